@@ -1,0 +1,1 @@
+"""Inference on Burr's twelve distributions from censored data."""

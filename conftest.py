@@ -1,0 +1,38 @@
+"""Settings and fixtures for the tests and the docstring examples."""
+
+import os
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import burrjax as bj
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+jax.config.update("jax_numpy_dtype_promotion", "strict")
+jax.config.update("jax_numpy_rank_promotion", "raise")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _example_names(doctest_namespace):
+    doctest_namespace.update(bj=bj, np=np, jax=jax, jnp=jnp)
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """Public data sets whose licences keep them out of this repository."""
+    folder = os.environ.get("BURRJAX_TEST_DATA", "")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set BURRJAX_TEST_DATA to the folder of third-party data sets")
+    return Path(folder)
