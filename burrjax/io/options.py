@@ -1,0 +1,109 @@
+"""Everything a user can say about a file."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from burrjax.io.errors import ReadError
+
+ROLES = ("value", "lower", "upper", "event", "count", "entry", "removed")
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
+_DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Options that settle what a file leaves open. The field `foo_bar` is the flag `--foo-bar`.
+
+    A column is given by its name, in any letter case, or by its position from 1.
+
+    >>> ReadOptions(event="status", failure=2).failure
+    ('2',)
+    """
+
+    value: str | int | None = None
+    """The column of values."""
+    lower: str | int | None = None
+    """The column of lower bounds."""
+    upper: str | int | None = None
+    """The column of upper bounds."""
+    event: str | int | None = None
+    """The column of statuses or marks."""
+    count: str | int | None = None
+    """The column that says how many units each row stands for."""
+    entry: str | int | None = None
+    """The column of entry times (left truncation)."""
+    removed: str | int | None = None
+    """The column of units withdrawn at each failure of a progressive test."""
+    failure: Sequence[str] = ()
+    """The statuses that mean an exact value; all others mean a censored one."""
+    side: str | None = None
+    """'left' if a censored value lies below the number given, 'right' if above."""
+    detection_limit: float | str | None = None
+    """The limit of a bare ND: a number, or a column."""
+    where: Mapping[str, str] = field(default_factory=dict)
+    """Keep the rows with this text in this column."""
+    covariates: Sequence[str] = ()
+    """Columns that hold covariates, and so nothing else."""
+    ignore: Sequence[str] = ()
+    """Columns that are not what their names or contents suggest."""
+    missing: Sequence[str] = ()
+    """Further texts that mean no value, such as -999."""
+    decimal: str | None = None
+    """The decimal mark: 'point' or 'comma'."""
+    separator: str | None = None
+    """What splits columns: 'comma', 'semicolon', 'tab', 'bar', 'space', 'none', or one character."""
+    encoding: str | None = None
+    """The text encoding, such as 'cp1252'."""
+    sheet: str | int | None = None
+    """The sheet of a workbook, by name or position from 1."""
+    header: int | None = None
+    """The line that holds the column names, or 0 for none."""
+    skip_lines: Sequence[int] = ()
+    """Lines to leave out."""
+    flatten: bool = False
+    """Read every cell as one list of values."""
+
+    def __post_init__(self) -> None:
+        def store(name: str, value: object) -> None:
+            object.__setattr__(self, name, value)
+
+        for name in ("failure", "covariates", "ignore", "missing"):
+            store(name, tuple(map(str, _several(getattr(self, name)))))
+        store("skip_lines", _several(self.skip_lines))
+        if not isinstance(self.where, Mapping | None):
+            raise TypeError(f"where must map columns to texts, not be {self.where!r}")
+        store("where", {str(column): str(text) for column, text in (self.where or {}).items()})
+        if not all(isinstance(line, Integral) and int(line) > 0 for line in self.skip_lines):
+            raise _bad("skip_lines", self.skip_lines, "line numbers")
+        if self.header is not None and not (isinstance(self.header, Integral) and self.header >= 0):
+            raise _bad("header", self.header, "a line number, or 0")
+        if self.side not in (None, "left", "right"):
+            raise _bad("side", self.side, "left or right")
+        if self.decimal is not None:
+            if self.decimal not in _DECIMALS:
+                raise _bad("decimal", self.decimal, "point or comma")
+            store("decimal", _DECIMALS[self.decimal])
+        if self.separator is not None:
+            separator = SEPARATORS.get(self.separator, self.separator.replace("\\t", "\t"))
+            if len(separator) > 1 or separator in ('"', "\n", "\r", "\0"):
+                raise _bad("separator", self.separator, f"one character or one of {', '.join(SEPARATORS)}")
+            store("separator", separator)
+        if isinstance(self.detection_limit, Real) and not math.isfinite(self.detection_limit):
+            raise _bad("detection_limit", self.detection_limit, "a finite number or a column")
+        if self.value is not None and (self.lower is not None or self.upper is not None):
+            raise ReadError("values and bounds were both named", fix="Give --value, or --lower and --upper")
+        if (self.lower is None) != (self.upper is None):
+            raise ReadError("only one bound was named", fix="Give both --lower and --upper")
+
+
+def _several(given: Any) -> tuple[Any, ...]:
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+
+
+def _bad(name: str, given: object, wanted: str) -> ReadError:
+    return ReadError(f"{name} cannot be {given!r}", fix=f"Give --{name.replace('_', '-')} {wanted}")

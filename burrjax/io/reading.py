@@ -1,0 +1,119 @@
+"""What was read from a file, and how it was understood."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from burrjax.io.cells import MISSING, kind_of
+from burrjax.io.errors import ReadError
+from burrjax.io.numbers import read_unmarked
+from burrjax.io.options import ReadOptions
+from burrjax.io.table import Table
+from burrjax.io.text import lines_listed, names_listed, printable, quoted, tidy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from burrjax.samples import Sample
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reading:
+    r"""The rows of a file that have a value, as NumPy arrays.
+
+    Row i lies between `lower[i]` and `upper[i]`, which are equal for an exact value and infinite at an open
+    end, and is on line `lines[i]`. `entry`, `count` and `removed` are None where there is no such column.
+    `columns` maps each role to its column's name, `empty_lines` are the rows with no value, and `notes` say
+    what was assumed or left out.
+
+    >>> from io import StringIO
+    >>> from burrjax.io import read_data
+    >>> reading = read_data(StringIO("hours\n12\n30+\n"))
+    >>> reading.lower, reading.upper
+    (array([12., 30.]), array([12., inf]))
+    """
+
+    source: str
+    lower: np.ndarray
+    upper: np.ndarray
+    entry: np.ndarray | None
+    count: np.ndarray | None
+    removed: np.ndarray | None
+    lines: np.ndarray
+    columns: dict[str, str]
+    unused_columns: tuple[str, ...]
+    empty_lines: tuple[int, ...]
+    notes: tuple[str, ...]
+    _table: Table = field(repr=False)
+    _options: ReadOptions = field(repr=False)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Units of each kind. Units removed from a progressive test are right-censored."""
+        units = np.ones(len(self.lower), dtype=int) if self.count is None else self.count
+        exact, left, right = self.lower == self.upper, np.isinf(self.lower), np.isinf(self.upper)
+        kinds = {"exact": exact, "left": left, "right": right, "interval": ~(exact | left | right)}
+        counts = {kind: int(units[rows].sum()) for kind, rows in kinds.items()}
+        if self.removed is not None:
+            counts["right"] += int(self.removed.sum())
+        return counts
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of all the file's columns."""
+        return self._table.names
+
+    def describe(self) -> str:
+        """What was understood, as plain text that is safe to print."""
+        counts = self.counts
+        kinds = [f"{n:,} {kind}" + ("" if kind == "exact" else "-censored") for kind, n in counts.items()]
+        report = [
+            f"Read {printable(self.source)}",
+            "Columns: " + ", ".join(f"{role} {quoted(name)}" for role, name in self.columns.items()),
+            f"Units: {sum(counts.values()):,} ({', '.join(kinds)})",
+        ]
+        if self.unused_columns:
+            report.insert(2, f"Not used: {names_listed(self.unused_columns)}")
+        if self.empty_lines:
+            report.append(f"Rows with no value: {len(self.empty_lines):,} ({lines_listed(self.empty_lines)})")
+        return "\n".join([*report, *self.notes])
+
+    def sample(self) -> "Sample":
+        """The rows as a sample. With a column of removals, it is a progressive scheme's."""
+        from burrjax.samples import Sample
+
+        try:
+            if self.removed is None:
+                return Sample.intervals(self.lower, self.upper, entry=self.entry, count=self.count)
+            from burrjax.schemes import Progressive
+
+            return Progressive(self.removed).observe(self.lower)
+        except ValueError as error:
+            raise ReadError(f"the rows do not make a sample: {printable(str(error))}") from error
+
+    def covariates(self, names: Iterable[str]) -> "pd.DataFrame":
+        """These columns, a row for each of the reading's: numbers if most cells are, and otherwise text.
+
+        An empty cell is an error, since a model would have to drop its row.
+        """
+        import pandas as pd
+
+        table = self._table
+        columns: dict[str, np.ndarray | list[str]] = {}
+        for name in [names] if isinstance(names, str) else names:
+            column = table.find(name, "covariates")
+            absent = {text for text in table.distinct(column) if _is_absent(text, self._options)}
+            empty = np.array([text in absent for text in table.column(column)])
+            table.refuse(empty, column, "gives no covariate", "Fill it in, or use --skip-lines")
+            if table.is_numeric(column):
+                columns[name] = read_unmarked(table, column, self._options, [])
+            else:
+                columns[name] = [tidy(text) for text in table.column(column)]
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self.lower)))
+
+
+def _is_absent(text: str, options: ReadOptions) -> bool:
+    # 'None' is a common level of a treatment.
+    return text in options.missing or (kind_of(text) == MISSING and text.casefold() != "none")

@@ -1,0 +1,100 @@
+"""Named columns of text, each row with its line in the file."""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from burrjax.io.cells import BAD, MISSING, kind_of
+from burrjax.io.errors import ReadError
+from burrjax.io.text import folded, names_listed, quoted, words
+
+T = TypeVar("T")
+_GLIMPSE = 500
+
+
+class Table:
+    """`whole` is the table that this one was cut from: what a column means is decided there."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        rows: list[tuple[str, ...]],
+        lines: np.ndarray,
+        separator: str | None,
+        header_line: int,
+        whole: "Table | None" = None,
+    ) -> None:
+        self.names, self.rows, self.lines = tuple(names), rows, lines
+        self.separator, self.header_line = separator, header_line
+        self._whole = whole
+        self._memory: dict[Hashable, Any] = {}
+
+    @property
+    def whole(self) -> "Table":
+        return self._whole or self
+
+    @property
+    def typed(self) -> bool:
+        """Whether numbers were stored as numbers, so that a point is surely a decimal point."""
+        return self.separator is None
+
+    def remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return self._memory[key]
+
+    def column(self, column: int) -> list[str]:
+        return self.remembered(("column", column), lambda: [row[column].strip() for row in self.rows])
+
+    def distinct(self, column: int) -> list[str]:
+        return self.remembered(("distinct", column), lambda: list(dict.fromkeys(self.column(column))))
+
+    def glimpse(self, column: int) -> list[str]:
+        """Cells from all through the column: enough to tell what sort it is."""
+        step = (len(self.rows) // _GLIMPSE) | 1
+        return [row[column].strip() for row in self.rows[::step]]
+
+    def kinds(self, column: int) -> list[int]:
+        """The kinds of the cells glimpsed, or of the first filled ones where those are all empty."""
+
+        def compute() -> list[int]:
+            texts = self.glimpse(column)
+            texts = texts if any(texts) else self.distinct(column)[:_GLIMPSE]
+            return [kind for kind in map(kind_of, texts) if kind != MISSING]
+
+        return self.remembered(("kinds", column), compute)
+
+    def is_numeric(self, column: int) -> bool:
+        kinds = self.kinds(column)
+        return bool(kinds) and 2 * kinds.count(BAD) <= len(kinds)
+
+    def take(self, rows: Sequence[int] | np.ndarray) -> "Table":
+        chosen = np.asarray(rows, dtype=int)
+        kept = [self.rows[row] for row in chosen.tolist()]
+        return Table(self.names, kept, self.lines[chosen], self.separator, self.header_line, self.whole)
+
+    def find(self, wanted: str | int, flag: str) -> int:
+        """The column with this name, spelled as exactly as possible, or else at this position."""
+        text = str(wanted)
+        forms: tuple[Callable[[str], str], ...] = (str, folded, lambda name: "".join(words(name)))
+        for form in forms if isinstance(wanted, str) else ():
+            found = [i for i, name in enumerate(self.names) if form(text) and form(name) == form(text)]
+            if len(found) > 1:
+                fix = f"Give --{flag} its position: {' or '.join(str(i + 1) for i in found[:8])}"
+                raise ReadError(f"several columns are called {quoted(text)}", fix=fix)
+            if found:
+                return found[0]
+        if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(self.names):
+            return int(text) - 1
+        fix = f"Give --{flag} one of {names_listed(self.names, 30)}"
+        raise ReadError(f"there is no column {quoted(text)}", fix=fix)
+
+    def error(self, row: int, column: int, cause: str, fix: str = "") -> ReadError:
+        text = self.rows[row][column].strip()
+        return ReadError(cause, line=int(self.lines[row]), column=self.names[column], text=text, fix=fix)
+
+    def refuse(self, wrong: np.ndarray, column: int, cause: str, fix: str = "") -> None:
+        """Raise for the first row that is `wrong`, if there is one."""
+        if wrong.any():
+            raise self.error(int(np.argmax(wrong)), column, cause, fix)

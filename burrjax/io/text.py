@@ -1,0 +1,70 @@
+"""A file's text: tidied for comparison, and made harmless for display."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+# Not NFKC, which would turn 10³ into 103.
+_PLAIN_FORMS: dict[int, str | None] = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+_PLAIN_FORMS |= dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " ")
+_PLAIN_FORMS |= dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+_PLAIN_FORMS |= str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "‘": "'", "“": '"', "”": '"'})
+_PLAIN_FORMS |= str.maketrans({"≤": "<=", "≥": ">="})
+
+
+def printable(text: str) -> str:
+    r"""Return `text` with control and invisible characters spelled out, so that a terminal only shows it.
+
+    Brackets are left alone: print the result with markup off.
+
+    >>> print(printable("life\x1b[2J"))
+    life\x1b[2J
+    """
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def plot_label(text: str) -> str:
+    r"""Return `text` as a label that matplotlib will not take for mathematics.
+
+    >>> print(plot_label("cost in $ (2020 $)"))
+    cost in \$ (2020 \$)
+    """
+    return printable(text).replace("$", r"\$")
+
+
+def quoted(text: str) -> str:
+    """A cell or a name as messages show it."""
+    return f"'{printable(text if len(text) <= 60 else text[:57] + '...')}'"
+
+
+def listed(items: Sequence[str], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def names_listed(texts: Sequence[str], most: int = 12) -> str:
+    return listed([quoted(text) for text in texts], most)
+
+
+def lines_listed(lines: Sequence[int]) -> str:
+    return ("line " if len(lines) == 1 else "lines ") + listed([str(line) for line in lines])
+
+
+def tidy(text: str) -> str:
+    """Drop stray spaces and quotes, and replace typographic and full-width characters by plain ones."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_PLAIN_FORMS)
+    return text.strip().strip("\"' ")
+
+
+def folded(text: str) -> str:
+    """The form in which two labels are compared."""
+    return " ".join(tidy(text).casefold().split())
+
+
+def words(name: str) -> tuple[str, ...]:
+    """The words of a column's name, without its unit: 'FailureTime (h)' gives ('failure', 'time')."""
+    name = re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$", "", tidy(name[:200]))
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return tuple(re.findall(r"[^\W\d_]+|\d+", name.casefold()))
