@@ -71,8 +71,8 @@ def _is_data(row: Row) -> bool:
     if len(cells) == 1 and _NEARLY_A_NUMBER.fullmatch(cells[0].strip()[:100]):
         return True
     # 'ND' among other words may be the name of a column of flags.
-    values = [cell for cell in cells if is_value(cell) and (len(cells) == 1 or folded(cell) != "nd")]
-    return bool(values) or all(kind_of(cell) == MISSING for cell in cells)
+    has_value = any(is_value(cell) and (len(cells) == 1 or folded(cell) != "nd") for cell in cells)
+    return has_value or all(kind_of(cell) == MISSING for cell in cells)
 
 
 def _is_units(row: Row) -> bool:

@@ -5,14 +5,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from burrjax.io.cells import BAD, EXACT, MISSING, parse_cell
+from burrjax.io.cells import BAD, EXACT, LEFT, MISSING, RIGHT, parse_cell
 from burrjax.io.options import ReadOptions
 from burrjax.io.table import Table
 from burrjax.io.text import quoted, tidy
 
 _MARK_NAMES = {".": "point", ",": "comma"}
 _ASK = "Give --decimal point or --decimal comma"
-_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]")
+_NOT_SIMPLE = {mark: re.compile(rf"[^0-9{mark}eE<>+\-\n]") for mark in ".,"}
+_THREE_PLACES = re.compile(r"[<>]?[1-9]\d{0,2}([.,])\d{3}\+?")
 
 
 def read_numbers(
@@ -24,9 +25,8 @@ def read_numbers(
         absent = {tidy(text) for text in options.missing}
         texts = ["" if text in absent else text for text in texts]
     decimal = options.decimal or _decimal_mark(table, column, texts, notes)
-    plain = _plain_numbers(texts, decimal)
-    if plain is not None:
-        return plain, np.where(np.isnan(plain), MISSING, EXACT)
+    if simple := _simple_numbers(texts, decimal):
+        return simple
     parsed = {text: parse_cell(text, decimal) for text in set(texts)}
     pairs = np.fromiter(map(parsed.__getitem__, texts), [("number", float), ("kind", int)], len(texts))
     numbers, kinds = pairs["number"].copy(), pairs["kind"].copy()
@@ -42,21 +42,24 @@ def read_numbers(
     return numbers, kinds
 
 
-def _plain_numbers(texts: list[str], decimal: str) -> np.ndarray | None:
-    """The quick way, for a column of unmarked numbers and empty cells."""
+def _simple_numbers(texts: list[str], decimal: str) -> tuple[np.ndarray, np.ndarray] | None:
+    """The quick way, for a column with nothing but cells like 12.5, <0.5, >120 and 120+, and empty ones."""
     joined = "\n".join(texts)
-    if decimal == ",":
-        if "." in joined or joined.count("\n") >= len(texts):
-            return None
-        joined = joined.replace(",", ".")
-        texts = joined.split("\n")
-    if _NOT_PLAIN.search(joined):
+    if _NOT_SIMPLE[decimal].search(joined) or joined.count("\n") >= len(texts):
         return None
+    kinds = np.full(len(texts), EXACT)
+    if "<" in joined or ">" in joined or "+" in joined:
+        kinds[[text[-1:] == "+" or text[:1] == ">" for text in texts]] = RIGHT
+        kinds[[text[:1] == "<" for text in texts]] = LEFT
+        bare = [text[1:] if text[:1] in "<>" else text.removesuffix("+") for text in texts]
+        joined = "\n".join(bare)
     try:
-        numbers = np.array([float(text) if text else np.nan for text in texts])
+        numbers = np.array([float(text) if text else np.nan for text in joined.replace(",", ".").split("\n")])
     except ValueError:
         return None
-    return None if np.isinf(numbers).any() else numbers
+    if np.isinf(numbers).any() or (np.isnan(numbers) & (kinds != EXACT)).any():
+        return None
+    return numbers, np.where(np.isnan(numbers), MISSING, kinds)
 
 
 def _evidence(texts: Iterable[str], typed: bool) -> tuple[str | None, str | None]:
@@ -64,6 +67,8 @@ def _evidence(texts: Iterable[str], typed: bool) -> tuple[str | None, str | None
     doubtful = None
     for text in texts:
         if text.isascii() and "." not in text and "," not in text:
+            continue
+        if doubtful and (alike := _THREE_PLACES.fullmatch(text)) and alike[1] in doubtful:
             continue
         (as_point, point_kind), (as_comma, comma_kind) = parse_cell(text, "."), parse_cell(text, ",")
         if (point_kind == BAD) != (comma_kind == BAD):

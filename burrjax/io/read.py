@@ -14,10 +14,10 @@ from burrjax.io.options import ReadOptions
 from burrjax.io.reading import Reading
 from burrjax.io.roles import find_roles
 from burrjax.io.source import Source, decode, load
-from burrjax.io.splitting import split_text, without_empty_rows
+from burrjax.io.splitting import split_text
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
-from burrjax.io.workbook import is_workbook, sheet_rows
+from burrjax.io.workbook import is_workbook, sheet_grid
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample
@@ -108,9 +108,7 @@ class _File:
     def _table_in(self, content: bytes | str) -> Table:
         options, notes = self.options, self.notes
         if isinstance(content, bytes) and is_workbook(content):
-            rows, skipped = sheet_rows(content, options, notes), set(options.skip_lines)
-            rows = [() if line in skipped else row for line, row in enumerate(rows, 1)]
-            grid = without_empty_rows(rows, list(range(1, len(rows) + 1)), None, {})
+            grid = sheet_grid(content, options, notes)
         else:
             grid = split_text(decode(content, options.encoding, notes), options, notes)
         if options.skip_lines:
@@ -141,6 +139,9 @@ class _File:
         empty_lines = tuple(table.lines[empty].tolist())
         if "removed" in roles:
             table.refuse(empty, main, "gives no failure time, which a progressive test needs on every row")
+        if "count" in roles and empty_lines:
+            lost = names_listed([table.rows[row][roles["count"]] for row in np.flatnonzero(empty)])
+            notes.append(f"The rows with no value were left out with their counts: {lost}.")
         table = table.take(rows) if empty_lines else table
         self._check_one_unit(table)
         extras = self._extras(table, lower, upper, notes)

@@ -13,13 +13,14 @@ from burrjax.io.text import lines_listed
 
 Row = tuple[str, ...]
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|((?:(?:ND +)?[<>≤≥]=? +(?=[\d.]))?[^ \t]+(?: \+$)?)')
+_NEEDS_CARE = re.compile(r'["<>+\x0b\x0c\x1c-\x1f]')
 _DECORATION = re.compile(r" *(```\w*|[-=|:+ ]*(---|===)[-=|:+ ]*)")
 _COMMENT = re.compile(r" *#+ ")
 
 
 @dataclass
 class Grid:
-    """Rows that are not empty, each with its line. `separator` is None for a workbook."""
+    """Rows that are not empty, each with its line. `separator` is None where numbers were stored as such."""
 
     rows: list[Row]
     lines: list[int]
@@ -61,8 +62,10 @@ def without_empty_rows(
 
 def _split_line(line: str, separator: str) -> Row:
     if separator == "":
-        return (line,)
+        return (line.strip().strip('"'),)
     if separator == " ":
+        if line.isascii() and not _NEEDS_CARE.search(line):
+            return tuple(line.split())
         return tuple(bare or inner for inner, bare in _SPACED_CELL.findall(line))
     try:
         return tuple(next(csv.reader([line], delimiter=separator, skipinitialspace=True), ()))

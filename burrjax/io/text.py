@@ -60,7 +60,7 @@ def tidy(text: str) -> str:
 
 def folded(text: str) -> str:
     """The form in which two labels are compared."""
-    return " ".join(tidy(text).casefold().split())
+    return " ".join(tidy(text).casefold().split()).rstrip(".")
 
 
 def words(name: str) -> tuple[str, ...]:

@@ -5,20 +5,22 @@ import re
 import zipfile
 from typing import Any
 
+from burrjax.io.cells import is_value
 from burrjax.io.errors import ReadError
 from burrjax.io.limits import LIMITS, check_limit
 from burrjax.io.options import ReadOptions
+from burrjax.io.splitting import Grid, without_empty_rows
 from burrjax.io.text import folded, names_listed, printable, quoted
 
-Row = tuple[str, ...]
+_DOUBTFUL = re.compile(r"^\D{0,5}[1-9]\d{0,2}\.\d{3}\W{0,3}$")
 
 
 def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def sheet_rows(content: bytes, options: ReadOptions, notes: list[str]) -> list[Row]:
-    """The rows of the sheet named, or of the only one with anything in it."""
+def sheet_grid(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
+    """The rows of the sheet named, or of the only one with values in it."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
@@ -37,16 +39,24 @@ def sheet_rows(content: bytes, options: ReadOptions, notes: list[str]) -> list[R
         raise ReadError(cause, fix="Save it again without a password, or as CSV") from None
     if len(names) > 1:
         notes.append(f"Read the sheet {quoted(name)} (--sheet).")
-    return [tuple(_as_text(cell, options.decimal or ".") for cell in row) for row in cells]
+    check_limit("lines", len(cells))
+    # A stored 1.234 is what it seems, but one typed as text needs the same evidence as in a text file.
+    typed = not any(isinstance(cell, str) and _DOUBTFUL.search(cell) for row in cells for cell in row)
+    skipped, lines = set(options.skip_lines), list(range(1, len(cells) + 1))
+    rows = [
+        () if line in skipped else tuple(_as_text(cell, options.decimal or ".", typed) for cell in row)
+        for line, row in zip(lines, cells, strict=True)
+    ]
+    return without_empty_rows(rows, lines, None if typed else "", {})
 
 
 def _choose(book: Any, names: list[str], wanted: str | int | None) -> str:
     if wanted is None:
-        filled = [name for name in names if book.get_sheet_by_name(name).start is not None]
+        filled = [name for name in names if len(names) == 1 or _has_values(book.get_sheet_by_name(name))]
         if len(filled) > 1:
             raise ReadError(f"several sheets hold data: {names_listed(filled)}", fix="Name one with --sheet")
         if not filled:
-            raise ReadError("the workbook is empty")
+            raise ReadError("no sheet of the workbook holds numbers")
         return filled[0]
     by_position = {str(position): name for position, name in enumerate(names, 1)}
     by_name = {folded(name): name for name in names}
@@ -92,7 +102,15 @@ def _check_extent(xml: bytes) -> None:
         check_limit("cells", area(filled))
 
 
-def _as_text(cell: object, decimal: str) -> str:
-    if isinstance(cell, float):
-        return repr(cell).removesuffix(".0").replace(".", decimal)
-    return str(cell)
+def _as_text(cell: object, decimal: str, typed: bool) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    text = repr(cell).removesuffix(".0")
+    if not typed and _DOUBTFUL.search(text):
+        text += "0"  # four decimals cannot be thousands
+    return text.replace(".", decimal)
+
+
+def _has_values(sheet: Any) -> bool:
+    check_limit("cells", sheet.height * sheet.width)
+    return any(is_value(str(cell)) for row in sheet.to_python(nrows=200) for cell in row)

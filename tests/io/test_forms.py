@@ -56,7 +56,7 @@ TEXTS = {
     "unit in a spaced header": "Time (h)  event\n" + PLAIN.split("\n", 1)[1].replace(",", " "),
     "markdown": "```\n| time | event |\n|---|---|\n|12.5|1|\n|120|0|\n|1234.5|1|\n|2000|0|\n```",
     "list": "12.5\n120+\n1234.5\n>2000\n",
-    "list with a header and title": "Fans\nx\n12.5\n120 +\n1234.5\n> 2000\n",
+    "list with a header and title": 'Fans\n""\nx\n12.5\n120 +\n1234.5\n> 2000\n',
     "list with decimal commas": "Zeit\n12,5\n120+\n1.234,5\n≥2000\n",
     "list on a line": "12.5 120+ 1234.5 > 2000",
     "list with commas": "12.5, 120+, 1234.5, 2000+\n",
@@ -127,6 +127,8 @@ def test_workbook_whatever_its_name(tmp_path):
 
 def test_several_sheets_need_a_choice(tmp_path):
     path = save(tmp_path / "a.xlsx", notes=[["by us"]], fans=SHEET)
+    check(read_data(path))
+    path = save(tmp_path / "a.xlsx", notes=[["run", 7]], fans=SHEET)
     with pytest.raises(ValueError, match=r"'notes', 'fans'.*--sheet"):
         read_data(path)
     check(read_data(path, sheet="FANS"))
@@ -138,6 +140,14 @@ def test_stored_numbers_are_never_thousands(tmp_path):
     with pytest.raises(ValueError, match=r"line 3.*--decimal"):
         read_data(path)
     assert read_data(path, decimal="comma").upper.tolist() == [1.234, 0.5]
+
+
+def test_numbers_typed_as_text_may_be_thousands(tmp_path):
+    path = save(tmp_path / "a.xlsx", a=[["hours"], [980], ["1.234"]])
+    with pytest.raises(ValueError, match=r"line 3.*--decimal"):
+        read_data(path)
+    path = save(tmp_path / "a.xlsx", a=[["hours"], [2.125], ["1.234"]])
+    assert read_data(path, decimal="comma").upper.tolist() == [2.125, 1234]
 
 
 def test_error_cell_in_a_workbook_is_not_an_open_end(tmp_path):

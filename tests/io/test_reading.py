@@ -23,6 +23,7 @@ def test_the_account_names_columns_units_and_rows_with_no_value():
         "Rows with no value: 2 (lines 5, 7)",
         "Left out line 1, above the table: 'Fans' (--header).",
         "Column 'State' was read with 'F' as exact; 'S' as right-censored (--failure, --side).",
+        "The rows with no value were left out with their counts: '1', ''.",
         "Left out line 8: the count is 0.",
     ]
 
@@ -49,7 +50,7 @@ def test_keywords_override_options():
 
 
 def test_a_bad_cell_spoils_only_its_group():
-    text = "well;zinc\nA;1,234\nB;dry\na;2,345\nC;<0,5\n"
+    text = "well;zinc\nA;1,234\nB;dry\na.;2,345\nC;<0,5\n"
     groups = read_groups(io.StringIO(text), "well")
     assert list(groups) == ["A", "B", "C"]
     assert groups["A"].lower.tolist() == [1.234, 2.345]  # the decimal mark shows only in another group
