@@ -77,6 +77,8 @@ def _is_data(row: Row) -> bool:
 
 def _is_units(row: Row) -> bool:
     cells = _filled(row)
+    if len(row) > 1 and {cell.strip() for cell in cells} == {"-"}:
+        return True
     return (
         all(_UNIT.fullmatch(folded(cell)) for cell in cells)
         and not _is_data(row)

@@ -14,8 +14,8 @@ _TIME = _set(
 _MEASUREMENT = _set("value values result results concentration conc measurement strength")
 _LABEL = _set("id i no nr num index idx row obs serial unit item date year timestamp")
 _STATUS = _set(
-    "event events status delta failed failure fail dead died death observed detected detect detection "
-    "uncensored exact suspended suspension alive survived runout nd nondetect bdl"
+    "event events status delta failed failure failures fail dead died death observed detected detect "
+    "detection uncensored exact suspended suspension suspensions alive survived runout nd nondetect bdl"
 )
 _MARKS = _set("flag flags remark remarks qualifier qual mark sign state type outcome indicator")
 _WHOLE_NAMES = {
@@ -63,6 +63,10 @@ def is_marks(name: str) -> bool:
 
 def names_role(name: str, role: str) -> bool:
     return "".join(words(name)) in _WHOLE_NAMES[role]
+
+
+def may_count_units(name: str) -> bool:
+    return "".join(words(name)) in ("r", "ri", "number", "num", "weight", "weights", "wt")
 
 
 def is_bound(name: str) -> bool:

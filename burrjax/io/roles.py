@@ -35,16 +35,25 @@ def find_roles(
         roles |= _values_or_bounds(table, [i for i in free() if i not in statuses and i not in selecting])
     if "event" not in roles and statuses:
         roles |= _status_of(table, statuses, roles.get("value"))
-    if "event" not in roles:
-        if options.failure:
-            raise ReadError("a failure code was given, but no status column was found", fix="Give --event")
-        for column in free():
-            if is_two_valued(table, column):
-                name = quoted(table.names[column])
-                notes.append(
-                    f"Column {name} was not used. If it tells which rows are censored, give --event."
-                )
+    if "event" not in roles and options.failure:
+        raise ReadError("a failure code was given, but no status column was found", fix="Give --event")
+    for column in free():
+        _check_unused(table, column, roles, notes)
     return {role: roles[role] for role in ROLES if role in roles}
+
+
+def _check_unused(table: Table, column: int, roles: dict[str, int], notes: list[str]) -> None:
+    """Speak up where leaving a column out may turn censored rows into exact ones, or lose units."""
+    name = table.names[column]
+    whole_numbers = all(text.isdecimal() for text in table.glimpse(column))
+    if "event" not in roles:
+        if whole_numbers and names.is_status(name) and not _is_status(table, column):
+            fix = "Give --event with --failure if it is one, --count or --removed if it counts, or --ignore"
+            raise ReadError("the name suggests a status, but there are many codes", column=name, fix=fix)
+        if is_two_valued(table, column):
+            notes.append(f"Column {quoted(name)} was not used. If it tells what is censored, give --event.")
+    if whole_numbers and names.may_count_units(name) and not {"count", "removed"} & roles.keys():
+        notes.append(f"Column {quoted(name)} was not used. If it counts units, give --count or --removed.")
 
 
 def _only(table: Table, found: list[int], what: str, flag: str, advice: str = "") -> int:
@@ -101,7 +110,7 @@ def _values_or_bounds(table: Table, free: list[int]) -> dict[str, int]:
         raise ReadError(cause, fix="Name it with --value" + ("" if row else ", or check --separator"))
     advice = "" if table.header_line else " (and a status with --event), or give --flatten for one list"
     column = _only(table, found, "could hold the values", "value", advice)
-    if len(label) > 1 and (names.is_bound(label[column]) or names.is_label(label[column])):
+    if names.is_bound(label[column]) or (len(label) > 1 and names.is_label(label[column])):
         cause = "this is the only column of numbers left, but its name does not suggest values"
         raise ReadError(cause, column=label[column], fix="Give --value, or --lower and --upper")
     return {"value": column}

@@ -31,7 +31,8 @@ _TELLING -= {"left", "right", "uj", "running"}
 _TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "vrai"), True)
 _TRUTH |= dict.fromkeys(("0", "false", "f", "no", "n", "falsch", "faux"), False)
 _TRUE_IS_BELOW = {"nd", "nondetect", "bdl", "lod", "loq", "below", "non", "not"}
-_TRUE_IS_ABOVE = {"suspended", "suspension", "alive", "survived", "runout"}
+_ASK_SENSE = "Give --failure 1 if 1 marks an exact value, or --failure 0 if 0 does, and --side"
+_TRUE_IS_ABOVE = {"suspended", "suspension", "suspensions", "alive", "survived", "runout"}
 
 
 def code_of(text: str) -> str:
@@ -120,18 +121,31 @@ def _from_failure_codes(
 
 
 def _from_truth_values(name: str, codes: set[str]) -> tuple[dict[str, int], int | None]:
+    if legend := re.findall(r"\b([01]) *(?:[=:]|if|for) *([^,;()\[\]\d]*)", folded(name)):
+        return _from_legend(name, legend)
     parts = set(words(name))
     negated = bool(parts & {"not", "non"})
     if names.mentions_censoring(name):
         # Both senses of a 0/1 'censor' column are in wide use.
         if not parts & {"censored", "iscensored"} and codes & {"0", "1"}:
-            fix = "Give --failure 1 if 1 marks an exact value, or --failure 0 if 0 does, and --side"
-            raise ReadError("it is unclear whether 1 means censored or not", column=name, fix=fix)
+            raise ReadError("it is unclear whether 1 means censored or not", column=name, fix=_ASK_SENSE)
         true_is_exact = negated
     else:
         true_is_exact = not parts & (_TRUE_IS_BELOW | _TRUE_IS_ABOVE)
     meanings = {code: EXACT if truth == true_is_exact else CENSORED for code, truth in _TRUTH.items()}
     return meanings, _side_in_name(name)
+
+
+def _from_legend(name: str, legend: list[tuple[str, str]]) -> tuple[dict[str, int], int | None]:
+    """A header that explains its codes, as 'Status (1 = censored)' does, outranks any convention."""
+    said = {code: code_of(word) for code, word in legend}
+    meanings = {code: _MEANINGS.get(word, BAD) for code, word in said.items()}
+    if BAD in meanings.values():
+        raise ReadError("it is unclear whether 1 means censored or not", column=name, fix=_ASK_SENSE)
+    other = CENSORED if EXACT in meanings.values() else EXACT
+    vocabulary = set(said.values())
+    side = LEFT if vocabulary & _DETECTED else RIGHT if vocabulary & _FAILED else None
+    return {"0": other, "1": other} | meanings, side
 
 
 def _from_words(codes: set[str], value_name: str) -> tuple[dict[str, int], int | None]:

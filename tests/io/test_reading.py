@@ -32,6 +32,7 @@ def test_the_account_names_columns_units_and_rows_with_no_value():
     ("text", "note"),
     [
         ("time,relapse\n5,1\n7,0\n", "'relapse' was not used"),
+        ("time,R\n5,0\n7,3\n", "--removed"),
         ("x\n5\n-999\n", "--missing=-999"),
         ("x\n5\n\n7\n", "no value among the data: 1"),
         ("x\n1\n2\n4\n8\n15\n", "sum of the others"),
