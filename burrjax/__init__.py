@@ -1,1 +1,48 @@
 """Inference on Burr's twelve distributions from censored data."""
+
+import importlib
+from typing import Any
+
+from burrjax._version import __version__
+
+# Names are imported when first used, so that start-up pays only for what a program needs.
+_HOMES = {
+    "families": "Distribution Family",
+    "families.catalogue": "burr1 burr2 burr3 burr4 burr5 burr6 burr7 burr8 burr9 burr10 burr11 burr12 family",
+    "families.custom": "custom_family",
+    "samples": "Sample",
+    "schemes": "Scheme Complete RightTypeII LeftTypeII DoublyTypeII Progressive BinomialProgressive "
+    "FirstFailure GeneralizedOrder Records RightTypeI LeftTypeI HybridTypeI HybridTypeII ProgressiveHybrid "
+    "RandomCensoring Inspection",
+    "likelihood": "loglik score observed_information",
+    "estimators.verdict": "Status",
+    "estimators.mle": "mle",
+    "fitting.fit": "fit FitWarning",
+    "fitting.result": "Fit",
+    "information": "expected_information limiting_information order_expectation verify compare_schemes best_removals",
+    "fitting.regression": "regress",
+    "fitting.posterior": "posterior",
+    "estimators.priors": "ConjugatePrior",
+    "fitting.modified": "mmle pseudo_complete",
+    "fitting.fixed_point": "fixed_point",
+    "studies": "study open_study",
+    "diagnostics": "compare goodness_of_fit nonparametric to_scipy",
+    "io": "read_sample",
+}
+_EXPORTS = {name: home for home, names in _HOMES.items() for name in names.split()}
+_MODULES = {"datasets": "datasets", "plot": "diagnostics.plot"}
+
+__all__ = ["__version__", *_EXPORTS, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"burrjax.{_MODULES[name]}")
+    if name not in _EXPORTS:
+        raise AttributeError(f"module 'burrjax' has no attribute {name!r}")
+    globals()[name] = value = getattr(importlib.import_module(f"burrjax.{_EXPORTS[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

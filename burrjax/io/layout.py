@@ -101,9 +101,7 @@ def _find_header(grid: Grid, options: ReadOptions) -> int | None:
     rows = grid.rows[:_SEARCHED]
     check_limit("columns", max(len(_filled(row)) for row in rows) if len(rows) > 1 else 0)
     data = [_is_data(row) for row in rows]
-    widths = Counter(
-        len(_filled(row)) for row, is_data in zip(rows[::-1], data[::-1], strict=True) if is_data
-    )
+    widths = Counter(len(_filled(row)) for row, is_data in zip(rows[::-1], data[::-1], strict=True) if is_data)
     if not widths:
         return 0
     width = widths.most_common(1)[0][0]
@@ -123,9 +121,7 @@ def _find_header(grid: Grid, options: ReadOptions) -> int | None:
             break
         known = sum(names.is_known(cell) or folded(cell) in asked for cell in cells)
         if grid.separator == " ":
-            fits = len(cells) in (width, width - 1) or (
-                known > 0 and index + 1 < len(rows) and data[index + 1]
-            )
+            fits = len(cells) in (width, width - 1) or (known > 0 and index + 1 < len(rows) and data[index + 1])
         else:
             fits = len(cells) >= min(width, 2) or known > 0 or not row[0].strip()
         details = all(size != width for size in numeric_above)

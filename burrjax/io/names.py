@@ -77,8 +77,7 @@ def are_bounds(lower: str, upper: str) -> bool:
     """Whether two names differ only as 'Years Lower' and 'Years Upper' do."""
     first, second = words(lower), words(upper)
     return any(
-        low in first and tuple(high if word == low else word for word in first) == second
-        for low, high in _BOUNDS
+        low in first and tuple(high if word == low else word for word in first) == second for low, high in _BOUNDS
     )
 
 

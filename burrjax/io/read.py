@@ -122,9 +122,7 @@ class _File:
         if not wanted:
             fix = f"Give --where one of {names_listed(labels)}"
             raise ReadError(f"no row has {quoted(text)}", column=self.table.names[column], fix=fix)
-        self.table = self.table.take(
-            [i for i, cell in enumerate(self.table.column(column)) if cell in wanted]
-        )
+        self.table = self.table.take([i for i, cell in enumerate(self.table.column(column)) if cell in wanted])
         self.notes.append(_selection_note(self.table, column))
         return column
 
@@ -159,9 +157,7 @@ class _File:
             removed=extras.get("removed"),
             lines=table.lines,
             columns={role: table.names[column] for role, column in roles.items()},
-            unused_columns=tuple(
-                n for i, n in enumerate(table.names) if i not in used and table.whole.kinds(i)
-            ),
+            unused_columns=tuple(n for i, n in enumerate(table.names) if i not in used and table.whole.kinds(i)),
             empty_lines=empty_lines,
             notes=tuple(dict.fromkeys(notes)),
             _table=table,
@@ -210,8 +206,6 @@ class _File:
         if "count" in extras and not extras["count"].all():
             if not extras["count"].any():
                 raise ReadError("every count is zero", column=table.names[self.roles["count"]])
-            notes.append(
-                f"Left out {lines_listed(table.lines[extras['count'] == 0].tolist())}: the count is 0."
-            )
+            notes.append(f"Left out {lines_listed(table.lines[extras['count'] == 0].tolist())}: the count is 0.")
             return np.flatnonzero(extras["count"])
         return None

@@ -93,9 +93,7 @@ def _values_or_bounds(table: Table, free: list[int]) -> dict[str, int]:
     if pairs:
         rivals = [i for pair in pairs[1:] for i in pair] + [i for i in named if i not in pairs[0]]
         if rivals:
-            _only(
-                table, [*pairs[0], *rivals], "could hold the values", "value", ", or give --lower and --upper"
-            )
+            _only(table, [*pairs[0], *rivals], "could hold the values", "value", ", or give --lower and --upper")
         return {"lower": pairs[0][0], "upper": pairs[0][1]}
     marked = [i for i in numeric if {LEFT, RIGHT, NONDETECT} & set(table.kinds(i))]
     found = sorted({*named, *marked}) if named else numeric

@@ -53,9 +53,7 @@ def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
     return without_empty_rows(rows, starts, separator, split_comments)
 
 
-def without_empty_rows(
-    rows: list[Row], lines: list[int], separator: str | None, comments: dict[int, Row]
-) -> Grid:
+def without_empty_rows(rows: list[Row], lines: list[int], separator: str | None, comments: dict[int, Row]) -> Grid:
     kept = [index for index, row in enumerate(rows) if "".join(row).strip()]
     return Grid([rows[index] for index in kept], [lines[index] for index in kept], separator, comments)
 

@@ -1,0 +1,1 @@
+"""Estimators, as pure kernels that run under `jit` and `vmap`."""

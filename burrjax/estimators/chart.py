@@ -1,0 +1,162 @@
+"""Coordinates for the solver, standardised by the data.
+
+They make every fit independent of the data's units, keep the data inside a moving support, and
+straighten the valleys that lead to limiting laws. All follow from a law's declared properties.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import jax
+import jax.numpy as jnp
+
+from burrjax.estimators.extent import Extent
+from burrjax.families import Family
+from burrjax.families.curve import Curve, standard_support
+from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.special import constrain, sigmoid
+
+Named = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Chart:
+    family: Family
+    extent: Extent
+    profiled: bool  # the power is maximised out, so it is no coordinate, and stays at 1
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for name in self.family.names if not (self.profiled and name == self.power))
+
+    @cached_property
+    def affine(self) -> bool:
+        return self.family._motion == "affine"
+
+    @cached_property
+    def power(self) -> str | None:
+        return self._first_free(self.family._law.power)
+
+    @cached_property
+    def rate(self) -> str | None:
+        return None if self.affine else self._first_free(self.family._law.rate)
+
+    @cached_property
+    def shifter(self) -> str | None:
+        """The parameter that slides the law along the working axis."""
+        law, moves = self.family._law, self.family._moves
+        if self.affine:
+            return self._first_free("loc" if "loc" in moves else None)
+        return self._first_free("scale" if "scale" in moves else None, law.position, law.stretches)
+
+    @cached_property
+    def stretcher(self) -> str | None:
+        """The parameter that stretches the law along x, where x is the working axis."""
+        scale = "scale" if "scale" in self.family._moves else None
+        return self._first_free(scale, self.family._law.stretches) if self.affine else None
+
+    @cached_property
+    def closed_index(self) -> int | None:
+        """The coordinate that is the gap, zero included, between the data and a closed edge."""
+        law = self.family._law
+        if law.closed is None or self.shifter is None:
+            return None
+        if self._two_edges:
+            return self.stretcher and self.names.index(self.stretcher if law.closed == "high" else self.shifter)  # type: ignore[return-value]
+        return self.names.index(self.shifter)
+
+    @cached_property
+    def unit(self) -> Array:
+        """The distance along the axis that counts as one for the shifter."""
+        law, fixed = self.family._law, self.family.fixed
+        if self.rate or self.stretcher:
+            return self.extent.spread
+        return floats(fixed.get("scale", 1.0) if self.affine else 1 / fixed.get(law.rate or "", 1.0))
+
+    def params(self, z: Array) -> Named:
+        """Every parameter at the coordinates z."""
+        family, extent = self.family, self.extent
+        at = {name: z[i] for i, name in enumerate(self.names)}
+        roles = {self.power, self.shifter, self.stretcher}
+        params = {name: floats(value) for name, value in family.fixed.items()}
+        for name in family.names:
+            params[name] = floats(1.0) if name in roles else constrain(at[name], *family._ranges[name])
+        if self.rate:
+            params[self.rate] /= extent.spread
+        if self.affine:
+            params.update(self._along_x(at, params))
+        elif self.shifter:
+            params[self.shifter] = self._along_axis(at[self.shifter], params)
+        if self.power and not self.profiled:
+            # The coordinate is the cumulative hazard at the data's centre, which the data pin down.
+            share = extent.share_below[1] if family._law.side == "cdf" else 1 - extent.share_below[1]
+            own = Curve(family._law, params, family._motion).log_cumulative_hazard(extent.center)
+            params[self.power] = jnp.exp(at[self.power] + jnp.log(-jnp.log(share)) - own)
+        return params
+
+    def _first_free(self, *names: str | None) -> str | None:
+        return next((name for name in names if name in self.family.names), None)
+
+    @cached_property
+    def _two_edges(self) -> bool:
+        law = self.family._law
+        with jax.ensure_compile_time_eval():
+            ends = standard_support(law, dict.fromkeys(law.shapes, 1.0))
+        return self.affine and all(end is not None for end in ends)
+
+    def _edge(self, end: str, z: Array) -> Array:
+        gap = self.extent.spread * (z if self.family._law.closed == end else jnp.exp(z))
+        return self.extent.low - gap if end == "low" else self.extent.high + gap
+
+    def _shift(self, z: Array, low: Array | None, high: Array | None) -> Array:
+        """The shift of a law whose edges lie at `low` and `high` before it."""
+        if low is not None and high is not None:
+            least, most = self.extent.high - high, self.extent.low - low
+            return least + (most - least) * sigmoid(z)
+        if low is not None:
+            return self._edge("low", z) - low
+        return self.extent.center + self.unit * z if high is None else self._edge("high", z) - high
+
+    def _along_axis(self, z: Array, params: Named) -> Array:
+        law = self.family._law
+        shift = self._shift(z, *law.edges(params))
+        if self.shifter == law.position:
+            return jnp.exp(shift * params.get(law.rate or "", 1.0))
+        return jnp.exp(shift) / params.get("scale", 1.0)
+
+    def _along_x(self, at: Named, params: Named) -> Named:
+        extent, stretcher = self.extent, self.stretcher
+        scale = params.get("scale", 1.0) if "scale" in self.family._moves else 1.0
+        low, high = standard_support(self.family._law, params)
+        if self.shifter is None:
+            return {"scale": self._scale_alone(at["scale"], params.get("loc", 0.0), low, high)}
+        low, high = (None if end is None else scale * end for end in (low, high))
+        if stretcher is None:
+            return {"loc": self._shift(at["loc"], low, high)}
+        if low is not None and high is not None:
+            start = self._edge("low", at["loc"])
+            stretch = (self._edge("high", at[stretcher]) - start) / (high - low)
+            return {"loc": start - stretch * low, stretcher: stretch}
+        if low is None and high is None:
+            return {
+                "loc": self._shift(at["loc"], None, None),
+                stretcher: extent.spread * jnp.exp(at[stretcher]),
+            }
+        edge = self._edge("high" if low is None else "low", at["loc"])
+        stretch = jnp.hypot(extent.center - edge, extent.spread / 2) * jnp.exp(at[stretcher])
+        return {"loc": edge - stretch * (high if low is None else low), stretcher: stretch}
+
+    def _scale_alone(self, z: Array, loc: Array, low: float | None, high: float | None) -> Array:
+        """The scale about a fixed location. An edge away from that location bounds it on one side."""
+        extent = self.extent
+        least, most = [], []
+        if low:
+            (least if low < 0 else most).append((extent.low - loc) / low)
+        if high:
+            (least if high > 0 else most).append((extent.high - loc) / high)
+        if least and most:
+            return least[0] + (most[0] - least[0]) * sigmoid(z)
+        if most:
+            return most[0] * sigmoid(z)
+        bound = jnp.max(jnp.stack([*least, floats(0.0)]))
+        return bound + jnp.hypot(extent.center - loc, extent.spread) * jnp.exp(z)

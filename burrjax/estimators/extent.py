@@ -1,0 +1,76 @@
+"""Where a sample lies on the working axis, found without a sort."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from burrjax.likelihood.placed import Placed
+from burrjax.numerics.arrays import Array
+from burrjax.samples import Points
+
+
+class Extent(NamedTuple):
+    low: Array  # some unit lies at or below this; inf if all are right-censored
+    high: Array  # some unit lies at or above this; −inf if all are left-censored
+    center: Array
+    spread: Array
+    units: Array
+    share_below: Array  # roughly F at low, center and high
+
+    @property
+    def degenerate(self) -> Array:
+        """Whether all units could lie at one point."""
+        return self.high <= self.low
+
+
+def _interval_ends(data: Placed) -> list[Points]:
+    spans = data.interval
+    if spans is None:
+        return []
+    return [Points(spans.ends[i], jnp.where(spans.open[i], 0, spans.weight)) for i in (0, 1)]
+
+
+def bounds(data: Placed) -> tuple[Array, Array]:
+    """`low` and `high` of the extent."""
+    lower, upper = _interval_ends(data) or (None, None)
+    low, high = jnp.full_like(data.constant, jnp.inf), jnp.full_like(data.constant, -jnp.inf)
+    for group in filter(None, (data.exact, data.left, upper)):
+        low = jnp.minimum(low, jnp.min(jnp.where(group.weight > 0, group.at, jnp.inf)))
+    for group in filter(None, (data.exact, data.right, lower)):
+        high = jnp.maximum(high, jnp.max(jnp.where(group.weight > 0, group.at, -jnp.inf)))
+    return low, high
+
+
+def extent_of(data: Placed) -> Extent:
+    low, high = bounds(data)
+    halves = [Points(end.at, end.weight / 2) for end in _interval_ends(data)]
+    located = [*filter(None, [data.exact]), *halves]
+    censored = [Points(group.at, jnp.maximum(group.weight, 0)) for group in (data.left, data.right) if group]
+    at = jnp.concatenate([group.at for group in (*located, *censored)])
+    weight = jnp.concatenate([group.weight for group in (*located, *censored)])
+    # A pile of censored units says where the test stopped, not how the values spread.
+    pull = jnp.concatenate([group.weight for group in located] + [jnp.minimum(g.weight, 1) for g in censored])
+
+    center = jnp.sum(pull * at) / jnp.sum(pull)
+    reach = jnp.max(jnp.where(pull > 0, abs(at - center), 0))
+    spread = reach * jnp.sqrt(jnp.sum(pull * ((at - center) / reach) ** 2) / jnp.sum(pull))
+    coincide = reach <= 16 * jnp.finfo(at.dtype).eps * abs(center)
+    spread = jnp.where(coincide, jnp.where(center == 0, 1, abs(center)), jnp.maximum(spread, reach / 12))
+
+    units = jnp.sum(weight)
+    below = jnp.sum(jnp.where(at < center, weight, 0))
+    ends = [jnp.sum(group.weight) if group else 0.0 for group in (data.left, data.right)]
+    first, last = jnp.clip(ends[0], 0, below), units - jnp.clip(ends[1], 0, units - below)
+    return Extent(low, high, center, spread, units, (jnp.stack([first, below, last]) + 0.5) / (units + 1))
+
+
+def has_distinct_cuts(data: Placed, wanted: int) -> Array:
+    """Whether the censoring points take at least `wanted` values."""
+    groups = [*filter(None, (data.left, data.right)), *_interval_ends(data)]
+    if not groups:
+        return jnp.asarray(wanted == 0)
+    cuts = jnp.concatenate([jnp.where(group.weight != 0, group.at, jnp.inf) for group in groups])
+    reached = jnp.full_like(data.constant, -jnp.inf)
+    for _ in range(wanted):
+        reached = jnp.min(jnp.where(cuts > reached, cuts, jnp.inf))
+    return reached < jnp.inf

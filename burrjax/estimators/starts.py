@@ -1,0 +1,129 @@
+"""Starting points, in a chart's coordinates."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from burrjax.estimators.chart import Chart
+from burrjax.families import Family
+from burrjax.families.axes import LINE
+from burrjax.families.curve import Curve
+from burrjax.families.law import POSITIVE, REAL
+from burrjax.numerics.arrays import Array, floats
+
+
+def needs_search(family: Family) -> bool:
+    """Whether the declared properties say too little to place the starts."""
+    law = family._law
+    bent = family._motion == "affine" and law.axis is not LINE
+    return bool(family.names) and (law.searched or bent or law.stretches in family.names)
+
+
+def has_one_peak(family: Family, profiled: bool) -> bool:
+    """Whether the likelihood is known to have at most one local maximum.
+
+    With no free power the built-in laws are log-concave location-scale models. With it, the profile
+    of the standard forms has one peak, which the tests check by brute force.
+    """
+    law = family._law
+    if needs_search(family):
+        return False
+    if law.power not in family.names or len(family.names) == 1:
+        return True
+    return profiled and (law.one_peak or set(family.names) == {law.power, law.rate})
+
+
+def starts(chart: Chart) -> tuple[Array, Array]:
+    """The starts, one to a row, and the size of a large step in each coordinate."""
+    found = _searched(chart) if needs_search(chart.family) else _placed(chart)
+    real = np.array([chart.family._law.shapes.get(name) == REAL for name in chart.names], bool)
+    if not real.any():
+        return found, jnp.ones_like(found)
+    return found, jax.vmap(lambda z: step_sizes(lambda z: _log_odds(chart, z), z, real))(found)
+
+
+def step_sizes(log_odds: Callable[[Array], Array], z: Array, real: Array) -> Array:
+    """For each real parameter, whose units are unknown, the step that moves the log-odds by about 1."""
+    size = 1 / jnp.nanmax(abs(jax.jacfwd(log_odds)(z)), axis=0)
+    return jnp.where(real & jnp.isfinite(size) & (size > 0), size, 1)
+
+
+def _placed(chart: Chart) -> Array:
+    """One start at the centre; and, where the power can give several peaks, one toward each limit."""
+    family, extent = chart.family, chart.extent
+    law = family._law
+    toward_edge = 1 if law.side == "cdf" else -1
+    extreme = ((extent.high if law.side == "cdf" else extent.low) - extent.center) / chart.unit
+    extreme = jnp.where(jnp.isfinite(extreme), extreme, 0)
+
+    def start(rate: float, position: Array) -> Array:
+        at = dict.fromkeys(chart.names, 0.0)
+        if chart.rate or chart.stretcher:
+            at[chart.rate or chart.stretcher or ""] = math.log(rate) * (1 if chart.rate else -1)
+        if chart.shifter and chart.shifter not in family.edge_names:
+            at[chart.shifter] = position
+        return jnp.stack([floats(value) for value in at.values()]) if at else jnp.zeros(0)
+
+    if has_one_peak(family, chart.profiled):
+        return start(1.3, extreme - 0.5 if law.one_peak else 0.0)[None]
+    free_rate = bool(chart.rate or chart.stretcher)
+    near_edge = toward_edge * (jnp.minimum(toward_edge * extreme, 1.3) - 0.2) if free_rate else extreme
+    return jnp.stack([start(1.8, 0.0), start(10, near_edge), start(1.2, -2.0 * toward_edge)])
+
+
+def _searched(chart: Chart) -> Array:
+    """From each of several fixed sets of candidates, the one that best matches the sample's distribution."""
+    size = len(chart.names)
+    shape = (3, 48) if size <= 2 and not chart.family.edge_names else (6, 128)
+    rng = np.random.default_rng(0)
+    columns = [_candidates(chart, name, rng, shape) for name in chart.names]
+    candidates = jnp.stack(columns, axis=-1) if columns else jnp.zeros((1, 1, 0))
+    share = chart.extent.share_below
+
+    def misfit(z: Array) -> Array:
+        error = jnp.sum((_log_odds(chart, z) - jnp.log(share / (1 - share))) ** 2)
+        return jnp.where(jnp.isnan(error), jnp.inf, error)
+
+    best = jnp.argmin(jax.vmap(jax.vmap(misfit))(candidates), axis=1)
+    return jnp.take_along_axis(candidates, best[:, None, None], axis=1)[:, 0]
+
+
+def _candidates(chart: Chart, name: str, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    family, extent = chart.family, chart.extent
+    noise = floats(rng.normal(size=shape))
+    kind = family._law.shapes.get(name)
+    if not family._law.searched or kind not in (POSITIVE, REAL) or chart.shifter or chart.stretcher:
+        return 1.3 * noise
+    # A parameter may be a pure number, or in the units of x, of 1/x or of the working axis.
+    x = family._axis.inverse(extent.center)
+    width = family._axis.inverse(extent.center + extent.spread) - x
+    size = jnp.hypot(x, width)
+    if kind == POSITIVE:
+        means = jnp.log(
+            jnp.stack([floats(1.0), extent.spread, 1 / extent.spread, size, 1 / size, width, 1 / width])
+        )
+        return means[rng.choice(7, size=shape, p=np.array([3, 1, 1, 2, 2, 1, 1]) / 11)] + noise
+    zero, one = floats(0.0), floats(1.0)
+    means = jnp.stack([zero, extent.center, x, zero, -extent.center / extent.spread])
+    widths = jnp.stack([one, extent.spread / 2, width / 2, 1 / size, one])
+    choice = rng.choice(5, size=shape)
+    return means[choice] + widths[choice] * noise
+
+
+def _log_odds(chart: Chart, z: Array) -> Array:
+    """log F/S at the ends and the centre of the data. A profiled power is set to match the centre."""
+    family, extent = chart.family, chart.extent
+    if chart.profiled:
+        at = dict(zip(chart.names, z, strict=True))
+        chart, z = (
+            Chart(family, extent, False),
+            jnp.stack([floats(at.get(name, 0.0)) for name in family.names]),
+        )
+    curve = Curve(family._law, chart.params(z), family._motion)
+    points = jnp.stack(
+        [jnp.minimum(extent.low, extent.center), extent.center, jnp.maximum(extent.high, extent.center)]
+    )
+    return curve.log_tail("cdf", points) - curve.log_tail("sf", points)

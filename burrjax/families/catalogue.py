@@ -1,0 +1,55 @@
+"""The built-in families, and finding one by name."""
+
+from burrjax.families import burr, limits
+from burrjax.families.family import Family
+from burrjax.numerics import checks
+
+burr1 = Family(burr.BURR1)
+burr2 = Family(burr.BURR2)
+burr3 = Family(burr.BURR3)
+burr4 = Family(burr.BURR4)
+burr5 = Family(burr.BURR5)
+burr6 = Family(burr.BURR6)
+burr7 = Family(burr.BURR7)
+burr8 = Family(burr.BURR8)
+burr9 = Family(burr.BURR9)
+burr10 = Family(burr.BURR10)
+burr11 = Family(burr.BURR11)
+burr12 = Family(burr.BURR12)
+
+TYPES = {
+    "I": burr1, "II": burr2, "III": burr3, "IV": burr4, "V": burr5, "VI": burr6,
+    "VII": burr7, "VIII": burr8, "IX": burr9, "X": burr10, "XI": burr11, "XII": burr12,
+}  # fmt: skip
+
+_ON_HALF_LINE = (limits.WEIBULL, limits.INVERSE_WEIBULL, limits.PARETO, limits.POWER)
+_ON_WHOLE_LINE = (
+    limits.GUMBEL_LAW,
+    limits.REFLECTED_GUMBEL,
+    limits.EXPONENTIAL,
+    limits.REFLECTED_EXPONENTIAL_LAW,
+)
+LIMITING = {
+    **{law.name: Family(law).scaled() for law in _ON_HALF_LINE},
+    **{law.name: Family(law).shifted().scaled() for law in _ON_WHOLE_LINE},
+}
+
+
+def family(name: str | int) -> Family:
+    """A Burr type in its standard form, or a limiting law with its scale and location, by name.
+
+    >>> bj.family("XII") == bj.family("12") == bj.family("Burr12") == bj.burr12
+    True
+    >>> bj.family("weibull").names
+    ('c', 'scale')
+    """
+    if isinstance(name, bool) or not isinstance(name, str | int):
+        raise TypeError(f"name must be text such as 'XII', not {name!r}")
+    word = "_".join(str(name).lower().replace("-", " ").split())
+    numeral = word.removeprefix("burr").strip("_").upper()
+    for number, (roman, found) in enumerate(TYPES.items(), start=1):
+        if numeral in (roman, str(number)):
+            return found
+    if word not in LIMITING:
+        checks.require_one_of("the family's name", name, [*TYPES, *LIMITING])
+    return LIMITING[word]

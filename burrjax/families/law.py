@@ -1,0 +1,158 @@
+"""A law in its standard form, on its working axis, with the properties that solvers may rely on."""
+
+import abc
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import jax.numpy as jnp
+
+from burrjax.families.axes import LINE, Axis
+from burrjax.families.bases import Base
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.elementary import log
+from burrjax.numerics.special import FAR, log1mexp_exp, log_minus_log1mexp
+
+Side = Literal["cdf", "sf"]
+Params = Mapping[str, Array]
+Edges = tuple[Array | None, Array | None]
+
+POSITIVE = (0.0, math.inf)
+REAL = (-math.inf, math.inf)
+
+
+class Limit(NamedTuple):
+    """A law that a family approaches as its parameters run off."""
+
+    law: "Law"
+    needs: str  # the parameters that must be free, separated by spaces
+    path: str  # how they run, in words
+    stretch: float = 1.0  # the limit's scale over the family's, where that is not free
+    resets: str = ""  # a parameter that is 1 in the limit, where the family holds it fixed
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Law(abc.ABC):
+    """Laws compare by identity. Their methods may assume that y is inside the support."""
+
+    name: str
+    title: str
+    shapes: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # each with its range
+    axis: Axis = LINE
+    side: Side = "cdf"  # the tail that is cheap to compute, and that `power` raises
+    edges: Callable[[Params], Edges] = lambda _: (None, None)  # where the support ends on the axis
+    closed: Literal["low", "high"] | None = None  # the edge at which the density is finite and positive
+    limits: tuple[Limit, ...] = ()
+
+    power: str | None = None  # the parameter that is a power of the tail on `side`
+    rate: str | None = None  # the parameter that multiplies y
+    position: str | None = None  # the parameter e^(rate × a shift along y)
+    stretches: str | None = None  # the parameter that multiplies the upper edge in x
+    one_peak: bool = False  # the profile over a scale, with the power maximised out, has one peak
+    searched: bool = False  # nothing is known of the parameters, so starts must be searched for
+
+    origin: Callable[[Params], tuple[Array, Array]] | None = None  # (log A, p) with F ~ A x^p at 0
+    log_moment: Callable[[Array, Params], Array] | None = None  # inf where it diverges
+
+    @abc.abstractmethod
+    def logpdf(self, y: Array, params: Params) -> Array: ...
+
+    @abc.abstractmethod
+    def log_tail(self, side: Side, y: Array, params: Params) -> Array: ...
+
+    @abc.abstractmethod
+    def log_hazard(self, side: Side, y: Array, params: Params) -> Array:
+        """The logarithm of the density over the tail on `side`."""
+
+    @abc.abstractmethod
+    def quantile(self, side: Side, log_tail: Array, params: Params) -> Array: ...
+
+    def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
+        """log(−log tail), for the tail on the law's own side."""
+        return log(-self.log_tail(self.side, y, params))
+
+    def __repr__(self) -> str:
+        return f"<{self.title}>"
+
+
+class Link(NamedTuple):
+    """An increasing map from y to the argument of a base law."""
+
+    forward: Callable[[Array, Params], Array]
+    inverse: Callable[[Array, Params], Array]
+    log_slope: Callable[[Array, Params], Array]
+
+
+IDENTITY = Link(lambda y, _: y, lambda u, _: u, lambda *_: 0.0)
+TIMES_C = Link(lambda y, p: p["c"] * y, lambda u, p: u / p["c"], lambda _, p: jnp.log(p["c"]))
+
+_BUILT_IN: dict[str, "LinkedLaw"] = {}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LinkedLaw(Law):
+    """F = G(u)^k with u = link(y); or, on the side "sf", S = G(−u)^k."""
+
+    base: Base
+    link: Link = IDENTITY
+
+    def __post_init__(self) -> None:
+        _BUILT_IN[self.title] = self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # By name, so that a copy sent to a worker is the worker's own law and shares its compiled code.
+        return _built_in, (self.title,)
+
+    def logpdf(self, y: Array, params: Params) -> Array:
+        return self.log_hazard(self.side, y, params) + self.log_tail(self.side, y, params)
+
+    def log_tail(self, side: Side, y: Array, params: Params) -> Array:
+        u = self._argument(y, params)
+        if self.power is None:
+            return self.base.logcdf(u) if side == self.side else self.base.logsf(u)
+        if side == self.side:
+            return params[self.power] * self.base.logcdf(u)
+        return log1mexp_exp(self.log_cumulative_hazard(y, params))
+
+    def log_hazard(self, side: Side, y: Array, params: Params) -> Array:
+        u, log_slope = self._argument(y, params), self.link.log_slope(y, params)
+        if side == self.side:
+            return self.base.log_reversed_hazard(u) + (log_slope + self._log_power(params))
+        if self.power is None:
+            return self.base.log_hazard(u) + log_slope
+        # Far out the power drops from the hazard, which the difference of two huge logarithms would blur.
+        w = self.log_cumulative_hazard(y, params)
+        far = jnp.maximum(w, self.base.logsf(u)) < FAR
+        near = self.logpdf(y, params) - log1mexp_exp(w)
+        return jnp.where(far, self.base.log_hazard(u) + log_slope, near)
+
+    def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
+        u = self._argument(y, params)
+        rest = self.base.logsf(u)
+        far = rest < FAR
+        near = log(jnp.where(far, 1, -self.base.logcdf(u)))
+        return self._log_power(params) + jnp.where(far, rest + jnp.exp(rest) / 2, near)
+
+    def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
+        if side == self.side:
+            u = self.base.ilogcdf(log_tail if self.power is None else log_tail * (1 / params[self.power]))
+        elif self.power is None:
+            u = self.base.ilogsf(log_tail)
+        else:
+            w = log_minus_log1mexp(log_tail) - self._log_power(params)
+            far = w < FAR
+            w_far, w_near = jnp.where(far, w, FAR), jnp.where(far, 0, w)
+            u = jnp.where(far, self.base.ilogsf(w_far - jnp.exp(w_far) / 2), self.base.ilogcdf(-jnp.exp(w_near)))
+        return self.link.inverse(u if self.side == "cdf" else -u, params)
+
+    def _argument(self, y: Array, params: Params) -> Array:
+        u = self.link.forward(y, params)
+        return u if self.side == "cdf" else -u
+
+    def _log_power(self, params: Params) -> Array:
+        return 0.0 if self.power is None else jnp.log(params[self.power])
+
+
+def _built_in(title: str) -> LinkedLaw:
+    return _BUILT_IN[title]

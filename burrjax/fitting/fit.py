@@ -1,0 +1,88 @@
+"""`fit`: maximum likelihood with a verdict."""
+
+import warnings
+from typing import Any
+
+import jax
+import numpy as np
+
+from burrjax.estimators.mle import require_family, verdict_on
+from burrjax.estimators.peaks import Climb
+from burrjax.estimators.spacing import spacings_of
+from burrjax.estimators.verdict import Estimate, Status, Verdict, regular_cov
+from burrjax.families import Family
+from burrjax.fitting.messages import edge_notes, explain
+from burrjax.fitting.result import Fit
+from burrjax.likelihood.support import require_in_support
+from burrjax.numerics import checks
+from burrjax.numerics.precision import in_float64
+from burrjax.samples import Sample
+from burrjax.samples.sample import require_one_sample
+
+_SAME_PEAK = 1e-7  # in log-likelihood, relative to its size
+
+
+class FitWarning(UserWarning):
+    """The likelihood has no maximum within the family."""
+
+
+def fit(family: Family, sample: Sample, *, method: str = "likelihood", warn: bool = True) -> Fit:
+    """Find the highest likelihood, comparing local maxima with the limiting laws. No start is needed.
+
+    With `method="spacing"` it maximises Σ log(F(x_(i+1)) − F(x_(i))) instead, which stays bounded
+    where a parameter moves the edge of the support. Unless `warn` is false, a fit that has not
+    converged gives one `FitWarning`.
+
+    >>> fit = bj.fit(bj.burr12, bj.datasets.load("components"))
+    >>> fit.status, round(fit.params["c"], 6), round(fit.se["c"], 6)
+    ('converged', 1.291182, 0.265867)
+    """
+    checks.require_one_of("method", method, ["likelihood", "spacing"])
+    result = _fit(family, sample, method)
+    if warn and result.status != "converged":
+        warnings.warn(result.message, FitWarning, stacklevel=2)
+    return result
+
+
+@in_float64
+def _fit(family: Family, sample: Sample, method: str) -> Fit:
+    require_family(family)
+    require_one_sample(sample)
+    if method == "spacing":
+        require_in_support(family, sample)
+    verdict = verdict_on(family, spacings_of(sample) if method == "spacing" else sample)
+    return result_of(family, sample, verdict, method)
+
+
+def result_of(family: Family, sample: Sample, verdict: Verdict, method: str = "likelihood") -> Fit:
+    """The readable form of a concrete verdict."""
+    estimate = verdict.estimate
+    lower = _lower_peaks(verdict)
+    limit = None
+    if estimate.status == Status.BOUNDARY:
+        law = family.limits[estimate.limit_index]
+        limit = _fit_at(law, sample, verdict.limits[estimate.limit_index], method, edge_notes(law))
+    note = ["This is a local maximum only: the likelihood is higher elsewhere."]
+    local = tuple(_fit_at(family, sample, peak, method, note) for peak in lower)
+    return Fit(family, sample, estimate, method, explain(family, sample, verdict, lower), limit, local)
+
+
+def _fit_at(family: Family, sample: Sample, peak: Climb, method: str, notes: list[str]) -> Fit:
+    unused = np.full(max((len(limit.names) for limit in family.limits), default=0), np.nan)
+    estimate = Estimate(
+        int(Status.CONVERGED), peak.theta, regular_cov(family, peak.cov), float(peak.loglik), -1, unused
+    )
+    return Fit(family, sample, estimate, method, " ".join(notes))
+
+
+def _lower_peaks(verdict: Verdict) -> list[Climb]:
+    """The distinct local maxima below the supremum, highest first."""
+    climbs, estimate = verdict.climbs, verdict.estimate
+    heights: list[Any] = [estimate.loglik] if estimate.status == Status.CONVERGED else []
+    peaks = []
+    for index in np.argsort(-climbs.loglik):
+        height = climbs.loglik[index]
+        if climbs.found[index] and all(abs(height - seen) > _SAME_PEAK * (1 + abs(height)) for seen in heights):
+            heights.append(height)
+            peaks.append(jax.tree.map(lambda leaf, index=index: leaf[index], climbs))
+    return peaks

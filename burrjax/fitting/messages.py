@@ -1,0 +1,85 @@
+"""The verdict in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from burrjax.estimators.peaks import Climb, End
+from burrjax.estimators.verdict import Status, Verdict
+from burrjax.families import Family
+from burrjax.samples import Sample
+
+
+def explain(family: Family, sample: Sample, verdict: Verdict, lower_peaks: Sequence[Climb]) -> str:
+    """What a user must know before using the fit; empty for an ordinary one."""
+    status = Status(verdict.estimate.status)
+    walled = bool(np.any(verdict.climbs.end == End.WALL))
+    sentences = []
+    if status == Status.BOUNDARY:
+        sentences += _boundary(family, verdict)
+    elif status == Status.UNBOUNDED:
+        sentences.append(_unbounded(walled))
+    elif status == Status.UNIDENTIFIED:
+        sentences.append(f"The data cannot identify {family.title}: {_why_unidentified(family, sample, verdict)}.")
+    elif status == Status.FAILED:
+        sentences.append(
+            "No maximum was found: the likelihood keeps rising toward parameter values that match no known "
+            "limiting law, or that overflow. Try fixing a parameter, adding a scale, or another family."
+        )
+    if walled and status in (Status.CONVERGED, Status.BOUNDARY):
+        sentences.append(
+            "The likelihood is infinite where the edge of the support meets a value, so by convention this is "
+            "the highest local maximum; method='spacing' has no such trouble."
+        )
+    if status == Status.CONVERGED:
+        sentences += edge_notes(family)
+    for peak in lower_peaks:
+        where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(family.names, peak.theta, strict=True))
+        sentences.append(f"A local maximum at {where} reaches only {peak.loglik:.8g}; it is in fit.local_maxima.")
+    return " ".join(sentences)
+
+
+def edge_notes(family: Family) -> list[str]:
+    return [
+        f"{name} moves the edge of the support, so the usual asymptotics can fail for it: it has no standard "
+        "error and no Wald interval."
+        for name in family.edge_names
+    ]
+
+
+def _boundary(family: Family, verdict: Verdict) -> list[str]:
+    index = verdict.estimate.limit_index
+    limit, path = family.limits[index], family._limits[index].path
+    sentences = [
+        f"{family.title} has no maximum-likelihood estimate here: as {path}, the likelihood keeps rising toward "
+        f"that of the {limit.title} law. Its fit is fit.limit, and gives the quantiles and survival probabilities."
+    ]
+    if limit._law.closed and "scale" not in family._ranges and not limit.edge_names:
+        sentences.append(
+            "All the data lie on one side of the point where the standard form bends, so this verdict depends "
+            "on their units: add a scale with .scaled()."
+        )
+    return sentences
+
+
+def _unbounded(walled: bool) -> str:
+    if walled:
+        return (
+            "The likelihood is unbounded, and has no local maximum: it grows without limit as the edge of the "
+            "support nears a value. Use method='spacing', or fix the parameter that moves the edge."
+        )
+    return (
+        "The likelihood is unbounded, so there is no estimate: every unit could lie at one point, and the law "
+        "can pile up there. At least two distinct failures are needed, or a fixed shape."
+    )
+
+
+def _why_unidentified(family: Family, sample: Sample, verdict: Verdict) -> str:
+    counts = sample.counts
+    if not (counts["exact"] or counts["interval"]) and not (counts["left"] and counts["right"]):
+        return "there is no failure at all" if counts["right"] else "every unit is below its limit"
+    if np.all(np.isneginf(verdict.climbs.loglik)):
+        return f"they hold fewer distinct inspection times or limits than its {len(family.names)} parameters"
+    if counts["exact"]:
+        return "the likelihood is level along a ridge, so its parameters trade off against each other"
+    return "no value was seen exactly, and ever more extreme parameters fit the censored units as well or better"

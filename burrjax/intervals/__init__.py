@@ -1,0 +1,1 @@
+"""Interval methods, as pure kernels that run under `jit` and `vmap`."""

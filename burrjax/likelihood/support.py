@@ -1,0 +1,69 @@
+"""Checking that a sample lies where a family can put it."""
+
+import math
+
+import jax
+import numpy as np
+
+from burrjax.families import Family
+from burrjax.families.curve import standard_support
+from burrjax.numerics.arrays import is_traced
+from burrjax.samples import Sample
+
+
+def widest_support(family: Family) -> tuple[float, float]:
+    """The values that some member of the family can take."""
+    law, fixed = family._law, family.fixed
+    moves = {name: fixed.get(name) for name in family._moves}
+    if moves.get("loc", 0.0) is None:
+        return -math.inf, math.inf
+    with jax.enable_x64(True), jax.ensure_compile_time_eval():
+        ends = standard_support(law, {**dict.fromkeys(law.shapes, 1.0), **fixed})
+        low, high = (
+            side * math.inf if end is None else float(end) for side, end in zip((-1, 1), ends, strict=True)
+        )
+    loc, scale = moves.get("loc") or 0.0, moves.get("scale", 1.0)
+    if scale is None or law.stretches in family.names:
+        return loc if low >= 0 else -math.inf, loc if high <= 0 else math.inf
+    return loc + scale * low, math.inf if law.closed and law.position in family.names else loc + scale * high
+
+
+def require_in_support(family: Family, sample: Sample, support: tuple[float, float] | None = None) -> None:
+    """Raise a ValueError that names a value of a concrete sample which the family cannot give."""
+    if is_traced(family, sample):
+        return
+    low, high = support or widest_support(family)
+    exact, left, right, interval, _ = sample._terms.compact()
+    closed = family._law.closed
+    suspects = []
+    if exact is not None:
+        above = exact.at >= low if closed == "low" else exact.at > low
+        below = exact.at <= high if closed == "high" else exact.at < high
+        suspects.append(("the value", exact.at, above & below))
+    if left is not None:
+        suspects.append(("a unit left-censored at", left.at, (left.at > low) & (left.at <= high)))
+    if right is not None:
+        suspects.append(("a unit right-censored at", right.at, (right.at >= low) & (right.at < high)))
+    if interval is not None:
+        suspects.append(("an interval that ends at", interval.upper, interval.upper > low))
+        suspects.append(("an interval that starts at", interval.lower, interval.lower < high))
+    for what, values, good in suspects:
+        if not np.all(good):
+            value = values[np.argmin(good)]
+            raise ValueError(
+                f"sample holds {what} {value:.12g}{_row_of(sample, value)}, outside the support "
+                f"({low:.6g}, {high:.6g}) of {family!r}"
+                + (
+                    "; if it means 'too small to measure', give it as left-censored at the limit"
+                    if value == low
+                    else ""
+                )
+            )
+
+
+def _row_of(sample: Sample, value: float) -> str:
+    """Where the value stands in the user's own order, if that is known."""
+    if sample._rows is None:
+        return ""
+    rows = np.flatnonzero((np.asarray(sample._rows.lower) == value) | (np.asarray(sample._rows.upper) == value))
+    return f" (at index {rows[0]})" if rows.size else ""

@@ -1,0 +1,97 @@
+"""l = Σ a log f + Σ b log F + Σ s log S + Σ w log(F(upper) − F(lower)), on the working axis."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from burrjax.families import Family
+from burrjax.families.curve import Curve
+from burrjax.families.law import Side
+from burrjax.likelihood.placed import Placed, PlacedSpans
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.elementary import LOG2
+from burrjax.numerics.special import log1mexp, softplus
+from burrjax.samples import Points
+
+# An interval that holds less than this share of its tail is integrated: subtracting would lose digits.
+_NARROW = 1e-3
+
+
+class Parts(NamedTuple):
+    """The log-likelihood, split by how it depends on a power of the tail on the law's own side."""
+
+    hazards: Array
+    own_tails: Array
+    rest: Array
+
+
+def parts(curve: Curve, data: Placed) -> Parts:
+    own = curve.law.side
+    other: Side = "sf" if own == "cdf" else "cdf"
+    censored = {"cdf": data.left, "sf": data.right}
+
+    def tails(side: Side, points: Points | None) -> Array:
+        return _total(lambda y: curve.log_tail(side, y), points)
+
+    rest = tails(other, censored[other])
+    if data.interval is not None:
+        rest += _weighted_sum(log_probabilities(curve, data.interval), data.interval.weight)
+    hazards = _total(lambda y: curve.log_hazard(own, y), data.exact)
+    return Parts(hazards, tails(own, data.exact) + tails(own, censored[own]), rest)
+
+
+def axis_loglik(curve: Curve, data: Placed) -> Array:
+    """The log-likelihood, less `data.constant`."""
+    hazards, own_tails, rest = parts(curve, data)
+    total = hazards + own_tails + rest
+    # Beyond an edge, a negative weight or a user's overflowed hazard would turn −inf into NaN.
+    return jnp.where(
+        jnp.minimum(hazards, rest) == -jnp.inf, -jnp.inf, jnp.where(own_tails == -jnp.inf, -jnp.inf, total)
+    )
+
+
+def has_power_profile(family: Family, data: Placed) -> bool:
+    """Whether a free parameter is a power of the one tail that the sample is censored on."""
+    other = data.right if family._law.side == "cdf" else data.left
+    return family._law.power in family.names and data.exact is not None and other is None and data.interval is None
+
+
+def power_profile(curve: Curve, data: Placed) -> tuple[Array, Array]:
+    """The log-likelihood maximised over the power k, and log k there. `curve` must have k = 1.
+
+    With m exact values, l(k) = hazards + m log k + k × own_tails, which peaks at k = −m/own_tails.
+    """
+    hazards, own_tails, _ = parts(curve, data)
+    seen = exact_units(data)
+    log_power = jnp.log(seen) - jnp.log(-own_tails)
+    return hazards + seen * (log_power - 1), log_power
+
+
+def exact_units(data: Placed) -> Array:
+    return jnp.zeros_like(data.constant) if data.exact is None else jnp.sum(data.exact.weight)
+
+
+def log_probabilities(curve: Curve, spans: PlacedSpans) -> Array:
+    """log(F(upper) − F(lower)), from whichever tail is smaller."""
+    logcdf, logsf = curve.log_tail("cdf", spans.ends), curve.log_tail("sf", spans.ends)
+    below = jnp.where(spans.open[0], -jnp.inf, logcdf[0]), jnp.where(spans.open[1], 0, logcdf[1])
+    above = jnp.where(spans.open[1], -jnp.inf, logsf[1]), jnp.where(spans.open[0], 0, logsf[0])
+    beyond, whole = (jnp.where(below[1] < -LOG2, b, a) for b, a in zip(below, above, strict=True))
+    partial = beyond > -jnp.inf
+    share = jnp.where(partial, whole - beyond, 1)
+
+    log_density = curve.logpdf(spans.nodes) + spans.log_node_weights
+    inside = jnp.all(~spans.open & (logcdf > -jnp.inf) & (logsf > -jnp.inf), axis=0)
+    narrow = inside & (share < _NARROW) & (abs(log_density[1] - log_density[0]) < 5 * _NARROW)
+    first, second = jnp.where(narrow[None, :], log_density, 0)
+    difference = whole + jnp.where(partial, log1mexp(jnp.where(narrow | (spans.weight == 0), 1, share)), 0)
+    return jnp.where(narrow, first + softplus(second - first), difference)
+
+
+def _total(function: Callable[[Array], Array], points: Points | None) -> Array:
+    return 0.0 if points is None else _weighted_sum(function(points.at), points.weight)
+
+
+def _weighted_sum(terms: Array, weight: Array) -> Array:
+    return jnp.sum(weight * jnp.where(weight == 0, 0, terms))

@@ -1,0 +1,1 @@
+"""Special functions, solvers and plumbing. Nothing here knows any statistics."""

@@ -1,0 +1,62 @@
+"""`jax.jit` with the compiler settings that suit these kernels."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+
+from burrjax.numerics.precision import tracing
+
+# YNNPACK's reductions halve the speed of short sums, and XLA stops at 256-bit vectors unless told.
+_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+# A small single problem runs for a millisecond, so the time to compile it is all that counts.
+_BRIEF_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+BRIEF_ROWS = 512
+
+
+@functools.cache
+def compiler_options(brief: bool = False) -> dict[str, Any]:
+    """The settings that this XLA accepts; their names change between releases."""
+    if jax.default_backend() != "cpu":
+        return {}
+    probe = jax.jit(lambda: None).lower()
+
+    def accepted(options: dict[str, Any]) -> bool:
+        try:
+            probe.compile(options)
+        except jax.errors.JaxRuntimeError:
+            return False
+        return True
+
+    wanted: dict[str, Any] = {**_CPU_OPTIONS, **(_BRIEF_OPTIONS if brief else {})}
+    return wanted if accepted(wanted) else {k: v for k, v in wanted.items() if accepted({k: v})}
+
+
+class Kernel:
+    """A compiled function. Inside a trace it is a plain `jit`, as only the outermost takes settings."""
+
+    def __init__(self, function: Callable[..., Any], static: Sequence[str] = ()) -> None:
+        functools.update_wrapper(self, function)
+        self._jit = functools.partial(jax.jit, function, static_argnames=tuple(static))
+        self._nested = self._jit()
+        self._outermost: dict[bool, Callable[..., Any]] = {}
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self._compiled(brief=False)(*args, **kwargs)
+
+    def sized(self, rows: int) -> Callable[..., Any]:
+        """The function for one problem of `rows` rows: compiled quickly if small, and well if large."""
+        return self._compiled(brief=rows <= BRIEF_ROWS)
+
+    def _compiled(self, brief: bool) -> Callable[..., Any]:
+        if tracing():
+            return self._nested
+        if brief not in self._outermost:
+            self._outermost[brief] = self._jit(compiler_options=compiler_options(brief))
+        return self._outermost[brief]
+
+
+def kernel(*static: str) -> Callable[[Callable[..., Any]], Kernel]:
+    """Decorator: compile a pure function, with the arguments named in `static` as constants."""
+    return lambda function: Kernel(function, static)

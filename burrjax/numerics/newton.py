@@ -1,0 +1,153 @@
+"""The one solver: Newton's method in a trust region, with a verdict on where it ended."""
+
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.derivatives import Expansion, expand
+from burrjax.numerics.linalg import factorise, restrict
+
+# An objective returns its value and a pytree of by-products, which are differentiated along with it.
+Objective = Callable[[Array], tuple[Array, Any]]
+
+MAX_STEPS = 200
+_FIRST_RADIUS = 1.5
+
+
+class Outcome(enum.IntEnum):
+    RUNNING = 0
+    PEAK = 1  # a strict local maximum
+    FLAT = 2  # nothing left to gain, yet no peak: a ridge, or a climb toward infinity
+    STUCK = 3  # no step gains, or the steps ran out
+    ABANDONED = 4  # stopped, or never started, at the caller's word
+
+
+class Ascent(NamedTuple):
+    """The best point evaluated. At a peak, `x + step` is closer still."""
+
+    x: Array
+    at_x: Expansion
+    step: Array
+    outcome: Array
+
+    @property
+    def value(self) -> Array:
+        """The objective; at a peak, carried over the last step."""
+        gain = jnp.sum(self.at_x.gradient[0] * self.step) / 2
+        return self.at_x.value[0] + jnp.where(self.outcome == int(Outcome.PEAK), gain, 0)
+
+
+class _State(NamedTuple):
+    best: Ascent
+    trial: Array
+    radius: Array
+    steps: Array
+    settled: Array
+
+
+class Tolerances(NamedTuple):
+    step: float  # a step this short leaves an error of about its square
+    gain: float
+    curvature: float
+    noise: float  # of the objective, relative to its size
+
+
+def tolerances(dtype: Any) -> Tolerances:
+    if dtype == jnp.float64:
+        return Tolerances(step=4e-6, gain=1e-11, curvature=1e-8, noise=1e-13)
+    return Tolerances(step=2e-3, gain=1e-7, curvature=1e-3, noise=1e-5)
+
+
+def maximise(
+    objective: Objective,
+    start: Array,
+    *,
+    free: Array | None = None,
+    active: Array = True,
+    abandon: Callable[[Array, Any], Array] | None = None,
+    polish: int = 1,
+) -> Ascent:
+    """Climb from `start`, in coordinates where a step of 1 is a large change.
+
+    A peak needs a negative definite Hessian and a vanishing Newton step. A small gradient is not
+    enough: on a climb toward infinity the gradient vanishes while the step does not.
+
+    `free` marks the coordinates that may move. With `active` false nothing is evaluated, which
+    saves the work under `vmap` too. `abandon(x, objective(x))` ends a climb early. `polish` is the
+    number of steps taken after convergence, to have the Hessian at the peak to full precision.
+    """
+    tolerance = tolerances(start.dtype)
+
+    def advance(state: _State) -> _State:
+        at_trial = expand(objective, state.trial)
+        value, before = at_trial.value[0], state.best.at_x.value[0]
+        size = 1 + abs(value)
+        finite = jnp.isfinite(value + jnp.sum(at_trial.gradient[0]) + jnp.sum(at_trial.hessian[0]))
+        accept = finite & (value >= before - tolerance.noise * size)
+        x, at_x = select(accept, (state.trial, at_trial), (state.best.x, state.best.at_x))
+        moved = _length(state.trial - state.best.x)
+        radius = jnp.where(accept, jnp.maximum(state.radius, 2 * moved), moved / 4)
+
+        gradient, curvature = at_x.gradient[0], -at_x.hessian[0]
+        if free is not None:
+            gradient, curvature = jnp.where(free, gradient, 0), restrict(curvature, free)
+        factors = factorise(curvature)
+        step = factors.solve(gradient)
+        length, gain = _length(step), jnp.sum(gradient * step)
+        size = 1 + abs(at_x.value[0])
+
+        usable = jnp.isfinite(at_x.value[0])
+        curved = factors.least > tolerance.curvature
+        converged = usable & curved & (length < tolerance.step) & (gain < 1e3 * tolerance.gain * size)
+        settled = jnp.where(converged, state.settled + 1, 0)
+        flat = usable & (gain < tolerance.gain * size) & (~curved | (length > 0.02))
+        stuck = ~usable | (radius < tolerance.step**2) | (state.steps >= MAX_STEPS)
+        outcome = first_of(
+            (settled > polish, Outcome.PEAK),
+            (converged, Outcome.RUNNING),
+            (flat, Outcome.FLAT),
+            (usable & (False if abandon is None else abandon(x, at_x.value)), Outcome.ABANDONED),
+            (stuck, Outcome.STUCK),
+            otherwise=Outcome.RUNNING,
+        )
+        trial = x + step * jnp.where(length > radius, radius / length, 1)
+        return _State(Ascent(x, at_x, step, outcome), trial, radius, state.steps + 1, settled)
+
+    objective = jax.jit(objective, inline=True)  # traced once, for its shapes and for the loop
+    outcome = first_of((active, Outcome.RUNNING), otherwise=Outcome.ABANDONED)
+    unknown = unevaluated(objective, start)._replace(outcome=outcome)
+    state = _State(unknown, start, jnp.asarray(_FIRST_RADIUS, start.dtype), jnp.int32(0), jnp.int32(0))
+    return lax.while_loop(lambda state: state.best.outcome == int(Outcome.RUNNING), advance, state).best
+
+
+def select(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    """`where` on whole pytrees."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
+
+
+def first_of(*cases: tuple[Array, int], otherwise: int) -> Array:
+    """The code of the first case that holds."""
+    code = jnp.int32(int(otherwise))
+    for holds, value in reversed(cases):
+        code = jnp.where(holds, jnp.int32(int(value)), code)
+    return code
+
+
+def _length(step: Array) -> Array:
+    return jnp.max(abs(step), initial=0)
+
+
+def unevaluated(objective: Objective, x: Array) -> Ascent:
+    """An ascent that stands at `x` with value −∞, as the first state of a loop."""
+    shapes = jax.eval_shape(objective, x)
+
+    def filled(axes: tuple[int, ...], fill: float) -> Any:
+        return jax.tree.map(lambda leaf: jnp.full(axes + leaf.shape, fill, leaf.dtype), shapes)
+
+    at_x = Expansion(filled((), -jnp.inf), filled(x.shape, 0), filled(x.shape * 2, 0))
+    return Ascent(x, at_x, jnp.zeros_like(x), jnp.int32(int(Outcome.ABANDONED)))

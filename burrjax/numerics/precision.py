@@ -1,0 +1,85 @@
+"""The precision rule: float64 and NumPy results outside a trace, JAX values inside one."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+import numpy as np
+from jax.extend.core import get_opaque_trace_state
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_local = threading.local()
+with jax.core.eval_context():
+    _NOT_TRACING = get_opaque_trace_state()
+
+
+def tracing() -> bool:
+    """Whether the caller is inside `jit`, `grad`, `vmap` or the like."""
+    return get_opaque_trace_state() != _NOT_TRACING
+
+
+@contextlib.contextmanager
+def single_precision() -> Iterator[None]:
+    """Let traceable functions run in float32, for a study that asked for it."""
+    before = getattr(_local, "single", False)
+    _local.single = True
+    try:
+        with jax.enable_x64(False):
+            yield
+    finally:
+        _local.single = before
+
+
+def require_x64(name: str) -> None:
+    if not (jax.config.jax_enable_x64 or getattr(_local, "single", False)):  # type: ignore[attr-defined]
+        raise ValueError(
+            f"{name} needs JAX's 64-bit mode inside jit, grad or vmap. Call "
+            'jax.config.update("jax_enable_x64", True) first, or wrap the outermost call in '
+            "`with jax.enable_x64(True):`."
+        )
+
+
+def to_host(tree: T) -> T:
+    """Replace JAX arrays by NumPy arrays, and scalars by Python numbers."""
+
+    def convert(leaf: Any) -> Any:
+        if not isinstance(leaf, jax.Array | np.ndarray | np.generic):
+            return leaf
+        return np.asarray(leaf).item() if leaf.ndim == 0 else np.array(leaf)
+
+    return jax.tree.map(convert, tree)
+
+
+def traceable(function: Callable[P, T]) -> Callable[P, T]:
+    """Apply the precision rule to a function that may also be called inside a trace."""
+
+    @functools.wraps(function)
+    def front(*args: P.args, **kwargs: P.kwargs) -> T:
+        if tracing():
+            require_x64(function.__name__)
+            return function(*args, **kwargs)
+        with jax.enable_x64(True):
+            return to_host(function(*args, **kwargs))
+
+    return front
+
+
+def in_float64(function: Callable[P, T]) -> Callable[P, T]:
+    """Run a function that needs concrete arguments in 64-bit mode."""
+
+    @functools.wraps(function)
+    def front(*args: P.args, **kwargs: P.kwargs) -> T:
+        if tracing():
+            raise TypeError(
+                f"{function.__name__} cannot run inside jit, grad or vmap. The traceable calls are mle, "
+                "loglik, score, observed_information, and those of distributions, samples and schemes."
+            )
+        with jax.enable_x64(True):
+            return function(*args, **kwargs)
+
+    return front

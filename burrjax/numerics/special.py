@@ -1,0 +1,85 @@
+"""Special functions whose values and derivatives stay finite and accurate in both tails."""
+
+import math
+
+import jax.numpy as jnp
+
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.elementary import LOG2, expm1, log, log1p, log1p_unit
+from burrjax.numerics.elementwise import Function, elementwise
+
+# Below e^FAR, the first two terms of a series in that quantity are exact to rounding.
+FAR = -25.0
+
+
+def _logistic(u: Array, larger: Array) -> Array:
+    small = jnp.exp(-abs(u))
+    return jnp.where(larger, 1, small) * (1 / (1 + small))
+
+
+def _bend(u: Array) -> Array:
+    return log1p_unit(jnp.exp(-abs(u)))
+
+
+# The mirrored forms take the same argument, so that the compiler shares their exponential.
+sigmoid: Function = elementwise("sigmoid", lambda u: _logistic(u, u > 0), lambda u, p: p * sigmoid_of_minus(u))
+sigmoid_of_minus: Function = elementwise(
+    "sigmoid_of_minus", lambda u: _logistic(u, u < 0), lambda u, q: -(sigmoid(u) * q)
+)
+softplus = elementwise("softplus", lambda u: jnp.maximum(u, 0) + _bend(u), lambda u, _: sigmoid(u))
+log_sigmoid = elementwise("log_sigmoid", lambda u: jnp.minimum(u, 0) - _bend(u), lambda u, _: sigmoid_of_minus(u))
+
+_over_expm1 = elementwise("over_expm1", lambda t: 1 / expm1(t), lambda _, r: -r * (1 + r))
+
+# log(1 − e^−t) and log(e^t − 1), for t ≥ 0
+log1mexp = elementwise(
+    "log1mexp",
+    lambda t: jnp.where(t < LOG2, log(-expm1(-t)), log1p(-jnp.exp(-t))),
+    lambda t, _: _over_expm1(t),
+)
+log_expm1 = elementwise("log_expm1", lambda t: jnp.where(t > 40, t, log(expm1(t))), lambda t, _: 1 + _over_expm1(t))
+
+
+def capped_exp(w: Array) -> Array:
+    """e^w, held below overflow, so that a factor of zero still cancels it."""
+    return jnp.exp(jnp.minimum(w, math.log(jnp.finfo(w.dtype).max) - 10))
+
+
+# log(1 − exp(−e^w)): the other tail, given the logarithm of a cumulative hazard
+log1mexp_exp = elementwise(
+    "log1mexp_exp",
+    lambda w: jnp.where(w < FAR, w - jnp.exp(w) / 2, log1mexp(jnp.exp(w))),
+    lambda w, value: jnp.exp((w - value) - capped_exp(w)),
+)
+
+# log(−log(1 − e^l)), its inverse
+log_minus_log1mexp = elementwise(
+    "log_minus_log1mexp",
+    lambda lq: jnp.where(lq < FAR, lq + jnp.exp(lq) / 2, log(-log1mexp(-lq))),
+    lambda lq, value: jnp.exp((lq - value) + jnp.exp(value)),
+)
+
+log_softplus = elementwise(
+    "log_softplus",
+    lambda u: jnp.where(u < FAR, u - jnp.exp(u) / 2, log(softplus(u))),
+    lambda u, value: jnp.exp(log_sigmoid(u) - value),
+)
+
+
+def log_expm1_exp(w: Array) -> Array:
+    """log(exp(e^w) − 1), the inverse of `log_softplus`."""
+    return jnp.exp(w) + log1mexp_exp(w)
+
+
+def constrain(z: Array, low: float, high: float) -> Array:
+    """Map the real line onto (low, high), either of which may be infinite."""
+    if math.isinf(low):
+        return z if math.isinf(high) else high - jnp.exp(-z)
+    return low + jnp.exp(z) if math.isinf(high) else low + (high - low) * sigmoid(z)
+
+
+def unconstrain(x: Array, low: float, high: float) -> Array:
+    """The inverse of `constrain`."""
+    if math.isinf(low):
+        return x if math.isinf(high) else -jnp.log(high - x)
+    return jnp.log(x - low) if math.isinf(high) else jnp.log(x - low) - jnp.log(high - x)

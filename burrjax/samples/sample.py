@@ -1,0 +1,182 @@
+"""A sample: what was seen."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array, is_traced, namespace
+from burrjax.numerics.precision import require_x64, to_host
+from burrjax.samples.columns import checked_rows, finite_column, flag_column, matching_column
+from burrjax.samples.terms import Points, Rows, Terms
+
+if TYPE_CHECKING:
+    from burrjax.schemes import Scheme
+
+_KINDS = ("exact", "left", "right", "interval")
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False, repr=False)
+class Sample:
+    """Exact and censored values with their weights. Build one with the class methods, or with a scheme.
+
+    >>> bj.Sample.right_censored([2.0, 3.5, 5.0], event=[1, 1, 0], count=[1, 1, 8])
+    <Sample: 2 exact, 8 right-censored>
+
+    A sample is a pytree, and its constructors are traceable. Index a batch made by `vmap` to get one sample.
+    """
+
+    _terms: Terms
+    _rows: Rows | None = None  # the table that it was built from, if any
+    scheme: "Scheme | None" = None
+
+    @classmethod
+    def complete(cls, x: Any) -> "Sample":
+        """Every unit's value was seen.
+
+        >>> bj.Sample.complete([1.2, 0.4, 2.5]).scheme
+        Complete(n=3)
+        """
+        from burrjax.schemes.ordered import Complete
+
+        x = finite_column("x", x)
+        if is_traced(x):
+            require_x64("Sample.complete")
+        return cls(Terms(Points(x, np.ones(len(x), x.dtype))), None, Complete(len(x)))
+
+    @classmethod
+    def right_censored(cls, time: Any, event: Any, entry: Any = None, count: Any = None) -> "Sample":
+        """Failures where `event` is true, and survivors past `time` elsewhere.
+
+        `entry` is when each unit came under observation, and `count` how many units a row stands for.
+
+        >>> bj.Sample.right_censored([4, 7], [True, False], entry=[1, 2]).counts
+        {'exact': 1, 'left': 0, 'right': 1, 'interval': 0}
+        """
+        time = finite_column("time", time)
+        failed = flag_column("event", event, time)
+        upper = namespace(time, failed).where(failed, time, np.inf)
+        return cls._from_rows(checked_rows(time, upper, entry, count), ("exact", "right"))
+
+    @classmethod
+    def left_censored(cls, value: Any, detected: Any, count: Any = None) -> "Sample":
+        """Measurements where `detected` is true, and units somewhere below `value` elsewhere.
+
+        >>> bj.Sample.left_censored([0.5, 0.8, 1.9], [False, True, True])
+        <Sample: 2 exact, 1 left-censored>
+        """
+        value = finite_column("value", value)
+        seen = flag_column("detected", detected, value)
+        lower = namespace(value, seen).where(seen, value, -np.inf)
+        return cls._from_rows(checked_rows(lower, value, None, count), ("exact", "left"))
+
+    @classmethod
+    def intervals(cls, lower: Any, upper: Any, entry: Any = None, count: Any = None) -> "Sample":
+        """Units in (lower, upper]. Equal ends mean an exact value; an infinite or NaN end is open.
+
+        >>> bj.Sample.intervals([np.nan, 1, 2, 4], [1, 1, 3, np.inf])
+        <Sample: 1 exact, 1 left-censored, 1 right-censored, 1 interval-censored>
+        """
+        lower = checks.as_vector("lower", lower)
+        upper = matching_column("upper", upper, lower)
+        xp = namespace(lower, upper)
+        lower, upper = xp.where(xp.isnan(lower), -np.inf, lower), xp.where(xp.isnan(upper), np.inf, upper)
+        checks.require(
+            "lower", lower, lambda x: (x <= upper) & (x < np.inf), "no greater than upper, and below inf"
+        )
+        checks.require("upper", upper, lambda x: x > -np.inf, "above −inf")
+        checks.require("upper", upper, lambda x: np.isfinite(x) | xp.isfinite(lower), "finite where lower is open")
+        return cls._from_rows(checked_rows(lower, upper, entry, count), _KINDS)
+
+    @property
+    def values(self) -> Array:
+        """The exact values, with any padding."""
+        return self._exact.at
+
+    @property
+    def mask(self) -> Array:
+        """False where `values` holds padding."""
+        return self._exact.weight != 0
+
+    @property
+    def weights(self) -> Array:
+        """How many units each of `values` stands for."""
+        return self._exact.weight
+
+    @property
+    def counts(self) -> dict[str, Array]:
+        """The number of units of each kind: exact, left, right and interval."""
+
+        def units(group: Any) -> Array:
+            if group is None:
+                return np.zeros(self._batch, int) if self._batch else 0
+            total = namespace(group).maximum(group.weight, 0).sum(axis=-1)
+            whole = not is_traced(total) and np.all(total % 1 == 0)
+            return total if is_traced(total) else to_host(total.astype(int) if whole else total)
+
+        return {kind: units(getattr(self._terms, kind)) for kind in _KINDS}
+
+    def __getitem__(self, index: Any) -> "Sample":
+        if not self._batch:
+            raise TypeError("only a batch of samples, as made by jax.vmap, can be indexed; see .values")
+        if is_traced(self, index):
+            return jax.tree.map(lambda leaf: jax.numpy.asarray(leaf)[index], self)
+        return to_host(jax.tree.map(lambda leaf: np.asarray(leaf)[index], self))
+
+    def __repr__(self) -> str:
+        scheme = type(self.scheme).__name__ if self._batch or is_traced(self) else repr(self.scheme)
+        source = "" if self.scheme is None else f", from {scheme}"
+        if is_traced(self):
+            return f"<Sample, traced{source}>"
+        if self._batch:
+            return f"<Sample: a batch of shape {self._batch}{source}>"
+        return f"<Sample: {self._summary()}{source}>"
+
+    def _summary(self) -> str:
+        kinds = {kind: kind if kind == "exact" else f"{kind}-censored" for kind in _KINDS}
+        parts = [f"{count:,.10g} {kinds[kind]}" for kind, count in self.counts.items() if count]
+        return ", ".join(parts) + (", with late entry" if self._terms.entry is not None else "")
+
+    @classmethod
+    def _from_rows(cls, rows: Rows, kinds: tuple[str, ...]) -> "Sample":
+        if is_traced(rows):
+            require_x64("a Sample")
+        return cls(rows.terms(kinds), rows)
+
+    def _under(self, scheme: "Scheme | None") -> "Sample":
+        return dataclasses.replace(self, scheme=scheme)
+
+    def _as_rows(self) -> Rows:
+        """A concrete sample as a table: in the order given, or else kind by kind."""
+        if self._rows is not None:
+            return jax.tree.map(np.asarray, self._rows)
+        exact, left, right, interval, entry = self._terms.compact()
+        if entry or any(np.any(group.weight < 0) for group in (left, right) if group):
+            raise ValueError(f"a sample from {self.scheme!r} is not a list of separate units")
+        parts = [
+            exact and (exact.at, exact.at, exact.weight),
+            left and (np.full_like(left.at, -np.inf), left.at, left.weight),
+            right and (right.at, np.full_like(right.at, np.inf), right.weight),
+            interval,
+        ]
+        lower, upper, weight = (np.concatenate(column) for column in zip(*filter(None, parts), strict=True))
+        return Rows(lower, upper, None, weight)
+
+    @property
+    def _batch(self) -> tuple[int, ...]:
+        return np.shape(jax.tree.leaves(self._terms)[0])[:-1]
+
+    @property
+    def _exact(self) -> Points:
+        empty = np.zeros((*self._batch, 0))
+        return Points(empty, empty) if self._terms.exact is None else self._terms.exact
+
+
+def require_one_sample(sample: Any) -> None:
+    checks.require_type("sample", sample, Sample, "bj.Sample.complete(x)")
+    if sample._batch:
+        raise ValueError(f"sample is a batch of shape {sample._batch}: take samples[i], or map with jax.vmap")

@@ -1,0 +1,92 @@
+"""The arrays that solvers see. A weight of zero marks padding; a kind of term that cannot occur is None."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from burrjax.numerics.arrays import SMALLEST_PADDED, Array, is_traced, namespace, padded_size
+
+
+class Points(NamedTuple):
+    at: Array
+    weight: Array
+
+
+class Spans(NamedTuple):
+    lower: Array
+    upper: Array
+    weight: Array
+
+
+class Terms(NamedTuple):
+    """The weights on log f, log F, log S, log(F(upper) − F(lower)) and −log S."""
+
+    exact: Points | None = None
+    left: Points | None = None
+    right: Points | None = None
+    interval: Spans | None = None
+    entry: Points | None = None
+
+    @property
+    def rows(self) -> int:
+        """The length of the longest group."""
+        return max(group.weight.shape[-1] for group in self if group is not None)
+
+    def compact(self) -> "Terms":
+        """Concrete terms without their padding."""
+
+        def live(group: Any) -> Any:
+            if group is None or not np.any(keep := np.asarray(group.weight) != 0):
+                return None
+            return type(group)(
+                *(np.asarray(column, float)[slice(None) if keep.all() else keep] for column in group)
+            )
+
+        return Terms(*map(live, self))
+
+    def padded(self) -> "Terms":
+        """Concrete terms at one of a few sizes, so that other samples share the compiled code."""
+        if is_traced(self):
+            return self
+        terms = self.compact()
+        longest = padded_size(terms.rows)
+
+        def pad(group: Any) -> Any:
+            size = len(group.weight)
+            extra = (0, (SMALLEST_PADDED if size <= SMALLEST_PADDED else longest) - size)
+            return type(group)(
+                *(np.pad(column, extra, "edge") for column in group[:-1]), np.pad(group.weight, extra)
+            )
+
+        return Terms(*(None if group is None else pad(group) for group in terms))
+
+
+class Rows(NamedTuple):
+    """Units as a table lists them. Equal ends: exact. An infinite end: open. No entry time: −inf."""
+
+    lower: Array
+    upper: Array
+    entry: Array | None
+    weight: Array
+
+    def terms(self, kinds: tuple[str, ...] = ("exact", "left", "right", "interval")) -> Terms:
+        """The rows sorted into groups. Traced rows fill every group in `kinds`, with zero weights."""
+        xp = namespace(self)
+        lower, upper, entry, weight = self
+        if entry is not None:
+            # A unit that entered alive and was found failed, failed after its entry.
+            lower = xp.where(xp.isinf(lower) & xp.isfinite(upper), entry, lower)
+        bounded_below, bounded_above = xp.isfinite(lower), xp.isfinite(upper)
+
+        def where(chosen: Array) -> Array:
+            return xp.where(chosen, weight, 0.0)
+
+        groups = {
+            "exact": Points(xp.where(bounded_below, lower, upper), where(lower == upper)),
+            "left": Points(upper, where(~bounded_below & bounded_above)),
+            "right": Points(lower, where(bounded_below & ~bounded_above)),
+            "interval": Spans(lower, upper, where(bounded_below & bounded_above & (lower != upper))),
+        }
+        late = None if entry is None else Points(entry, where(xp.isfinite(entry) & (bounded_below | bounded_above)))
+        terms = Terms(**{kind: groups[kind] for kind in kinds}, entry=late)  # type: ignore[arg-type]
+        return terms if is_traced(self) else terms.compact()

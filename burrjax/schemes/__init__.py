@@ -1,0 +1,33 @@
+"""How tests are run. Each scheme is a choice of weights in the one likelihood, and a way to simulate."""
+
+from burrjax.schemes.base import Scheme
+from burrjax.schemes.ordered import Complete, DoublyTypeII, LeftTypeII, RightTypeII
+from burrjax.schemes.progressive import (
+    BinomialProgressive,
+    FirstFailure,
+    GeneralizedOrder,
+    Progressive,
+    Records,
+)
+from burrjax.schemes.timed import HybridTypeI, HybridTypeII, LeftTypeI, ProgressiveHybrid, RightTypeI
+from burrjax.schemes.unitwise import Inspection, RandomCensoring
+
+__all__ = [
+    "BinomialProgressive",
+    "Complete",
+    "DoublyTypeII",
+    "FirstFailure",
+    "GeneralizedOrder",
+    "HybridTypeI",
+    "HybridTypeII",
+    "Inspection",
+    "LeftTypeI",
+    "LeftTypeII",
+    "Progressive",
+    "ProgressiveHybrid",
+    "RandomCensoring",
+    "Records",
+    "RightTypeI",
+    "RightTypeII",
+    "Scheme",
+]

@@ -1,0 +1,136 @@
+"""The base class of schemes."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, dataclass_transform
+
+import jax
+import numpy as np
+
+from burrjax.families import Distribution, Family
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.compiling import kernel
+from burrjax.numerics.precision import traceable
+from burrjax.numerics.random import as_key
+from burrjax.samples import Sample
+
+
+@dataclass_transform(frozen_default=True, eq_default=False)
+class Scheme:
+    """How a test is run. A subclass lists its settings as annotated fields, and writes `simulate`.
+
+    >>> class Rounded(bj.Scheme):  # values known only to the whole unit
+    ...     n: int
+    ...     def observe(self, values):
+    ...         return bj.Sample.intervals(jnp.floor(values), jnp.floor(values) + 1)
+    ...     def simulate(self, key, d):
+    ...         return self.observe(d.sample(key, self.n))
+    >>> Rounded(20).simulate(jax.random.key(0), bj.burr12(c=2, k=3))
+    <Sample: 20 interval-censored, from Rounded(n=20)>
+
+    The subclass becomes immutable, hashable and a pytree. Its `simulate` is compiled, so it must be
+    written with `jax.numpy`; and the samples from both methods remember their scheme.
+    """
+
+    # Fields that are arguments to compiled code. The others are constants in it.
+    _arguments: ClassVar[tuple[str, ...]] = ()
+    # Whether every censoring point is a value seen. Such a scheme commutes with any increasing map of x.
+    _censors_at_values: ClassVar[bool] = False
+
+    def observe(self, *args: Any, **kwargs: Any) -> Sample:
+        """The sample that these observations make under this scheme."""
+        raise NotImplementedError(f"{type(self).__name__} does not define observe")
+
+    def simulate(self, key: Any, d: Distribution) -> Sample:
+        """One run of the test on units from `d`, padded to its largest size."""
+        raise NotImplementedError(f"{type(self).__name__} does not define simulate")
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+        if "observe" in vars(cls):
+            cls.observe = _remembering(cls.observe)  # type: ignore[method-assign]
+        if "simulate" in vars(cls):
+            cls.simulate = _compiled(cls.simulate)  # type: ignore[method-assign]
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._settings() == other._settings()  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return hash((type(self), *self._settings().values()))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._settings().items())})"
+
+    def _settings(self) -> dict[str, Any]:
+        """The fields as plain Python values."""
+        return {field.name: _plain(getattr(self, field.name)) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _flatten(self) -> tuple[list[Any], Any]:
+        names = [field.name for field in dataclasses.fields(self) if field.name not in self._arguments]  # type: ignore[arg-type]
+        constants = tuple((name, _Constant(getattr(self, name))) for name in names)
+        return [getattr(self, name) for name in self._arguments], constants
+
+    @classmethod
+    def _unflatten(cls, constants: Any, leaves: Sequence[Any]) -> "Scheme":
+        scheme = object.__new__(cls)  # leaves may be tracers or placeholders, so nothing is validated
+        scheme._set(
+            **{name: held.value for name, held in constants}, **dict(zip(cls._arguments, leaves, strict=True))
+        )
+        return scheme
+
+
+class _Constant:
+    """Makes a list or an array hashable, so that it can be a constant in compiled code."""
+
+    def __init__(self, value: Any) -> None:
+        self.value, self._key = value, _plain(value)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Constant) and self._key == other._key
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic | jax.Array) and not isinstance(value, jax.core.Tracer):
+        value = value.tolist()
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
+
+
+def _remembering(method: Callable[..., Sample]) -> Callable[..., Sample]:
+    @traceable
+    @functools.wraps(method)
+    def observe(self: Scheme, *args: Any, **kwargs: Any) -> Sample:
+        return _attached(method(self, *args, **kwargs), self)
+
+    return observe
+
+
+def _compiled(method: Callable[..., Sample]) -> Callable[..., Sample]:
+    @traceable
+    @functools.wraps(method)
+    def simulate(self: Scheme, key: Any, d: Distribution) -> Sample:
+        checks.require_type("d", d, Distribution, "bj.burr12(c=2, k=3)")
+        rows = getattr(self, "n", 0)
+        run = _simulate.sized(rows if isinstance(rows, int) else 0)
+        return _attached(run(self, as_key(key), d.family, d._theta, method=method), self)
+
+    return simulate
+
+
+@kernel("method")
+def _simulate(scheme: Scheme, key: Array, family: Family, theta: Array, method: Callable[..., Sample]) -> Sample:
+    return _attached(method(scheme, key, family._at(theta)), None)
+
+
+def _attached(sample: Any, scheme: Scheme | None) -> Sample:
+    checks.require_type("what a scheme returns", sample, Sample, "bj.Sample.intervals(lower, upper)")
+    return sample._under(scheme)

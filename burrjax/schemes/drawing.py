@@ -1,0 +1,82 @@
+"""The one sampler of order statistics, and the checks that schemes share."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from burrjax.families import Distribution
+from burrjax.families.law import Side
+from burrjax.families.placement import off_axis
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array, cumulative_sum, floats, is_traced, namespace
+from burrjax.numerics.random import exponentials
+from burrjax.samples import Points
+from burrjax.samples.columns import finite_column
+
+
+def order_statistics(key: Array, d: Distribution, at_risk: Array, side: Side = "sf") -> Array:
+    """Ascending generalized order statistics, with no sort: −log S(X_i) = Σ_(j≤i) E_j / at_risk[j].
+
+    On the side "cdf" it is the mirror image, and `at_risk` runs from the largest value down.
+    """
+    log_tail = cumulative_sum(exponentials(key, len(at_risk)) * (-1 / floats(at_risk)))
+    y = d.family._curve(d._theta).quantile(side, log_tail if side == "sf" else log_tail[::-1])
+    return off_axis(d.family, y)
+
+
+def countdown(n: Array, size: int) -> Array:
+    """n, n − 1, ...: the numbers at risk when nothing is removed."""
+    xp = namespace(n)
+    return (floats(n) if is_traced(n) else float(n)) - xp.arange(size, dtype=float)
+
+
+def at_risk_with(removals: Array) -> Array:
+    """The numbers at risk before each failure, when `removals` are withdrawn after each."""
+    xp = namespace(removals)
+    return xp.cumsum((removals.astype(float) + 1)[::-1])[::-1]
+
+
+def each_once(values: Array) -> Points:
+    return Points(values, np.ones(len(values), values.dtype))
+
+
+def point(at: Array, weight: Array) -> Points:
+    """A censoring point."""
+    if is_traced(at, weight):
+        return Points(floats(at).reshape(1), floats(weight).reshape(1))
+    return Points(np.array([at], float), np.array([weight], float))
+
+
+def ascending(values: Any, size: int, sort: bool = True) -> Array:
+    """Exactly `size` values, sorted; or, where their order carries meaning, checked to be so."""
+    values = finite_column("values", values)
+    if len(values) != size:
+        raise ValueError(f"values must hold the {size} values that the scheme sees, but holds {len(values)}")
+    if is_traced(values):
+        return jnp.sort(values)
+    if not sort:
+        checks.require("values", values, lambda x: np.append(True, np.diff(x) >= 0), "in the order seen, ascending")
+    return np.sort(values)
+
+
+def units(n: Any, observed: int) -> Array:
+    """The number of units on test, which may be traced."""
+    if is_traced(n):
+        return n
+    n = checks.as_count("n", n)
+    if observed > n:
+        raise ValueError(f"observed must be at most n, but observed is {observed} and n is {n}")
+    return n
+
+
+def whole_numbers(name: str, value: Any) -> Array:
+    column = checks.as_vector(name, value)
+    checks.require(name, column, lambda r: (r >= 0) & (r % 1 == 0), "whole and not negative")
+    return column if is_traced(column) else frozen(column.astype(int))
+
+
+def frozen(array: Array) -> Array:
+    if isinstance(array, np.ndarray):
+        array.flags.writeable = False
+    return array

@@ -1,0 +1,132 @@
+"""Complete samples, and those cut off at fixed ranks."""
+
+from typing import Any
+
+import numpy as np
+
+from burrjax.families import Distribution
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
+from burrjax.samples import Sample, Terms
+from burrjax.schemes.base import Scheme
+from burrjax.schemes.drawing import ascending, countdown, each_once, order_statistics, point, units
+
+
+class Ranked(Scheme):
+    """A fixed number of values is seen, and all censoring sits on them.
+
+    A subclass gives `observed`, `_terms`, and the numbers at risk `gammas` from the end `_side`.
+    """
+
+    _censors_at_values = True
+    _side = "sf"
+    _sorts = True
+
+    def observe(self, values: Any) -> Sample:
+        """The sample of these values seen."""
+        return Sample(self._terms(ascending(values, self.observed, self._sorts)))  # type: ignore[attr-defined]
+
+    def simulate(self, key: Any, d: Distribution) -> Sample:
+        """One run of the test on units from `d`."""
+        return Sample(self._terms(self._draw(key, d)))
+
+    def _draw(self, key: Array, d: Distribution) -> Array:
+        return order_statistics(key, d, self.gammas, self._side)  # type: ignore[attr-defined, arg-type]
+
+    def _terms(self, values: Array) -> Terms:
+        raise NotImplementedError
+
+
+class Complete(Ranked):
+    """All `n` values are seen.
+
+    >>> bj.Complete(3).observe([2.0, 0.5, 1.0]).values
+    array([0.5, 1. , 2. ])
+    """
+
+    n: int
+
+    def __post_init__(self) -> None:
+        self._set(n=checks.as_count("n", self.n))
+
+    @property
+    def observed(self) -> int:
+        return self.n
+
+    @property
+    def gammas(self) -> Array:
+        return countdown(self.n, self.n)
+
+    def _draw(self, key: Array, d: Distribution) -> Array:
+        return order_statistics(key, d, self.gammas, d.family._law.side)
+
+    def _terms(self, values: Array) -> Terms:
+        return Terms(each_once(values))
+
+
+class _TypeII(Ranked):
+    n: int
+    observed: int
+    _arguments = ("n",)
+
+    def __post_init__(self) -> None:
+        observed = checks.as_count("observed", self.observed)
+        self._set(n=units(self.n, observed), observed=observed)
+
+    @property
+    def gammas(self) -> Array:
+        return countdown(self.n, self.observed)
+
+
+class RightTypeII(_TypeII):
+    """The smallest `observed` of `n` values are seen: weight n − m on log S at the last.
+
+    >>> bj.RightTypeII(10, 3).observe([0.2, 0.5, 0.9])
+    <Sample: 3 exact, 7 right-censored, from RightTypeII(n=10, observed=3)>
+    """
+
+    def _terms(self, values: Array) -> Terms:
+        return Terms(each_once(values), right=point(values[-1], self.n - self.observed))
+
+
+class LeftTypeII(_TypeII):
+    """The largest `observed` of `n` values are seen: weight n − m on log F at the first.
+
+    >>> bj.LeftTypeII(10, 3).observe([2.2, 2.5, 4.9])
+    <Sample: 3 exact, 7 left-censored, from LeftTypeII(n=10, observed=3)>
+    """
+
+    _side = "cdf"
+
+    def _terms(self, values: Array) -> Terms:
+        return Terms(each_once(values), left=point(values[0], self.n - self.observed))
+
+
+class DoublyTypeII(Ranked):
+    """Of `n` values, the smallest `left` and the largest `right` are censored.
+
+    >>> bj.DoublyTypeII(10, left=2, right=5).observe([0.7, 0.8, 1.1]).counts
+    {'exact': 3, 'left': 2, 'right': 5, 'interval': 0}
+    """
+
+    n: int
+    left: int
+    right: int
+
+    def __post_init__(self) -> None:
+        left, right = checks.as_count("left", self.left, 0), checks.as_count("right", self.right, 0)
+        self._set(n=checks.as_count("n", self.n), left=left, right=right)
+        if self.observed < 1:
+            raise ValueError(
+                f"left + right must be below n, but left is {left}, right is {right} and n is {self.n}"
+            )
+
+    @property
+    def observed(self) -> int:
+        return self.n - self.left - self.right
+
+    def _draw(self, key: Array, d: Distribution) -> Array:
+        return order_statistics(key, d, np.arange(self.n, self.right, -1.0))[self.left :]
+
+    def _terms(self, values: Array) -> Terms:
+        return Terms(each_once(values), point(values[0], self.left), point(values[-1], self.right))

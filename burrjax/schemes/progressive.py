@@ -1,0 +1,195 @@
+"""Generalized order statistics: progressive censoring, first failures and records."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from burrjax.families import Distribution
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array, floats, is_traced, namespace
+from burrjax.numerics.elementary import log
+from burrjax.numerics.precision import to_host
+from burrjax.numerics.random import uniforms
+from burrjax.samples import Points, Sample, Terms
+from burrjax.schemes.base import Scheme
+from burrjax.schemes.drawing import (
+    ascending,
+    at_risk_with,
+    each_once,
+    frozen,
+    order_statistics,
+    units,
+    whole_numbers,
+)
+from burrjax.schemes.ordered import Ranked
+
+
+def _withdrawn(gammas: Array) -> Array:
+    """The weight on log S at each failure: γ_i − γ_(i+1) − 1."""
+    return gammas - namespace(gammas).append(gammas[1:], 0.0) - 1
+
+
+class _Sequential(Ranked):
+    _sorts = False  # the weights belong to places in the sequence, so disorder is a mistake
+
+    def _terms(self, values: Array) -> Terms:
+        return Terms(each_once(values), right=Points(values, _withdrawn(self.gammas)))  # type: ignore[attr-defined]
+
+
+class GeneralizedOrder(_Sequential):
+    """Generalized order statistics, with `gammas[i]` at risk before failure i.
+
+    The weight on log S at failure i is γ_i − γ_(i+1) − 1, which may be negative or fractional.
+
+    >>> bj.GeneralizedOrder([6, 3, 2]).observe([0.2, 0.5, 0.9]).counts["right"]
+    3
+    """
+
+    gammas: Array
+    _arguments = ("gammas",)
+
+    def __post_init__(self) -> None:
+        gammas = checks.as_vector("gammas", self.gammas)
+        checks.require("gammas", gammas, lambda g: (g > 0) & np.isfinite(g), "positive and finite")
+        self._set(gammas=frozen(gammas))
+
+    @property
+    def observed(self) -> int:
+        return np.shape(self.gammas)[-1]
+
+
+class WithRemovals(Scheme):
+    """What follows from a list of removals."""
+
+    removals: Array
+    _arguments: ClassVar[tuple[str, ...]] = ("removals",)
+
+    def __post_init__(self) -> None:
+        self._set(removals=whole_numbers("removals", self.removals))
+
+    @property
+    def observed(self) -> int:
+        return np.shape(self.removals)[-1]
+
+    @property
+    def n(self) -> Array:
+        n = self.observed + self.removals.sum(axis=-1)
+        return n if is_traced(n) else to_host(n)
+
+    @property
+    def gammas(self) -> Array:
+        return at_risk_with(self.removals)
+
+
+class Progressive(WithRemovals, _Sequential):
+    """Progressive Type-II censoring: `removals[i]` survivors are withdrawn at failure i.
+
+    >>> bj.Progressive([0, 2, 3]).n
+    8
+    """
+
+
+class FirstFailure(WithRemovals, _Sequential):
+    """Progressive first-failure censoring: units are tested in groups of `group`.
+
+    A group leaves at its first failure, and `removals[i]` further groups with it. `n` counts groups.
+
+    >>> bj.FirstFailure([1, 0], group=4).gammas
+    array([12.,  4.])
+    """
+
+    group: int
+    _arguments = ("removals", "group")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(group=self.group if is_traced(self.group) else checks.as_count("group", self.group))
+
+    @property
+    def gammas(self) -> Array:
+        return at_risk_with(self.removals) * checks.as_floats("group", self.group)
+
+
+class Records(_Sequential):
+    """The first `observed` upper k-records, or with `lower=True` the lower ones: every γ is k.
+
+    >>> bj.Records(3, lower=True).observe([2.0, 0.7, 0.1]).values
+    array([0.1, 0.7, 2. ])
+    """
+
+    observed: int
+    k: int = 1
+    lower: bool = False
+    _arguments = ("k",)
+
+    def __post_init__(self) -> None:
+        checks.require_type("lower", self.lower, bool, "True")
+        k = self.k if is_traced(self.k) else checks.as_count("k", self.k)
+        self._set(observed=checks.as_count("observed", self.observed), k=k)
+
+    def observe(self, values: Any) -> Sample:
+        """The sample of these records. Lower records may be given in the order seen, descending."""
+        values = checks.as_vector("values", values)
+        descending = self.lower and not is_traced(values) and values[0] > values[-1]
+        return super().observe(values[::-1] if descending else values)
+
+    @property
+    def gammas(self) -> Array:
+        return namespace(self.k).full(self.observed, checks.as_floats("k", self.k))
+
+    @property
+    def _side(self) -> str:  # type: ignore[override]
+        return "cdf" if self.lower else "sf"
+
+    def _terms(self, values: Array) -> Terms:
+        if self.lower:
+            return Terms(each_once(values), left=Points(values, _withdrawn(self.gammas)[::-1]))
+        return super()._terms(values)
+
+
+class BinomialProgressive(Scheme):
+    """Progressive censoring with random removals: each is Binomial(units still spare, p).
+
+    The last failure takes the rest. The removals say nothing of the law, so the likelihood is the
+    progressive one.
+
+    >>> bj.BinomialProgressive(8, 3, 0.5).observe([0.2, 0.5, 0.9], removals=[3, 1, 1]).counts["right"]
+    5
+    """
+
+    n: int
+    observed: int
+    p: float
+    _arguments = ("p",)
+    _censors_at_values = True
+
+    def __post_init__(self) -> None:
+        observed = checks.as_count("observed", self.observed)
+        p = checks.as_number("p", self.p, lambda p: (p >= 0) & (p <= 1), "between 0 and 1")
+        self._set(n=units(checks.as_count("n", self.n), observed), observed=observed, p=p)
+
+    def observe(self, values: Any, removals: Any = None) -> Sample:
+        """The sample of these failures, with the removals that were made."""
+        if removals is None:
+            raise TypeError(
+                "removals is needed: they were random, so give those made, as observe(values, removals)"
+            )
+        values, removals = ascending(values, self.observed, sort=False), whole_numbers("removals", removals)
+        if len(removals) != self.observed:
+            raise ValueError(f"removals must have {self.observed} entries, but has {len(removals)}")
+        spare = self.n - self.observed
+        checks.require(
+            "the total of removals", removals.sum(), lambda total: total == spare, f"n − observed = {spare}"
+        )
+        return Sample(Terms(each_once(values), right=Points(values, removals.astype(float))))
+
+    def simulate(self, key: Any, d: Distribution) -> Sample:
+        """One run of the test on units from `d`."""
+        # Each spare unit leaves after a geometric number of failures, which makes every removal binomial.
+        stays = log(uniforms(jax.random.fold_in(key, 1), self.n - self.observed)) / jnp.log1p(-floats(self.p))
+        leaves = jnp.minimum(abs(stays), self.observed - 1).astype(int)
+        removals = jnp.zeros(self.observed).at[leaves].add(1)
+        values = order_statistics(key, d, at_risk_with(removals))
+        return Sample(Terms(each_once(values), right=Points(values, removals)))

@@ -1,0 +1,187 @@
+"""Schemes that can stop at a set time, so that the number of values seen is random."""
+
+from typing import Any
+
+import numpy as np
+
+from burrjax.families import Distribution
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array, is_traced, namespace
+from burrjax.samples import Points, Sample, Terms
+from burrjax.schemes.base import Scheme
+from burrjax.schemes.drawing import countdown, order_statistics, point, units
+from burrjax.schemes.progressive import WithRemovals
+
+
+class _Timed(Scheme):
+    """A subclass gives `_largest`, the most values it can see, and `_terms` for that many, seen or not."""
+
+    _side = "sf"
+    _sorts = True
+
+    def observe(self, values: Any) -> Sample:
+        """The sample of these values seen, of which there may be none.
+
+        Traced values past the end of the test count as padding.
+        """
+        values = checks.as_floats("values", values)
+        largest = self._largest
+        if values.ndim != 1 or len(values) > largest:
+            raise ValueError(f"values must be a list of at most {largest} values, but has shape {values.shape}")
+        checks.require("values", values, np.isfinite, "finite")
+        if not self._sorts:
+            checks.require("values", values, lambda x: np.diff(x, prepend=-np.inf) >= 0, "ascending")
+        self._check(values)
+        xp = namespace(values)
+        unseen = np.full(largest - len(values), np.inf if self._side == "sf" else -np.inf)
+        terms = self._terms(xp.sort(xp.concatenate([values, unseen])))
+        return Sample(terms if is_traced(terms) else terms.compact())
+
+    def simulate(self, key: Any, d: Distribution) -> Sample:
+        """One run of the test on units from `d`, padded to the most values that it can see."""
+        return Sample(self._terms(order_statistics(key, d, self._at_risk, self._side)))  # type: ignore[arg-type]
+
+    @property
+    def _at_risk(self) -> Array:
+        return countdown(self.n, self._largest)  # type: ignore[attr-defined]
+
+    @property
+    def _largest(self) -> int:
+        return self.n  # type: ignore[attr-defined]
+
+    def _check(self, values: Array) -> None:
+        time = self.time  # type: ignore[attr-defined]
+        checks.require("values", values, lambda x: x <= time, f"no later than the end of the test, time = {time}")
+
+    def _terms(self, values: Array) -> Terms:
+        raise NotImplementedError
+
+
+def _seen_and_rest(values: Array, seen: Array, end: Array, n: Array) -> tuple[Points, Points]:
+    """The values seen, padded with `end`, and the remaining units censored there."""
+    xp = namespace(values, seen, end)
+    weight = seen.astype(values.dtype)
+    return Points(xp.where(seen, values, end), weight), point(end, checks.as_floats("n", n) - weight.sum())
+
+
+class RightTypeI(_Timed):
+    """`n` units are tested until `time`.
+
+    >>> bj.RightTypeI(10, time=2.0).observe([0.4, 1.7])
+    <Sample: 2 exact, 8 right-censored, from RightTypeI(n=10, time=2.0)>
+    """
+
+    n: int
+    time: float
+    _arguments = ("time",)
+
+    def __post_init__(self) -> None:
+        self._set(n=checks.as_count("n", self.n), time=checks.as_number("time", self.time))
+
+    def _terms(self, values: Array) -> Terms:
+        exact, rest = _seen_and_rest(values, values <= self.time, self.time, self.n)
+        return Terms(exact, right=rest)
+
+
+class LeftTypeI(_Timed):
+    """Of `n` values, those below the detection `limit` are censored.
+
+    >>> bj.LeftTypeI(5, limit=0.5).observe([0.8, 1.7]).counts["left"]
+    3
+    """
+
+    n: int
+    limit: float
+    _arguments = ("limit",)
+    _side = "cdf"
+
+    def __post_init__(self) -> None:
+        self._set(n=checks.as_count("n", self.n), limit=checks.as_number("limit", self.limit))
+
+    def _check(self, values: Array) -> None:
+        checks.require("values", values, lambda x: x >= self.limit, f"at least the limit, {self.limit}")
+
+    def _terms(self, values: Array) -> Terms:
+        exact, rest = _seen_and_rest(values, values >= self.limit, self.limit, self.n)
+        return Terms(exact, left=rest)
+
+
+class _Hybrid(_Timed):
+    n: int
+    observed: int
+    time: float
+    _arguments = ("time",)
+
+    def __post_init__(self) -> None:
+        observed = checks.as_count("observed", self.observed)
+        n = units(checks.as_count("n", self.n), observed)
+        self._set(n=n, observed=observed, time=checks.as_number("time", self.time))
+
+
+class HybridTypeI(_Hybrid):
+    """`n` units are tested until failure number `observed` or until `time`, whichever comes first.
+
+    >>> bj.HybridTypeI(10, 3, time=2.0).observe([0.4, 1.7]).counts["right"]
+    8
+    """
+
+    @property
+    def _largest(self) -> int:
+        return self.observed
+
+    def _terms(self, values: Array) -> Terms:
+        end = namespace(values, self.time).minimum(values[-1], self.time)
+        exact, rest = _seen_and_rest(values, values <= self.time, end, self.n)
+        return Terms(exact, right=rest)
+
+
+class HybridTypeII(_Hybrid):
+    """`n` units are tested until failure number `observed` or until `time`, whichever comes last.
+
+    >>> bj.HybridTypeII(10, 2, time=2.0).observe([0.4, 1.1, 1.7]).counts["right"]
+    7
+    """
+
+    def _check(self, values: Array) -> None:
+        if len(values) < self.observed:
+            raise ValueError(
+                f"values must hold at least observed = {self.observed} failures, but holds {len(values)}"
+            )
+        if len(values) > self.observed:
+            super()._check(values)
+
+    def _terms(self, values: Array) -> Terms:
+        end = namespace(values, self.time).maximum(values[self.observed - 1], self.time)
+        exact, rest = _seen_and_rest(values, values <= end, end, self.n)
+        return Terms(exact, right=rest)
+
+
+class ProgressiveHybrid(WithRemovals, _Timed):
+    """A progressive test that stops at `time` if its last failure has not come by then.
+
+    >>> bj.ProgressiveHybrid([2, 0, 3], time=2.0).observe([0.4]).counts["right"]
+    7
+    """
+
+    time: float
+    _arguments = ("removals", "time")
+    _sorts = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(time=checks.as_number("time", self.time))
+
+    @property
+    def _at_risk(self) -> Array:
+        return self.gammas
+
+    @property
+    def _largest(self) -> int:
+        return self.observed
+
+    def _terms(self, values: Array) -> Terms:
+        xp = namespace(values, self)
+        seen = values <= self.time
+        removed = xp.where(seen, self.removals.astype(float), 0.0)
+        exact, rest = _seen_and_rest(values, seen, self.time, checks.as_floats("n", self.n) - removed.sum())
+        return Terms(exact, right=Points(xp.append(exact.at, rest.at), xp.append(removed, rest.weight)))

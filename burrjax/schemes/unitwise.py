@@ -1,0 +1,89 @@
+"""Schemes that treat every unit alike, whatever the others do."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from burrjax.families import Distribution
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array, is_traced, namespace
+from burrjax.numerics.random import uniforms
+from burrjax.samples import Points, Sample, Spans, Terms
+from burrjax.samples.columns import finite_column
+from burrjax.schemes.base import Scheme
+from burrjax.schemes.drawing import frozen, whole_numbers
+
+
+class RandomCensoring(Scheme):
+    """Each of `n` units is censored at an independent draw from `censoring`, on the `side` given.
+
+    >>> scheme = bj.RandomCensoring(3, bj.family("weibull")(c=1, scale=2))
+    >>> scheme.observe([0.4, 1.1, 1.7], event=[1, 0, 1]).counts["right"]
+    1
+    """
+
+    n: int
+    censoring: Distribution
+    side: str = "right"
+    _arguments = ("censoring",)
+
+    def __post_init__(self) -> None:
+        checks.require_type("censoring", self.censoring, Distribution, "bj.family('weibull')(c=1, scale=2)")
+        checks.require_one_of("side", self.side, ["right", "left"])
+        self._set(n=checks.as_count("n", self.n))
+
+    def observe(self, values: Any, event: Any = None) -> Sample:
+        """The sample of these values, which are exact where `event` is true."""
+        if event is None:
+            raise TypeError("event is needed, to say which values are exact: observe(values, event)")
+        values = finite_column("values", values)
+        if len(values) != self.n:
+            raise ValueError(f"values must hold one value for each of the {self.n} units, but holds {len(values)}")
+        return (Sample.right_censored if self.side == "right" else Sample.left_censored)(values, event)
+
+    def simulate(self, key: Any, d: Distribution) -> Sample:
+        """One run of the test on units from `d`."""
+        lives, ends = d.sample(key, self.n), self.censoring.sample(jax.random.fold_in(key, 1), self.n)
+        seen = lives <= ends if self.side == "right" else lives >= ends
+        return self.observe(jnp.where(seen, lives, ends), seen)
+
+
+class Inspection(Scheme):
+    """`n` units are inspected at `times`, and only the number that failed between inspections is seen.
+
+    >>> bj.Inspection(20, [1, 2, 3]).observe([4, 7, 3]).counts
+    {'exact': 0, 'left': 4, 'right': 6, 'interval': 10}
+    """
+
+    n: int
+    times: Array
+    _arguments = ("times",)
+
+    def __post_init__(self) -> None:
+        times = finite_column("times", self.times)
+        checks.require("times", times, lambda t: np.diff(t, prepend=-np.inf) > 0, "increasing")
+        self._set(n=checks.as_count("n", self.n), times=frozen(times))
+
+    def observe(self, values: Any) -> Sample:
+        """The sample with `values[i]` new failures found at inspection i. The survivors may be listed last."""
+        found, size = whole_numbers("values", values).astype(float), len(self.times)
+        if len(found) not in (size, size + 1):
+            raise ValueError(f"values must hold the failures found at {size} inspections, but holds {len(found)}")
+        rule = f"n = {self.n}" if len(found) > size else f"at most n = {self.n}"
+        checks.require(
+            "the total of values",
+            found.sum(),
+            lambda t: t == self.n if len(found) > size else t <= self.n,
+            rule,
+        )
+        survivors = namespace(found).reshape(self.n - found[:size].sum(), (1,))
+        between = Spans(self.times[:-1], self.times[1:], found[1:size]) if size > 1 else None
+        terms = Terms(None, Points(self.times[:1], found[:1]), Points(self.times[-1:], survivors), between)
+        return Sample(terms if is_traced(terms) else terms.compact())
+
+    def simulate(self, key: Any, d: Distribution) -> Sample:
+        """One run of the test on units from `d`."""
+        failed = jnp.sum(uniforms(key, self.n)[None, :] <= d.cdf(self.times)[:, None], axis=1)
+        return self.observe(jnp.diff(failed, prepend=0))
