@@ -1,0 +1,28 @@
+"""The form in which a family is fitted when nothing more is said."""
+
+import math
+
+from burrjax.families import Family
+from burrjax.families.catalogue import burr9
+from burrjax.likelihood.support import widest_support
+
+
+def usual_form(family: Family) -> Family:
+    """`family` with a scale if it lies on the positive half-line, and a location too if on the whole line.
+
+    Answers then do not depend on the data's units. A law on a bounded range is left as it is.
+
+    >>> usual_form(bj.burr12).names, usual_form(bj.burr2).names, usual_form(bj.burr11).names
+    (('c', 'k', 'scale'), ('k', 'loc', 'scale'), ('k',))
+    """
+    law = family._law
+    if {"loc", "scale"} & law.shapes.keys():
+        return family
+    low, high = widest_support(Family(law))
+    if high < math.inf or law.stretches:
+        return family
+    # With k = 1 type IX is logistic, and its c is a location already.
+    located = law is burr9._law and family.fixed.get("k") == 1 and "c" in family.names
+    if low == -math.inf and "loc" not in family._moves and not located:
+        family = family.shifted()
+    return family if "scale" in family._moves else family.scaled()
