@@ -1,0 +1,142 @@
+"""The expected number of units at risk at each depth t = −log S, which is also the rate of failures seen.
+
+On this scale every law is the standard exponential, so these curves belong to the scheme alone.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from burrjax.information.panels import NODES, ORDER, TO_SERIES, WEIGHTS
+from burrjax.numerics.arrays import Array
+
+DEEPEST = 120.0  # a curve is followed until it has fallen by about e^−120
+_SPREADS = np.array([-12.0, -8, -5, -2.5, 0, 2.5, 5, 8, 12, 18, 27, 40, 60, 90, DEEPEST])
+_TOLERANCE = 1e-10
+
+
+class Profile(NamedTuple):
+    """A function of depth, with breaks between which it is smooth. It is negligible past the last."""
+
+    at: Callable[[Array], Array]
+    breaks: Array
+
+
+def everyone(n: float) -> Profile:
+    """No unit is withdrawn."""
+    return Profile(lambda t: n * np.exp(-t), np.array([DEEPEST]))
+
+
+def between_ranks(n: int, first: int, last: int) -> Profile:
+    """The rate of failures number `first` to `last` of `n`: n S × P(first − 1 ≤ Binomial(n − 1, F) < last)."""
+    if (first, last) == (1, n):
+        return everyone(n)
+
+    def at(t: Array) -> Array:
+        (early, late), (before_end, after_end) = (_rank_tails(n - 1, rank, t) for rank in (first - 1, last))
+        return n * np.exp(-t) * np.where(late < 0.5, late - after_end, before_end - early)
+
+    ends = _around_rank(n, last)
+    starts = _around_rank(n, first)
+    return Profile(at, np.unique(np.append(starts[starts < ends[-1]], ends)))
+
+
+def rank_density(n: int, rank: int) -> Profile:
+    """The density of the depth of failure number `rank` of `n`."""
+    from scipy.stats import beta
+
+    def at(t: Array) -> Array:
+        failed, alive = -np.expm1(-t), np.exp(-t)
+        early = failed < 0.5
+        a, b = np.where(early, rank, n - rank + 1), np.where(early, n - rank + 1, rank)
+        return beta.pdf(np.where(early, failed, alive), a, b) * alive
+
+    return Profile(at, _around_rank(n, rank))
+
+
+def generalized(gammas: Array) -> Profile:
+    """Σ γ_j P(j − 1 failures by t), for any positive `gammas`."""
+    return _generalized(np.asarray(gammas, float).tobytes())
+
+
+def _rank_tails(n: int, rank: int, t: Array) -> tuple[Array, Array]:
+    """The chances that fewer than `rank` of `n` have failed by depth t, and that at least so many have."""
+    from scipy.special import betainc, betaincc
+
+    if not 0 < rank <= n:
+        return np.full_like(t, rank > 0), np.full_like(t, rank <= 0)
+    failed, alive, a, b = -np.expm1(-t), np.exp(-t), rank, n - rank + 1
+    early = failed < 0.5
+    return (
+        np.where(early, betaincc(a, b, failed), betainc(b, a, alive)),
+        np.where(early, betainc(a, b, failed), betaincc(b, a, alive)),
+    )
+
+
+def _around_rank(n: int, rank: int) -> Array:
+    from scipy.special import polygamma
+
+    mean = polygamma(0, n + 1) - polygamma(0, n - rank + 1)
+    breaks = mean + _SPREADS * np.sqrt(polygamma(1, n - rank + 1) - polygamma(1, n + 1))
+    return breaks[breaks > 0]
+
+
+@functools.lru_cache(maxsize=32)
+def _generalized(packed: bytes) -> Profile:
+    """Solve p_j′ = γ_(j−1) p_(j−1) − γ_j p_j, one panel at a time.
+
+    The textbook's partial fractions need distinct gammas and cancel catastrophically; this does neither.
+    """
+    gammas = np.frombuffer(packed)
+    chances, first = np.ones(1), 0  # only the states that hold any probability are kept
+    breaks, series, width = [0.0], [], 1 / gammas.max()
+    while chances.sum() > np.exp(-DEEPEST):
+        reach = int(2 * width * gammas[first:].max()) + 60
+        rates = gammas[first : first + len(chances) + reach]
+        coefficients = TO_SERIES @ _step(np.pad(chances, (0, len(rates) - len(chances))), rates * width)
+        after = coefficients.sum(axis=0)
+        roughness = abs(coefficients[-2:]).sum(axis=0) @ rates / (_TOLERANCE * abs(coefficients[0] @ rates))
+        if roughness <= 1:
+            breaks.append(breaks[-1] + width)
+            series.append(coefficients @ rates)
+            held = np.flatnonzero(abs(after) > 1e-30 * abs(after).max())
+            chances, first = after[held[0] : held[-1] + 1], first + held[0]
+        width *= np.clip(0.9 * (roughness + 1e-30) ** (-1 / ORDER), 0.3, 2)
+    ends, table = np.array(breaks), np.array(series)
+
+    def at(t: Array) -> Array:
+        panel = np.clip(np.searchsorted(ends, t) - 1, 0, len(table) - 1)
+        inside = np.minimum(2 * (t - ends[panel]) / (ends[panel + 1] - ends[panel]) - 1, 1)
+        return np.where(t <= ends[-1], abs(legendre.legval(inside, table[panel].T, tensor=False)), 0)
+
+    return Profile(at, ends[1:])
+
+
+def _step(start: Array, rates: Array) -> Array:
+    """The chances at the nodes of a unit panel, by a discontinuous Galerkin step, which no stiffness upsets."""
+    from scipy.linalg.lapack import ztbtrs
+
+    triangle, basis, inflow = _galerkin()
+    band = np.empty((2, len(rates)), complex, order="F")
+    band[1] = -rates
+    solved = np.outer(inflow, start)
+    for row in range(ORDER - 1, -1, -1):
+        band[0] = rates + triangle[row, row]
+        known = solved[row] - np.einsum("r,rs->s", triangle[row, row + 1 :], solved[row + 1 :])
+        solved[row] = ztbtrs(band, known, uplo="L")[0]
+    return (basis @ solved).real
+
+
+@functools.cache
+def _galerkin() -> tuple[Array, Array, Array]:
+    """d/dt with the jump at the panel's start, in Schur form, so that a step is a few bidiagonal solves."""
+    from scipy.linalg import schur
+
+    slopes = 2 * legendre.legval(2 * NODES - 1, legendre.legder(TO_SERIES)).T
+    at_start = legendre.legval(-1.0, TO_SERIES)
+    inflow = at_start / WEIGHTS
+    triangle, basis = schur(slopes + np.outer(inflow, at_start), output="complex")
+    return triangle, basis, basis.conj().T @ inflow

@@ -1,0 +1,131 @@
+"""Gauss–Legendre panels, and an adaptive integral over a depth t = −log(tail) on them."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from burrjax.numerics.arrays import Array
+
+ORDER = 16
+_ROOTS, _WEIGHTS = legendre.leggauss(ORDER)
+NODES, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2  # on (0, 1)
+TO_SERIES = np.linalg.inv(legendre.legvander(_ROOTS, ORDER - 1))  # values at the nodes to Legendre coefficients
+
+# Breaks in log t. Scores have a logarithm or a power at t = 0, and both are smooth on this scale.
+_LADDER = np.concatenate([[-280.0, -200, -140, -100, -72, -54, -42, -34, -27, -21, -16, -12], np.arange(-9.0, 40)])
+_TOLERANCE = 1e-11
+_MOST_ROUNDS, _MOST_PANELS = 40, 4000
+_FLAT = 1e-4  # an integrand that decays more slowly than this toward an end is taken not to decay
+PROMISED, USELESS = 1e-8, 1e-4
+
+
+class Integral(NamedTuple):
+    """Each field has one entry for each column of the integrand."""
+
+    value: Array
+    error: Array  # inf where the integral diverges
+    size: Array  # the integral of the absolute value
+
+
+def log_breaks(breaks: Array, low: float, high: float) -> Array:
+    """Panel ends in log t from `low` to `high`, with those of `breaks` that lie between."""
+    top = np.log(high)
+    bottom = np.log(low) if low > 0 else max(min(_LADDER[0], top - 60), -700.0)
+    inner = np.concatenate([_LADDER, np.log(breaks[breaks > 0])])
+    return np.unique(np.concatenate([[bottom, top], inner[(inner > bottom) & (inner < top)]]))
+
+
+def integrate(integrand: Callable[[Array], Array], ends: Array, open_ends: tuple[bool, bool]) -> Integral:
+    """∫ integrand(t) dt over panels with these `ends` in log t, halving each until it is resolved.
+
+    The integrand has a row for each t, NaN where it cannot be computed. Beyond an open end, or the last depth
+    that can be computed before it, it is continued as a power of t (toward 0) or of e^−t (toward ∞).
+    """
+
+    def evaluate(left: Array, width: Array) -> Array:
+        t = np.exp(left[:, None] + width[:, None] * NODES)
+        with np.errstate(all="ignore"):
+            return integrand(t.ravel()).reshape(*t.shape, -1) * t[:, :, None]
+
+    left, width = ends[:-1], np.diff(ends)
+    values = evaluate(left, width)
+    left, width, values = _computable(evaluate, left, width, values, open_ends)
+    if not np.isfinite(values).all():
+        return Integral(*np.full((3, values.shape[-1]), np.nan))
+    beyond, doubt = np.zeros((2, values.shape[-1]))
+    for index, is_open in zip((0, -1), open_ends, strict=True):
+        if is_open:
+            rest, rest_error = _remainder(left[index] + width[index] * NODES, values[index], far=index == -1)
+            beyond, doubt = beyond + rest, doubt + rest_error
+
+    for rounds_left in range(_MOST_ROUNDS, -1, -1):
+        size = np.einsum("p,q,pqc->c", width, WEIGHTS, abs(values))
+        errors = width[:, None] * abs(np.einsum("sq,pqc->psc", TO_SERIES[-2:], values)).sum(axis=1)
+        rough = np.any(errors > _TOLERANCE * size, axis=1)
+        if not (rounds_left and rough.any()) or len(left) > _MOST_PANELS or np.isinf(doubt).any():
+            break
+        halves, half = np.append(left[rough], left[rough] + width[rough] / 2), np.tile(width[rough] / 2, 2)
+        left, width = np.append(left[~rough], halves), np.append(width[~rough], half)
+        values = np.concatenate([values[~rough], evaluate(halves, half)])
+    doubt = np.where(np.isinf(doubt) & (abs(beyond) <= 1e-14 * size), 0, doubt)  # rounding has no trend
+    return Integral(np.einsum("p,q,pqc->c", width, WEIGHTS, values) + beyond, errors.sum(axis=0) + doubt, size)
+
+
+def require_accuracy(error: float, subject: str) -> None:
+    """Refuse a result with this relative error if it is useless, and warn if it is short of the promise."""
+    if not error <= USELESS:
+        raise ValueError(
+            f"{subject} cannot be computed in float64: the integrand overflows, or is too rough, where it matters"
+        )
+    if error > PROMISED:
+        warnings.warn(f"{subject} is accurate only to about {error:.0e}", RuntimeWarning, stacklevel=2)
+
+
+def _computable(
+    evaluate: Callable[[Array, Array], Array],
+    left: Array,
+    width: Array,
+    values: Array,
+    open_ends: tuple[bool, bool],
+) -> tuple[Array, Array, Array]:
+    """The panels, cut short at open ends to the run around the peak in which every value is finite."""
+    good = np.isfinite(values).all(axis=(1, 2))
+    if good.all() or not good.any():
+        return left, width, values
+    runs = np.cumsum(~good)
+    inside = np.flatnonzero(good & (runs == np.bincount(runs[good]).argmax()))
+    first, last = inside[0] if open_ends[0] else 0, inside[-1] if open_ends[1] else len(left) - 1
+    keep = slice(first, last + 1)
+    kept = left[keep], width[keep], values[keep]
+    for index, inward in ((first - 1, slice(None, None, -1)), (last + 1, slice(None))):
+        if 0 <= index < len(left):
+            # The inner part of the first bad panel is still worth having.
+            starts, widths = left[index] + width[index] * np.arange(8) / 8, np.full(8, width[index] / 8)
+            pieces = evaluate(starts, widths)
+            usable = np.logical_and.accumulate(np.isfinite(pieces).all(axis=(1, 2))[inward])[inward]
+            more = starts[usable], widths[usable], pieces[usable]
+            a, b, c = (np.concatenate([old, new][inward]) for old, new in zip(kept, more, strict=True))
+            kept = a, b, c
+    return kept
+
+
+def _remainder(log_t: Array, values: Array, far: bool) -> tuple[Array, Array]:
+    """The integral beyond an outermost panel, and its error, from the rate of decay across the panel."""
+    if far:
+        place, values = np.exp(log_t), values / np.exp(log_t)[:, None]
+        end = np.exp(log_t[-1] + (log_t[0] - log_t[-1]) * NODES[0] / (NODES[0] - NODES[-1]))
+    else:
+        place, values = -log_t[::-1], values[::-1]
+        end = place[-1] + (place[-1] - place[0]) * NODES[0] / (NODES[-1] - NODES[0])
+    picked = [0, ORDER // 2, ORDER - 1]
+    with np.errstate(all="ignore"):
+        inner, outer = -np.diff(np.log(abs(values[picked])), axis=0) / np.diff(place[picked])[:, None]
+        # Far out, decay is measured against the depth reached: late records fall off slowly in t.
+        decays = outer > _FLAT * (min(1.0, 100 / end) if far else 1.0)
+        rest = np.where(decays, values[-1] * np.exp(-outer * (end - place[-1])) / outer, values[-1])
+        error = np.where(decays, abs(rest) * np.fmin(4 * abs(inner / outer - 1), 1), np.inf)
+    vanished = values[-1] == 0
+    return np.where(vanished, 0, rest), np.where(vanished, 0, error)
