@@ -1,0 +1,107 @@
+"""From a tally to the figures of a summary, each with its Monte Carlo error (Morris, White and Crowther 2019)."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from burrjax.estimators.verdict import Status
+from burrjax.studies.histogram import Histogram
+from burrjax.studies.outline import Outline, Row
+from burrjax.studies.tally import Tally
+
+STATUSES = tuple(status.name.lower() for status in Status)
+_ALL, _ESTIMATED, _ANSWERED = "all replicates", "those with an estimate", "those with an interval"
+OVER = {
+    "estimated": _ALL,
+    **dict.fromkeys(["mean", "median", "bias", "relative", "mse"], _ESTIMATED),
+    "answered": _ALL,
+    **dict.fromkeys(["coverage", "below", "above", "open_ended"], _ANSWERED),
+    **dict.fromkeys(["lower", "upper", "width"], "those with a finite interval"),
+    **dict.fromkeys(STATUSES, _ALL),
+}
+_FEWEST_FOR_TAILS = 100
+
+Figure = tuple[float, float]  # a value and its Monte Carlo error
+_NONE = (math.nan, math.nan)
+
+
+def cell_rows(outline: Outline, cell: int, tally: Tally) -> Iterator[dict[str, Any]]:
+    """The summary's rows for one cell, without the columns that name the cell."""
+    total = tally.replicates
+    statuses = {name: _share(count, total) for name, count in zip(STATUSES, tally.statuses, strict=True)}
+    for row in outline.rows(cell):
+        sums, histogram = tally.estimates[row.estimate], tally.histograms[row.estimate]
+        with np.errstate(all="ignore"):
+            median, median_error = _median(histogram, row.centre)
+            found = {**_of_estimates(row, sums, total), "median": median, **statuses}
+            if row.interval is not None:
+                found |= _of_intervals(row, tally.intervals[row.interval], total, outline.widths)
+            heavy = _has_heavy_tails(sums, histogram)
+        entry = {"estimator": row.estimator, "target": row.target, "method": row.method, "truth": row.truth}
+        entry["replicates"] = total
+        for name in OVER:
+            entry[name], entry[f"{name}_mcse"] = map(float, found.get(name, _NONE))
+        yield {**entry, "median_error": median_error, "heavy_tails": heavy}
+
+
+def excess_error(outline: Outline, cell: int, tally: Tally, wanted: Mapping[str, float]) -> float:
+    """The largest ratio of a Monte Carlo error to the one wanted, over the figures that exist."""
+    ratios = [
+        row[f"{name}_mcse"] / limit for row in cell_rows(outline, cell, tally) for name, limit in wanted.items()
+    ]
+    return max((ratio for ratio in ratios if not math.isnan(ratio)), default=math.inf)
+
+
+def _share(count: float, total: float) -> Figure:
+    return (count / total, math.sqrt(count * (total - count) / total**3.0)) if total else _NONE
+
+
+def _mean(count: float, total: float, squares: float, centre: float = 0.0) -> Figure:
+    if not count:
+        return _NONE
+    variance = np.maximum(squares - total * (total / count), 0) / (count - 1) if count > 1 else math.nan
+    return centre + total / count, np.sqrt(variance / count)
+
+
+def _of_estimates(row: Row, sums: np.ndarray, total: int) -> dict[str, Figure]:
+    count, first, second, fourth = sums
+    found = {"estimated": _share(count, total), "mean": _mean(count, first, second, row.centre)}
+    if math.isfinite(row.truth):
+        found |= {"bias": _mean(count, first, second), "mse": _mean(count, second, fourth)}
+        if row.truth:
+            found["relative"] = (found["mean"][0] / row.truth, found["mean"][1] / abs(row.truth))
+    return found
+
+
+def _of_intervals(row: Row, sums: np.ndarray, total: int, widths: bool) -> dict[str, Figure]:
+    answered, below, above, finite = sums[:4]
+    found = {"answered": _share(answered, total)}
+    if not math.isnan(row.truth):
+        counts = {"coverage": answered - below - above, "below": below, "above": above}
+        found |= {name: _share(count, answered) for name, count in counts.items()}
+    if widths:
+        found["open_ended"] = _share(answered - finite, answered)
+        for name, at, centre in (("lower", 4, row.centre), ("upper", 6, row.centre), ("width", 8, 0.0)):
+            found[name] = _mean(finite, sums[at], sums[at + 1], centre)
+    return found
+
+
+def _median(histogram: Histogram, centre: float) -> tuple[Figure, float]:
+    """The median with its error from the ranks N/2 ± √N (McKean and Schrader 1984), and the bins' error."""
+    count = int(histogram.counts.sum())
+    if not count:
+        return _NONE, math.nan
+    (low, median, high), errors = histogram.quantiles(0.5 + np.array([-1, 0, 1]) / math.sqrt(count))
+    return (centre + median, (high - low) / 4 if count > 1 else math.nan), float(errors[1])
+
+
+def _has_heavy_tails(sums: np.ndarray, histogram: Histogram) -> bool:
+    """Whether the estimates seem to have no variance, or a single one carries a fifth of the squares."""
+    count, _, second, fourth = sums
+    if not np.isfinite(second):
+        return True
+    if count < _FEWEST_FOR_TAILS:
+        return False
+    return bool(histogram.tail_shape() > 0.5 or (count >= 10 * _FEWEST_FOR_TAILS and fourth > second**2 / 25))

@@ -1,0 +1,150 @@
+"""`study` and `open_study`."""
+
+import contextlib
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from burrjax.families import Distribution, Family
+from burrjax.numerics import checks
+from burrjax.schemes import Scheme
+from burrjax.studies.chunks import Chunk
+from burrjax.studies.design import make_design
+from burrjax.studies.figures import OVER
+from burrjax.studies.kept import parquet_keeper
+from burrjax.studies.progress import Report, reporter
+from burrjax.studies.result import StudyResult
+from burrjax.studies.runner import Runner
+from burrjax.studies.tally import empty_tally
+from burrjax.studies.workers import local_workers, remote_workers
+
+
+def study(
+    distributions: Distribution | Sequence[Distribution],
+    schemes: Scheme | Sequence[Scheme],
+    *,
+    replicates: int = 10_000,
+    seed: int = 0,
+    family: Family | None = None,
+    estimators: Any = None,
+    targets: Any = None,
+    intervals: str | Sequence[str] | None = None,
+    level: float = 0.95,
+    widths: bool = True,
+    resamples: int = 1999,
+    until_mcse: Mapping[str, float] | None = None,
+    dtype: str = "float64",
+    keep: bool | str | os.PathLike[str] = False,
+    store: str | os.PathLike[str] | None = None,
+    executor: Any = None,
+    threads: int | None = None,
+    chunk_size: int | None = None,
+    progress: bool | Report | None = None,
+) -> StudyResult:
+    """Simulate every distribution under every scheme, fit each sample, and summarise the estimates.
+
+    A replicate depends only on `seed`, its distribution and scheme, and its index.
+
+    - `family`: the family to fit, if not the true one.
+    - `estimators`: a list, or a dict by label, of "mle" (the default), "spacing", "bias-corrected", "bayes",
+      a `ConjugatePrior`, "mmle-tangent", "mmle-chord", "pseudo-completed", or a traceable function of the
+      sample that returns a distribution, a dict or a vector of parameters, NaN where it has no estimate.
+    - `targets`: a list, or a dict by label, of parameters (the default is all), of text such as
+      "ppf(0.1)", or of functions of the distribution.
+    - `intervals`: methods as in `Fit.interval`, at `level`; the default is "wald". A bootstrap draws
+      `resamples`. With `widths=False` only coverage is found, which is quicker.
+    - `until_mcse`: such as {"coverage": 0.001}. Each cell stops there, or else at `replicates`.
+    - `dtype`: "float32" computes in single precision.
+    - `keep`: true keeps every replicate's results for `per_replicate`; a path writes them as Parquet.
+    - `store`: a folder of checkpoints, from which the study resumes or is extended.
+    - `executor`: any `concurrent.futures` executor, or a Dask client. Without one, `threads` threads
+      feed all local devices. `chunk_size` replicates make one task and one checkpoint.
+    - `progress`: whether to show a bar, or a function of the replicates done and planned.
+
+    With c known, k̂ is nk over a Gamma(n) variable, so its mean is nk/(n − 1), here 2.2222:
+
+    >>> result = bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), replicates=100_000, seed=1)
+    >>> result.summary()[["target", "truth", "mean", "mean_mcse"]].round(2)
+      target  truth  mean  mean_mcse
+    0      k    2.0  2.22        0.0
+    """
+    replicates, wanted = checks.as_count("replicates", replicates), _wanted_errors(until_mcse)
+    threads = None if threads is None else checks.as_count("threads", threads)
+    chunk_size = None if chunk_size is None else checks.as_count("chunk_size", chunk_size)
+    if executor is not None and not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}")
+    if executor is not None and threads is not None:
+        raise ValueError(f"threads is {threads}, but an executor has its own workers: give only one of them")
+    kept: list[Chunk] = []
+    file = None if isinstance(keep, bool) else _as_path("keep", keep)
+    folder = None if store is None else _as_path("store", store)
+    design = make_design(
+        distributions, schemes, seed=seed, family=family, estimators=estimators, targets=targets,
+        intervals=intervals, level=level, widths=widths, resamples=resamples, dtype=dtype,
+    )  # fmt: skip
+    if not design.outline.methods and (missing := [name for name in wanted if "interval" in OVER[name]]):
+        raise ValueError(f"until_mcse names {missing[0]}, but the study has no intervals")
+
+    with contextlib.ExitStack() as stack:
+        opened = None
+        if folder is not None:
+            from burrjax.studies.store import writing
+
+            opened = stack.enter_context(writing(folder, design, None if wanted else replicates))
+        keeper = (
+            stack.enter_context(parquet_keeper(design.outline, file)) if file else kept.append if keep else None
+        )
+        workers = stack.enter_context(
+            local_workers(design, bool(keep), threads)
+            if executor is None
+            else remote_workers(design, bool(keep), executor)
+        )
+        report = stack.enter_context(reporter(progress))
+        tallies = Runner(design, workers, opened, keeper, report, chunk_size).run(replicates, wanted)
+    return StudyResult(design.outline, tallies, design, file or kept.copy, wanted)
+
+
+def open_study(store: str | os.PathLike[str]) -> StudyResult:
+    """The result of all that a store holds. It computes nothing, and may be called while the study runs.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), replicates=500, store=folder)
+    ...     bj.open_study(folder).summary()["replicates"].tolist()
+    [500]
+    """
+    from burrjax.studies.store import Store
+
+    opened = Store(_as_path("store", store))
+    tallies = [empty_tally(opened.outline, cell) for cell in range(len(opened.outline.cells))]
+    spans = opened.spans()
+    for span in spans:
+        tallies[span.cell] = tallies[span.cell].merged(opened.read(span).tally)
+    held, asked = [tally.replicates for tally in tallies], opened.asked or 0
+    remarks = [f"The study is unfinished: it holds {sum(held):,} of {asked * len(held):,} replicates."]
+    return StudyResult(
+        opened.outline,
+        tallies,
+        kept=lambda: (opened.read(span, with_values=True) for span in spans),
+        remarks=remarks if min(held) < asked else [],
+    )
+
+
+def _as_path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or value == "":
+        raise TypeError(f"{name} must be a path, not {value!r}")
+    return Path(value).expanduser().absolute()
+
+
+def _wanted_errors(until_mcse: Any) -> dict[str, float]:
+    if until_mcse is None:
+        return {}
+    checks.require_type("until_mcse", until_mcse, Mapping, "{'coverage': 0.001}")
+    for name in until_mcse:
+        checks.require_one_of("a figure in until_mcse", name, OVER)
+    return {
+        name: checks.as_number(f"until_mcse[{name!r}]", error, lambda x: (x > 0) & (x < math.inf), "positive")
+        for name, error in until_mcse.items()
+    }

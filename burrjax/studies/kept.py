@@ -1,0 +1,70 @@
+"""Every replicate's results, in memory or in a Parquet file."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from burrjax.studies.chunks import Chunk
+from burrjax.studies.figures import STATUSES
+from burrjax.studies.outline import NO_METHOD, Outline
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def frames(outline: Outline, chunk: Chunk) -> Iterator["pd.DataFrame"]:
+    """A table of the chunk's replicates for each row of the summary."""
+    import pandas as pd
+
+    assert chunk.values is not None
+    cell, start, stop = chunk.span
+    targets = list(dict.fromkeys(target for each in outline.cells for target in each.targets))
+    labels = {"estimator": outline.estimators, "target": targets, "method": [*outline.methods, NO_METHOD]}
+    names = ("lower", "upper") if outline.widths else ("side",)
+    for row in outline.rows(cell):
+        columns: dict[str, Any] = {"cell": cell, "replicate": np.arange(start, stop)}
+        for name, choices in labels.items():
+            codes = np.full(stop - start, list(choices).index(getattr(row, name)))
+            columns[name] = pd.Categorical.from_codes(codes, list(choices))
+        columns["status"] = pd.Categorical.from_codes(chunk.status, list(STATUSES))
+        columns["estimate"] = chunk.values[row.estimate]
+        if row.interval is None:
+            columns |= dict.fromkeys(names, np.full_like(columns["estimate"], np.nan))
+        else:
+            columns |= zip(names, chunk.values[outline.interval_lines(cell, row.interval)], strict=True)
+        yield pd.DataFrame(columns)
+
+
+@contextlib.contextmanager
+def parquet_keeper(outline: Outline, path: Path) -> Iterator[Callable[[Chunk], None]]:
+    """Stream chunks into one file, which appears under its name only when it is whole."""
+    try:
+        import pyarrow
+        from pyarrow import parquet
+    except ImportError:
+        raise ImportError("writing Parquet needs pyarrow: install burrjax[parquet]") from None
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"keep must name a file in a folder that exists, but is {str(path)!r}")
+    partial, writer = path.with_name(f".{path.name}.{os.getpid()}.partial"), None
+
+    def write(chunk: Chunk) -> None:
+        nonlocal writer
+        table = pyarrow.concat_tables(
+            pyarrow.Table.from_pandas(frame, preserve_index=False) for frame in frames(outline, chunk)
+        )
+        writer = writer or parquet.ParquetWriter(partial, table.schema)
+        writer.write_table(table)
+
+    try:
+        try:
+            yield write
+        finally:
+            if writer is not None:
+                writer.close()
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

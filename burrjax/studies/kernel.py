@@ -1,0 +1,136 @@
+"""The compiled core: draw, fit and form intervals for blocks of replicates."""
+
+import enum
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from burrjax.estimators.verdict import Estimate, Status, solve, solve_near
+from burrjax.families import Family
+from burrjax.intervals.methods import Method, ends, side
+from burrjax.intervals.problem import Problem, point_estimate
+from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.compiling import kernel
+from burrjax.samples import Terms
+from burrjax.schemes import Scheme
+from burrjax.studies.estimators import LIKELIHOOD, parameters
+from burrjax.studies.seeds import replicate_key, resampling_key
+from burrjax.targets import Target
+
+UNSETTLED = -1  # in place of a status: the replicate is left to the next stage
+
+
+class Stage(enum.IntEnum):
+    """How hard a replicate is worked on. Each stage is compiled when a replicate first needs it."""
+
+    NEAR = 0  # one climb from the truth
+    VERDICT = 1  # the full verdict, without the intervals' code for boundaries
+    BOUNDARIES = 2
+    FALLBACK = 3  # with L-BFGS, where Newton's method got stuck
+
+    @property
+    def following(self) -> "Stage":
+        return Stage(max(self + 1, Stage.BOUNDARIES))
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is computed for each replicate: the constants of the compiled code."""
+
+    estimators: tuple[Any, ...]
+    methods: tuple[str, ...]
+    resamples: int
+    widths: bool
+    on_axis: bool = False  # values never leave the working axis
+
+
+class Inputs(NamedTuple):
+    """A cell's numbers: the arguments of the compiled code, so that a grid over them compiles once."""
+
+    words: Array
+    true_family: Family
+    true_theta: Array
+    scheme: Scheme
+    family: Family
+    start: Array
+    targets: tuple[Target, ...]
+    truths: Array
+    level: Array
+
+
+@kernel("recipe", "stage", "block")
+def run_blocks(
+    inputs: Inputs, high: Array, low: Array, blocks: Array, recipe: Recipe, stage: Stage, block: int
+) -> tuple[Array, Array]:
+    """The status and the values of the first `blocks` × `block` replicates listed; the rest is padding.
+
+    The number of blocks is an argument, so a short call neither compiles again nor wastes work.
+    """
+    batch = jax.jit(jax.vmap(lambda *index: _replicate(inputs, *index, recipe, stage), out_axes=(0, 1)))
+    lines = len(inputs.targets) * (len(recipe.estimators) + len(recipe.methods) * (1 + recipe.widths))
+
+    def fill(i: Array, filled: tuple[Array, Array]) -> tuple[Array, Array]:
+        status, values = batch(*(lax.dynamic_slice_in_dim(half, i * block, block) for half in (high, low)))
+        return (
+            lax.dynamic_update_slice_in_dim(filled[0], status, i * block, 0),
+            lax.dynamic_update_slice_in_dim(filled[1], values, i * block, 1),
+        )
+
+    return lax.fori_loop(0, blocks, fill, (jnp.zeros(len(low), jnp.int8), jnp.zeros((lines, len(low)), float)))
+
+
+def _replicate(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: Stage) -> tuple[Array, Array]:
+    key = replicate_key(inputs.words, high, low)
+    true, family = inputs.true_family, inputs.family
+    if recipe.on_axis:
+        true, family = true._working(), family._working()
+    sample = inputs.scheme.simulate(key, true._at(inputs.true_theta))
+    estimate, unsettled = _solved(family, sample._terms, inputs, recipe, stage)
+
+    values, resampling = [], resampling_key(key)
+    for spec in recipe.estimators:
+        if spec == LIKELIHOOD:
+            values += [point_estimate(family, estimate, target, stage != Stage.NEAR) for target in inputs.targets]
+            continue
+        in_x = inputs.scheme.simulate(key, inputs.true_family._at(inputs.true_theta)) if recipe.on_axis else sample
+        theta = parameters(spec, inputs.family, in_x, estimate, resampling)
+        values += [_value(target, inputs.family, theta) for target in inputs.targets]
+
+    problem = Problem(family, sample, estimate)
+    for name in recipe.methods:
+        method = Method(name, resamples=recipe.resamples, boundaries=stage >= Stage.BOUNDARIES)
+        for index, target in enumerate(inputs.targets):
+            if recipe.widths:
+                values += list(ends(method, problem, target, inputs.level, resampling))
+            else:
+                values.append(side(method, problem, target, inputs.level, resampling, inputs.truths[index]))
+    status = jnp.where(unsettled, UNSETTLED, estimate.status).astype(jnp.int8)
+    return status, jnp.stack([floats(value) for value in values])
+
+
+def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage: Stage) -> tuple[Estimate, Array]:
+    """The estimate, and whether a later stage must redo it."""
+    if stage == Stage.NEAR:
+        estimate = solve_near(family, terms, inputs.start)
+        return estimate, estimate.status != int(Status.CONVERGED)
+    verdict = solve(family, terms, fallback=stage == Stage.FALLBACK, polish=int(stage != Stage.VERDICT))
+    unsettled = verdict.stuck & (stage != Stage.FALLBACK)
+    if stage == Stage.VERDICT and _has_intervals_at_boundary(recipe.methods, inputs.targets):
+        unsettled |= verdict.estimate.status == int(Status.BOUNDARY)
+    return verdict.estimate, unsettled
+
+
+def _has_intervals_at_boundary(methods: tuple[str, ...], targets: tuple[Target, ...]) -> bool:
+    derived = any(target.parameter is None for target in targets)
+    return any(derived or name not in ("wald", "log-wald") for name in methods)
+
+
+def _value(target: Target, family: Family, theta: Array) -> Array:
+    """A function of the distribution has no value unless the parameters are those of a distribution."""
+    value = target.at(family, theta)
+    if target.parameter is not None:
+        return value
+    return jnp.where(jnp.all(jnp.isfinite(family._unconstrain(theta))), value, jnp.nan)

@@ -1,0 +1,63 @@
+"""A study in plain values: all that is needed to summarise it, with no code."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+NO_METHOD = "none"
+
+
+@dataclass(frozen=True)
+class CellOutline:
+    columns: dict[str, Any]  # the summary's columns that name the cell
+    targets: tuple[str, ...]
+    truths: tuple[float, ...]  # NaN where the fitted family's parameter has no true value
+
+    @property
+    def centres(self) -> tuple[float, ...]:
+        """The points that sums and histograms are taken about, so that they lose no digits."""
+        return tuple(truth if math.isfinite(truth) else 0.0 for truth in self.truths)
+
+
+class Row(NamedTuple):
+    """A row of the summary, and where its numbers lie among a cell's series."""
+
+    estimator: str
+    target: str
+    method: str
+    truth: float
+    centre: float
+    estimate: int
+    interval: int | None
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A cell has a series of estimates for each estimator and target, then one of intervals for each
+    method and target. An interval takes two lines of values, its ends; or without `widths` one, its side.
+    """
+
+    seed: int
+    level: float
+    widths: bool
+    estimators: tuple[str, ...]
+    likelihood: str | None  # the label of maximum likelihood, which the intervals belong to
+    methods: tuple[str, ...]
+    cells: tuple[CellOutline, ...]
+
+    def rows(self, index: int) -> Iterator[Row]:
+        cell = self.cells[index]
+        size = len(cell.targets)
+        for e, estimator in enumerate(self.estimators):
+            methods = self.methods if estimator == self.likelihood else ()
+            for t, target in enumerate(cell.targets):
+                for m, method in enumerate(methods or [NO_METHOD]):
+                    interval = m * size + t if methods else None
+                    yield Row(estimator, target, method, cell.truths[t], cell.centres[t], e * size + t, interval)
+
+    def interval_lines(self, index: int, interval: int) -> slice:
+        """Where a series of intervals lies in a cell's values."""
+        each = 2 if self.widths else 1
+        first = len(self.estimators) * len(self.cells[index].targets) + each * interval
+        return slice(first, first + each)

@@ -1,0 +1,74 @@
+"""A progress bar with the time left."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+Report = Callable[[int, int], Any]  # of the replicates done, and those planned
+
+
+@contextlib.contextmanager
+def reporter(progress: bool | Report | None) -> Iterator[Report]:
+    """By default a bar in a terminal or a notebook, and nothing in a pipe."""
+    if callable(progress):
+        yield progress
+    elif progress or (progress is None and _is_watched()):
+        with _bar() as report:
+            yield report
+    else:
+        yield lambda done, planned: None
+
+
+def _is_watched() -> bool:
+    return _notebook() is not None or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _notebook() -> Any:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return shell if hasattr(shell, "kernel") else None
+
+
+@contextlib.contextmanager
+def _bar() -> Iterator[Report]:
+    from rich import progress
+    from rich.console import Console
+
+    in_notebook = _notebook() is not None
+    bar = progress.Progress(
+        progress.BarColumn(),
+        progress.TextColumn("{task.completed:,.0f} of {task.total:,.0f} replicates,"),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=Console(stderr=True),
+        transient=sys.stderr.isatty(),
+        refresh_per_second=4,
+    )
+    task = bar.add_task("study", total=0)
+    with _in_notebook(bar) if in_notebook else bar as shown:
+
+        def report(done: int, planned: int) -> None:
+            bar.update(task, completed=done, total=planned)
+            if in_notebook:
+                shown()
+
+        yield report
+
+
+@contextlib.contextmanager
+def _in_notebook(bar: Any) -> Iterator[Callable[[], None]]:
+    """Redraw through IPython's display, since rich's own way needs ipywidgets."""
+    display = sys.modules["IPython"].display.display
+    handle, drawn = display({"text/plain": ""}, raw=True, display_id=True), 0.0
+
+    def draw() -> None:
+        nonlocal drawn
+        if time.monotonic() - drawn > 0.25:
+            drawn = time.monotonic()
+            handle.update(bar.get_renderable())
+
+    try:
+        yield draw
+    finally:
+        handle.update({"text/plain": ""}, raw=True)

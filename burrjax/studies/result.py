@@ -1,0 +1,208 @@
+"""What a study returns."""
+
+import functools
+import os
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from burrjax.numerics import checks
+from burrjax.samples import Sample
+from burrjax.studies import export
+from burrjax.studies.chunks import Chunk
+from burrjax.studies.design import Design
+from burrjax.studies.figures import OVER, STATUSES, cell_rows, excess_error
+from burrjax.studies.kept import frames
+from burrjax.studies.outline import Outline
+from burrjax.studies.tally import Tally
+from burrjax.tables import Printable, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Destination = str | os.PathLike[str] | None
+
+_MOST_NAMED = 4
+
+
+class StudyResult(Printable):
+    """The figures of a study. It prints as a table, with Monte Carlo errors in brackets."""
+
+    def __init__(
+        self,
+        outline: Outline,
+        tallies: Sequence[Tally],
+        design: Design | None = None,
+        kept: Callable[[], Iterable[Chunk]] | Path | None = None,
+        until_mcse: Mapping[str, float] | None = None,
+        remarks: Sequence[str] = (),
+    ) -> None:
+        self._outline, self._tallies, self._design, self._kept = outline, tallies, design, kept
+        self._until_mcse, self._remarks = until_mcse, remarks
+
+    def summary(self, *, warn: bool = True) -> "pd.DataFrame":
+        """A row for each cell, estimator, target and interval method. Each figure has a `_mcse` column.
+
+        `attrs["over"]` says which replicates each figure is over. Unless `warn` is false, there is a
+        warning if heavy tails make a mean meaningless, or if the study fell short of what was asked.
+        """
+        frame = self._frame.copy()
+        frame.attrs["over"] = dict(OVER)
+        if warn and (cautions := self._cautions()):
+            warnings.warn(" ".join(cautions), stacklevel=2)
+        return frame
+
+    def replay(self, replicate: int, *, cell: int = 0) -> Sample:
+        """The sample of one replicate, drawn again in float64. Both are numbered from 0, as in the tables."""
+        if self._design is None:
+            raise ValueError(
+                "a store holds no code, so to replay call study with the same design and store=, "
+                "which computes nothing again"
+            )
+        for name, value, size in (("cell", cell, len(self._tallies)), ("replicate", replicate, None)):
+            size = size or self._tallies[int(cell)].replicates
+            if checks.as_count(name, value, 0) >= size:
+                raise ValueError(f"{name} must be below {size}, but {name} is {value}")
+        return self._design.cells[int(cell)].replay(int(replicate))
+
+    def per_replicate(self) -> "pd.DataFrame":
+        """Every replicate's status, estimate and interval, for each row of the summary. It needs `keep=`."""
+        import pandas as pd
+
+        if isinstance(self._kept, Path):
+            table = pd.read_parquet(self._kept)
+        else:
+            chunks = [] if self._kept is None else list(self._kept())
+            if not chunks or any(chunk.values is None for chunk in chunks):
+                raise ValueError("the replicates were not kept: call study with keep=True")
+            table = pd.concat([frame for chunk in chunks for frame in frames(self._outline, chunk)])
+        return table.sort_values(["cell", "replicate"], kind="stable", ignore_index=True)
+
+    def to_csv(self, path: Destination = None) -> str:
+        """The whole summary as CSV, also written to `path` if that is given."""
+        return _written(export.csv(self._frame), path)
+
+    def to_markdown(self, path: Destination = None, *, figures: Sequence[str] | None = None) -> str:
+        """A Markdown table of the chief figures, or of those named, also written to `path` if given."""
+        return _written(export.markdown(*self._cells(figures)), path)
+
+    def to_latex(self, path: Destination = None, *, figures: Sequence[str] | None = None) -> str:
+        """A LaTeX `tabular` of the chief figures, or of those named, also written to `path` if given."""
+        return _written(export.latex(*self._cells(figures)), path)
+
+    def plot(self, figure: str | None = None, *, x: str | None = None) -> Any:
+        """A matplotlib figure of one of the summary's figures against the design column `x`.
+
+        By default it is the coverage, or without intervals the MSE, against the sample size if that varies.
+        """
+        from burrjax.studies.plots import plot
+
+        figure = figure or ("coverage" if self._outline.methods else "mse")
+        checks.require_one_of("figure", figure, OVER)
+        varying = self._varying
+        if x is not None:
+            checks.require_one_of("x", x, ["cell", *self._design_columns])
+        x = x or ("scheme_n" if "scheme_n" in varying else next(iter(varying), None))
+        return plot(self._frame, figure, varying, x, self._outline.level)
+
+    @functools.cached_property
+    def _design_columns(self) -> list[str]:
+        names = dict.fromkeys(name for cell in self._outline.cells for name in cell.columns)
+        return sorted(names, key=lambda name: ["family", "true", "fitted", "scheme"].index(name.split("_")[0]))
+
+    @functools.cached_property
+    def _varying(self) -> list[str]:
+        cells = self._outline.cells
+        return [name for name in self._design_columns if len({cell.columns.get(name) for cell in cells}) > 1]
+
+    @functools.cached_property
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {"cell": index, **{name: cell.columns.get(name, float("nan")) for name in self._design_columns}, **row}
+            for index, cell in enumerate(self._outline.cells)
+            for row in cell_rows(self._outline, index, self._tallies[index])
+        ]
+
+    @functools.cached_property
+    def _frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self._rows)
+
+    def _table(self) -> Table:
+        header, rows, _, notes = self._cells(None)
+        return Table(notes[0], header, rows, notes[1:])
+
+    def _cells(self, figures: Sequence[str] | None) -> tuple[list[str], list[list[str]], int, list[str]]:
+        """The header, the rows, how many columns are labels, and the notes."""
+        figures = self._chief_figures() if figures is None else [figures] if isinstance(figures, str) else figures
+        for name in figures:
+            checks.require_one_of("each of figures", name, OVER)
+        outline = self._outline
+        labels = [*self._varying, *["estimator"] * (outline.estimators != ("mle",)), "target"]
+        labels += ["method"] * bool(outline.methods)
+        plain = [*labels, "truth", *["replicates"] * (len({tally.replicates for tally in self._tallies}) > 1)]
+        rows = [
+            [export.entry(row[name]) for name in plain]
+            + [export.with_error(row[name], row[f"{name}_mcse"]) for name in figures]
+            for row in self._rows
+        ]
+        groups = {OVER[name]: [other for other in figures if OVER[other] == OVER[name]] for name in figures}
+        bases = "; ".join(f"{', '.join(names)} over {over}" for over, names in groups.items())
+        notes = [self._title(), f"Monte Carlo errors are in brackets. Figures: {bases}.", *self._shortfalls()]
+        return [*plain, *figures], rows, len(labels), [*notes, *self._cautions()]
+
+    def _chief_figures(self) -> list[str]:
+        """Shares that are the same as ever, and figures that no row has, are left out."""
+        usual = {"estimated": 1, "answered": 1, "open_ended": 0}
+        heavy = any(row["heavy_tails"] for row in self._rows)
+        known = all(row["truth"] == row["truth"] for row in self._rows)
+        names = ["estimated", *["mean"] * (not known), *["median"] * heavy, "bias", "mse", "answered"]
+        names += ["coverage", "below", "above", "width", "open_ended"]
+        return [n for n in names if any(row[n] == row[n] and row[n] != usual.get(n) for row in self._rows)]
+
+    def _title(self) -> str:
+        shared = self._outline.cells[0].columns
+        names = [name for name in shared if name not in self._varying and shared[name] != shared["family"]]
+        names = ["family", *names] if "family" not in self._varying else names
+        settings = ", ".join(f"{name} = {export.entry(shared[name])}" for name in names)
+        total, cells = sum(tally.replicates for tally in self._tallies), len(self._tallies)
+        level = f", {100 * self._outline.level:g}% intervals" if self._outline.methods else ""
+        size = f"{total:,} replicates" + f" in {cells} cells" * (cells > 1)
+        return f"Study of {size}, seed {self._outline.seed}{level}" + f": {settings}" * bool(settings)
+
+    def _shortfalls(self) -> list[str]:
+        counts = sum(tally.statuses for tally in self._tallies)
+        if not any(counts[1:]):  # type: ignore[index]
+            return []
+        found = ", ".join(f"{count:,} {name}" for name, count in zip(STATUSES, counts, strict=True) if count)  # type: ignore[call-overload]
+        return [f"Maximum likelihood's verdicts: {found}."]
+
+    def _cautions(self) -> list[str]:
+        cautions = list(self._remarks)
+        heavy = [f"{r['target']} by {r['estimator']} in cell {r['cell']}" for r in self._rows if r["heavy_tails"]]
+        if heavy:
+            cautions.append(
+                f"The estimates have heavy tails for {_some(heavy)}: their mean, bias, MSE and mean limits, and "
+                "the errors of these, may mean nothing. Use the median."
+            )
+        if wanted := self._until_mcse:
+            cells = enumerate(self._tallies)
+            short = [f"cell {i}" for i, tally in cells if excess_error(self._outline, i, tally, wanted) > 1]
+            if short:
+                cautions.append(
+                    f"The Monte Carlo error wanted was not reached in {_some(short)}: raise replicates."
+                )
+        return cautions
+
+
+def _some(names: list[str]) -> str:
+    names = [export.entry(name) for name in dict.fromkeys(names)]
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+
+
+def _written(text: str, path: Destination) -> str:
+    if path is not None:
+        Path(path).write_text(text, encoding="utf-8")
+    return text

@@ -1,0 +1,206 @@
+"""A folder of checkpoints. docs/scale.md gives the format; files that are finished are never written again."""
+
+import bisect
+import contextlib
+import dataclasses
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from burrjax.studies import identity
+from burrjax.studies.chunks import Chunk, Span
+from burrjax.studies.design import Design
+from burrjax.studies.histogram import Histogram
+from burrjax.studies.outline import CellOutline, Outline
+from burrjax.studies.seeds import described
+from burrjax.studies.tally import Tally
+
+FORMAT, VERSION = "burrjax-study", 1
+_MANIFEST, _REQUEST, _LOCK, _CHUNKS, _PARTIAL = "study.json", "request.json", "writer.lock", "chunks", ".partial"
+_CHUNK_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.npz")
+
+
+class Store:
+    """An existing store. Only the holder of the lock, from `writing`, may add to it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.manifest = folder, _read_manifest(folder)
+        plain = self.manifest["outline"]
+        cells = [
+            CellOutline(c["columns"], tuple(c["targets"]), tuple(map(float, c["truths"]))) for c in plain["cells"]
+        ]
+        lists: dict[str, Any] = {name: tuple(plain[name]) for name in ("estimators", "methods")}
+        self.outline = Outline(**{**plain, **lists, "cells": tuple(cells)})
+        names = (_CHUNK_NAME.fullmatch(path.name) for path in (folder / _CHUNKS).glob("*.npz"))
+        self._spans = sorted(Span(*map(int, name.groups())) for name in names if name)
+        for before, span in zip([None, *self._spans], self._spans, strict=False):
+            if span.cell >= len(cells) or (before and before.cell == span.cell and before.stop > span.start):
+                raise ValueError(f"{self._path(span)} does not fit among the store's other chunks; remove it")
+
+    @property
+    def asked(self) -> int | None:
+        """The replicates for each cell that the last writer set out to make, if it knew."""
+        with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+            return int(json.loads((self.folder / _REQUEST).read_bytes())["replicates"])
+        return None
+
+    def spans(self) -> list[Span]:
+        return self._spans.copy()
+
+    def __contains__(self, span: Span) -> bool:
+        return self._reaching(span) == span
+
+    def aligned(self, span: Span, goal: int) -> Span:
+        """The span with its end moved, so that it is a stored chunk, or lies inside one, or meets none."""
+        stored = self._reaching(span)
+        if stored is None:
+            return span
+        return span._replace(
+            stop=min(stored.stop, goal) if stored.start <= span.start else min(stored.start, span.stop)
+        )
+
+    def add(self, chunk: Chunk) -> None:
+        """Save a chunk, unless the store holds some of its replicates already."""
+        stored = self._reaching(chunk.span)
+        if stored is not None and stored.start < chunk.span.stop:
+            return
+        tally, stream = chunk.tally, io.BytesIO()
+        arrays: dict[str, Any] = {
+            "study": np.frombuffer(bytes.fromhex(self.manifest["digest"]), np.uint8),
+            "span": np.array(chunk.span, np.int64),
+            **{name: getattr(tally, name) for name in ("statuses", "estimates", "intervals")},
+            "bin_ends": np.cumsum([len(histogram.bins) for histogram in tally.histograms], dtype=np.int64),
+            "bins": np.concatenate([histogram.bins for histogram in tally.histograms]),
+            "bin_counts": np.concatenate([histogram.counts for histogram in tally.histograms]),
+        }
+        if chunk.values is not None:
+            arrays |= {"status": chunk.status, "values": chunk.values}
+        np.savez(stream, allow_pickle=False, **arrays)
+        _write(self._path(chunk.span), stream.getvalue())
+        bisect.insort(self._spans, chunk.span)
+
+    def read(self, span: Span, with_values: bool = False) -> Chunk:
+        path = self._path(span)
+        content = path.read_bytes()
+        try:
+            with np.load(io.BytesIO(content), allow_pickle=False) as file:
+                if (fault := file.zip.testzip()) is not None:
+                    raise ValueError(f"the checksum of {fault} is wrong")
+                if file["study"].tobytes().hex() != self.manifest["digest"] or tuple(file["span"]) != span:
+                    raise ValueError("it belongs to another study, or to other replicates")
+                bins, counts = (np.split(file[name], file["bin_ends"][:-1]) for name in ("bins", "bin_counts"))
+                tally = Tally(
+                    file["statuses"], file["estimates"], file["intervals"], tuple(map(Histogram, bins, counts))
+                )
+                kept = (file["status"], file["values"]) if with_values and "values" in file else ()
+        except Exception as error:  # a damaged archive can fail in any way
+            raise ValueError(
+                f"the chunk {path} is damaged ({error}). Remove that file, and the study will compute it again."
+            ) from error
+        return Chunk(span, tally, *kept)
+
+    def _reaching(self, span: Span) -> Span | None:
+        """The cell's first stored chunk that ends after `span` starts."""
+        at = bisect.bisect_right(self._spans, (span.cell, span.start), key=lambda s: (s.cell, s.stop))
+        return self._spans[at] if at < len(self._spans) and self._spans[at].cell == span.cell else None
+
+    def _path(self, span: Span) -> Path:
+        return self.folder / _CHUNKS / f"{span.cell:04d}-{span.start:012d}-{span.stop:012d}.npz"
+
+
+@contextlib.contextmanager
+def writing(folder: Path, design: Design, replicates: int | None) -> Iterator[Store]:
+    """The store for this design, made if need be, and locked. The lock dies with its process."""
+    import filelock
+
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"store must be a folder, but {folder} is a file")
+    manifest = _manifest(design)
+    (folder / _CHUNKS).mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise ValueError(f"another study is writing to {folder}: wait for it, or choose another folder") from None
+    try:
+        if not (folder / _MANIFEST).exists():
+            if any((folder / _CHUNKS).glob("*.npz")):
+                raise ValueError(f"{folder} has chunks but no {_MANIFEST}, so nothing says what they are")
+            _write(folder / _MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())
+        store = Store(folder)
+        _require_same(store, manifest)
+        for leftover in (folder / _CHUNKS).glob(f"*.npz{_PARTIAL}"):
+            leftover.unlink()
+        if replicates != store.asked:
+            _write(folder / _REQUEST, json.dumps({"replicates": replicates}).encode())
+        yield store
+    finally:
+        lock.release()
+
+
+def _manifest(design: Design) -> dict[str, Any]:
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "releases": identity.releases(),
+        "design": identity.settings(design),
+        "functions": identity.functions(design),
+        "outline": described(dataclasses.asdict(design.outline)),
+    }
+    return {**manifest, "digest": _digest(manifest)}
+
+
+def _digest(manifest: dict[str, Any]) -> str:
+    content = {key: value for key, value in manifest.items() if key != "digest"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / _MANIFEST
+    if not path.is_file():
+        raise ValueError(f"store must be the folder of a study, but there is no {path}")
+    try:
+        manifest = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged: {error}") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise ValueError(f"{path} is not the description of a burrjax study; choose another folder")
+    if manifest.get("version") != VERSION:
+        raise ValueError(
+            f"{path} has version {manifest.get('version')}, but this burrjax reads {VERSION}: upgrade it"
+        )
+    if manifest.get("digest") != _digest(manifest):
+        raise ValueError(f"{path} is damaged: it no longer matches its digest")
+    return manifest
+
+
+def _require_same(store: Store, given: dict[str, Any]) -> None:
+    stored = store.manifest
+    fault = identity.difference(stored["design"], given["design"]) or identity.changed_function(
+        stored["functions"], given["functions"], stored["releases"] == given["releases"]
+    )
+    if fault:
+        raise ValueError(f"{store.folder} holds a different design: {fault}. Choose another folder.")
+
+
+def _write(path: Path, content: bytes) -> None:
+    """The file appears whole or not at all."""
+    partial = path.with_name(path.name + _PARTIAL)
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        advice = "what is finished is safe, and the same study will resume from it"
+        raise OSError(error.errno, f"cannot write {path} ({error.strerror}); {advice}") from error
+    finally:
+        partial.unlink(missing_ok=True)

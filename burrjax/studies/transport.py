@@ -1,0 +1,96 @@
+"""Sending a design to other processes. Pickles are used for this alone, and never stored."""
+
+import functools
+import importlib
+import io
+import itertools
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from typing import Any
+
+import cloudpickle
+import jax
+
+from burrjax.families import axes
+from burrjax.numerics.compiling import Kernel
+from burrjax.studies.chunks import Chunk, Span, compute
+from burrjax.studies.design import Design
+
+_IMPORTED_BY = os.getpid()
+_turns = itertools.count()
+_unpacking = threading.Lock()
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        # Axes are compared by identity and kernels hold compiled code, so the worker must use its own.
+        if isinstance(value, axes.Axis | Kernel):
+            home = sys.modules[value.__module__]
+            for name in (name for name, found in vars(home).items() if found is value):
+                return _attribute, (home.__name__, name)
+        return super().reducer_override(value)
+
+
+def _attribute(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)
+
+
+def pack(design: Design) -> bytes:
+    stream = io.BytesIO()
+    try:
+        _Pickler(stream).dump(design)
+    except (TypeError, pickle.PicklingError) as error:
+        raise TypeError(f"the design cannot be sent to the executor's workers: {error}") from error
+    return stream.getvalue()
+
+
+@functools.lru_cache(maxsize=4)
+def _unpacked(packed: bytes) -> Design:
+    """Cached, since compiled code is found again by the identity of a custom family's functions."""
+    return pickle.loads(packed)
+
+
+def compute_packed(packed: bytes, cell: int, start: int, stop: int, keep: bool) -> Chunk:
+    """What a worker runs."""
+    if os.getpid() != _IMPORTED_BY:
+        return _ask_fresh_process(packed, cell, start, stop, keep)
+    with _unpacking:
+        design = _unpacked(packed)
+    devices = jax.local_devices()
+    return compute(design, Span(cell, start, stop), keep, devices[next(_turns) % len(devices)])
+
+
+def _ask_fresh_process(*request: Any) -> Chunk:
+    """JAX hangs in a forked process, which is what ProcessPoolExecutor makes by default on Linux."""
+    with _unpacking:
+        process = _fresh_process()
+        pickle.dump(request, process.stdin)
+        process.stdin.flush()
+        answer = pickle.load(process.stdout)
+    if isinstance(answer, Exception):
+        raise answer
+    return answer
+
+
+@functools.cache
+def _fresh_process() -> Any:
+    command = [sys.executable, "-c", f"from {__name__} import serve; serve()"]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+
+
+def serve() -> None:
+    """Answer the parent's requests until it closes the pipe."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a user's function prints must stay out of the answers
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+        request = pickle.load(sys.stdin.buffer)
+        try:
+            answer: Any = compute_packed(*request)
+        except Exception as error:
+            answer = error
+        cloudpickle.dump(answer, answers)
+        answers.flush()

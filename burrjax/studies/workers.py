@@ -1,0 +1,51 @@
+"""Where chunks are computed: on threads that feed every local device, or by the caller's executor."""
+
+import contextlib
+import itertools
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+
+from burrjax.studies.chunks import Chunk, Span, compute
+from burrjax.studies.design import Design
+
+_UNKNOWN_WINDOW = 2048  # a cluster's size is not known, and may grow
+
+
+class Workers(NamedTuple):
+    submit: Callable[[Span], "Future[Chunk]"]
+    window: int  # how many chunks may be under way, which bounds the memory
+
+
+@contextlib.contextmanager
+def local_workers(design: Design, keep: bool, threads: int | None) -> Iterator[Workers]:
+    """Compiled calls release the GIL, so threads fill a CPU's cores, and keep an accelerator fed."""
+    devices, stopped = jax.local_devices(), threading.Event()
+    threads = threads or (max(_cores(), len(devices)) if devices[0].platform == "cpu" else 2 * len(devices))
+    turns, pool = itertools.cycle(devices), ThreadPoolExecutor(threads, "burrjax")
+    try:
+        yield Workers(lambda span: pool.submit(compute, design, span, keep, next(turns), stopped), 4 * threads)
+    finally:
+        stopped.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextlib.contextmanager
+def remote_workers(design: Design, keep: bool, executor: Any) -> Iterator[Workers]:
+    """The executor stays the caller's: it is not shut down."""
+    from burrjax.studies.transport import compute_packed, pack
+
+    packed = pack(design)
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    size = getattr(executor, "_max_workers", None)
+    window = 4 * size if size else _UNKNOWN_WINDOW // (16 if keep else 1)
+    yield Workers(lambda span: executor.submit(compute_packed, packed, *span, keep), window)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
