@@ -19,7 +19,8 @@ _HOMES = {
     "estimators.mle": "mle",
     "fitting.fit": "fit FitWarning",
     "fitting.result": "Fit",
-    "information": "expected_information limiting_information order_expectation verify compare_schemes best_removals",
+    "information": "expected_information limiting_information order_expectation verify "
+    "compare_schemes best_removals",
     "fitting.regression": "regress",
     "fitting.posterior": "posterior",
     "estimators.priors": "ConjugatePrior",

@@ -1,33 +1,219 @@
-"""Intervals for one fit."""
+"""Intervals, tests and bands for one fit: the checks, the call to the kernel, and the notes."""
 
-from typing import TYPE_CHECKING, Any
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
+import numpy as np
 
-from burrjax.intervals import methods
-from burrjax.intervals.problem import Problem
-from burrjax.numerics.precision import in_float64
-from burrjax.targets import as_target
+from burrjax.estimators.spacing import spacings_of
+from burrjax.estimators.verdict import Status
+from burrjax.fitting.interval import Interval, refit_counts, refit_note, require_resamples
+from burrjax.intervals import bias, methods, resampling
+from burrjax.intervals.methods import Method
+from burrjax.intervals.problem import Problem, point_estimate
+from burrjax.numerics import checks
+from burrjax.numerics.compiling import Kernel
+from burrjax.numerics.precision import in_float64, to_host
+from burrjax.samples import Sample
+from burrjax.tables import Printable, Table
+from burrjax.targets import Target, as_target
 
 if TYPE_CHECKING:
     from burrjax.fitting.result import Fit
 
+_FINE_NODES = 1024  # one sample can afford a grid that resolves k however it is tied to c
+_AT_BOUNDARY = ("auto", "profile")
+_FOR_SPACING = ("auto", "wald", "log-wald", "profile")
 
-class Interval(tuple[float, float]):
-    """(lower, upper), with the `method` that gave it, its `level`, and a `note` on anything unusual."""
+_ends = Kernel(methods.ends_and_refits, ["method"])
+_statistic = Kernel(methods.statistic, ["method"])
+_median_unbiased = Kernel(bias.median_unbiased)
+_point_estimate = Kernel(point_estimate, ["boundaries"])
 
+
+class Band(NamedTuple):
+    """S(t) with its pointwise confidence limits, and the method that gave them."""
+
+    times: np.ndarray
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
     method: str
-    level: float
-    note: str
 
-    def __new__(cls, ends: Any, method: str = "", level: float = 0.95, note: str = "") -> "Interval":
-        interval = super().__new__(cls, (float(ends[0]), float(ends[1])))
-        interval.method, interval.level, interval.note = method, level, note
-        return interval
+
+@dataclass(frozen=True, repr=False)
+class HypothesisTest(Printable):
+    """A signed-root test. `statistic` is standard normal under the hypothesis; positive if the estimate is higher.
+
+    `pvalue` is two-sided; `pvalue_less` and `pvalue_greater` are against the target being less or greater.
+    """
+
+    target: str
+    value: float
+    method: str
+    statistic: float
+
+    @property
+    def pvalue_less(self) -> float:
+        return math.erfc(-self.statistic / math.sqrt(2)) / 2
+
+    @property
+    def pvalue_greater(self) -> float:
+        return math.erfc(self.statistic / math.sqrt(2)) / 2
+
+    @property
+    def pvalue(self) -> float:
+        return 2 * min(self.pvalue_less, self.pvalue_greater)
+
+    def _table(self) -> Table:
+        rows = [("two-sided", self.pvalue), ("less", self.pvalue_less), ("greater", self.pvalue_greater)]
+        title = f"Test of {self.target} = {self.value:g} by {self.method}: statistic {self.statistic:.4f}"
+        return Table(title, ("alternative", "p-value"), rows)
 
 
 @in_float64
-def interval(fit: "Fit", target: Any, level: float, method: str) -> Interval:
-    problem = Problem(fit.family, fit.sample, fit._estimate)
-    ends = methods.ends(methods.Method(method), problem, as_target(fit.family, target), level, jax.random.key(0))
-    return Interval(ends, method, level)
+def interval(
+    fit: "Fit", target: Any, level: Any, method: str, information: str, resamples: int, seed: int
+) -> Interval:
+    target = as_target(fit.family, target)
+    name = _chosen(fit, target, method)
+    try:
+        level = checks.as_level(level)
+    except ValueError as error:
+        raise ValueError(f"{error}. The methods that apply are {', '.join(_usable(fit, target))}") from None
+    problem = _problem(fit, resample=name in methods.RESAMPLING)
+    problem = _with_information(fit, problem, name, information)
+    settings = Method(name, boundaries=fit.status == "boundary", nodes=_FINE_NODES)
+    run = _ends.sized(problem.sample._terms.rows)
+    if name in methods.RESAMPLING:
+        settings, run = dataclasses.replace(settings, resamples=require_resamples(resamples, level)), _ends
+    key = jax.random.key(checks.as_count("seed", seed, 0)) if name in methods.RESAMPLING else None
+    ends, refits = to_host(run(method=settings, problem=problem, target=target, level=level, key=key))
+
+    notes, counts = _cautions(fit, name), None
+    if refits is not None:
+        counts = refit_counts(refits.status)
+        notes += [resampling.describe(problem.sample.scheme), refit_note(refits)]  # type: ignore[arg-type]
+    if np.isnan(ends).any():
+        value = estimate(fit, target)
+        why = "it could not be computed" if math.isfinite(value) or fit.limit else f"its estimate is {value}"
+        raise ValueError(f"there is no {name} interval for {target.name}: {why}. {' '.join(notes)}".strip())
+    if name != "wald" and (ends[0] <= target.range[0] or ends[1] >= target.range[1]):
+        notes.append("An end at the edge of the range means that the data set no limit on that side.")
+    return Interval(ends, _reported(fit, target, name), level, " ".join(notes), counts)
+
+
+@in_float64
+def test(fit: "Fit", target: Any, value: Any, method: str) -> HypothesisTest:
+    target = as_target(fit.family, target)
+    checks.require_one_of("method", method, ["auto", "profile", "rstar"])
+    name = _chosen(fit, target, method)
+    if name == "bootstrap":
+        raise ValueError(f"{target.name} is a closed edge of the support, where r is not normal: use its interval")
+    low, high = target.range
+    value = checks.as_number("value", value, lambda x: (x > low) & (x < high), f"between {low:g} and {high:g}")
+    problem = _problem(fit)
+    run = _statistic.sized(problem.sample._terms.rows)
+    found = to_host(
+        run(method=Method(name, boundaries=fit.status == "boundary"), problem=problem, target=target, value=value)
+    )
+    if math.isnan(found):
+        raise ValueError(f"the likelihood could not be maximised with {target.name} held at {value:g}")
+    return HypothesisTest(target.name, value, _reported(fit, target, name), found)
+
+
+@in_float64
+def band(fit: "Fit", times: Any, level: Any, method: str) -> Band:
+    times = checks.as_vector("times", np.atleast_1d(times))
+    found = [fit.interval(f"sf({time!r})", level, method) for time in times.tolist()]
+    lower, upper = np.array(found).T
+    return Band(times, fit.distribution.sf(times), lower, upper, found[0].method)
+
+
+@in_float64
+def estimate(fit: "Fit", target: Any) -> float:
+    target = as_target(fit.family, target)
+    return to_host(_point_estimate.sized(1)(fit.family, fit._estimate, target, boundaries=fit.limit is not None))
+
+
+@in_float64
+def bias_corrected(fit: "Fit", target: Any) -> float:
+    target = as_target(fit.family, target)
+    if fit.status != "converged" or fit.method != "likelihood":
+        raise ValueError(f"a bias correction needs a maximum-likelihood estimate. {fit.message}".strip())
+    problem = _problem(fit)
+    value = to_host(_median_unbiased.sized(problem.sample._terms.rows)(problem, target))
+    if math.isnan(value):
+        raise ValueError(f"{target.name} has no bias-corrected estimate: r* never reaches zero")
+    return value
+
+
+def _usable(fit: "Fit", target: Target) -> list[str]:
+    names = (
+        _AT_BOUNDARY if fit.status == "boundary" else _FOR_SPACING if fit.method == "spacing" else methods.METHODS
+    )
+    return [name for name in names if methods.objection(name, fit.family, fit.sample, target) is None]
+
+
+def _chosen(fit: "Fit", target: Target, method: str) -> str:
+    """The kernel's name for `method`, once it is known to apply."""
+    if fit._estimate.status > Status.BOUNDARY:
+        raise ValueError(f"there is no interval without an answer. {fit.message}")
+    usable = _usable(fit, target)
+    if method in methods.METHODS and method not in usable:
+        why = methods.objection(method, fit.family, fit.sample, target) or (
+            "the fit is at a boundary, with no estimate" if fit.limit else "the fit is by maximum spacing"
+        )
+        raise ValueError(f"method {method!r} does not apply here: {why}. These do: {', '.join(usable)}")
+    checks.require_one_of("method", method, usable)
+    if method == "auto" and (fit.method == "spacing" or (fit.limit and fit.family.edge_names)):
+        return "profile"
+    return methods.resolved(method, fit.family, target)
+
+
+def _reported(fit: "Fit", target: Target, name: str) -> str:
+    if name != "auto":
+        return name
+    if fit.status == "boundary":
+        return "profile"
+    return "rstar" if "rstar" in _usable(fit, target) else "approximate rstar"
+
+
+def _problem(fit: "Fit", resample: bool = False) -> Problem:
+    """The kernels see padded terms, and a scheme only to resample: its sizes would force a compilation."""
+    sample = spacings_of(fit.sample) if fit.method == "spacing" else fit.sample
+    scheme = resampling.scheme_like(sample) if resample else None
+    return Problem(fit.family, Sample(sample._terms.padded(), None, scheme), fit._estimate)
+
+
+def _with_information(fit: "Fit", problem: Problem, method: str, information: str) -> Problem:
+    checks.require_one_of("information", information, ["observed", "expected", "limiting"])
+    if information == "observed":
+        return problem
+    if method not in ("wald", "log-wald"):
+        raise ValueError(f"information={information!r} is for the methods wald and log-wald only")
+    from burrjax.information import expected_information, limiting_information
+    from burrjax.schemes import Complete, DoublyTypeII, LeftTypeI, LeftTypeII, RightTypeI, RightTypeII
+
+    scheme, counts = fit.sample.scheme, fit.sample.counts
+    if scheme is None:
+        raise ValueError(f"the {information} information needs a sample with a scheme: build it by scheme.observe")
+    if information == "expected":
+        matrix = expected_information(fit.distribution, scheme)
+    elif isinstance(scheme, Complete | RightTypeII | LeftTypeII | DoublyTypeII | RightTypeI | LeftTypeI):
+        n = scheme.n
+        matrix = n * limiting_information(fit.distribution, left=counts["left"] / n, right=counts["right"] / n)
+    else:
+        raise ValueError(f"the limiting information is for censoring at the two ends, not for {scheme!r}")
+    return problem._replace(estimate=problem.estimate._replace(cov=np.linalg.inv(np.asarray(matrix))))
+
+
+def _cautions(fit: "Fit", method: str) -> list[str]:
+    if fit.limit is not None:
+        return [f"The likelihood is measured from its supremum, at the {fit.limit.family.title} limit."]
+    if fit.family.edge_names and method == "profile":
+        return [f"{fit.family.edge_names[0]} moves the edge of the support, so the level is only approximate."]
+    return []

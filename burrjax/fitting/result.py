@@ -8,8 +8,8 @@ import numpy as np
 
 from burrjax.estimators.verdict import Estimate, Status
 from burrjax.families import Distribution, Family
-from burrjax.fitting import inference
-from burrjax.fitting.inference import Interval
+from burrjax.fitting import inference, prediction
+from burrjax.fitting.interval import Interval
 from burrjax.samples import Sample
 from burrjax.tables import Printable, Table
 
@@ -74,9 +74,79 @@ class Fit(Printable):
             raise ValueError(f"there is no fitted distribution. {self.message}")
         return Distribution(self.family, tuple(self.params.values()))
 
-    def interval(self, target: Any, level: float = 0.95, method: str = "auto") -> Interval:
-        """A confidence interval."""
-        return inference.interval(self, target, level, method)
+    def estimate(self, target: Any) -> float:
+        """The estimate of a parameter or of a function of the distribution, named as for `interval`.
+
+        >>> round(bj.fit(bj.burr12, bj.datasets.load("components")).estimate("ppf(0.5)"), 3)
+        1.687
+        """
+        return inference.estimate(self, target)
+
+    def interval(
+        self,
+        target: Any,
+        level: float = 0.95,
+        method: str = "auto",
+        *,
+        information: str = "observed",
+        resamples: int = 1999,
+        seed: int = 0,
+    ) -> Interval:
+        """An equal-tailed confidence interval: (lower, upper), with `.method` and `.note`.
+
+        `target` is a parameter's name; "mean", "ppf(P)", "isf(P)", "sf(T)", "cdf(T)" or "hazard(T)";
+        or any smooth function of the distribution. An end that does not exist is the edge of the range.
+
+        With r = ±√(2(l̂ − l_ψ)), "profile" is |r| ≤ z and "rstar" is |r + log(q/r)/r| ≤ z. "auto" is r*
+        wherever that holds. "bootstrap" calibrates r on `resamples` seeded resamples, and "percentile"
+        takes their estimates. "wald" and "log-wald" use the "observed", "expected" or "limiting"
+        `information`. "conditional" is for the standard types XII and III.
+
+        >>> bj.fit(bj.burr12, bj.datasets.load("components")).interval("c")
+        Interval(0.790707, 1.82716, level=0.95, method='rstar')
+        """
+        return inference.interval(self, target, level, method, information, resamples, seed)
+
+    def test(self, target: Any, value: float, method: str = "auto") -> inference.HypothesisTest:
+        """Test that the target equals `value`, by r ("profile") or r* ("rstar").
+
+        >>> round(bj.fit(bj.burr12, bj.datasets.load("components")).test("c", 0.790707).pvalue, 4)
+        0.05
+        """
+        return inference.test(self, target, value, method)
+
+    def band(self, times: Any, level: float = 0.95, method: str = "auto") -> inference.Band:
+        """Pointwise limits for S(t) at each of `times`.
+
+        >>> band = bj.fit(bj.burr12, bj.datasets.load("components")).band([1, 2], method="log-wald")
+        >>> bool(np.all((band.lower < band.estimate) & (band.estimate < band.upper)))
+        True
+        """
+        return inference.band(self, times, level, method)
+
+    def bias_corrected(self, target: Any = None) -> Any:
+        """The median-unbiased estimate, at which r* = 0: of `target`, or else of each parameter, by name.
+
+        >>> round(bj.fit(bj.burr12, bj.datasets.load("components")).bias_corrected("c"), 3)
+        1.232
+        """
+        if target is None:
+            return {name: inference.bias_corrected(self, name) for name in self.family.names}
+        return inference.bias_corrected(self, target)
+
+    def predict(
+        self, rank: int = 1, level: float = 0.95, *, stage: int | None = None, resamples: int = 1999, seed: int = 0
+    ) -> Interval:
+        """A prediction interval for a censored value of a Type-II, progressive or record sample.
+
+        `rank=1` is the next failure. In a progressive test, `stage=i` picks the units withdrawn at
+        failure i. The depth log Ŝ(x_i) − log Ŝ(Y) is calibrated by a parametric bootstrap.
+
+        >>> fit = bj.fit(bj.burr12, bj.datasets.load("components"))
+        >>> bool(fit.predict(rank=1).lower > fit.sample.values[-1])
+        True
+        """
+        return prediction.predict(self, rank, level, stage, resamples, seed)
 
     @property
     def _deviance(self) -> float:

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 
 from burrjax.families import Family
+from burrjax.intervals import bootstrap, conditional, profile, rstar
+from burrjax.intervals.path import Path, Point
 from burrjax.intervals.problem import Problem
-from burrjax.intervals.wald import wald_ends
+from burrjax.intervals.wald import critical_value, wald_ends
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Sample
 from burrjax.targets import Target
 
 METHODS = ("auto", "wald", "log-wald", "profile", "rstar", "bootstrap", "percentile", "conditional")
+RESAMPLING = ("bootstrap", "percentile")
+
+# Where r* is only a heuristic, a larger shift than this means that the expansion has broken down.
+_LARGEST_SHIFT = 1.0
 
 
 @dataclass(frozen=True)
@@ -22,27 +28,121 @@ class Method:
     name: str
     resamples: int = 1999  # for the bootstrap
     boundaries: bool = True  # false leaves out the code for samples that did not converge
+    nodes: int = 128  # of the conditional method's quadrature
+
+
+def objection(method: str, family: Family, sample: Sample, target: Target) -> str | None:
+    """Why the method does not apply, or None if it does. `sample` may be abstract."""
+    at_values = sample.scheme is not None and sample.scheme._censors_at_values
+    if method in ("wald", "log-wald") and family.edge_names and target.parameter in (None, *family.edge_names):
+        return f"{family.edge_names[0]} moves the edge of the support, where the Wald theory can fail"
+    if method == "log-wald" and target.range[0] < 0:
+        return f"{target.name} can be negative"
+    if method == "rstar" and family.edge_names:
+        return f"{family.edge_names[0]} moves the edge of the support"
+    if method == "rstar" and not at_values:
+        return "it needs a scheme that censors only at values seen (complete, Type-II, progressive, records)"
+    if method == "conditional":
+        other = sample._terms.right if family._law.side == "cdf" else sample._terms.left
+        if not conditional.has_pivots(family):
+            return "it is for the standard types XII and III, with c and k both free"
+        if not at_values or other is not None:
+            side = "left" if family._law.side == "cdf" else "right"
+            return f"for {family.title} it needs generalized order statistics that are censored on the {side}"
+        if target.parameter is None:
+            return "it is for the parameters only"
+    return None
 
 
 def require_applicable(method: str, family: Family, sample: Sample, target: Target) -> None:
     """Raise a ValueError, listing the methods that apply, if this one does not. `sample` may be abstract."""
-    checks.require_one_of("method", method, METHODS)
+    usable = [name for name in METHODS if objection(name, family, sample, target) is None]
+    if method not in METHODS:
+        checks.require_one_of("method", method, usable)
+    if method not in usable:
+        why = objection(method, family, sample, target)
+        raise ValueError(f"method {method!r} does not apply here: {why}. These do: {', '.join(usable)}")
+
+
+def resolved(name: str, family: Family, target: Target) -> str:
+    """What "auto" stands for where a parameter moves an edge; elsewhere it is a method of its own."""
+    if name != "auto" or not family.edge_names:
+        return name
+    # For a closed edge r is far from normal, but close to a pivot.
+    return "bootstrap" if family._law.closed and target.parameter in family.edge_names else "profile"
 
 
 def ends(method: Method, problem: Problem, target: Target, level: Array, key: Array) -> Array:
     """(lower, upper); NaN where the method gives no interval. `key` seeds a bootstrap."""
-    estimate = problem.estimate
-    return wald_ends(problem.family, estimate.theta, estimate.cov, target, level, method.name == "log-wald")
+    return ends_and_refits(method, problem, target, level, key)[0]
+
+
+def ends_and_refits(
+    method: Method, problem: Problem, target: Target, level: Array, key: Array
+) -> tuple[Array, bootstrap.Refits | None]:
+    name, estimate = resolved(method.name, problem.family, target), problem.estimate
+    if name in ("wald", "log-wald"):
+        return wald_ends(problem.family, estimate.theta, estimate.cov, target, level, name == "log-wald"), None
+    if name == "conditional":
+        return conditional.Margin(problem, str(target.parameter), method.nodes).ends(level), None
+    refits = (
+        bootstrap.refits(problem, target, key, method.resamples, name == "bootstrap")
+        if name in RESAMPLING
+        else None
+    )
+    if refits is not None and name == "percentile":
+        return target.bounded(refits.quantiles(level)), refits
+    path = path_for(method, problem, target)
+    critical = critical_value(level) * jnp.array([1.0, -1.0]) if refits is None else refits.quantiles(level)[::-1]
+    return profile.invert(path, critical, adjustment_for(name, path)), refits
 
 
 def side(method: Method, problem: Problem, target: Target, level: Array, key: Array, truth: Array) -> Array:
     """−1 if the interval lies wholly below `truth`, 1 if above, 0 if it holds it; NaN if there is none.
 
-    It does not find the ends where it need not.
+    Methods that invert a test are asked only whether that test rejects `truth`.
     """
-    return side_of(ends(method, problem, target, level, key), truth)
+    name = resolved(method.name, problem.family, target)
+    if name == "conditional":
+        tail = (1 - floats(level)) / 2
+        below_truth = conditional.Margin(problem, str(target.parameter), method.nodes).cdf(jnp.log(truth))
+        return side_of(jnp.stack([tail, 1 - tail]), below_truth)
+    if name not in ("auto", "profile", "rstar", "bootstrap"):
+        return side_of(ends(method, problem, target, level, key), truth)
+    if name == "bootstrap":
+        accepted = bootstrap.refits(problem, target, key, method.resamples, roots=True).quantiles(level)
+    else:
+        accepted = critical_value(level) * jnp.array([-1.0, 1.0])
+    return -side_of(accepted, statistic(method, problem, target, truth))
 
 
-def side_of(ends: Array, truth: Array) -> Array:
-    found = jnp.where(ends[1] < truth, -1.0, jnp.where(ends[0] > truth, 1.0, 0.0))
-    return jnp.where(jnp.isnan(ends[0]) | jnp.isnan(ends[1]), jnp.nan, found)
+def statistic(method: Method, problem: Problem, target: Target, value: Array) -> Array:
+    """The signed root, adjusted as the method does, for the hypothesis that the target equals `value`."""
+    path = path_for(method, problem, target)
+    adjust = adjustment_for(resolved(method.name, problem.family, target), path)
+    return profile.statistic_at(path, target.freed(floats(value)), adjust)
+
+
+def side_of(ends: Array, value: Array) -> Array:
+    found = jnp.where(ends[1] < value, -1.0, jnp.where(ends[0] > value, 1.0, 0.0))
+    return jnp.where(jnp.isnan(ends[0]) | jnp.isnan(ends[1]) | jnp.isnan(value), jnp.nan, found)
+
+
+def path_for(method: Method, problem: Problem, target: Target) -> Path:
+    boundaries = method.boundaries and method.name in ("auto", "profile")
+    return Path(problem, target, boundaries).prepared()
+
+
+def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:
+    """r* − r. Where it cannot be computed, as on the way to a limit, it is taken as zero."""
+    if name not in ("rstar", "auto"):
+        return None
+    adjust = rstar.adjustment(path)
+    exact = name == "rstar" or path.one_peak
+
+    def guarded(point: Point, r: Array) -> Array:
+        shift = adjust(point, r)
+        shift = jnp.where(point.regular & jnp.isfinite(shift), shift, 0)
+        return shift if exact else jnp.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+
+    return guarded

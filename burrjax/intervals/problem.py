@@ -1,5 +1,6 @@
 """What every interval method starts from."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -28,41 +29,39 @@ class Problem(NamedTuple):
         return self.estimate.status == int(Status.BOUNDARY)
 
 
-def point_estimate(family: Family, estimate: Estimate, target: Target, boundaries: bool = True) -> Array:
-    """The target's estimate, or NaN. At a boundary a function of the distribution takes the limit's value."""
-    value = jnp.where(estimate.status == int(Status.CONVERGED), target.at(family, estimate.theta), jnp.nan)
-    if target.parameter is None and boundaries:
-        for index, limit in enumerate(family.limits):
-            value = jnp.where(estimate.limit_index == index, _at_limit(limit, estimate, target), value)
+def of_fitted_law(
+    family: Family, estimate: Estimate, function: Callable[[Family, Array], Array], boundaries: bool = True
+) -> Array:
+    """`function(family, theta)` at the estimate, or at a boundary at the limit's; NaN where there is neither."""
+    value = jnp.where(estimate.status == int(Status.CONVERGED), function(family, estimate.theta), jnp.nan)
+    for index, limit in enumerate(family.limits if boundaries else ()):
+        at_limit = function(limit, estimate.limit_theta[: len(limit.names)])
+        value = jnp.where(estimate.limit_index == index, at_limit, value)
     return value
 
 
-def _at_limit(limit: Family, estimate: Estimate, target: Target) -> Array:
-    if reads_parameters(limit, target):
-        return jnp.nan
-    return target.at(limit, estimate.limit_theta[: len(limit.names)])
+def point_estimate(family: Family, estimate: Estimate, target: Target, boundaries: bool = True) -> Array:
+    """The target's estimate, or NaN. At a boundary a function of the distribution takes the limit's value."""
+    return of_fitted_law(family, estimate, target.at, boundaries and not reads_parameters(family, target))
 
 
 def reads_parameters(family: Family, target: Target) -> bool:
     """Whether the target looks parameters up by name, which mean something else in a limiting law."""
-    if target.function is None:
+    function = target.function
+    if function is None:
         return target.parameter is not None
-
-    def probe(theta: Array) -> Array:
-        return target.function(_Nameless(family, family._at(theta)._values))  # type: ignore[misc]
-
     try:
-        jax.eval_shape(probe, jnp.ones(len(family.names)))
-    except LookupError:
+        jax.eval_shape(lambda theta: function(_Nameless(family, tuple(theta))), jnp.ones(len(family.names)))
+    except _ParametersRead:
         return True
     return False
+
+
+class _ParametersRead(Exception):
+    pass
 
 
 class _Nameless(Distribution):
     @property
     def params(self) -> dict[str, Array]:
-        raise LookupError
-
-    @property
-    def _theta(self) -> Array:
-        return jnp.stack(self._values)
+        raise _ParametersRead

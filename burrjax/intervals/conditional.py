@@ -1,0 +1,74 @@
+"""Conditional intervals for the standard types XII and III, from the density ∝ L(c, k)/(c²k).
+
+Given c, k is Gamma(m, m/k̂(c)), so both margins are integrals over log c alone. They are taken on a
+Chebyshev grid, which also gives the distribution function of c between its nodes.
+"""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammainc
+
+from burrjax.families import Family
+from burrjax.intervals.problem import Problem
+from burrjax.likelihood.placed import place
+from burrjax.likelihood.weighted import exact_units, power_profile
+from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.roots import increasing_root
+
+
+def has_pivots(family: Family) -> bool:
+    """Whether the free parameters are a rate and a power, and no others."""
+    return family.names == (family._law.rate, family._law.power)
+
+
+@functools.cache
+def _chebyshev(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes in (−1, 1), and the matrix from values there to the coefficients of the integral from −1."""
+    nodes = np.polynomial.chebyshev.chebpts1(size)
+    coefficients = np.polynomial.chebyshev.chebvander(nodes, size - 1).T * (2 / size)
+    coefficients[0] /= 2
+    return nodes, np.polynomial.chebyshev.chebint(coefficients, lbnd=-1)
+
+
+class Margin:
+    """The confidence distribution of the logarithm of one parameter."""
+
+    def __init__(self, problem: Problem, parameter: str, size: int) -> None:
+        family, (_, theta, cov, *_) = problem.family, problem.estimate
+        data = place(family, problem.sample._terms)
+        errors = jnp.sqrt(jnp.diag(cov)) / theta
+        self._index = family.names.index(parameter)
+        self._center, self._error = jnp.log(theta[self._index]), errors[self._index]
+        self._width = 1.5 * jnp.minimum(errors[0], 1)
+        self._reach = jnp.arcsinh(jnp.minimum(60 * errors[0], 30) / self._width)
+
+        nodes, integral = map(floats, _chebyshev(size))
+        offset = self._width * jnp.sinh(self._reach * nodes)
+        profile = jax.vmap(lambda c: power_profile(family._curve((c, floats(1.0))), data))
+        loglik, self._log_power = profile(theta[0] * jnp.exp(offset))
+        usable = jnp.isfinite(loglik)
+        log_density = jnp.where(usable, loglik - offset, -jnp.inf)
+        density = jnp.exp(log_density - jnp.max(log_density)) * jnp.cosh(self._reach * nodes)
+        weights = jnp.sum(integral, axis=0) * density
+        self._log_power = jnp.where(usable, self._log_power, 0)
+        self._weights, self._coefficients = weights / jnp.sum(weights), integral @ density / jnp.sum(weights)
+        self._seen = exact_units(data)
+
+    def cdf(self, log_value: Array) -> Array:
+        if self._index == 1:
+            scaled = self._seen * jnp.exp(jnp.clip(log_value - self._log_power, -60, 8))
+            return jnp.sum(self._weights * gammainc(self._seen, scaled))
+        node = jnp.clip(jnp.arcsinh((log_value - self._center) / self._width) / self._reach, -0.999, 0.999)
+        return jnp.sum(
+            self._coefficients * jnp.cos(jnp.arange(len(self._coefficients), dtype=float) * jnp.arccos(node))
+        )
+
+    def ends(self, level: Array) -> Array:
+        def quantile(p: Array) -> Array:
+            return increasing_root(lambda t: self.cdf(self._center + self._error * t) - p, floats(0.0))
+
+        tail = (1 - floats(level)) / 2
+        return jnp.exp(self._center + self._error * jax.vmap(quantile)(jnp.stack([tail, 1 - tail])))
