@@ -1,0 +1,125 @@
+"""Priors: the conjugate gamma prior, and a log-density that the user writes."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from burrjax.families import Family
+from burrjax.families.law import POSITIVE, Params
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array, floats
+
+
+@jax.tree_util.register_pytree_node_class
+@dataclass(frozen=True, kw_only=True)
+class ConjugatePrior:
+    """c ~ Gamma(c_shape, rate c_rate), and k given c ~ Gamma(k_shape, rate k_rate × c).
+
+    The density is ∝ c^(c_shape − 1) e^(−c_rate c) × c^k_shape k^(k_shape − 1) e^(−k_rate c k), so
+    zeros are allowed, and four zeros give 1/(ck). A fixed parameter's factor is left out, and a law
+    with no c has 1 in its place. Any other parameter has the prior 1/θ if positive, or else a flat one.
+
+    >>> bj.ConjugatePrior(k_shape=2, k_rate=0.5)
+    ConjugatePrior(c_shape=0.0, c_rate=0.0, k_shape=2.0, k_rate=0.5)
+    """
+
+    c_shape: float = 0.0
+    c_rate: float = 0.0
+    k_shape: float = 0.0
+    k_rate: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            number = checks.as_number(name, value, lambda x: (x >= 0) & (x < np.inf), "zero or more, and finite")
+            object.__setattr__(self, name, number)
+
+    def tree_flatten(self) -> tuple[tuple[Array, ...], None]:
+        return (self.c_shape, self.c_rate, self.k_shape, self.k_rate), None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, leaves: Sequence[Array]) -> "ConjugatePrior":
+        prior = object.__new__(cls)  # leaves may be placeholders, so nothing is validated
+        vars(prior).update(zip((each.name for each in dataclasses.fields(cls)), leaves, strict=True))
+        return prior
+
+    def _log_density(self, family: Family, params: Params) -> Array:
+        value = self._without_k(family, params)
+        if _is_shape(family, "k"):
+            value += self.k_shape * jnp.log(params["k"]) - self._rate_of_k(params) * params["k"]
+        return value
+
+    def _without_k(self, family: Family, params: Params) -> Array:
+        """The log-density less k_shape log k − rate × k."""
+        value = floats(0.0) - sum(jnp.log(params[n]) for n in family.names if family._ranges[n] == POSITIVE)
+        if _is_shape(family, "c"):
+            power = self.c_shape + (self.k_shape if _is_shape(family, "k") else 0.0)
+            value += power * jnp.log(params["c"]) - self.c_rate * params["c"]
+        return value
+
+    def _rate_of_k(self, params: Params) -> Array:
+        return self.k_rate * params.get("c", 1.0)
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class WrittenPrior:
+    """A user's log-density. It is compiled again if the numbers that it closes over have changed."""
+
+    function: Callable[..., Array] = field(compare=False)
+    identity: int
+    program: tuple[Any, ...] = ()
+
+    def _log_density(self, family: Family, params: Params) -> Array:
+        slots = inspect.signature(self.function).parameters
+        free = {name: params[name] for name in family.names}
+        if free.keys() <= slots.keys() or any(slot.kind is slot.VAR_KEYWORD for slot in slots.values()):
+            value = self.function(**{name: params[name] for name in params if name in free or name in slots})
+        elif len(slots) == 1 and not slots.keys() & params.keys():
+            value = self.function(_Named(free))
+        else:
+            raise TypeError(f"prior must take the parameters ({', '.join(free)}), but takes ({', '.join(slots)})")
+        if jnp.shape(value) != ():
+            raise ValueError(f"prior must return one number, the log-density, not shape {jnp.shape(value)}")
+        return floats(value)
+
+
+class _Named(dict[str, Array]):
+    def __missing__(self, name: Any) -> Array:
+        raise TypeError(f"prior asks for {name!r}, but the free parameters are {', '.join(self)}")
+
+
+Prior = ConjugatePrior | WrittenPrior
+
+
+def as_prior(family: Family, prior: Any) -> Prior:
+    """Check what the user gave. The caller has entered 64-bit mode."""
+    if prior is None:
+        return ConjugatePrior()
+    if isinstance(prior, ConjugatePrior):
+        if prior != ConjugatePrior() and not (_is_shape(family, "c") or _is_shape(family, "k")):
+            raise ValueError(f"prior is {prior!r}, but {family!r} has no free, positive c or k")
+        if _is_shape(family, "k") and family._ranges.get("c", POSITIVE) != POSITIVE and prior.k_rate:
+            raise ValueError(f"prior gives k the rate k_rate × c, but the c of {family!r} need not be positive")
+        return prior
+    if not callable(prior):
+        raise TypeError(f"prior must be None, a ConjugatePrior or a log-density function, not {prior!r}")
+    written = WrittenPrior(prior, id(prior))
+    try:
+        trace = jax.make_jaxpr(lambda theta: written._log_density(family, family._params(theta)))
+        program = trace(np.ones(len(family.names)))
+    except jax.errors.JAXTypeError as error:
+        raise TypeError(
+            "prior must be written with jax.numpy and jax.scipy.stats, and with jnp.where in place of `if`"
+        ) from error
+    numbers = (np.asarray(constant).tobytes() for constant in program.consts)
+    return dataclasses.replace(written, program=(str(program), *numbers))
+
+
+def _is_shape(family: Family, name: str) -> bool:
+    return name in family.names and family._ranges[name] == POSITIVE
