@@ -1,5 +1,6 @@
 """One chunk: a run of one cell's replicates, taken through the stages and tallied."""
 
+import functools
 import threading
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
@@ -33,7 +34,7 @@ def compute(design: Design, span: Span, keep: bool, device: Any, stopped: thread
     cell, counter = design.cells[span.cell], Counter(design.outline, span.cell)
     call, kept = sizes(cell, cell.first_stage, device).call, []
     with single_precision() if design.dtype == "float32" else jax.enable_x64(True):
-        inputs = jax.device_put(cell.inputs, device)
+        inputs = _placed(cell, device)
         for start in range(span.start, span.stop, call):
             if stopped is not None and stopped.is_set():
                 raise CancelledError
@@ -43,6 +44,11 @@ def compute(design: Design, span: Span, keep: bool, device: Any, stopped: thread
             if keep:
                 kept.append((status, values))
     return Chunk(span, counter.tally(), *(np.concatenate(parts, axis=-1) for parts in zip(*kept, strict=True)))
+
+
+@functools.lru_cache(maxsize=32)
+def _placed(cell: Cell, device: Any) -> Inputs:
+    return jax.device_put(cell.inputs, device)
 
 
 def _settle(cell: Cell, inputs: Inputs, indices: np.ndarray, stage: Stage, device: Any) -> tuple[Any, Any]:

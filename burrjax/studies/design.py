@@ -92,20 +92,21 @@ def make_design(
             cell_words(seed, d, scheme), d.family, d._theta, scheme, fitted, start,
             tuple(wanted.values()), np.array(truths), np.float64(level),
         )  # fmt: skip
-        cells.append(_cell(inputs, recipe, specs))
+        # The default method is never refused: where it does not apply, it goes unanswered.
+        cells.append(_cell(inputs, recipe, specs, () if intervals is None else recipe.methods))
         outlines.append(CellOutline(_columns(d, scheme, fitted), tuple(wanted), truths))
     outline = Outline(seed, level, widths, tuple(specs), likelihood, recipe.methods, tuple(outlines))
     return Design(outline, tuple(cells), dtype)
 
 
-def _cell(inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any]) -> Cell:
+def _cell(inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any], asked: tuple[str, ...]) -> Cell:
     true, family, scheme = inputs.true_family, inputs.family, inputs.scheme
 
     def draw(theta: Any) -> Sample:
         return scheme.simulate(jax.random.key(0), true._at(theta))
 
     sample = jax.eval_shape(draw, inputs.true_theta)._under(scheme)
-    for name, target in itertools.product(recipe.methods, inputs.targets):
+    for name, target in itertools.product(asked, inputs.targets):
         methods.require_applicable(name, family, sample, target)
     for label, spec in specs.items():
         estimating.require_applicable(label, spec, family, sample)

@@ -52,7 +52,9 @@ def require_applicable(label: str, spec: Any, family: Family, sample: Sample) ->
                 f"the estimator {label!r} must be traceable: write it with jax.numpy, without NumPy, math or an "
                 f"`if` on the data ({type(error).__name__})"
             ) from error
-    elif spec not in NAMES[:3]:
+    elif spec == "bias-corrected" and family.edge_names:
+        raise ValueError(f"the estimator {spec!r} does not apply: {family.edge_names[0]} moves the support's edge")
+    elif spec not in (LIKELIHOOD, "spacing", "bias-corrected"):
         from burrjax.estimators.named import estimator
 
         estimator(spec, family, sample)

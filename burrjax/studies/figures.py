@@ -77,7 +77,8 @@ def _of_estimates(row: Row, sums: np.ndarray, total: int) -> dict[str, Figure]:
 
 def _of_intervals(row: Row, sums: np.ndarray, total: int, widths: bool) -> dict[str, Figure]:
     answered, below, above, finite = sums[:4]
-    found = {"answered": _share(answered, total)}
+    # A side is found only against a truth, so without one nothing shows whether there was an interval.
+    found = {"answered": _share(answered, total)} if widths or not math.isnan(row.truth) else {}
     if not math.isnan(row.truth):
         counts = {"coverage": answered - below - above, "below": below, "above": above}
         found |= {name: _share(count, answered) for name, count in counts.items()}

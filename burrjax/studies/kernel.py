@@ -69,7 +69,7 @@ def run_blocks(
 
     The number of blocks is an argument, so a short call neither compiles again nor wastes work.
     """
-    batch = jax.jit(jax.vmap(lambda *index: _replicate(inputs, *index, recipe, stage), out_axes=(0, 1)))
+    batch = jax.jit(jax.vmap(lambda high, low: _replicate(inputs, high, low, recipe, stage), out_axes=(0, 1)))
     lines = len(inputs.targets) * (len(recipe.estimators) + len(recipe.methods) * (1 + recipe.widths))
 
     def fill(i: Array, filled: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -118,14 +118,9 @@ def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage:
         return estimate, estimate.status != int(Status.CONVERGED)
     verdict = solve(family, terms, fallback=stage == Stage.FALLBACK, polish=int(stage != Stage.VERDICT))
     unsettled = verdict.stuck & (stage != Stage.FALLBACK)
-    if stage == Stage.VERDICT and _has_intervals_at_boundary(recipe.methods, inputs.targets):
+    if stage == Stage.VERDICT and not set(recipe.methods) <= {"wald", "log-wald"}:
         unsettled |= verdict.estimate.status == int(Status.BOUNDARY)
     return verdict.estimate, unsettled
-
-
-def _has_intervals_at_boundary(methods: tuple[str, ...], targets: tuple[Target, ...]) -> bool:
-    derived = any(target.parameter is None for target in targets)
-    return any(derived or name not in ("wald", "log-wald") for name in methods)
 
 
 def _value(target: Target, family: Family, theta: Array) -> Array:

@@ -1,6 +1,7 @@
 """A progress bar with the time left."""
 
 import contextlib
+import importlib
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -35,7 +36,6 @@ def _bar() -> Iterator[Report]:
     from rich import progress
     from rich.console import Console
 
-    in_notebook = _notebook() is not None
     bar = progress.Progress(
         progress.BarColumn(),
         progress.TextColumn("{task.completed:,.0f} of {task.total:,.0f} replicates,"),
@@ -46,20 +46,25 @@ def _bar() -> Iterator[Report]:
         refresh_per_second=4,
     )
     task = bar.add_task("study", total=0)
-    with _in_notebook(bar) if in_notebook else bar as shown:
+    with _in_notebook(bar) if _notebook() else _in_terminal(bar) as redraw:
 
         def report(done: int, planned: int) -> None:
             bar.update(task, completed=done, total=planned)
-            if in_notebook:
-                shown()
+            redraw()
 
         yield report
 
 
 @contextlib.contextmanager
+def _in_terminal(bar: Any) -> Iterator[Callable[[], None]]:
+    with bar:  # it redraws itself
+        yield lambda: None
+
+
+@contextlib.contextmanager
 def _in_notebook(bar: Any) -> Iterator[Callable[[], None]]:
     """Redraw through IPython's display, since rich's own way needs ipywidgets."""
-    display = sys.modules["IPython"].display.display
+    display = importlib.import_module("IPython.display").display
     handle, drawn = display({"text/plain": ""}, raw=True, display_id=True), 0.0
 
     def draw() -> None:

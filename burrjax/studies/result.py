@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from burrjax.numerics import checks
 from burrjax.samples import Sample
 from burrjax.studies import export
@@ -173,10 +175,10 @@ class StudyResult(Printable):
         return f"Study of {size}, seed {self._outline.seed}{level}" + f": {settings}" * bool(settings)
 
     def _shortfalls(self) -> list[str]:
-        counts = sum(tally.statuses for tally in self._tallies)
-        if not any(counts[1:]):  # type: ignore[index]
+        counts = np.sum([tally.statuses for tally in self._tallies], axis=0)
+        if not any(counts[1:]):
             return []
-        found = ", ".join(f"{count:,} {name}" for name, count in zip(STATUSES, counts, strict=True) if count)  # type: ignore[call-overload]
+        found = ", ".join(f"{count:,} {name}" for name, count in zip(STATUSES, counts, strict=True) if count)
         return [f"Maximum likelihood's verdicts: {found}."]
 
     def _cautions(self) -> list[str]:

@@ -5,6 +5,7 @@ Sizes follow from the design and the device, never from a clock, so a resumed st
 
 from typing import Any, NamedTuple
 
+from burrjax.intervals.methods import RESAMPLING, resolved
 from burrjax.studies.design import Cell
 from burrjax.studies.estimators import LIKELIHOOD
 from burrjax.studies.kernel import Stage
@@ -28,19 +29,17 @@ class Sizes(NamedTuple):
 def sizes(cell: Cell, stage: Stage, device: Any) -> Sizes:
     """The replicates in a block and in a call."""
     recipe = cell.recipe
-    resampled = {"bootstrap", "percentile"} & set(recipe.methods)
-    values = cell.rows * (recipe.resamples if resampled else 1)
+    used = [resolved(name, cell.inputs.family, target) for name in recipe.methods for target in cell.inputs.targets]
+    values = cell.rows * (recipe.resamples if any(name in RESAMPLING for name in used) else 1)
     if device.platform != "cpu":
         memory = (device.memory_stats() or {}).get("bytes_limit", _ASSUMED_MEMORY)
         block = _power_of_two(memory / 4 / (values * _BYTES_PER_VALUE), 1 << 16)
         block = block if stage == cell.first_stage else max(block // 16, 1)
         return Sizes(block, 8 * block)
     block = _power_of_two(_CACHED_VALUES / values, _WIDEST_BLOCK if stage == cell.first_stage else _LATER_BLOCK)
-    intervals = sum(
-        recipe.resamples if name in resampled else _COSTS.get(name, _OTHER_COST) for name in recipe.methods
-    )
+    intervals = sum(recipe.resamples if name in RESAMPLING else _COSTS.get(name, _OTHER_COST) for name in used)
     others = sum(spec != LIKELIHOOD for spec in recipe.estimators) + (stage != Stage.NEAR)
-    fits = 1 + intervals * len(cell.inputs.targets) + others * _OTHER_COST
+    fits = 1 + intervals + others * _OTHER_COST
     return Sizes(block, max(block, _power_of_two(_CALL_WORK / (cell.rows * fits), _LONGEST_CALL)))
 
 

@@ -1,6 +1,6 @@
 """Sums that merge, so that memory does not grow with the number of replicates."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,7 +84,7 @@ def _end_sums(lower: np.ndarray, upper: np.ndarray, truth: float, centre: float)
     if irregular:
         answered = ~(np.isnan(lower) | np.isnan(upper))
         lower, upper, width = lower[answered], upper[answered], width[answered]
-    counts = [len(width), np.count_nonzero(upper < truth), np.count_nonzero(lower > truth)]
+    counts: list[Any] = [len(width), np.count_nonzero(upper < truth), np.count_nonzero(lower > truth)]
     if irregular:
         finite = np.isfinite(width)
         lower, upper, width = lower[finite], upper[finite], width[finite]

@@ -50,6 +50,7 @@ def pack(design: Design) -> bytes:
 @functools.lru_cache(maxsize=4)
 def _unpacked(packed: bytes) -> Design:
     """Cached, since compiled code is found again by the identity of a custom family's functions."""
+    importlib.import_module("burrjax.families.catalogue")  # built-in laws travel by name
     return pickle.loads(packed)
 
 
@@ -86,7 +87,7 @@ def serve() -> None:
     """Answer the parent's requests until it closes the pipe."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a user's function prints must stay out of the answers
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         request = pickle.load(sys.stdin.buffer)
         try:
             answer: Any = compute_packed(*request)

@@ -13,7 +13,7 @@ import jax
 from burrjax.studies.chunks import Chunk, Span, compute
 from burrjax.studies.design import Design
 
-_UNKNOWN_WINDOW = 2048  # a cluster's size is not known, and may grow
+_UNKNOWN_WINDOW = 1024  # a cluster's size is not known, and may grow
 
 
 class Workers(NamedTuple):

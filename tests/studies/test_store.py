@@ -1,0 +1,162 @@
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import burrjax as bj
+from burrjax.studies import identity, store, workers
+from burrjax.studies.design import make_design
+
+VERSION_1 = Path(__file__).parent / "store_v1"
+
+
+def contents(folder):
+    return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in (folder / "chunks").iterdir()}
+
+
+def assert_same(one, other, exact=True):
+    pd.testing.assert_frame_equal(one.summary(), other.summary(), check_exact=exact, rtol=1e-10)
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    spans, compute = [], workers.compute
+    monkeypatch.setattr(workers, "compute", lambda *args: spans.append(args[1][1:]) or compute(*args))
+    return spans
+
+
+def test_resumes_after_an_interrupt(small, tmp_path):
+    def interrupt(done, planned):
+        if done >= 400:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        small(replicates=1000, chunk_size=200, store=tmp_path, progress=interrupt)
+    before = contents(tmp_path)
+    with pytest.warns(UserWarning, match="400 of 1,000"):
+        bj.open_study(tmp_path).summary()
+    whole = small(replicates=1000, chunk_size=200)
+    assert_same(small(replicates=1000, chunk_size=200, store=tmp_path), whole)
+    assert_same(bj.open_study(tmp_path), whole)
+    assert before.items() < contents(tmp_path).items()
+
+
+def test_resumes_after_a_full_disk(small, tmp_path, monkeypatch):
+    def fsync(descriptor):
+        if len(list(tmp_path.glob("chunks/*.npz"))) == 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        with pytest.raises(OSError, match=r"No space left.*resume"):
+            small(replicates=1000, chunk_size=200, store=tmp_path)
+    assert len(contents(tmp_path)) == 2
+    assert_same(small(replicates=1000, chunk_size=200, store=tmp_path), small(replicates=1000, chunk_size=200))
+
+
+def test_more_replicates_extend_it_and_fewer_leave_it_alone(small, tmp_path, computed):
+    small(replicates=500, store=tmp_path)
+    extended = small(replicates=800, store=tmp_path, chunk_size=400)
+    before = contents(tmp_path)
+    fewer = small(replicates=600, store=tmp_path)
+    assert computed == [(0, 500), (500, 800), (500, 600)]
+    assert contents(tmp_path) == before
+    assert_same(extended, small(replicates=800), exact=False)
+    assert_same(fewer, small(replicates=600), exact=False)
+
+
+def test_a_study_run_to_an_error_resumes_with_no_work(small, tmp_path, computed):
+    first = small(until_mcse={"bias": 0.01}, store=tmp_path)
+    computed.clear()
+    assert_same(small(until_mcse={"bias": 0.01}, store=tmp_path), first)
+    assert not computed
+
+
+def test_kept_replicates_are_whole_even_if_the_store_lacks_them(small, tmp_path):
+    small(replicates=200, store=tmp_path)
+    kept = small(replicates=300, store=tmp_path, keep=True).per_replicate()
+    pd.testing.assert_frame_equal(kept, small(replicates=300, keep=True).per_replicate())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 2}, "seed is 1 there and 2 here"),
+        ({"level": 0.9}, "level is 0.95 there and 0.9 here"),
+        ({"dtype": "float32"}, "dtype"),
+        ({"family": bj.burr12.fix(c=1.5)}, r"cells\[0\].family.fixed.c is 1.0 there and 1.5 here"),
+        ({"targets": ["sf(1)"]}, r"cells\[0\].targets"),
+    ],
+)
+def test_a_different_design_is_named(small, tmp_path, change, message):
+    small(replicates=100, store=tmp_path)
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match=message):
+        small(replicates=200, store=tmp_path, **change)
+    assert contents(tmp_path) == before
+
+
+def test_a_changed_function_is_named(tmp_path, monkeypatch):
+    def open_with(power=1.0, cap=1e6):
+        family = bj.custom_family(
+            "mine", logsf=lambda x, a: -a * x**power, params={"a": "positive"}, support="positive"
+        )
+        estimators = {"capped": lambda sample: jnp.minimum(sample.values[0], cap)}
+        design = make_design(bj.burr12.fix(c=1)(k=2), bj.Complete(10), family=family, estimators=estimators)
+        with store.writing(tmp_path, design, 10):
+            pass
+
+    open_with()
+    open_with()
+    with pytest.raises(ValueError, match="the estimator 'capped' has changed"):
+        open_with(cap=1e5)  # no probe reaches the cap
+    monkeypatch.setattr(identity, "__version__", "99")
+    open_with(cap=1e5)
+    with pytest.raises(ValueError, match="the family 'mine' has changed"):
+        open_with(power=1.001)
+
+
+def test_a_second_writer_is_refused(small, tmp_path):
+    def intrude(done, planned):
+        with pytest.raises(ValueError, match="another study is writing"):
+            small(replicates=100, store=tmp_path)
+
+    assert small(replicates=100, store=tmp_path, progress=intrude).summary()["replicates"][0] == 100
+
+
+@pytest.mark.parametrize("damage", ["cut", "flipped", "swapped"])
+def test_a_damaged_chunk_is_named_and_can_be_made_again(small, tmp_path, damage):
+    whole = small(replicates=600, chunk_size=200, store=tmp_path)
+    first, second, _ = sorted(tmp_path.glob("chunks/*.npz"))
+    content = second.read_bytes()
+    flipped = content[:-1000] + bytes([content[-1000] ^ 1]) + content[-999:]
+    second.write_bytes({"cut": content[:-50], "flipped": flipped, "swapped": first.read_bytes()}[damage])
+    for attempt in (lambda: small(replicates=600, store=tmp_path), lambda: bj.open_study(tmp_path)):
+        with pytest.raises(ValueError, match=f"{second.name} is damaged"):
+            attempt()
+    second.unlink()
+    assert_same(small(replicates=600, store=tmp_path), whole)
+
+
+@pytest.mark.parametrize(("edit", "message"), [({"version": 2}, "version 2"), ({"design": {}}, "is damaged")])
+def test_an_edited_or_newer_store_is_refused(tmp_path, edit, message):
+    manifest = json.loads((VERSION_1 / "study.json").read_text())
+    (tmp_path / "study.json").write_text(json.dumps(manifest | edit))
+    with pytest.raises(ValueError, match=message):
+        bj.open_study(tmp_path)
+
+
+def test_version_1_is_read_replayed_and_extended(small, tmp_path, computed):
+    """The fixture is `small(replicates=40, chunk_size=20, keep=True)`. It is never made again."""
+    old = bj.open_study(VERSION_1)
+    estimates = old.per_replicate()["estimate"]
+    assert old.summary()[["replicates", "mean"]].to_numpy()[0] == pytest.approx([40, estimates.mean()])
+    extended = small(replicates=60, store=shutil.copytree(VERSION_1, tmp_path / "copy"))
+    assert computed == [(40, 60)]
+    np.testing.assert_allclose(estimates, [10 / np.log1p(extended.replay(i).values).sum() for i in range(40)], 1e-8)

@@ -1,0 +1,96 @@
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import burrjax as bj
+
+KILLED_ON_THREE_DEVICES = """
+import os, signal, sys
+import jax
+jax.config.update("jax_num_cpu_devices", 3)
+import burrjax as bj
+from burrjax.studies import chunks
+
+run_blocks = chunks.run_blocks
+
+def spy(*args, **options):
+    output = run_blocks(*args, **options)
+    os.write(1, f"{output[0].device.id} ".encode())
+    return output
+
+chunks.run_blocks = spy
+bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), seed=1, replicates=2000, chunk_size=100, store=sys.argv[1],
+         progress=lambda done, planned: done >= 600 and os.kill(os.getpid(), signal.SIGKILL))
+"""
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and SIGKILL")
+
+
+@posix
+def test_all_devices_work_and_a_killed_study_resumes(small, tmp_path):
+    run = subprocess.run([sys.executable, "-c", KILLED_ON_THREE_DEVICES, tmp_path], capture_output=True, text=True)
+    assert run.returncode == -signal.SIGKILL, run.stderr
+    assert set(run.stdout.split()) == {"0", "1", "2"}
+    assert bj.open_study(tmp_path).summary(warn=False)["replicates"][0] == 600
+    resumed = small(replicates=2000, chunk_size=100, store=tmp_path)
+    pd.testing.assert_frame_equal(resumed.summary(), small(replicates=2000).summary(), rtol=1e-10)
+
+
+def test_a_thread_pool_gives_the_same_figures_and_stays_open(small):
+    with ThreadPoolExecutor(2) as pool:
+        found = small(replicates=900, chunk_size=100, executor=pool).summary()
+        assert pool.submit(abs, -1).result() == 1
+    pd.testing.assert_frame_equal(found, small(replicates=900, chunk_size=100).summary(), check_exact=True)
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_pool_runs_a_users_own_scheme():
+    class FirstOf(bj.Scheme):
+        n: int
+
+        def simulate(self, key, d):
+            return bj.Sample.complete(d.sample(key, self.n))
+
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        result = bj.study(
+            bj.burr12.fix(c=1)(k=2), FirstOf(5), replicates=20, chunk_size=8, executor=pool, keep=True
+        )
+    expected = [5 / np.log1p(result.replay(index).values).sum() for index in range(20)]
+    np.testing.assert_allclose(result.per_replicate()["estimate"], expected, rtol=1e-8)
+
+
+@posix
+def test_dask_gets_lambdas_and_survives_a_killed_worker():
+    distributed = pytest.importorskip("distributed")
+    rayleigh = bj.custom_family(
+        "rayleigh", logsf=lambda x, a: -a * jnp.square(x), params={"a": "positive"}, support="positive"
+    )
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        workers, killed = client.run(os.getpid), []
+
+        def kill_one(done, planned):
+            busy = [address for address, tasks in client.processing().items() if tasks]
+            if done and busy and not killed:
+                killed.append(workers[busy[0]])
+                os.kill(killed[0], signal.SIGKILL)
+
+        result = bj.study(
+            rayleigh(a=3), bj.Complete(5), replicates=600, chunk_size=10, targets=[lambda d: 2 * d.params["a"]],
+            intervals=[], keep=True, executor=client.get_executor(), progress=kill_one,
+        )  # fmt: skip
+    assert killed
+    expected = [10 / np.square(result.replay(index).values).sum() for index in range(600)]
+    np.testing.assert_allclose(result.per_replicate()["estimate"], expected, rtol=1e-8)
