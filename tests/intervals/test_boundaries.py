@@ -1,0 +1,71 @@
+"""Intervals where the likelihood has no maximum, or a parameter moves an edge."""
+
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+import burrjax as bj
+
+DROP = stats.chi2.ppf(0.95, 1) / 2
+LIGHT_TAILED = np.array([1.1, 2.0, 2.7, 3.2, 3.7, 4.1, 4.4, 4.8, 5.1, 5.4, 5.8, 6.3])
+
+
+@pytest.fixture(scope="module")
+def at_weibull():
+    fit = bj.fit(bj.burr12.scaled(), bj.Sample.complete(LIGHT_TAILED), warn=False)
+    assert fit.limit.family.name == "weibull"
+    return fit
+
+
+def scaled_xii_loglik(c, k, log_scale):
+    u = c * (np.log(LIGHT_TAILED) - log_scale)
+    return np.sum(np.log(c * k / LIGHT_TAILED) + u - (k + 1) * np.logaddexp(0, u))
+
+
+def highest(function, starts):
+    fits = (optimize.minimize(lambda z: -function(*z), start, method="Nelder-Mead", tol=1e-9) for start in starts)
+    return max(-fit.fun for fit in fits)
+
+
+def test_a_parameter_that_runs_off_gets_a_half_open_interval(at_weibull):
+    interval = at_weibull.interval("k")
+    assert (interval.upper, interval.method) == (np.inf, "profile")
+    profile = highest(lambda c, s: scaled_xii_loglik(np.exp(c), interval.lower, s), [(1, 1.5), (2, 1)])
+    assert at_weibull.loglik - profile == pytest.approx(DROP, abs=1e-4)
+    assert "Weibull" in interval.note
+
+
+def test_a_quantile_at_a_boundary_is_profiled_over_the_whole_family(at_weibull):
+    def profile(q):
+        def loglik(log_c, log_k):
+            c, k = np.exp(log_c), np.exp(np.clip(log_k, -8, 25))
+            return scaled_xii_loglik(c, k, np.log(q) - np.log(special.expm1(-np.log(0.9) / k)) / c)
+
+        return highest(loglik, [(1, 0), (1, 5), (2.5, -2)])
+
+    for end in at_weibull.interval(lambda d: d.ppf(0.1), method="profile"):
+        assert at_weibull.loglik - profile(end) == pytest.approx(DROP, abs=1e-3)
+    assert at_weibull.estimate("ppf(0.1)") == pytest.approx(at_weibull.limit.distribution.ppf(0.1))
+
+
+def test_methods_that_need_an_estimate_are_refused_at_a_boundary(at_weibull):
+    with pytest.raises(ValueError, match=r"at a boundary.*These do: auto, profile$"):
+        at_weibull.interval("c", method="wald")
+
+
+def test_no_interval_without_an_answer():
+    fit = bj.fit(bj.burr12, bj.RightTypeI(5, 1.0).observe([]), warn=False)
+    with pytest.raises(ValueError, match="no failure at all"):
+        fit.interval("c")
+
+
+def test_an_edge_gets_no_wald_interval_but_an_exact_one():
+    x = np.array([0.4, 1.1, 1.9, 2.2, 3.0])
+    fit = bj.fit(bj.burr1.scaled(), bj.Sample.complete(x))
+    with pytest.raises(ValueError, match="moves the edge"):
+        fit.interval("scale", method="wald")
+    interval = fit.interval("scale", resamples=9999)
+    assert interval.method == "bootstrap"
+    # For the uniform law, (largest value / scale)^n is uniform.
+    np.testing.assert_allclose((3.0 / np.array(interval)) ** 5, [0.975, 0.025], atol=0.006)
+    assert fit.interval("scale", method="profile") == pytest.approx((3.0, 3.0 * np.exp(DROP / 5)), rel=1e-4)
