@@ -119,7 +119,7 @@ def _step(start: Array, rates: Array) -> Array:
     """The chances at the nodes of a unit panel, by a discontinuous Galerkin step, which no stiffness upsets."""
     from scipy.linalg.lapack import ztbtrs
 
-    triangle, basis, inflow = _galerkin()
+    triangle, basis, inflow = _triangular_galerkin()
     band = np.empty((2, len(rates)), complex, order="F")
     band[1] = -rates
     solved = np.outer(inflow, start)
@@ -130,13 +130,19 @@ def _step(start: Array, rates: Array) -> Array:
     return (basis @ solved).real
 
 
-@functools.cache
-def _galerkin() -> tuple[Array, Array, Array]:
-    """d/dt with the jump at the panel's start, in Schur form, so that a step is a few bidiagonal solves."""
-    from scipy.linalg import schur
-
+def galerkin() -> tuple[Array, Array]:
+    """D and b such that u′ at a unit panel's nodes is D u − b u₀, where u₀ is the value handed to the panel."""
     slopes = 2 * legendre.legval(2 * NODES - 1, legendre.legder(TO_SERIES)).T
     at_start = legendre.legval(-1.0, TO_SERIES)
     inflow = at_start / WEIGHTS
-    triangle, basis = schur(slopes + np.outer(inflow, at_start), output="complex")
+    return slopes + np.outer(inflow, at_start), inflow
+
+
+@functools.cache
+def _triangular_galerkin() -> tuple[Array, Array, Array]:
+    """In Schur form, a step is one bidiagonal solve for each node."""
+    from scipy.linalg import schur
+
+    derivative, inflow = galerkin()
+    triangle, basis = schur(derivative, output="complex")
     return triangle, basis, basis.conj().T @ inflow

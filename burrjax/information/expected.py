@@ -1,6 +1,5 @@
 """The expected and the limiting information, as users call them."""
 
-import math
 import reprlib
 
 import numpy as np
@@ -8,9 +7,9 @@ import numpy as np
 from burrjax import schemes
 from burrjax.families import Distribution
 from burrjax.information.at_risk import everyone
-from burrjax.information.exposure import Exposure, exposure_of
+from burrjax.information.exposure import Exposure, exposure_of, limiting_exposure
 from burrjax.information.matrix import Information
-from burrjax.information.quadrature import NoInformation, cut_information, exposed_information, stretch_information
+from burrjax.information.quadrature import NoInformation, exposed_information
 from burrjax.information.scores import grouped_information
 from burrjax.information.simulated import simulated_information
 from burrjax.numerics import checks
@@ -64,17 +63,8 @@ def limiting_information(d: Distribution, left: float = 0.0, right: float = 0.0)
            [0.161396, 0.225   ]])
     """
     checks.require_type("d", d, Distribution, "bj.burr12(c=2, k=3)")
-    left, right = (
-        checks.as_number(name, value, lambda p: (p >= 0) & (p < 1), "a fraction, at least 0 and below 1")
-        for name, value in (("left", left), ("right", right))
-    )
-    if left + right >= 1:
-        raise ValueError(f"left + right must be below 1, but left is {left:g} and right is {right:g}")
-    exposure = Exposure(d.family._law.side, everyone(1))
-    near, far = (left, right) if exposure.side == "sf" else (right, left)
-    low, high = -math.log1p(-near), -math.log(far) if far else math.inf
-    matrix = stretch_information(d, exposure, exposure.early, low, high, f"the limiting information of {d!r}")
-    return Information(matrix + (cut_information(d, exposure, low) if near else 0), d.family.names)
+    exposure = limiting_exposure(left, right, d.family._law.side)
+    return Information(exposed_information(d, exposure, f"the limiting information of {d!r}"), d.family.names)
 
 
 def label(scheme: Scheme) -> str:

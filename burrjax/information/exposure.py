@@ -9,6 +9,8 @@ from burrjax import schemes
 from burrjax.families import Distribution
 from burrjax.families.law import Side
 from burrjax.information.at_risk import Profile, between_ranks, everyone, generalized, rank_density
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
 from burrjax.schemes import Scheme
 
 
@@ -29,6 +31,8 @@ class Exposure(NamedTuple):
     late: Profile | None = None
     first: First | None = None
     censoring: Distribution | None = None  # thins the rate by its own tail
+    start: float = 0.0  # the depths between which one unit is watched, for the limiting information
+    end: float = math.inf
 
 
 def exposure_of(scheme: Scheme, own_side: Side) -> Exposure | None:
@@ -64,6 +68,18 @@ def exposure_of(scheme: Scheme, own_side: Side) -> Exposure | None:
     return None
 
 
+def limiting_exposure(left: float, right: float, own_side: Side) -> Exposure:
+    """One unit, censored beyond the quantiles that cut off these fractions."""
+    left, right = (
+        checks.as_number(name, value, lambda p: (p >= 0) & (p < 1), "a fraction, at least 0 and below 1")
+        for name, value in (("left", left), ("right", right))
+    )
+    if left + right >= 1:
+        raise ValueError(f"left + right must be below 1, but left is {left:g} and right is {right:g}")
+    near, far = (left, right) if own_side == "sf" else (right, left)
+    return Exposure(own_side, everyone(1), start=-math.log1p(-near), end=-math.log(far) if far else math.inf)
+
+
 def _ranked(n: int, left: int, right: int) -> Exposure:
     if not (left and right):
         return Exposure("cdf" if left else "sf", between_ranks(n, 1, n - left - right))
@@ -72,6 +88,6 @@ def _ranked(n: int, left: int, right: int) -> Exposure:
     return Exposure("sf", Profile(later.at, np.union1d(later.breaks, first.density.breaks)), first=first)
 
 
-def depth_of(d: Distribution, side: Side, x: float | None) -> float:
+def depth_of(d: Distribution, side: Side, x: Array | None) -> Array:
     """−log of the tail at x; inf for no x at all."""
     return math.inf if x is None else -(d.logsf(x) if side == "sf" else d.logcdf(x))

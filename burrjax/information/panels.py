@@ -33,7 +33,7 @@ class Integral(NamedTuple):
 def log_breaks(breaks: Array, low: float, high: float) -> Array:
     """Panel ends in log t from `low` to `high`, with those of `breaks` that lie between."""
     top = np.log(high)
-    bottom = np.log(low) if low > 0 else max(min(_LADDER[0], top - 60), -700.0)
+    bottom = np.log(low) if low > 0 else min(_LADDER[0], top - 25)
     inner = np.concatenate([_LADDER, np.log(breaks[breaks > 0])])
     return np.unique(np.concatenate([[bottom, top], inner[(inner > bottom) & (inner < top)]]))
 
@@ -60,28 +60,46 @@ def integrate(integrand: Callable[[Array], Array], ends: Array, open_ends: tuple
         if is_open:
             rest, rest_error = _remainder(left[index] + width[index] * NODES, values[index], far=index == -1)
             beyond, doubt = beyond + rest, doubt + rest_error
-
-    for rounds_left in range(_MOST_ROUNDS, -1, -1):
-        size = np.einsum("p,q,pqc->c", width, WEIGHTS, abs(values))
-        errors = width[:, None] * abs(np.einsum("sq,pqc->psc", TO_SERIES[-2:], values)).sum(axis=1)
-        rough = np.any(errors > _TOLERANCE * size, axis=1)
-        if not (rounds_left and rough.any()) or len(left) > _MOST_PANELS or np.isinf(doubt).any():
-            break
-        halves, half = np.append(left[rough], left[rough] + width[rough] / 2), np.tile(width[rough] / 2, 2)
-        left, width = np.append(left[~rough], halves), np.append(width[~rough], half)
-        values = np.concatenate([values[~rough], evaluate(halves, half)])
+    size = np.einsum("p,q,pqc->c", width, WEIGHTS, abs(values))
     doubt = np.where(np.isinf(doubt) & (abs(beyond) <= 1e-14 * size), 0, doubt)  # rounding has no trend
+
+    errors, before = _errors(width, values), np.inf
+    for _ in range(0 if np.isinf(doubt).any() else _MOST_ROUNDS):
+        rough = np.any(errors > _TOLERANCE * size, axis=1)
+        worst = np.max(errors.sum(axis=0) / np.maximum(size, 1e-300))
+        noisy = rough.sum() > 40 and worst > 0.8 * before  # halving no longer helps
+        if noisy or not rough.any() or len(left) > _MOST_PANELS:
+            break
+        before = worst
+        halves, half = np.append(left[rough], left[rough] + width[rough] / 2), np.tile(width[rough] / 2, 2)
+        finer = evaluate(halves, half)
+        if not np.isfinite(finer).all():
+            break
+        left = np.append(left[~rough], halves)
+        order = np.argsort(left)
+        left, width = left[order], np.append(width[~rough], half)[order]
+        values = np.concatenate([values[~rough], finer])[order]
+        size, errors = np.einsum("p,q,pqc->c", width, WEIGHTS, abs(values)), _errors(width, values)
     return Integral(np.einsum("p,q,pqc->c", width, WEIGHTS, values) + beyond, errors.sum(axis=0) + doubt, size)
 
 
-def require_accuracy(error: float, subject: str) -> None:
+def require_accuracy(error: float, subject: str, advice: str = "") -> None:
     """Refuse a result with this relative error if it is useless, and warn if it is short of the promise."""
     if not error <= USELESS:
         raise ValueError(
-            f"{subject} cannot be computed in float64: the integrand overflows, or is too rough, where it matters"
+            f"{subject} cannot be computed in float64: where it matters, the integrand is not finite, is too "
+            f"rough or dies away too slowly{advice}"
         )
     if error > PROMISED:
-        warnings.warn(f"{subject} is accurate only to about {error:.0e}", RuntimeWarning, stacklevel=2)
+        warnings.warn(f"{subject} is accurate only to about {error:.0e}{advice}", RuntimeWarning, stacklevel=2)
+
+
+def _errors(width: Array, values: Array) -> Array:
+    """Each panel's last Legendre terms, plus what a jump between it and a neighbour could hide."""
+    series = np.einsum("sq,pqc->spc", TO_SERIES, values)
+    starts, ends = series[::2].sum(axis=0) - series[1::2].sum(axis=0), series.sum(axis=0)
+    jumps = np.pad(abs(starts[1:] - ends[:-1]), ((1, 1), (0, 0)))
+    return width[:, None] * (abs(series[-2:]).sum(axis=0) + NODES[0] * (jumps[:-1] + jumps[1:]))
 
 
 def _computable(

@@ -1,5 +1,7 @@
 """The law's part in the information: gradients at given depths t = −log(tail)."""
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -16,6 +18,9 @@ from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import BRIEF_ROWS, kernel
 from burrjax.samples import Spans, Terms
 
+_RUNGS = np.exp(np.concatenate([np.linspace(-290, -41, 84), np.arange(-40, -4, 0.25), np.linspace(-4, 9, 280)]))
+_STRIDE = 3
+
 
 class Scores(NamedTuple):
     """Gradients in the parameters at a fixed x, with a row for each depth."""
@@ -23,6 +28,7 @@ class Scores(NamedTuple):
     x: Array
     hazard: Array  # of log(f/tail)
     depth: Array  # of log t
+    sound: Array  # false where the law's function has lost its digits
 
 
 @kernel("side")
@@ -45,12 +51,13 @@ def scores_at(family: Family, theta: Array, t: Array, side: Side) -> Scores:
         return -slopes[:, 1:] / slopes[:, :1], y
 
     depth, change, y = jax.jvp(depth_score, (log_t,), (ones,), has_aux=True)
+    sound = jnp.isfinite(depth + change).all(axis=1)
     if isinstance(family._law, TailLaw):
-        # A user's function rounds off or overflows somewhere, and there its inverse is not one.
+        # A user's function rounds off or overflows sooner or later, and there its inverse is not one.
         law, params = family._law, family._params(theta)
         reached = jnp.log(-law.log_tail(side, law.quantile(side, -t, params), params))
-        depth = jnp.where((abs(reached - log_t) < 1e-6)[:, None], depth, jnp.nan)
-    return Scores(off_axis(family, y), depth + change, depth)
+        sound &= abs(reached - log_t) * jnp.maximum(t, 1) < 1e-7
+    return Scores(off_axis(family, y), depth + change, depth, sound)
 
 
 def scores(d: Distribution, t: Array, side: Side) -> Scores:
@@ -59,6 +66,38 @@ def scores(d: Distribution, t: Array, side: Side) -> Scores:
     blocks = np.pad(t, (0, -len(t) % BRIEF_ROWS), constant_values=1).reshape(-1, BRIEF_ROWS)
     parts = [run(d.family, theta, block, side=side) for block in blocks]
     return Scores(*(np.concatenate(column)[: len(t)] for column in zip(*parts, strict=True)))
+
+
+def score_functions(d: Distribution, side: Side) -> list[Callable[[Array], Scores]]:
+    """The scores as a function of depth; and, for a user's law, a rougher version to judge the first by.
+
+    Past the depths at which a user's function keeps its digits, scores go on as straight lines, in log t
+    toward 0 and in t toward ∞, as they do in any tail that is a power or an exponential.
+    """
+    if not isinstance(d.family._law, TailLaw):
+        return [lambda t: scores(d, t, side)]
+    sound = scores(d, _RUNGS, side).sound
+    runs = np.cumsum(~sound)
+    usable = _RUNGS[sound & (runs == np.bincount(runs, weights=sound * np.minimum(_RUNGS, 1)).argmax())]
+    if len(usable) < 6 * _STRIDE:
+        raise ValueError(f"the function that defines {d!r} cannot be inverted in float64, so it has no scores")
+
+    def continued(t: Array, margin: int) -> Scores:
+        low, inner_low, inner_high, high = anchors = usable[[margin, margin + _STRIDE, ~margin - _STRIDE, ~margin]]
+        found = scores(d, np.append(anchors, t), side)
+        near, far = (t < low)[:, None], (t > high)[:, None]
+        to_zero, to_infinity = np.log(t / low) / np.log(low / inner_low), (t - high) / (high - inner_high)
+        if d.family.edge_names:  # those scores grow as powers, which the integral continues for itself
+            to_zero = to_infinity = np.full_like(t, np.nan)
+
+        def lines(values: Array) -> Array:
+            below = values[0] + np.outer(to_zero, values[0] - values[1])
+            above = values[3] + np.outer(to_infinity, values[3] - values[2])
+            return np.where(near, below, np.where(far, above, values[4:]))
+
+        return Scores(found.x[4:], lines(found.hazard), lines(found.depth), found.sound[4:])
+
+    return [functools.partial(continued, margin=margin) for margin in (0, _STRIDE)]
 
 
 @kernel()

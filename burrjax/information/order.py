@@ -1,0 +1,72 @@
+"""The expectation of a function of one order statistic."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from burrjax.families import Distribution
+from burrjax.information.at_risk import rank_density
+from burrjax.information.panels import USELESS, integrate, log_breaks, require_accuracy
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.precision import in_float64
+
+
+@in_float64
+def order_expectation(d: Distribution, function: Callable[[Any], Any], i: int, n: int) -> float:
+    """E function(X_(i)), for the i-th smallest of `n` values from `d`; ±inf where it diverges (NaN if both ways).
+
+    E = ∫ function(x) F^(i−1) S^(n−i) f dx / B(i, n − i + 1), by adaptive quadrature over −log S. The function
+    may be written with NumPy, JAX or `math`, and may have jumps.
+
+    >>> round(bj.order_expectation(bj.burr1(), lambda x: x, i=3, n=9), 12)  # i/(n + 1)
+    0.3
+    """
+    checks.require_type("d", d, Distribution, "bj.burr12(c=2, k=3)")
+    if not callable(function):
+        raise TypeError(f"function must be a function of x, such as np.log, not {function!r}")
+    i, n = checks.as_count("i", i), checks.as_count("n", n)
+    if i > n:
+        raise ValueError(f"i must be at most n, but i is {i} and n is {n}")
+    d._theta  # noqa: B018  (refuses a batch)
+    density = rank_density(n, i)
+    # Any fault at so ordinary a value is the function's own, and is left to surface.
+    middle = float(d.ppf(i / (n + 1)))
+    if np.size(typical := function(np.float64(middle))) != 1 or not np.isfinite(typical):
+        raise ValueError(f"function must give one finite number, but gave {typical!r} at x = {middle!r}")
+
+    undefined = []
+
+    def integrand(t: Array) -> Array:
+        x, weight = d.ilogsf(-t), density.at(t)
+        values = _applied(function, x)
+        undefined.extend(x[np.isnan(values) & (weight * t > USELESS)])
+        return values * weight
+
+    ends = log_breaks(density.breaks, 0, density.breaks[-1])
+    (value,), (error,), (size,) = integrate(integrand, ends, (True, True))
+    subject = f"the expectation at i = {i} of n = {n} from {d!r}"
+    if undefined:
+        raise ValueError(f"function is not a number at x = {undefined[-1]:.6g}, which matters to {subject}")
+    if np.isinf(error):
+        return math.copysign(math.inf, value) if abs(value) > size / 2 else math.nan
+    require_accuracy(error / size if size else 0, subject)
+    return float(value)
+
+
+def _applied(function: Callable[[Any], Any], x: Array) -> Array:
+    """The function at each x: all at once if it takes arrays, and NaN where it overflows."""
+
+    def one(value: float) -> float:
+        try:
+            return np.asarray(function(value), float).item()
+        except (ArithmeticError, ValueError):
+            return np.nan
+
+    try:
+        values = np.asarray(function(x.copy()), float)
+    except (TypeError, ValueError):
+        values = np.zeros(())
+    return values if values.shape == x.shape else np.array([one(value) for value in x])

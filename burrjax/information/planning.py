@@ -1,0 +1,171 @@
+"""Planning a test by the large-sample variance of an estimate: ∇ψᵀ I⁻¹ ∇ψ."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from burrjax.families import Distribution, Family
+from burrjax.information.expected import expected_information, label
+from burrjax.information.removals import RemovalInformation, search
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.compiling import kernel
+from burrjax.numerics.precision import in_float64
+from burrjax.schemes import Progressive, RightTypeII, Scheme
+from burrjax.tables import Printable, Table
+from burrjax.targets import Target, as_target
+
+_SINGULAR = 1e-11  # an eigenvalue of the information, scaled to a unit diagonal, that counts as zero
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SchemeComparison(Printable):
+    """The `variances` under the `schemes`, in the order given; inf where a scheme cannot estimate the target.
+
+    `variance_mcse` bounds the standard error of each simulated one, and is zero for the others.
+    """
+
+    schemes: tuple[Scheme, ...]
+    variances: Array
+    variance_mcse: Array
+    _target: str
+
+    @property
+    def best(self) -> Scheme:
+        """The scheme with the least variance."""
+        return self.schemes[np.argmin(self.variances)]
+
+    def _table(self) -> Table:
+        least, order = self.variances.min(), np.argsort(self.variances, kind="stable")
+        rows = [(label(self.schemes[i]), self.variances[i], f"{least / self.variances[i]:.1%}") for i in order]
+        notes = [
+            f"The variance under {label(scheme)} is simulated, with a standard error of at most {error:.2g}."
+            for scheme, error in zip(self.schemes, self.variance_mcse, strict=True)
+            if error
+        ]
+        title = f"Large-sample variance of the estimate of {self._target}"
+        return Table(title, ("scheme", "variance", "efficiency"), rows, notes)
+
+
+@in_float64
+def compare_schemes(d: Distribution, schemes: Iterable[Scheme], target: Any) -> SchemeComparison:
+    """The large-sample variance of an estimate under each scheme, ∇ψᵀ I⁻¹ ∇ψ.
+
+    `target` is a parameter's name, text such as "ppf(0.1)", or a function of the distribution.
+
+    >>> d = bj.burr12.fix(c=2)(k=3)  # the variance is k² over the number of failures
+    >>> bj.compare_schemes(d, [bj.RightTypeII(20, 10), bj.Complete(18)], "k")
+    Large-sample variance of the estimate of k
+      scheme                          variance  efficiency
+      Complete(n=18)                       0.5      100.0%
+      RightTypeII(n=20, observed=10)       0.9       55.6%
+    """
+    (slope, name), schemes = _slope_of(d, target), as_schemes("schemes", schemes)
+    found = [expected_information(d, scheme) for scheme in schemes]
+    variances, directions = _variances(np.array(found), slope)
+    if np.isinf(variances).all():
+        raise ValueError(f"target {name} cannot be estimated under any of the schemes: the information is singular")
+    errors = np.einsum("si,sij,sj->s", abs(directions), np.array([matrix.se for matrix in found]), abs(directions))
+    return SchemeComparison(tuple(schemes), variances, errors, name)
+
+
+@dataclass(frozen=True, repr=False)
+class BestRemovals(Printable):
+    """The progressive `scheme` with the least `variance` found. If `exhaustive`, no other has less."""
+
+    scheme: Progressive
+    variance: float
+    exhaustive: bool
+    _target: str
+    _tried: int
+    _type_ii_variance: float
+
+    @property
+    def removals(self) -> tuple[int, ...]:
+        """The number withdrawn at each failure."""
+        return tuple(self.scheme.removals.tolist())
+
+    def _table(self) -> Table:
+        plan = ", ".join(f"{r} at failure {i}" for i, r in enumerate(self.removals, 1) if r) or "none"
+        how = (
+            f"All {self._tried:,} plans were tried."
+            if self.exhaustive
+            else f"A local search tried {self._tried:,} plans; a better one may exist."
+        )
+        return Table(
+            f"Best removals for {self._target}, with {self.scheme.observed} failures of {self.scheme.n} units",
+            ("removals", "variance"),
+            [(plan, self.variance), ("all at the end (Type-II)", self._type_ii_variance)],
+            [how],
+        )
+
+
+@in_float64
+def best_removals(d: Distribution, n: int, observed: int, target: Any) -> BestRemovals:
+    """The progressive removals that minimise ∇ψᵀ I⁻¹ ∇ψ for `target`, given `observed` failures of `n` units.
+
+    Every plan is tried if there are at most 100,000. Beyond that a local search moves units between
+    failures, and the result says so.
+
+    >>> bj.best_removals(bj.burr12(c=2, k=3), n=10, observed=4, target="ppf(0.1)").removals
+    (0, 0, 0, 6)
+    """
+    slope, name = _slope_of(d, target)
+    type_ii = RightTypeII(checks.as_count("n", n), observed)
+    if movers := " and ".join(d.family.edge_names):
+        raise ValueError(
+            f"in {d.family!r}, {movers} can move an edge of the support, so some plans may have no information; "
+            f"fix {movers}, or give chosen plans to compare_schemes"
+        )
+
+    def exact_variance(scheme: Scheme) -> float:
+        return float(_variances(np.asarray(expected_information(d, scheme)), slope)[0])
+
+    baseline = exact_variance(type_ii)
+    if np.isinf(baseline):
+        raise ValueError(f"target {name} cannot be estimated: the parameters of {d.family!r} are not identifiable")
+    information = RemovalInformation(d, type_ii.n, type_ii.observed)
+    removals, tried, exhaustive = search(
+        lambda plans: _variances(information(plans), slope)[0], type_ii.n, type_ii.observed
+    )
+    scheme = Progressive(removals)
+    return BestRemovals(scheme, exact_variance(scheme), exhaustive, name, tried, baseline)
+
+
+def as_schemes(name: str, given: Any) -> list[Scheme]:
+    """One scheme or several, as a list."""
+    schemes = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not schemes:
+        raise ValueError(f"{name} is empty: at least one scheme is needed")
+    for scheme in schemes:
+        checks.require_type(name, scheme, Scheme, "bj.RightTypeII(30, 20), or a list of them")
+    return schemes
+
+
+@kernel()
+def _slope(family: Family, theta: Array, target: Target) -> Array:
+    return jax.jacfwd(lambda theta: target.at(family, theta))(theta)
+
+
+def _slope_of(d: Distribution, target: Any) -> tuple[Array, str]:
+    checks.require_type("d", d, Distribution, "bj.burr12(c=2, k=3)")
+    target = as_target(d.family, target)
+    slope = np.asarray(_slope.sized(0)(d.family, d._theta, target))
+    if not (np.isfinite(slope).all() and slope.any()):
+        raise ValueError(f"target {target.name} is infinite or does not vary with the parameters at {d!r}")
+    return slope, target.name
+
+
+def _variances(information: Array, slope: Array) -> tuple[Array, Array]:
+    """∇ψᵀ I⁻¹ ∇ψ and I⁻¹ ∇ψ for a stack of matrices. A singular one may still serve for some targets."""
+    spread = np.sqrt(abs(np.diagonal(information, axis1=-2, axis2=-1)))
+    spread = np.where(spread > 0, spread, 1)
+    values, vectors = np.linalg.eigh(information / spread[..., None] / spread[..., None, :])
+    parts, blind = np.einsum("...ij,...i->...j", vectors, slope / spread), values < _SINGULAR
+    solved = parts / np.where(blind, np.inf, values)
+    unseen = np.any(blind & (abs(parts) > 1e-6 * abs(parts).max(axis=-1, keepdims=True)), axis=-1)
+    variance = np.where(unseen, np.inf, np.sum(parts * solved, axis=-1))
+    return variance, np.einsum("...ij,...j->...i", vectors, solved) / spread

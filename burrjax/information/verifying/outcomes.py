@@ -1,0 +1,91 @@
+"""A formula at each trial: does it agree, and if not, is rounding to blame?"""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from burrjax.information.verifying.formulas import Formula, Index
+from burrjax.information.verifying.trials import Trial
+
+State = Literal["agrees", "rounding", "wrong", "failed"]
+
+# Sixth differences at these relative steps leave nothing of a smooth function but its rounding noise.
+_STEPS = (1e-7, 2e-4)
+_DIFFERENCE, _STATIONS = 6, 11
+_NOISE_MARGIN = 20
+
+
+class Outcome(NamedTuple):
+    """One entry at one trial."""
+
+    trial: Trial
+    state: State
+    value: float
+    truth: float
+    allowed: float  # the largest absolute error that counts as agreement
+    error: float  # relative
+    fault: str = ""
+
+
+Outcomes = dict[Index, list[Outcome]]
+
+
+def evaluate(formula: Formula, trial: Trial, **changes: Any) -> dict[Index, float]:
+    """The formula's entries. A log-likelihood is taken less its value at the trial's base."""
+    known = trial.known | changes
+    if formula.kind != "loglik" or trial.base is None:
+        return formula(known)
+    return {(): formula(known)[()] - formula(known | trial.base)[()]}
+
+
+def try_formula(formula: Formula, trials: list[Trial], tolerance: float) -> Outcomes:
+    """The outcomes of each entry that the formula gives."""
+    results: list[dict[Index, float] | str] = []
+    for trial in trials:
+        try:
+            results.append(evaluate(formula, trial))
+        except Exception as error:  # whatever a formula raises is a finding
+            results.append(f"raised {type(error).__name__}: {error}")
+    indices = sorted({index for result in results if isinstance(result, dict) for index in result})
+    outcomes: Outcomes = {index: [] for index in indices or [formula.entry or ()]}
+    for trial, result in zip(trials, results, strict=True):
+        truth, noise = trial.truths[formula.kind], None
+        for index, found in outcomes.items():
+            if isinstance(result, str) or not math.isfinite(result.get(index, math.nan)):
+                fault = result if isinstance(result, str) else f"gave {result.get(index)}"
+                found.append(Outcome(trial, "failed", math.nan, math.nan, math.nan, math.nan, fault))
+                continue
+            true, scale, slack = (float(np.broadcast_to(part, formula.shape)[index]) for part in truth)
+            miss, allowed = abs(result[index] - true), tolerance * scale + slack
+            state: State = "agrees"
+            if miss > allowed:
+                noise = _noise(formula, trial) if noise is None else noise
+                state = "rounding" if miss <= allowed + _NOISE_MARGIN * noise.get(index, 0) else "wrong"
+            found.append(Outcome(trial, state, result[index], true, allowed, miss / scale))
+    return outcomes
+
+
+def _noise(formula: Formula, trial: Trial) -> dict[Index, float]:
+    """The size of the formula's own rounding error here (after Moré and Wild 2011)."""
+    moving = [name for name in ("x", *formula.names) if np.asarray(trial.known.get(name)).dtype == float]
+    noise: dict[Index, float] = {}
+    for step in _STEPS:
+        try:
+            values = []
+            for station in range(_STATIONS):
+                # Each input moves at its own pace, so that no ratio of two stands still.
+                moved = {
+                    name: trial.known[name] * (1 - step * station / (1 + i) ** 0.5) for i, name in enumerate(moving)
+                }
+                base = trial.base and {name: value * (1 - step * station) for name, value in trial.base.items()}
+                values.append(evaluate(formula, trial._replace(base=base), **moved))
+        except Exception:  # the moved inputs have left the formula's domain
+            continue
+        for index in values[0]:
+            with np.errstate(all="ignore"):
+                differences = np.diff([value.get(index, math.nan) for value in values], _DIFFERENCE)
+                size = np.sqrt(np.mean(differences**2) / math.comb(2 * _DIFFERENCE, _DIFFERENCE))
+            if np.isfinite(size):
+                noise[index] = max(noise.get(index, 0), size)
+    return noise

@@ -1,0 +1,139 @@
+"""The verdict on each entry, and the report that holds them."""
+
+import html
+import math
+import textwrap
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from burrjax.information.expected import label
+from burrjax.information.verifying.formulas import Formula, Index
+from burrjax.information.verifying.outcomes import Outcome
+from burrjax.tables import Printable, Table, number
+
+_SHARP = 1e-5  # rounding up to this still leaves a slip of 0.1% in plain view
+_SHARP_SHARE = 0.25
+_MOST_PRINTED = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """The finding on one entry, such as "score[c]".
+
+    `verdict` is "right", "wrong", "failed" (it raised, or gave NaN or inf) or "imprecise" (its own rounding
+    hides whether it is right). `error` is the worst relative error. At `arguments`, under `scheme`, the
+    formula gave `value` where `truth` is right; for a log-likelihood both are differences from `base`.
+    """
+
+    name: str
+    verdict: str
+    error: float
+    diagnosis: str
+    arguments: dict[str, Any]
+    value: float
+    truth: float
+    scheme: Any
+    base: dict[str, float] | None
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict == "right"
+
+
+def judge(formula: Formula, index: Index, outcomes: list[Outcome], diagnose: Callable[[], str]) -> list[Entry]:
+    """The entry's finding; and a second one, if it is both wrong at some trials and fails at others."""
+
+    def entry(verdict: str, among: list[Outcome], diagnosis: str) -> Entry:
+        worst = among[0] if verdict == "failed" else max(among, key=lambda outcome: outcome.error)
+        trial = worst.trial
+        return Entry(
+            formula.name_of(index), verdict, worst.error, diagnosis, formula.arguments(trial.known),
+            worst.value, worst.truth, trial.scheme, trial.base if formula.kind == "loglik" else None,
+        )  # fmt: skip
+
+    wrong, failed, rounded = (
+        [o for o in outcomes if o.state == state] for state in ("wrong", "failed", "rounding")
+    )
+    found = [entry("wrong", wrong, diagnose())] if wrong else []
+    if failed:
+        found.append(entry("failed", failed, f"{failed[0].fault} (in {len(failed)} of {len(outcomes)} trials)"))
+    if found:
+        return found
+    blurred = sum(outcome.error > _SHARP for outcome in rounded)
+    note = f"loses digits to rounding in {len(rounded)} of {len(outcomes)} trials" if rounded else ""
+    if len(outcomes) - blurred < _SHARP_SHARE * len(outcomes):
+        return [entry("imprecise", outcomes, f"{note}, too many to judge it; try a smaller n, or mpmath")]
+    return [entry("right", outcomes, note)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Printable):
+    """What `verify` found. It is true if every entry is right, so `assert report, report` makes a test.
+
+    `entries` lists the findings, and `report["score[c]"]` picks one.
+    """
+
+    entries: tuple[Entry, ...]
+    notes: tuple[str, ...]
+    _subject: str
+
+    @property
+    def ok(self) -> bool:
+        """Whether every entry is right."""
+        return all(entry.ok for entry in self.entries)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __getitem__(self, name: str) -> Entry:
+        for entry in self.entries:
+            if entry.name.replace(" ", "") == str(name).replace(" ", ""):
+                return entry
+        raise KeyError(f"{name!r} is not among {', '.join(entry.name for entry in self.entries)}")
+
+    def __iter__(self) -> Any:
+        return iter(self.entries)
+
+    def __repr__(self) -> str:
+        calls = [textwrap.fill(call, 100, initial_indent="  ", subsequent_indent="    ") for call in self._calls()]
+        return "\n".join([self._table().text(), *calls])
+
+    def _repr_html_(self) -> str:
+        calls = "".join(f"<p><code>{html.escape(call)}</code></p>" for call in self._calls())
+        return f"<div>{self._table().html()}{calls}</div>"
+
+    def _table(self) -> Table:
+        names, bad = ({e.name for e in self.entries if not (only and e.ok)} for only in (False, True))
+        count = f"{len(bad)} of {len(names)} entries did not pass" if bad else "every entry is right"
+        rows = [(entry.name, entry.verdict, number(entry.error, 2)) for entry in self.entries]
+        diagnoses = [f"{entry.name}: {entry.diagnosis}." for entry in self.entries if entry.diagnosis]
+        notes = [*diagnoses, *self.notes, *["To reproduce:"] * bool(bad)]
+        return Table(f"{self._subject}: {count}", ("entry", "verdict", "worst relative error"), rows, notes)
+
+    def _calls(self) -> list[str]:
+        """Each input that exposes something, once, with what it exposes."""
+        findings: dict[str, list[str]] = {}
+        for entry in self.entries:
+            if not entry.ok:
+                call = f"{_as_text(entry.arguments)}" + (
+                    f", less its value at {_as_text(entry.base)}" if entry.base else ""
+                )
+                result = "fails" if math.isnan(entry.value) else f"is {entry.value:.9g}, not {entry.truth:.9g}"
+                findings.setdefault(f"at {call}, under {label(entry.scheme)}", []).append(f"{entry.name} {result}")
+        return [f"{'; '.join(results)}, {call}" for call, results in findings.items()]
+
+
+def _as_text(arguments: dict[str, Any]) -> str:
+    def text(value: Any) -> str:
+        if not isinstance(value, np.ndarray):
+            return repr(value)
+        return (
+            f"<{len(value)} values: see the entry's .arguments>"
+            if len(value) > _MOST_PRINTED
+            else repr(value.tolist())
+        )
+
+    return f"({', '.join(f'{name}={text(value)}' for name, value in arguments.items())})"

@@ -1,0 +1,187 @@
+"""Seeded parameter points and samples, with the true values there."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from burrjax import schemes
+from burrjax.families import Distribution, Family
+from burrjax.information.expected import expected_information, label
+from burrjax.information.quadrature import NoInformation
+from burrjax.likelihood.fronts import loglik_function
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.compiling import kernel
+from burrjax.numerics.derivatives import Expansion, expand
+from burrjax.samples import Sample, Terms
+from burrjax.schemes import Scheme
+
+Ranges = dict[str, tuple[float, float]]
+
+_DRAWS_PER_POINT = 20
+_SIMULATED_POINTS, _STANDARD_ERRORS = 6, 5
+_FLOOR = 0.01  # an entry near zero is judged against this share of its natural size
+
+
+class Truth(NamedTuple):
+    value: Array
+    scale: Array  # what an error is measured against
+    slack: Array = 0.0  # the error that simulation leaves
+
+
+class Trial(NamedTuple):
+    scheme: Scheme
+    known: dict[str, Any]  # all that a formula may ask for
+    truths: dict[str, Truth]
+    base: dict[str, float] | None = None  # log-likelihoods are compared as differences from these parameters
+
+
+def parameter_ranges(family: Family, scheme: Scheme, given: Mapping[str, Any] | None) -> Ranges:
+    """Moderate ranges, in which plainly written formulas do not overflow. A scale follows the scheme's times."""
+    ranges = {}
+    for name in family.names:
+        low, high = family._ranges[name]
+        if math.isinf(low):
+            ranges[name] = (-1.5, 1.5) if math.isinf(high) else (high - 4, high - 0.5)
+        else:
+            ranges[name] = (
+                (low + 0.5, low + 4) if math.isinf(high) else (0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
+            )
+    if family._ranges.get("scale") == (0, math.inf) and "scale" in ranges:
+        times = [getattr(scheme, name) for name in ("time", "limit", "times") if hasattr(scheme, name)]
+        times += [scheme.censoring.ppf(0.5)] if isinstance(scheme, schemes.RandomCensoring) else []
+        if times and 0 < (unit := float(np.median(times[0]))) < math.inf:
+            ranges["scale"] = (0.4 * unit, 3 * unit)
+    if given is not None:
+        checks.require_type("ranges", given, Mapping, "{'c': (0.5, 4)}")
+    for name, value in (given or {}).items():
+        checks.require_one_of("a key of ranges", name, family.names)
+        ends = checks.as_floats(f"ranges[{name!r}]", value)
+        if ends.shape != (2,) or not ends[0] < ends[1]:
+            raise ValueError(f"ranges[{name!r}] must be (low, high) with low < high, not {value!r}")
+        ranges[name] = tuple(family._checked(name, ends))
+    return ranges
+
+
+def sample_trials(family: Family, scheme: Scheme, ranges: Ranges, points: int, seed: int) -> list[Trial]:
+    """Trials for a log-likelihood, a score or an observed information.
+
+    A draw is passed over if it has no exact value where one was possible, or lies so close to an edge of the
+    support that the true values themselves hang on rounding.
+    """
+    trials: list[Trial] = []
+    draws = _draws(family, ranges, seed)
+    for attempt in range(points * _DRAWS_PER_POINT):
+        d, other = next(draws), next(draws)
+        drawn = scheme.simulate(seed * 1_000_003 + attempt, d)
+        terms = drawn._terms.compact()
+        if terms.exact is None and drawn._terms.exact is not None:
+            continue
+        if not all(np.isfinite(group.at).all() for group in (terms.exact,) if group):
+            continue
+        here, there = (_expanded(family, at._theta, terms) for at in (d, other))
+        scale = _matrix_scale(here.hessian)
+        nudged = _expanded(family, d._theta * (1 + 1e-14), terms) if family.edge_names else here
+        if not (
+            np.isfinite(here.value + there.value) and np.all(abs(nudged.hessian - here.hessian) <= 1e-8 * scale)
+        ):
+            continue
+        change = here.value - there.value
+        truths = {
+            "loglik": Truth(change, np.maximum(abs(change), 1)),
+            "score": Truth(here.gradient, np.maximum(abs(here.gradient), _FLOOR * _spread(here.hessian))),
+            "observed": Truth(-here.hessian, scale),
+        }
+        known = _of_scheme(scheme) | _of_sample(drawn, terms) | family.fixed | d.params
+        trials.append(Trial(scheme, known, truths, other.params))
+        if len(trials) == points:
+            return trials
+    raise ValueError(
+        f"under {label(scheme)}, only {len(trials)} of {points * _DRAWS_PER_POINT} simulated samples had exact "
+        f"values and a finite likelihood, with parameters in {ranges}; give ranges that suit the scheme"
+    )
+
+
+def expected_trials(family: Family, scheme: Scheme, ranges: Ranges, points: int, seed: int) -> list[Trial]:
+    """Trials for an expected information, at parameters where it exists."""
+    trials: list[Trial] = []
+    reason, draws = None, _draws(family, ranges, seed)
+    for _ in range(points * _DRAWS_PER_POINT):
+        d = next(draws)
+        try:
+            matrix = expected_information(d, scheme, seed=seed)
+        except NoInformation as error:
+            reason = error
+            continue
+        truth = Truth(np.asarray(matrix), _matrix_scale(np.asarray(matrix)), _STANDARD_ERRORS * matrix.se)
+        trials.append(Trial(scheme, _of_scheme(scheme) | family.fixed | d.params, {"expected": truth}))
+        if len(trials) == (min(points, _SIMULATED_POINTS) if matrix.replicates else points):
+            break
+    if not trials:
+        raise NoInformation(f"at no point tried in {ranges} is there anything to check: {reason}")
+    return trials
+
+
+def _draws(family: Family, ranges: Ranges, seed: int) -> Iterator[Distribution]:
+    rng = np.random.default_rng(seed)
+
+    def draw(low: float, high: float) -> float:
+        value = np.exp(rng.uniform(np.log(low), np.log(high))) if low > 0 else rng.uniform(low, high)
+        # Few digits are easy to type again; but at exactly 1, a missing factor would not show.
+        short = round(float(value), 2 - math.floor(math.log10(min(high - low, abs(value) or 1))))
+        return short if low <= short <= high and short != 1 else float(value)
+
+    while True:
+        yield family(**{name: draw(*ends) for name, ends in ranges.items()})
+
+
+@kernel()
+def _expansion(family: Family, theta: Array, terms: Terms) -> Expansion:
+    return expand(loglik_function(family, terms), theta)
+
+
+def _expanded(family: Family, theta: Array, terms: Terms) -> Expansion:
+    return jax.tree.map(np.asarray, _expansion.sized(0)(family, theta, terms.padded()))
+
+
+def _spread(matrix: Array) -> Array:
+    return np.sqrt(abs(matrix.diagonal())) + 1e-100
+
+
+def _matrix_scale(matrix: Array) -> Array:
+    return np.maximum(abs(matrix), _FLOOR * np.outer(_spread(matrix), _spread(matrix)))
+
+
+def _of_scheme(scheme: Scheme) -> dict[str, Any]:
+    known = {name: getattr(scheme, name) for name in ("n", "removals", "gammas") if hasattr(scheme, name)}
+    if hasattr(scheme, "observed") and not hasattr(scheme, "time"):
+        known["m"] = scheme.observed
+    if type(scheme) in (schemes.Complete, schemes.RightTypeII):
+        known["removals"] = np.append(np.zeros(known["m"] - 1, int), known["n"] - known["m"])
+    elif type(scheme) is schemes.GeneralizedOrder:
+        known["removals"] = -np.diff(known["gammas"], append=0) - 1
+    return {**known, "scheme": scheme}
+
+
+def _of_sample(drawn: Sample, terms: Terms) -> dict[str, Any]:
+    scheme, exact = drawn.scheme, terms.exact
+    x = np.zeros(0) if exact is None else np.sort(np.repeat(exact.at, exact.weight.astype(int)))
+    known = {"x": x, "m": len(x), "sample": Sample(terms, drawn._rows, scheme)}
+    if isinstance(scheme, schemes.Inspection):
+        ends = [(terms.left.at, terms.left.weight)] if terms.left else []
+        ends += [(terms.interval.upper, terms.interval.weight)] if terms.interval else []
+        found = {time: count for times, counts in ends for time, count in zip(times, counts, strict=True)}
+        known["x"] = np.array([found.get(time, 0) for time in scheme.times], int)
+    if isinstance(scheme, schemes.BinomialProgressive) and drawn._terms.right is not None:
+        known["removals"] = drawn._terms.right.weight.astype(int)
+    if isinstance(scheme, schemes.ProgressiveHybrid):
+        known["removals"] = scheme.removals[: len(x)]
+    groups = [group for group in (terms.left, terms.right) if group]
+    if all(np.all((group.weight > 0) & (group.weight % 1 == 0)) for group in groups):
+        known["censored"] = np.sort(
+            np.concatenate([x[:0], *(np.repeat(g.at, g.weight.astype(int)) for g in groups)])
+        )
+    return known
