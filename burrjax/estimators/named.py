@@ -25,7 +25,7 @@ from burrjax.schemes import Complete, RightTypeII
 
 NAMES = ("bayes", "mmle-tangent", "mmle-chord", "pseudo-completed")
 
-# The number of units is an argument to compiled code, so a completed sample has room for this many times those seen.
+# n is an argument to compiled code, so a completed sample has room for this many times the values seen.
 _ROOM = 4
 
 Estimator = Callable[[Family, Sample, Estimate], Array]
