@@ -1,0 +1,210 @@
+"""The result of `regress`."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from scipy.special import chdtrc
+
+from burrjax.estimators.surface import Point, inverse_root
+from burrjax.families import Distribution, Family
+from burrjax.families.law import POSITIVE, REAL
+from burrjax.fitting.inference import Interval
+from burrjax.fitting.regression_design import as_frame
+from burrjax.fitting.regression_problem import RegressionProblem
+from burrjax.fitting.regression_profile import profile_end
+from burrjax.numerics import checks
+from burrjax.numerics.precision import in_float64
+from burrjax.numerics.special import constrain, unconstrain
+from burrjax.samples import Sample
+from burrjax.tables import Printable, Table
+
+
+class LikelihoodRatio(NamedTuple):
+    """Twice the gain in log-likelihood, its degrees of freedom, and the chi-square p-value."""
+
+    statistic: float
+    df: int
+    pvalue: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regression(Printable):
+    """Coefficients with a verdict. They and their standard errors are NaN unless `status` is "converged".
+
+    `status`, `loglik` and `message` are as for a `Fit`. At a boundary, `limit` is the limiting law's
+    own regression, where it has a regular one.
+    """
+
+    family: Family
+    sample: Sample
+    status: str
+    loglik: float
+    _problem: RegressionProblem
+    _peak: Point | None = None
+    message: str = ""
+    limit: "Regression | None" = None
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Coefficients such as "scale:age", on the scale of their link; shared parameters such as "c" as they are."""
+        return dict(zip(self._problem.labels, self._reported[0].tolist(), strict=True))
+
+    @property
+    def cov(self) -> np.ndarray:
+        """The inverse of the observed information, in the order of `params`."""
+        slopes = self._reported[1]
+        return self._link_cov * np.outer(slopes, slopes)
+
+    @property
+    def se(self) -> dict[str, float]:
+        """The standard errors, by name."""
+        return dict(zip(self._problem.labels, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
+
+    @property
+    def aic(self) -> float:
+        """2p − 2l, with p the number of coefficients; NaN where there is no answer."""
+        return 2 * len(self._problem.labels) + self._deviance
+
+    @property
+    def bic(self) -> float:
+        """p log n − 2l, with n the number of units; NaN where there is no answer."""
+        return len(self._problem.labels) * math.log(self._problem.surface.units) + self._deviance
+
+    def distribution(self, data: Any) -> Distribution:
+        """The fitted law of each row of `data`, as one batch; at a boundary, the limiting law's."""
+        if self.limit is not None:
+            return self.limit.distribution(data)
+        self._require_peak("distribution")
+        frame, problem = as_frame(data), self._problem
+        matrix = np.hstack([design.matrix_for(frame) for design in problem.designs])
+        free = matrix @ (self._coefficients[:, None] * problem.owners)
+        return self.family(
+            *(_unlinked(free[:, i], self.family._ranges[n])[0] for i, n in enumerate(self.family.names))
+        )
+
+    @in_float64
+    def interval(self, name: str, level: float = 0.95, method: str = "auto") -> Interval:
+        """An interval for one of `params`: "wald", or "profile", which "auto" means. An end may be infinite.
+
+        The profile interval holds the values at which 2(l̂ − l) ≤ z², with the other coefficients refitted.
+        """
+        checks.require_one_of("name", name, self._problem.labels)
+        checks.require_one_of("method", method, ["auto", "wald", "profile"])
+        z = NormalDist().inv_cdf((1 + checks.as_level(level)) / 2)
+        peak, index = self._require_peak("interval"), self._problem.labels.index(name)
+        if math.isnan(self.se[name]):
+            raise ValueError(f"{name} moves the edge of the support, so the usual intervals do not hold for it")
+        if method == "wald":
+            return Interval(self.params[name] + z * self.se[name] * np.array([-1, 1]), "wald", level)
+        along = self._problem.to_coefficients[index]
+        ends = np.array([profile_end(self._problem.surface, peak, along, side * z) for side in (-1, 1)])
+        note = "" if np.isfinite(ends).all() else "The likelihood never falls far enough to close the interval."
+        return Interval(_unlinked(ends, self._range_of(name))[0], "profile", level, note)
+
+    @in_float64
+    def likelihood_ratio(self, smaller: "Regression") -> LikelihoodRatio:
+        """The test of a model nested in this one, with fewer terms or more fixed parameters, on the same sample."""
+        checks.require_type("smaller", smaller, Regression, "the result of bj.regress")
+        for model in (self, smaller):
+            model._require_peak("likelihood-ratio test")
+        if not all(map(np.array_equal, self._problem.rows, smaller._problem.rows)):
+            raise ValueError("smaller was fitted to another sample, so the likelihoods cannot be compared")
+        if smaller.family._law is not self.family._law:
+            raise ValueError(f"smaller is not nested: it is {smaller.family.title}, not {self.family.title}")
+        for name in {**self.family._ranges, **smaller.family._ranges}:
+            if not _within(smaller._span(name), self._span(name)):
+                raise ValueError(
+                    f"smaller is not nested in this model: its {name} can take values that this cannot"
+                )
+        df = len(self.params) - len(smaller.params)
+        if df == 0:
+            raise ValueError("smaller is the same model as this one, so there is nothing to test")
+        statistic = max(2 * (self.loglik - smaller.loglik), 0.0)
+        return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)))
+
+    def _span(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """The offset and the columns that make a parameter's linear predictor."""
+        problem = self._problem
+        rows = len(problem.columns)
+        if name in self.family.names:
+            return np.zeros(rows), problem.columns[:, problem.owners[:, self.family.names.index(name)] == 1]
+        fixed = self.family.fixed.get(name)
+        offset = 0.0 if fixed is None else float(unconstrain(np.float64(fixed), *self.family._ranges[name]))
+        return np.full(rows, offset), np.zeros((rows, 0))
+
+    def _require_peak(self, wanted: str) -> Point:
+        if self._peak is None:
+            raise ValueError(f"there is no {wanted}, since the status is {self.status!r}. {self.message}")
+        return self._peak
+
+    def _range_of(self, label: str) -> tuple[float, float]:
+        return self.family._ranges.get(label, REAL)
+
+    @property
+    def _coefficients(self) -> np.ndarray:
+        problem = self._problem
+        return (
+            np.full(len(problem.labels), np.nan) if self._peak is None else problem.to_coefficients @ self._peak.x
+        )
+
+    @cached_property
+    def _reported(self) -> np.ndarray:
+        """The values in `params`, and their slopes against the coefficients."""
+        pairs = zip(self._coefficients, self._problem.labels, strict=True)
+        return np.transpose([_unlinked(value, self._range_of(label)) for value, label in pairs])
+
+    @cached_property
+    def _link_cov(self) -> np.ndarray:
+        problem = self._problem
+        if self._peak is None:
+            return np.full(problem.to_coefficients.shape, np.nan)
+        root = problem.to_coefficients @ inverse_root(-self._peak.local.hessian)[0]
+        root[problem.owners @ [name in self.family.edge_names for name in self.family.names] > 0] = np.nan
+        return root @ root.T
+
+    @property
+    def _deviance(self) -> float:
+        return -2 * self.loglik if math.isfinite(self.loglik) else math.nan
+
+    @property
+    def _links(self) -> list[str]:
+        names = {POSITIVE: "log ", REAL: ""}
+        designs = [design for design in self._problem.designs if design.formula is not None]
+        return [
+            f"{names.get(self.family._ranges[d.parameter], 'linked ')}{d.parameter} ~ {d.formula}" for d in designs
+        ]
+
+    def _table(self) -> Table:
+        shown = self.limit or self
+        fixed = "".join(f", {name} = {value:g} fixed" for name, value in self.family.fixed.items())
+        rows = [(label, value, shown.se[label]) for label, value in shown.params.items()]
+        header = (f"{shown.family.title} limit" if self.limit else "coefficient", "estimate", "std. error")
+        notes = [f"Model: {'; '.join(shown._links) or 'no covariates'}.", f"Sample: {self.sample._summary()}."]
+        if math.isfinite(self.loglik):
+            supremum = " (supremum)" * (self.status == "boundary")
+            notes.append(f"Log-likelihood {self.loglik:.8g}{supremum}, AIC {self.aic:.8g}.")
+        title = f"{self.family.title} regression{fixed}: {self.status}"
+        return Table(title, header, rows if shown._peak else (), [*notes, *filter(None, [self.message])])
+
+
+@in_float64
+def _unlinked(free: Any, bounds: tuple[float, float]) -> tuple[Any, Any]:
+    """A parameter from its linear predictor, and the slope of that map."""
+    if bounds == REAL:
+        return free, np.ones_like(free)
+    if bounds == POSITIVE:
+        return np.exp(free), np.exp(free)
+    value, slope = jax.jvp(lambda free: constrain(free, *bounds), (free,), (np.ones_like(free),))
+    return np.asarray(value), np.asarray(slope)
+
+
+def _within(inner: tuple[np.ndarray, np.ndarray], outer: tuple[np.ndarray, np.ndarray]) -> bool:
+    wanted = np.column_stack([inner[0] - outer[0], inner[1]])
+    basis = np.linalg.qr(outer[1])[0]
+    left_over = np.linalg.norm(wanted - basis @ (basis.T @ wanted), axis=0)
+    return bool(np.all(left_over <= 1e-7 * np.linalg.norm(wanted, axis=0)))
