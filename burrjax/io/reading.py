@@ -1,7 +1,7 @@
 """What was read from a file, and how it was understood."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from burrjax.samples import Sample
+
+_MOST_REPEATED = 100_000  # beyond this many units, counts stay as weights
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,12 +83,17 @@ class Reading:
         return "\n".join([*report, *self.notes])
 
     def sample(self) -> "Sample":
-        """The rows as a sample. With a column of removals, it is a progressive scheme's."""
+        """The rows as a sample: a complete one if all are exact, or a progressive one if there are removals."""
         from burrjax.samples import Sample
 
         try:
             if self.removed is None:
-                return Sample.intervals(self.lower, self.upper, entry=self.entry, count=self.count)
+                sample = Sample.intervals(self.lower, self.upper, entry=self.entry, count=self.count)
+                spelt_out = self.count is None or self.count.sum() <= max(len(self.count), _MOST_REPEATED)
+                if self.entry is not None or (self.lower != self.upper).any() or not spelt_out:
+                    return sample
+                values = np.repeat(self.lower, 1 if self.count is None else self.count)
+                return replace(Sample.complete(values), _rows=sample._rows)
             from burrjax.schemes import Progressive
 
             return Progressive(self.removed).observe(self.lower)

@@ -1,18 +1,37 @@
 """`jax.jit` with the compiler settings that suit these kernels."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 import jax
 
 from burrjax.numerics.precision import tracing
+
+if TYPE_CHECKING:
+    from burrjax.numerics.executables import ExecutableCache
 
 # YNNPACK's reductions halve the speed of short sums, and XLA stops at 256-bit vectors unless told.
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
 # A small single problem runs for a millisecond, so the time to compile it is all that counts.
 _BRIEF_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 BRIEF_ROWS = 512
+
+_cache: "ExecutableCache | None" = None
+
+
+@contextlib.contextmanager
+def cached_in(cache: "ExecutableCache") -> Iterator[None]:
+    """Let every kernel, in every thread, keep its executables in `cache`. It serves a single CPU device only."""
+    global _cache
+    before = _cache
+    _cache = cache if [device.platform for device in jax.devices()] == ["cpu"] else None
+    try:
+        yield
+    finally:
+        _cache = before
 
 
 @functools.cache
@@ -38,6 +57,7 @@ class Kernel:
 
     def __init__(self, function: Callable[..., Any], static: Sequence[str] = ()) -> None:
         functools.update_wrapper(self, function)
+        self._function, self._static = function, tuple(static)
         self._jit = functools.partial(jax.jit, function, static_argnames=tuple(static))
         self._nested = self._jit()
         self._outermost: dict[bool, Callable[..., Any]] = {}
@@ -52,6 +72,25 @@ class Kernel:
     def _compiled(self, brief: bool) -> Callable[..., Any]:
         if tracing():
             return self._nested
+        return self._jitted(brief) if _cache is None else functools.partial(self._from_cache, _cache, brief)
+
+    def _from_cache(self, cache: "ExecutableCache", brief: bool, /, *args: Any, **kwargs: Any) -> Any:
+        named = inspect.signature(self._function).bind(*args, **kwargs).arguments
+        constants = {name: named.pop(name) for name in self._static if name in named}
+        leaves, structure = jax.tree.flatten(named)
+
+        def flat(*leaves: Any) -> Any:
+            return self._function(**jax.tree.unflatten(structure, leaves), **constants)
+
+        def build() -> jax.stages.Compiled:
+            return jax.jit(flat, compiler_options=compiler_options(brief)).lower(*leaves).compile()
+
+        x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+        shapes = tuple(map(jax.typeof, leaves))
+        executable = cache.get((self._function, brief, x64, tuple(constants.items()), structure, shapes), build)
+        return self._jitted(brief)(*args, **kwargs) if executable is None else executable(*leaves)
+
+    def _jitted(self, brief: bool) -> Callable[..., Any]:
         if brief not in self._outermost:
             self._outermost[brief] = self._jit(compiler_options=compiler_options(brief))
         return self._outermost[brief]

@@ -1,0 +1,81 @@
+"""The flags of `burrjax fit` that choose the model and the answers wanted."""
+
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated
+
+from burrjax.cli.flags import Texts, flag, items, number, number_pairs
+from burrjax.cli.formulas import TRANSFORMS
+
+if TYPE_CHECKING:
+    from burrjax.families import Family
+
+_model = functools.partial(flag, "Model")
+_wanted = functools.partial(flag, "Answers")
+_FORMULA = f"Covariates on a parameter: 'scale=age + log(dose)'. Transforms: {', '.join(TRANSFORMS)} (categories)."
+_METHODS = "auto (the default), wald, log-wald, profile, rstar, bootstrap, percentile, conditional or none."
+
+
+@dataclass(frozen=True)
+class ModelFlags:
+    family: Annotated[str, _model("NAME", "I to XII (the default), or a limiting law such as weibull.")] = "XII"
+    standard: Annotated[bool, _model(None, "Fit Burr's form, adding no scale or location.", "--standard")] = False
+    scaled: Annotated[bool, _model(None, "Add a scale where none is added by default.", "--scaled")] = False
+    shifted: Annotated[bool, _model(None, "Add a location, likewise.", "--shifted")] = False
+    fix: Annotated[Texts, _model("NAME=X", "Hold a parameter at a known value.")] = None
+    formula: Annotated[Texts, _model("NAME=TERMS", _FORMULA)] = None
+    spacing: Annotated[bool, _model(None, "Estimate by maximum spacing.", "--spacing")] = False
+    bayes: Annotated[bool, _model(None, "Summarise the posterior.", "--bayes")] = False
+    prior: Annotated[Texts, _model("NAME=X", "With --bayes: c_shape, c_rate, k_shape and k_rate.")] = None
+
+    def chosen_family(self) -> "Family":
+        from burrjax.diagnostics.candidates import usual_form
+        from burrjax.families.catalogue import family as named
+
+        family, fixed = named(self.family), number_pairs("--fix", self.fix, "k=2")
+        family = family.shifted() if self.shifted or "loc" in fixed else family
+        family = family.scaled() if self.scaled or "scale" in fixed else family
+        family = family.fix(**fixed)
+        return family if self.standard else usual_form(family)
+
+
+@dataclass(frozen=True)
+class WantedFlags:
+    quantile: Annotated[Texts, _wanted("P", "Quantiles, such as 0.1,0.5.")] = None
+    survival: Annotated[Texts, _wanted("T", "Probabilities of exceeding these values.")] = None
+    hazard: Annotated[Texts, _wanted("T", "The hazard at these values.")] = None
+    mean: Annotated[bool, _wanted(None, "The mean.", "--mean")] = False
+    at: Annotated[Texts, _wanted("NAME=X,...", "With covariates: the unit that those four are for.")] = None
+    interval: Annotated[str, _wanted("METHOD", _METHODS, "--interval", "--method")] = "auto"
+    level: Annotated[float, _wanted("P", "The intervals' level; 0.95 by default.")] = 0.95
+    gof: Annotated[bool, _wanted(None, "Test the goodness of fit.", "--gof")] = False
+    resamples: Annotated[int | None, _wanted("COUNT", "For a bootstrap, and for --gof.")] = None
+    seed: Annotated[int, _wanted("SEED", "For the same; 0 by default.", "--seed")] = 0
+    plot: Annotated[str | None, _wanted("FILE", "Write a page of diagnostic plots: PNG, PDF or SVG.")] = None
+
+    def __post_init__(self) -> None:
+        if not 0 < self.level < 1:
+            raise ValueError(f"--level must be between 0 and 1, such as 0.95, not {self.level:g}")
+        for _, kind, at in self.functions():
+            if kind == "ppf" and not 0 < at < 1:
+                raise ValueError(f"--quantile must be between 0 and 1, such as 0.1, not {at:g}")
+
+    def functions(self) -> list[tuple[str, str, float]]:
+        """What is asked of the distribution: the flag's name, the method, and its argument."""
+        lists = [
+            ("quantile", "ppf", self.quantile),
+            ("survival", "sf", self.survival),
+            ("hazard", "hazard", self.hazard),
+        ]
+        asked = [(name, kind, number(f"--{name}", text)) for name, kind, texts in lists for text in items(texts)]
+        return list(dict.fromkeys(asked)) + [("mean", "mean", 0.0)] * self.mean
+
+    def targets(self) -> dict[str, str]:
+        """The same as the library's targets, by label."""
+        return {
+            "mean" if kind == "mean" else f"{name}({at:.12g})": "mean" if kind == "mean" else f"{kind}({at!r})"
+            for name, kind, at in self.functions()
+        }
+
+    def resampling(self) -> dict[str, int]:
+        return {"seed": self.seed} | ({} if self.resamples is None else {"resamples": self.resamples})

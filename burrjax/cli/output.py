@@ -1,0 +1,66 @@
+"""All that the commands print goes through here, as plain text or as strict JSON."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from burrjax.io import printable
+
+ANSWER, NO_ANSWER, BAD_INPUT = 0, 1, 2
+
+# The library's messages name its Python calls.
+_FOR_THE_SHELL = {
+    r" \(in Python: [a-z_=, ]+\)": "",
+    r"Its (fit is fit\.limit|regression is the result's limit), and gives": "That law's own fit is shown, and gives",
+    r"; it is in fit\.local_maxima": "",
+    r"add a scale with \.scaled\(\)": "leave out --standard",
+    r"method='spacing'": "--spacing",
+    r"method='wald'": "--interval wald",
+}
+
+
+class Answer(NamedTuple):
+    """One sample's result, for people and for programs, and the exit status that it earns."""
+
+    text: str
+    fields: dict[str, Any]
+    exit_status: int = ANSWER
+
+
+def reworded(message: str) -> str:
+    for pattern, words in _FOR_THE_SHELL.items():
+        message = re.sub(pattern, words, message)
+    return message
+
+
+def say(text: str) -> None:
+    print(_harmless(text), flush=True)
+
+
+def remark(text: str) -> None:
+    """Print to standard error."""
+    print(_harmless(reworded(text)), file=sys.stderr, flush=True)
+
+
+def say_json(fields: Mapping[str, Any]) -> None:
+    print(json.dumps(_strict(fields), indent=2, allow_nan=False), flush=True)
+
+
+def _harmless(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def _strict(value: Any) -> Any:
+    """Plain containers, with null for NaN and the infinities, which JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

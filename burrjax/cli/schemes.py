@@ -1,0 +1,181 @@
+"""A file's rows under the scheme that the flags name."""
+
+import dataclasses
+import functools
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+
+from burrjax.cli.flags import Texts, flag, items, number
+from burrjax.io import Reading
+from burrjax.io.limits import LIMITS, check_limit
+
+if TYPE_CHECKING:
+    from burrjax.samples import Sample
+
+# The flags that each scheme reads.
+SCHEMES = {
+    "complete": "n",
+    "right-type2": "n",
+    "left-type2": "n",
+    "doubly-type2": "n below",
+    "progressive": "n removals",
+    "first-failure": "n removals group",
+    "generalized-order": "gammas",
+    "records": "record_k",
+    "lower-records": "record_k",
+    "right-type1": "n time",
+    "left-type1": "n limit",
+    "hybrid-type1": "n observed time",
+    "hybrid-type2": "n observed time",
+    "progressive-hybrid": "n removals time",
+    "inspection": "n",
+}
+_flag = functools.partial(flag, "How the test was run")
+
+
+@dataclass(frozen=True)
+class SchemeFlags:
+    scheme: Annotated[str | None, _flag("NAME", f"{', '.join(SCHEMES)}.")] = None
+    n: Annotated[int | None, _flag("UNITS", "Units on test, if the file lists only those seen.", "--n")] = None
+    below: Annotated[int | None, _flag("UNITS", "Units censored on the left, in doubly-type2.")] = None
+    observed: Annotated[int | None, _flag("COUNT", "The failure at which a hybrid test may stop.")] = None
+    time: Annotated[float | None, _flag("T", "When a Type-I or hybrid test may stop.")] = None
+    limit: Annotated[float | None, _flag("X", "The detection limit, in left-type1.")] = None
+    removals: Annotated[Texts, _flag("LIST", "Units withdrawn at each failure, such as 0,0,3.")] = None
+    group: Annotated[int | None, _flag("UNITS", "The size of a group, in first-failure.")] = None
+    gammas: Annotated[Texts, _flag("LIST", "The number at risk before each failure.")] = None
+    record_k: Annotated[int | None, _flag("K", "For k-records.")] = None
+
+    def __post_init__(self) -> None:
+        if self.scheme is not None and self.scheme not in SCHEMES:
+            raise ValueError(f"--scheme must be one of {', '.join(SCHEMES)}, not {self.scheme!r}")
+        for name in self.settings():
+            if name not in SCHEMES.get(self.scheme or "", "").split():
+                users = ", ".join(scheme for scheme, flags in SCHEMES.items() if name in flags.split())
+                raise ValueError(f"--{name.replace('_', '-')} needs --scheme with one of {users}")
+        for units in (self.n, self.below, self.observed, self.group, self.record_k):
+            check_limit("units", units or 0)
+
+    def settings(self) -> dict[str, Any]:
+        given = {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
+        given.pop("scheme", None)
+        lists = given.keys() & {"removals", "gammas"}
+        return given | {name: [number(f"--{name}", item) for item in items(given[name])] for name in lists}
+
+
+class _Settings(dict[str, Any]):
+    def __missing__(self, name: str) -> Any:
+        raise ValueError(f"it needs --{name}")
+
+
+def under_scheme(reading: Reading, flags: SchemeFlags) -> "Sample":
+    """The sample that the scheme makes of the exact values. Censored rows fill in its settings, and must agree."""
+    count = np.ones(len(reading.lower), int) if reading.count is None else reading.count
+    exact = reading.lower == reading.upper
+    listed = _censored(reading.lower, reading.upper, count)
+    if reading.removed is not None:
+        listed = _censored(reading.lower, np.full(len(count), np.inf), reading.removed)
+    try:
+        if reading.entry is not None:
+            raise ValueError("no scheme has late entry")
+        if count[exact].sum() > LIMITS["lines"]:
+            raise ValueError(f"a scheme takes at most {LIMITS['lines']:,} exact values")
+        values = np.repeat(reading.lower[exact], count[exact])
+        settings = _Settings(_implied(reading, values, listed) | flags.settings())
+        if flags.scheme == "inspection":
+            sample, listed = _inspected(listed, len(values))
+        else:
+            sample = _observed(str(flags.scheme), values, settings)
+        if listed:
+            _require_same(listed, sample)
+        units = getattr(sample.scheme, "n", None)
+        if flags.n not in (None, units):
+            raise ValueError(f"the file holds {units} units, but --n is {flags.n}")
+    except ValueError as error:
+        raise ValueError(f"--scheme {flags.scheme} does not fit these rows: {error}") from None
+    return sample
+
+
+Censored = Counter[tuple[float, float]]
+
+
+def _censored(lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> Censored:
+    units: Censored = Counter()
+    for row in np.flatnonzero((lower != upper) & (count != 0)):
+        units[float(lower[row]), float(upper[row])] += int(count[row])
+    return units
+
+
+def _implied(reading: Reading, values: np.ndarray, listed: Censored) -> dict[str, Any]:
+    if not listed:
+        return {} if reading.removed is None else {"removals": reading.removed}
+    last = np.append(np.diff(values) != 0, True)[: len(values)]  # of each run of ties
+    at_failures = [listed[value, np.inf] * is_last for value, is_last in zip(values.tolist(), last, strict=True)]
+    implied = {
+        "n": sum(reading.counts.values()),
+        "below": reading.counts["left"],
+        "removals": at_failures if reading.removed is None else reading.removed,
+        "time": max((lower for lower, upper in listed if upper == np.inf), default=None),
+        "limit": min((upper for lower, upper in listed if lower == -np.inf), default=None),
+    }
+    return {name: value for name, value in implied.items() if value is not None}
+
+
+def _observed(name: str, values: np.ndarray, given: _Settings) -> "Sample":
+    from burrjax import schemes
+
+    seen = len(values)
+    if name.startswith(("right-type1", "left-type1", "hybrid")) and given["n"] > LIMITS["lines"]:
+        raise ValueError(f"it takes at most {LIMITS['lines']:,} units; list more as a censored row with a count")
+    build = {
+        "complete": lambda: schemes.Complete(seen),
+        "right-type2": lambda: schemes.RightTypeII(given["n"], seen),
+        "left-type2": lambda: schemes.LeftTypeII(given["n"], seen),
+        "doubly-type2": lambda: schemes.DoublyTypeII(
+            given["n"], given["below"], given["n"] - given["below"] - seen
+        ),
+        "progressive": lambda: schemes.Progressive(given["removals"]),
+        "first-failure": lambda: schemes.FirstFailure(given["removals"], given["group"]),
+        "generalized-order": lambda: schemes.GeneralizedOrder(given["gammas"]),
+        "records": lambda: schemes.Records(seen, given.get("record_k", 1)),
+        "lower-records": lambda: schemes.Records(seen, given.get("record_k", 1), lower=True),
+        "right-type1": lambda: schemes.RightTypeI(given["n"], given["time"]),
+        "left-type1": lambda: schemes.LeftTypeI(given["n"], given["limit"]),
+        "hybrid-type1": lambda: schemes.HybridTypeI(given["n"], given["observed"], given["time"]),
+        "hybrid-type2": lambda: schemes.HybridTypeII(given["n"], given["observed"], given["time"]),
+        "progressive-hybrid": lambda: schemes.ProgressiveHybrid(given["removals"], given["time"]),
+    }
+    return build[name]().observe(values)
+
+
+def _inspected(listed: Censored, exact: int) -> tuple["Sample", Censored]:
+    """The inspections at the rows' bounds, and the rows with a start at 0 written as left-censored."""
+    from burrjax.schemes import Inspection
+
+    if exact:
+        raise ValueError("some values are exact")
+    if min(lower for lower, _ in listed if lower > -np.inf or len(listed) == 1) == 0:
+        opened: Censored = Counter()
+        for (lower, upper), units in listed.items():
+            opened[lower or -np.inf, upper] += units
+        listed = opened
+    times = sorted({end for ends in listed for end in ends if np.isfinite(end)})
+    found = [listed[ends] for ends in zip([-np.inf, *times], times, strict=False)]
+    return Inspection(listed.total(), times).observe(found), listed
+
+
+def _require_same(listed: Censored, sample: "Sample") -> None:
+    rows = sample._as_rows()
+    made = _censored(rows.lower, rows.upper, rows.weight)
+    group = getattr(sample.scheme, "group", None)
+    if group is not None:  # the file counts groups, and the likelihood units
+        made = Counter({ends: (units + 1) // group - 1 for ends, units in made.items()})
+    for lower, upper in [*listed, *made]:
+        if listed[lower, upper] != made[lower, upper]:
+            raise ValueError(
+                f"the file has {listed[lower, upper]} censored in ({lower:g}, {upper:g}), where the scheme has "
+                f"{made[lower, upper]}. Without --scheme the rows are fitted as they stand"
+            )

@@ -1,0 +1,105 @@
+"""Names for compiled programs that hold from one process to the next, found without tracing."""
+
+import dataclasses
+import enum
+import functools
+import hashlib
+import os
+import platform
+import sys
+import types
+from pathlib import Path
+from typing import Any
+
+import jax
+import jaxlib
+import numpy as np
+
+_PACKAGE = __name__.partition(".")[0]
+
+
+class Foreign(Exception):
+    """The value holds code from outside the package, which may change unnoticed."""
+
+
+def fingerprint(*parts: Any) -> str:
+    """A digest of `parts`, and of everything else that the compiler's output depends on."""
+    return hashlib.sha256(repr((_surroundings(), _described(parts))).encode()).hexdigest()
+
+
+def _described(value: Any) -> Any:
+    kind = type(value)
+    if value is None or kind in (bool, int, float, str, bytes):
+        return value
+    if isinstance(value, type):
+        if value.__module__ != "builtins":
+            _require_ours(value)
+        return value.__module__, value.__qualname__
+    if isinstance(value, enum.Enum):
+        return _described(kind), value.name
+    if isinstance(value, tuple | list | dict):
+        return _described(kind), [
+            _described(item) for item in (value.items() if isinstance(value, dict) else value)
+        ]
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf":
+        return value.dtype.str, value.shape, value.tobytes()
+    if isinstance(value, jax.core.ShapedArray):
+        return str(value.dtype), value.shape, value.weak_type
+    if isinstance(value, jax.tree_util.PyTreeDef):
+        return _described(value.node_data()), _described(value.children())
+    if isinstance(value, types.FunctionType) and not value.__closure__:
+        _require_ours(value)
+        return value.__module__, value.__qualname__
+    _require_ours(kind)
+    if kind.__eq__ is object.__eq__:
+        return _constant_name(value)
+    names = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else vars(value)
+    return _described(kind), [(name, _described(getattr(value, name))) for name in names]
+
+
+def _require_ours(definition: Any) -> None:
+    if definition.__module__.partition(".")[0] != _PACKAGE or "<" in definition.__qualname__:
+        raise Foreign
+
+
+def _constant_name(value: Any) -> tuple[str, str]:
+    """Where an object that compares by identity, such as a built-in law, stands in its own subpackage."""
+    home = type(value).__module__.rpartition(".")[0]
+    for module in sorted(name for name in list(sys.modules) if name.startswith(f"{home}.")):
+        for name, held in list(vars(sys.modules[module]).items()):
+            if held is value:
+                return module, name
+    raise Foreign
+
+
+@functools.cache
+def _surroundings() -> tuple[Any, ...]:
+    source = hashlib.sha256()
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    if not files:  # frozen or zipped, so a change could not be seen
+        raise Foreign
+    for file in files:
+        source.update(file.read_bytes())
+    settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
+    return (
+        source.hexdigest(),
+        jax.__version__,
+        jaxlib.__version__,
+        np.__version__,
+        sys.version,
+        settings,
+        _processor(),
+    )
+
+
+def _processor() -> list[str]:
+    """Machine code for one processor may crash another that shares the home folder."""
+    try:
+        with open("/proc/cpuinfo") as lines:
+            first = list(iter(lambda: lines.readline().strip(), ""))
+    except OSError:
+        return [platform.machine(), platform.node()]
+    return [
+        platform.machine(),
+        *(line for line in first if line.startswith(("model", "flags", "Features", "CPU "))),
+    ]
