@@ -12,6 +12,7 @@ from burrjax.estimators.verdict import Estimate, Status, solve, solve_near
 from burrjax.families import Family
 from burrjax.intervals.methods import Method, ends, side
 from burrjax.intervals.problem import Problem, point_estimate
+from burrjax.likelihood.placed import place
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import kernel
 from burrjax.samples import Terms
@@ -91,15 +92,14 @@ def _replicate(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: S
     estimate, unsettled = _solved(family, sample._terms, inputs, recipe, stage)
 
     values, resampling = [], resampling_key(key)
+    problem = Problem(family, sample, estimate)
     for spec in recipe.estimators:
         if spec == LIKELIHOOD:
             values += [point_estimate(family, estimate, target, stage != Stage.NEAR) for target in inputs.targets]
-            continue
-        in_x = inputs.scheme.simulate(key, inputs.true_family._at(inputs.true_theta)) if recipe.on_axis else sample
-        theta = parameters(spec, inputs.family, in_x, estimate, resampling)
-        values += [_value(target, inputs.family, theta) for target in inputs.targets]
+        else:
+            theta = parameters(spec, *(_in_x(problem, inputs, key) if recipe.on_axis else problem), resampling)
+            values += [_value(target, inputs.family, theta) for target in inputs.targets]
 
-    problem = Problem(family, sample, estimate)
     for name in recipe.methods:
         method = Method(name, resamples=recipe.resamples, boundaries=stage >= Stage.BOUNDARIES)
         for index, target in enumerate(inputs.targets):
@@ -121,6 +121,13 @@ def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage:
     if stage == Stage.VERDICT and not set(recipe.methods) <= {"wald", "log-wald"}:
         unsettled |= verdict.estimate.status == int(Status.BOUNDARY)
     return verdict.estimate, unsettled
+
+
+def _in_x(problem: Problem, inputs: Inputs, key: Array) -> Problem:
+    """The same replicate off the working axis, where its log-likelihood differs by the Jacobian."""
+    sample = inputs.scheme.simulate(key, inputs.true_family._at(inputs.true_theta))
+    jacobian = place(inputs.family, sample._terms).constant - place(problem.family, problem.sample._terms).constant
+    return Problem(inputs.family, sample, problem.estimate._replace(loglik=problem.estimate.loglik + jacobian))
 
 
 def _value(target: Target, family: Family, theta: Array) -> Array:

@@ -115,8 +115,14 @@ class StudyResult(Printable):
 
     @functools.cached_property
     def _varying(self) -> list[str]:
+        """The columns that tell the cells apart."""
         cells = self._outline.cells
-        return [name for name in self._design_columns if len({cell.columns.get(name) for cell in cells}) > 1]
+        names = [name for name in self._design_columns if not self._is_shared(name)]
+        rest = [name for name in names if name != "fitted"]  # it usually follows from the others
+        return rest if len({tuple(map(cell.columns.get, rest)) for cell in cells}) == len(cells) else names
+
+    def _is_shared(self, column: str) -> bool:
+        return len({cell.columns.get(column) for cell in self._outline.cells}) == 1
 
     @functools.cached_property
     def _rows(self) -> list[dict[str, Any]]:
@@ -166,8 +172,7 @@ class StudyResult(Printable):
 
     def _title(self) -> str:
         shared = self._outline.cells[0].columns
-        names = [name for name in shared if name not in self._varying and shared[name] != shared["family"]]
-        names = ["family", *names] if "family" not in self._varying else names
+        names = [n for n in shared if self._is_shared(n) and (n != "fitted" or shared[n] != shared["family"])]
         settings = ", ".join(f"{name} = {export.entry(shared[name])}" for name in names)
         total, cells = sum(tally.replicates for tally in self._tallies), len(self._tallies)
         level = f", {100 * self._outline.level:g}% intervals" if self._outline.methods else ""

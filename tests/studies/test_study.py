@@ -92,7 +92,7 @@ def test_estimators_share_their_replicates():
         return {"k": jnp.where(sample.values[0] < 0.05, 1.0, jnp.nan)}
 
     prior = bj.ConjugatePrior(k_shape=2, k_rate=3)
-    estimators = ["mle", unbiased, choosy, prior, "spacing"]
+    estimators = ["mle", unbiased, choosy, prior, "spacing", "bias-corrected"]
     targets = {"k": "k", "reliability": lambda d: d.sf(1.0) ** 2}
     result = bj.study(
         LOMAX(k=2), bj.Complete(10), replicates=2000, estimators=estimators, targets=targets, keep=True
@@ -100,6 +100,7 @@ def test_estimators_share_their_replicates():
     kept = result.per_replicate()
     k = kept[kept["target"] == "k"].pivot(index="replicate", columns="estimator", values="estimate")
     np.testing.assert_allclose(k["unbiased"], 0.9 * k["mle"], rtol=1e-9)
+    np.testing.assert_allclose(k["bias-corrected"], k["mle"] * stats.gamma(10).median() / 10, rtol=1e-3)
     np.testing.assert_allclose(k["bayes"], 12 / (3 + 10 / k["mle"]), rtol=1e-6)
     assert k["spacing"][3] == pytest.approx(bj.fit(LOMAX, result.replay(3), method="spacing").params["k"], rel=1e-8)
     derived = kept.query("target == 'reliability' and estimator == 'unbiased'")
@@ -108,7 +109,7 @@ def test_estimators_share_their_replicates():
     summary = result.summary(warn=False).set_index(["estimator", "target"])
     assert summary["truth"]["mle", "reliability"] == pytest.approx(1 / 16)
     assert summary["estimated"]["choosy", "k"] == pytest.approx(1 - 1.05**-20, abs=0.04)
-    assert summary["method"][:, "k"].tolist() == ["wald", "none", "none", "none", "none"]
+    assert summary["method"][:, "k"].tolist() == ["wald", *["none"] * 5]
 
 
 def test_coverage_alone_agrees_with_the_ends_and_with_fit(small):
