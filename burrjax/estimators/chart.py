@@ -12,6 +12,7 @@ import jax.numpy as jnp
 
 from burrjax.estimators.extent import Extent
 from burrjax.families import Family
+from burrjax.families.axes import LOG
 from burrjax.families.curve import Curve, standard_support
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.special import constrain, sigmoid
@@ -56,14 +57,25 @@ class Chart:
         return self._first_free(scale, self.family._law.stretches) if self.affine else None
 
     @cached_property
+    def slider(self) -> str | None:
+        """Where x is the working axis, the parameter that slides the law along its own axis."""
+        return self._first_free(self.family._law.position) if self.affine else None
+
+    @cached_property
+    def power_has_no_units(self) -> bool:
+        """Whether another parameter places the law, so that a huge power means a limit is near."""
+        if self.affine and self.family._law.axis is LOG:
+            return self.stretcher is not None
+        return bool(self.shifter or self.slider)
+
+    @cached_property
     def closed_index(self) -> int | None:
         """The coordinate that is the gap, zero included, between the data and a closed edge."""
         law = self.family._law
-        if law.closed is None or self.shifter is None:
-            return None
-        if self._two_edges:
-            return self.stretcher and self.names.index(self.stretcher if law.closed == "high" else self.shifter)  # type: ignore[return-value]
-        return self.names.index(self.shifter)
+        name = self.slider or self.shifter
+        if self._two_edges and (self.stretcher is None or law.closed == "high"):
+            name = self.stretcher
+        return self.names.index(name) if law.closed and name else None
 
     @cached_property
     def unit(self) -> Array:
@@ -77,7 +89,7 @@ class Chart:
         """Every parameter at the coordinates z."""
         family, extent = self.family, self.extent
         at = {name: z[i] for i, name in enumerate(self.names)}
-        roles = {self.power, self.shifter, self.stretcher}
+        roles = {self.power, self.shifter, self.stretcher, self.slider}
         params = {name: floats(value) for name, value in family.fixed.items()}
         for name in family.names:
             params[name] = floats(1.0) if name in roles else constrain(at[name], *family._ranges[name])
@@ -85,6 +97,7 @@ class Chart:
             params[self.rate] /= extent.spread
         if self.affine:
             params.update(self._along_x(at, params))
+            params.update(self._on_own_axis(at, params))
         elif self.shifter:
             params[self.shifter] = self._along_axis(at[self.shifter], params)
         if self.power and not self.profiled:
@@ -128,6 +141,8 @@ class Chart:
         extent, stretcher = self.extent, self.stretcher
         scale = params.get("scale", 1.0) if "scale" in self.family._moves else 1.0
         low, high = standard_support(self.family._law, params)
+        if self.slider and self.family._law.closed:
+            low = high = None  # the slider keeps the data inside
         if self.shifter is None:
             return {"scale": self._scale_alone(at["scale"], params.get("loc", 0.0), low, high)}
         low, high = (None if end is None else scale * end for end in (low, high))
@@ -144,15 +159,36 @@ class Chart:
             }
         edge = self._edge("high" if low is None else "low", at["loc"])
         stretch = jnp.hypot(extent.center - edge, extent.spread / 2) * jnp.exp(at[stretcher])
-        return {"loc": edge - stretch * (high if low is None else low), stretcher: stretch}
+        end: Array = high if low is None else low
+        return {"loc": edge - stretch * end, stretcher: stretch}
 
-    def _scale_alone(self, z: Array, loc: Array, low: float | None, high: float | None) -> Array:
+    def _on_own_axis(self, at: Named, params: Named) -> Named:
+        """The rate and the position, measured by the data as the location and scale have placed them."""
+        law, extent = self.family._law, self.extent
+        loc, scale = params.get("loc", 0.0), params.get("scale", 1.0)
+
+        def own(x: Array) -> Array:
+            return law.axis.forward((x - loc) / scale)
+
+        found = {}
+        rate = self._first_free(law.rate)
+        if rate and (self.slider or not (law.closed and law.position)):
+            middle = own(extent.center + extent.spread / 2 if law.axis is LOG else extent.center)
+            found[rate] = params[rate] * scale / extent.spread * jnp.exp(-law.axis.log_slope(middle))
+        if self.slider:
+            slope, z = {**params, **found}.get(law.rate or "", 1.0), at[self.slider]
+            exponent = slope * own(self._edge(law.closed, z)) if law.closed else slope * own(extent.center) + z
+            found[self.slider] = jnp.exp(exponent)
+        return found
+
+    def _scale_alone(self, z: Array, loc: Array, low: Array | None, high: Array | None) -> Array:
         """The scale about a fixed location. An edge away from that location bounds it on one side."""
         extent = self.extent
-        least, most = [], []
-        if low:
+        least: list[Array] = []
+        most: list[Array] = []
+        if isinstance(low, float) and low:
             (least if low < 0 else most).append((extent.low - loc) / low)
-        if high:
+        if isinstance(high, float) and high:
             (least if high > 0 else most).append((extent.high - loc) / high)
         if least and most:
             return least[0] + (most[0] - least[0]) * sigmoid(z)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from burrjax.likelihood.placed import Placed
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Points
 
 
@@ -57,11 +57,28 @@ def extent_of(data: Placed) -> Extent:
     coincide = reach <= 16 * jnp.finfo(at.dtype).eps * abs(center)
     spread = jnp.where(coincide, jnp.where(center == 0, 1, abs(center)), jnp.maximum(spread, reach / 12))
 
+    # Units censored early could pull the centre beyond an edge of the support.
+    center = jnp.clip(center, jnp.minimum(low, high), jnp.maximum(low, high))
     units = jnp.sum(weight)
     below = jnp.sum(jnp.where(at < center, weight, 0))
     ends = [jnp.sum(group.weight) if group else 0.0 for group in (data.left, data.right)]
     first, last = jnp.clip(ends[0], 0, below), units - jnp.clip(ends[1], 0, units - below)
     return Extent(low, high, center, spread, units, (jnp.stack([first, below, last]) + 0.5) / (units + 1))
+
+
+def piled_loglik(data: Placed) -> Array:
+    """With no exact value, and all units able to lie at one point: the log-likelihood that no law can beat.
+
+    A law piled up at that point splits its mass between the units that end there and those that begin there.
+    """
+    low, high = bounds(data)
+    lower, upper = _interval_ends(data) or (None, None)
+
+    def units(*groups: Points | None) -> Array:
+        return sum(jnp.sum(jnp.where((g.at == low) & (low == high), g.weight, 0)) for g in filter(None, groups))
+
+    sides = jnp.maximum(jnp.stack([floats(units(data.left, upper)), floats(units(data.right, lower))]), 0)
+    return jnp.sum(jnp.where(sides > 0, sides * jnp.log(sides / jnp.sum(sides)), 0))
 
 
 def has_distinct_cuts(data: Placed, wanted: int) -> Array:

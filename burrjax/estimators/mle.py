@@ -45,7 +45,13 @@ def verdict_on(family: Family, sample: Sample) -> Verdict:
         return solve(family, sample._terms, fallback=True)
     terms = sample._terms.padded()
     run = solve.sized(terms.rows)
-    verdict = to_host(run(family, terms))
+    try:
+        verdict = to_host(run(family, terms))
+    except NotImplementedError as error:
+        raise ValueError(
+            f"family {family!r} cannot be fitted: JAX has no second derivative of its tail in every free "
+            f"parameter ({error}). Fix the shape of gammainc or betainc, or write the tail another way."
+        ) from error
     # The fallback takes as long to compile as all the rest, so it waits until it is needed.
     return to_host(run(family, terms, fallback=True)) if verdict.stuck else verdict
 

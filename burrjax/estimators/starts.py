@@ -14,6 +14,10 @@ from burrjax.families.curve import Curve
 from burrjax.families.law import POSITIVE, REAL
 from burrjax.numerics.arrays import Array, floats
 
+# The logarithms of the gaps, in spreads, from which an edge of the support sets out. The likelihood
+# often falls away from a wall at the data before it rises to a peak, so one gap is not enough.
+_GAPS = np.array([-3.0, -1.5, -0.5, 0.3, 1.2, 2.5])
+
 
 def needs_search(family: Family) -> bool:
     """Whether the declared properties say too little to place the starts."""
@@ -77,7 +81,7 @@ def _placed(chart: Chart) -> Array:
 def _searched(chart: Chart) -> Array:
     """From each of several fixed sets of candidates, the one that best matches the sample's distribution."""
     size = len(chart.names)
-    shape = (3, 48) if size <= 2 and not chart.family.edge_names else (6, 128)
+    shape = (3, 48) if size <= 2 and not chart.family.edge_names else (len(_GAPS), 128)
     rng = np.random.default_rng(0)
     columns = [_candidates(chart, name, rng, shape) for name in chart.names]
     candidates = jnp.stack(columns, axis=-1) if columns else jnp.zeros((1, 1, 0))
@@ -95,6 +99,8 @@ def _candidates(chart: Chart, name: str, rng: np.random.Generator, shape: tuple[
     family, extent = chart.family, chart.extent
     noise = floats(rng.normal(size=shape))
     kind = family._law.shapes.get(name)
+    if name == chart.shifter and name in family.edge_names and not family._law.closed:
+        return floats(np.broadcast_to(_GAPS[:, None], shape))
     if not family._law.searched or kind not in (POSITIVE, REAL) or chart.shifter or chart.stretcher:
         return 1.3 * noise
     # A parameter may be a pure number, or in the units of x, of 1/x or of the working axis.

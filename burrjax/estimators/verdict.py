@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.estimators.extent import bounds, has_distinct_cuts
+from burrjax.estimators.extent import bounds, has_distinct_cuts, piled_loglik
 from burrjax.estimators.peaks import Climb, End, climb_from, climbs
 from burrjax.estimators.starts import has_one_peak
+from burrjax.estimators.walls import has_wall
 from burrjax.families import Family
 from burrjax.families.law import LinkedLaw
 from burrjax.likelihood.placed import Placed, place
@@ -52,6 +53,7 @@ class Verdict(NamedTuple):
     climbs: Climb  # every climb within the family, stacked, with log-likelihoods in x
     limits: tuple[Climb, ...]  # the best of each limiting law, likewise
     stuck: Array  # whether the fallback is worth trying
+    walled: Array = False  # whether the likelihood is infinite where an edge of the support meets a value
 
 
 @kernel("fallback", "polish")
@@ -93,16 +95,18 @@ def solve(family: Family, terms: Terms, fallback: bool = False, polish: int = 1)
     # Where the likelihood is infinite at an edge, only local maxima count, so a limit must be approached.
     walled = jnp.any(inside.end == int(End.WALL))
     approached = jnp.any((inside.end != int(End.WALL)) & (abs(inside.loglik - at_limit) < 0.05))
+    wall = walled | has_wall(family, data)
+    piled = no_exact & (high <= low) & (len(family.names) > 1) & (top > piled_loglik(data) - 1e-6)
     status = first_of(
         (~possible, Status.FAILED),
-        (uninformative, Status.UNIDENTIFIED),
+        (uninformative | piled, Status.UNIDENTIFIED),
         (beaten & ~no_exact & (high <= low), Status.UNBOUNDED),
-        (walled & ~no_exact & ~best.found & (beaten | ~approached), Status.UNBOUNDED),
+        (~no_exact & ~best.found & ((wall & beaten) | (walled & ~approached)), Status.UNBOUNDED),
         (
             beaten & jnp.isfinite(stray) & no_exact & ((high <= low) | (stray_end != int(End.STUCK))),
             Status.UNIDENTIFIED,
         ),
-        (beaten & jnp.isfinite(stray) & (stray_end == int(End.RIDGE)), Status.UNIDENTIFIED),
+        (beaten & jnp.isfinite(stray) & (stray_end == int(End.RIDGE)) & family._law.searched, Status.UNIDENTIFIED),
         (beaten, Status.FAILED),
         ((at_peak > at_limit - margin) | (walled & ~approached), Status.CONVERGED),
         otherwise=Status.BOUNDARY,
@@ -117,8 +121,8 @@ def solve(family: Family, terms: Terms, fallback: bool = False, polish: int = 1)
         limit_index=jnp.where(boundary, index, -1),
         limit_theta=jnp.where(boundary, _stacked([climb.theta for climb in limits])[index], jnp.nan),
     )
-    stuck = (status == int(Status.FAILED)) & (stray_end == int(End.STUCK)) & jnp.isfinite(stray)
-    return Verdict(estimate, inside, tuple(limits), stuck)
+    stuck = (status == int(Status.FAILED)) & possible & (_highest(inside, ~inside.found).end == int(End.STUCK))
+    return Verdict(estimate, inside, tuple(limits), stuck, wall)
 
 
 def can_solve_near(family: Family, terms: Terms) -> bool:
@@ -177,6 +181,6 @@ def _loss_at_edge(family: Family, limit: Family, data: Placed, theta: Array) -> 
     law = family._law
     if not limit._law.closed or limit.edge_names or data.exact is None or not isinstance(law, LinkedLaw):
         return floats(0.0)
-    edge = limit._curve(theta).edges()[limit._law.closed == "high"]
+    edge: Array = limit._curve(theta).edges()[limit._law.closed == "high"]
     on_edge = abs(data.exact.at - edge) <= 4 * jnp.finfo(theta.dtype).eps * abs(edge)
     return jnp.sum(jnp.where(on_edge, data.exact.weight, 0)) * law.base.log_reversed_hazard(floats(0.0))

@@ -60,12 +60,13 @@ def _whole_line_limits(stretch: float = 1.0) -> tuple[Limit, ...]:
     )
 
 
-def _straightened(law: LinkedLaw, needs: str, path: str) -> tuple[Limit, ...]:
+def _straightened(law: LinkedLaw, needs: str, path: str, frees: str = "") -> tuple[Limit, ...]:
     """`law` and its own limits, reached as the axis straightens over the data."""
     further = (
-        Limit(limit.law, f"{needs} k", f"{path}, with {limit.path.split(' and ')[0]}") for limit in law.limits
+        Limit(limit.law, f"{needs} k", f"{path}, with {limit.path.split(' and ')[0]}", frees=frees)
+        for limit in law.limits
     )
-    return (Limit(law, needs, path), *further)
+    return (Limit(law, needs, path, frees=frees), *further)
 
 
 # fmt: off
@@ -81,12 +82,17 @@ BURR3 = LinkedLaw(
         Limit(limits.INVERSE_WEIBULL, "k scale", "k → ∞"),
         Limit(limits.POWER, "c k", "c → ∞ with ck fixed"),
         *_straightened(BURR2, "c loc scale", "c → ∞ and loc → −∞"),
+        Limit(limits.GUMBEL_LAW, "c k loc", "c → ∞, k → ∞ and loc → −∞", frees="scale"),
     ),
 )
 BURR4 = LinkedLaw(
     name="burr4", title="Burr IV", shapes=_CK, axis=LOG, base=LOGISTIC, link=_TYPE_IV, power="k", stretches="c",
     edges=lambda p: (None, jnp.log(p["c"])),
-    origin=lambda p: (-p["k"] / p["c"] * jnp.log(p["c"]), p["k"] / p["c"]),
+    origin=lambda p: (-p["k"] / p["c"] * jnp.log(p["c"]), p["k"] / p["c"]), end_exponent=lambda p: 1 / p["c"],
+    limits=(
+        Limit(limits.INVERSE_WEIBULL, "c k scale", "k → ∞ and scale → ∞"),
+        Limit(limits.ODDS_POWER, "c k scale", "c → 0 with k/c fixed"),
+    ),
 )
 BURR5 = LinkedLaw(
     name="burr5", title="Burr V", shapes=_CK, axis=TAN, base=LOGISTIC, link=limits.LESS_LOG_C, power="k",
@@ -99,6 +105,7 @@ BURR6 = LinkedLaw(
         Limit(limits.GUMBEL_IN_SINH, "c k", "k → ∞ with ck fixed"),
         Limit(limits.REFLECTED_EXPONENTIAL_IN_SINH, "r k", "r → ∞ with rk fixed", resets="c"),
         *_straightened(BURR2, "r loc scale", "r → ∞ and scale → ∞"),
+        *_straightened(BURR2, "c r scale", "r → ∞ and scale → ∞", frees="loc"),
     ),
 )
 BURR7 = LinkedLaw(

@@ -28,7 +28,7 @@ _LOGS: dict[str, functions.Evaluation] = {
 }
 _METHODS: dict[str, functions.Evaluation] = {
     **{f"log{name}": function for name, function in _LOGS.items()},
-    **{name: lambda *args, log=function: jnp.exp(log(*args)) for name, function in _LOGS.items()},  # type: ignore[misc]
+    **{name: lambda *args, log=function: jnp.exp(log(*args)) for name, function in _LOGS.items()},
     "ppf": functools.partial(functions.inverse_tail, "cdf"),
     "isf": functools.partial(functions.inverse_tail, "sf"),
     "ilogcdf": functools.partial(functions.inverse_log_tail, "cdf"),

@@ -170,13 +170,19 @@ class Family:
 
     @property
     def _limits(self) -> tuple[Limit, ...]:
-        return tuple(limit for limit in self._law.limits if set(limit.needs.split()) <= set(self.names))
+        free = set(self.names)
+        return tuple(
+            limit for limit in self._law.limits if set(limit.needs.split()) <= free and limit.frees not in free
+        )
 
     def _limit_family(self, limit: Limit) -> "Family":
         family = Family(limit.law, self._moves, (), self._on_axis)
         fixed = {name: 1.0 if name == limit.resets else value for name, value in self._fixed}
         if limit.law.axis is not self._law.axis:
             fixed.pop("c", None)
+        if limit.frees:
+            family = family._moved(limit.frees)
+            fixed.pop(limit.frees, None)
         if limit.stretch != 1 and "scale" not in self.names:
             family = family.scaled()
             fixed["scale"] = limit.stretch * fixed.get("scale", 1.0)

@@ -30,6 +30,7 @@ class Limit(NamedTuple):
     path: str  # how they run, in words
     stretch: float = 1.0  # the limit's scale over the family's, where that is not free
     resets: str = ""  # a parameter that is 1 in the limit, where the family holds it fixed
+    frees: str = ""  # "loc" or "scale": free in the limit, which counts only where it is not so in the family
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,6 +54,7 @@ class Law(abc.ABC):
     searched: bool = False  # nothing is known of the parameters, so starts must be searched for
 
     origin: Callable[[Params], tuple[Array, Array]] | None = None  # (log A, p) with F ~ A x^p at 0
+    end_exponent: Callable[[Params], Array] | None = None  # p with S ~ (edge − x)^p, where that can be below 1
     log_moment: Callable[[Array, Params], Array] | None = None  # inf where it diverges
 
     @abc.abstractmethod

@@ -51,6 +51,16 @@ POWER = LinkedLaw(
     origin=lambda p: (0.0, p["c"]), log_moment=lambda r, p: _minus_log_or_inf(1 + r / p["c"]),
 )
 
+ODDS_POWER = LinkedLaw(  # F = (x/(2 − x))^c, for x ≤ 1
+    name="odds_power", title="odds-power", shapes=_C, axis=LOG, base=REFLECTED_EXPONENTIAL,
+    link=Link(
+        lambda y, p: p["c"] * (y - log1p(-expm1(y))),
+        lambda u, p: LOG2 + log_sigmoid(u / p["c"]),
+        lambda y, p: jnp.log(2 * p["c"]) - log1p(-expm1(y)),
+    ),
+    edges=lambda _: (None, 0.0), closed="high", origin=lambda p: (-LOG2 * p["c"], p["c"]),
+)
+
 GUMBEL_LAW = LinkedLaw(name="gumbel", title="Gumbel", base=GUMBEL)
 REFLECTED_GUMBEL = LinkedLaw(name="reflected_gumbel", title="reflected Gumbel", base=GUMBEL, side="sf")
 EXPONENTIAL = LinkedLaw(

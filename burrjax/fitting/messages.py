@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from burrjax.estimators.peaks import Climb, End
+from burrjax.estimators.peaks import Climb
 from burrjax.estimators.verdict import Status, Verdict
 from burrjax.families import Family
 from burrjax.samples import Sample
@@ -13,7 +13,7 @@ from burrjax.samples import Sample
 def explain(family: Family, sample: Sample, verdict: Verdict, lower_peaks: Sequence[Climb]) -> str:
     """What a user must know before using the fit; empty for an ordinary one."""
     status = Status(verdict.estimate.status)
-    walled = bool(np.any(verdict.climbs.end == End.WALL))
+    walled = bool(verdict.walled)
     sentences = []
     if status == Status.BOUNDARY:
         sentences += _boundary(family, verdict)
@@ -22,10 +22,7 @@ def explain(family: Family, sample: Sample, verdict: Verdict, lower_peaks: Seque
     elif status == Status.UNIDENTIFIED:
         sentences.append(f"The data cannot identify {family.title}: {_why_unidentified(family, sample, verdict)}.")
     elif status == Status.FAILED:
-        sentences.append(
-            "No maximum was found: the likelihood keeps rising toward parameter values that match no known "
-            "limiting law, or that overflow. Try fixing a parameter, adding a scale, or another family."
-        )
+        sentences.append(_failed(sample))
     if walled and status in (Status.CONVERGED, Status.BOUNDARY):
         sentences.append(
             "The likelihood is infinite where the edge of the support meets a value, so by convention this is "
@@ -71,6 +68,15 @@ def _unbounded(walled: bool) -> str:
     return (
         "The likelihood is unbounded, so there is no estimate: every unit could lie at one point, and the law "
         "can pile up there. At least two distinct failures are needed, or a fixed shape."
+    )
+
+
+def _failed(sample: Sample) -> str:
+    late = " With late entry, the law can put ever more of its mass before the first entry."
+    return (
+        "No maximum was found: the likelihood keeps rising toward parameter values that match no known limiting "
+        f"law, or that overflow.{late * (sample._terms.entry is not None)} Try fixing a parameter, adding a "
+        "location or a scale, or another family."
     )
 
 

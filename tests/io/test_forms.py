@@ -17,9 +17,7 @@ VALUES = ["12.5", "120", "1234.5", "2000"]
 
 
 def with_status(name, exact, censored):
-    return f"time,{name}\n" + "".join(
-        f"{v},{s}\n" for v, s in zip(VALUES, [exact, censored] * 2, strict=True)
-    )
+    return f"time,{name}\n" + "".join(f"{v},{s}\n" for v, s in zip(VALUES, [exact, censored] * 2, strict=True))
 
 
 TEXTS = {

@@ -1,0 +1,142 @@
+"""One suite for every law, against mpmath."""
+
+import csv
+import itertools
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+
+import burrjax as bj
+from burrjax.families.law import _BUILT_IN
+from burrjax.numerics.compiling import Kernel
+from tests.families.exact import BURR, CASES, mp
+
+
+@pytest.fixture(params=CASES)
+def case(request):
+    return CASES[request.param]
+
+
+def tails(case):
+    """log F at points in the lower half, and log S at points in the upper."""
+    return [-np.array([depth, min(depth, 26) - 2, 3, 0.8]) for depth in case.depths]
+
+
+def points(case):
+    d, (lower, upper) = case.distribution, tails(case)
+    return np.append(d.ilogcdf(lower), d.ilogsf(upper))
+
+
+def theta_of(case):
+    return np.array([case.params[name] for name in case.family.names], float)
+
+
+def exact_logs(case, x):
+    return np.array([case.logs(point, *theta_of(case)) for point in x], float).T
+
+
+def exact_derivatives(case, x):
+    """The gradients and Hessians of log f, log F and log S, by central differences."""
+    theta, h = np.array([mp.mpf(value) for value in theta_of(case)]), mp.mpf(10) ** -25
+    steps = np.eye(len(theta), dtype=int) * h
+
+    def at(step):
+        return np.array(case.logs(x, *(theta + step))[:3])
+
+    gradient = [(at(a) - at(-a)) / (2 * h) for a in steps]
+    hessian = [[(at(a + b) - at(a - b) - at(b - a) + at(-a - b)) / (4 * h * h) for a in steps] for b in steps]
+    return np.moveaxis(np.array(gradient, float), -1, 0), np.moveaxis(np.array(hessian, float), -1, 0)
+
+
+def test_every_law_has_a_case():
+    assert set(_BUILT_IN.values()) <= {case.family._law for case in CASES.values()}
+
+
+def test_figures_from_50_digit_arithmetic():
+    with Path(__file__).with_name("laws.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert {row["type"] for row in rows} == set(BURR)
+    for row, method in itertools.product(rows, ["logpdf", "logcdf", "logsf"]):
+        d = bj.family(row["type"])(**{name: float(row[name]) for name in "crk" if row[name]})
+        # A log-density near 0 is a difference of large terms, so only its absolute error can be small.
+        floor = 1e-12 if method == "logpdf" else 1e-300
+        assert getattr(d, method)(float(row["x"])) == pytest.approx(float(row[method]), rel=1e-10, abs=floor), row
+
+
+def test_values_and_quantiles(case):
+    d, x = case.distribution, points(case)
+    logpdf, logcdf, logsf, _ = exact_logs(case, x)
+    assert_allclose([logcdf[:4], logsf[4:]], tails(case), rtol=1e-10)
+    assert_allclose(d.logpdf(x), logpdf, rtol=1e-10, atol=1e-12)
+    assert_allclose(d.logcdf(x), logcdf, rtol=1e-10)
+    assert_allclose(d.logsf(x), logsf, rtol=1e-10)
+
+
+def test_outside_the_support(case):
+    d, (low, high) = case.distribution, case.support
+    below, above = np.array([-np.inf, low - 1e3, low - 1e-9]), np.array([np.inf, high + 1e3, high + 1e-9])
+    assert_array_equal(d.logpdf(np.append(below, above)), -np.inf)
+    assert_array_equal([d.logcdf(below), d.logsf(above)], -np.inf)
+    assert_array_equal([d.logcdf(above), d.logsf(below)], 0)
+    assert_allclose([d.ilogcdf([-np.inf, 0]), d.ilogsf([0, -np.inf])], [case.support] * 2, rtol=1e-14)
+
+
+def test_no_finite_value_gives_nan(case):
+    d, sizes = case.distribution, np.geomspace(1e-300, 1e300, 61)
+    x = np.concatenate([-sizes[::-1], [0], sizes])
+    assert not np.isnan(d.logpdf(x)).any()
+    assert np.all(np.diff(np.exp(d.logcdf(x))) >= 0)
+    assert_allclose(np.exp(d.logcdf(x)) + np.exp(d.logsf(x)), 1, rtol=1e-13)
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if name != "I"])
+def test_derivatives_and_hazard(name, x64):
+    case = CASES[name]
+
+    def logs(theta, x):
+        d = case.family(*theta)
+        return jnp.stack([d.logpdf(x), d.logcdf(x), d.logsf(x)])
+
+    def derivatives(theta, x):
+        # Only reverse mode carries NaN back from a branch not taken, so each mode is used once.
+        hessian, gradient = jax.jacfwd(lambda theta: (jax.jacrev(logs)(theta, x),) * 2, has_aux=True)(theta)
+        return gradient, hessian, case.family(*theta).hazard(x)
+
+    run, inside = Kernel(derivatives).sized(1), points(case)
+    for x, logpdf, logcdf, logsf, log_hazard in zip(inside, *exact_logs(case, inside), strict=True):
+        gradient, hessian, hazard = run(theta_of(case), x)
+        assert float(hazard) == pytest.approx(np.exp(log_hazard), rel=1e-9, abs=0)
+        sizes = [max(1, abs(logpdf)), abs(logcdf), abs(logsf)]
+        for i, (slope, bend) in enumerate(zip(*exact_derivatives(case, x), strict=True)):
+            floor = 1e-10 * max(sizes[i], abs(slope).max(), 1e-200)  # products near 1e-308 underflow
+            assert_allclose(np.asarray(gradient)[i], slope, rtol=1e-8, atol=floor, err_msg=f"term {i} at {x}")
+            assert_allclose(np.asarray(hessian)[i], bend, rtol=1e-7, atol=10 * floor, err_msg=f"term {i} at {x}")
+    for x in (case.support[0] - 1, case.support[1] + 1):
+        for part in run(theta_of(case), np.float64(x)):
+            assert_array_equal(part, 0)
+
+
+def test_moments(case):
+    d = case.distribution
+    largest = {"III": 1.7, "inverse weibull": 1.7, "pareto": 1.7, "softplus_odds": 1, "linear_odds": 1}
+    names = [name for name, other in CASES.items() if other is case] + [case.family.name]
+    bound = min(largest.get(name, np.inf) for name in names)
+    cuts = np.unique([*case.support, *d.ilogcdf([-3, -0.7]), d.ilogsf(-3)])
+    for order in (1, 2):
+        if order >= bound:
+            assert d.moment(order) == np.inf
+            continue
+        parts = integrate.tanhsinh(lambda x, r=order: x**r * np.exp(d.logpdf(x)), cuts[:-1], cuts[1:], maxlevel=6)
+        assert d.moment(order) == pytest.approx(parts.integral.sum(), rel=1e-7)
+
+
+def test_sampling(case):
+    d = case.distribution
+    assert stats.kstest(np.exp(d.logcdf(d.sample(jax.random.key(0), 128))), "uniform").pvalue > 0.05
+    p = np.array([1e-3, 0.4, 0.9])
+    assert_allclose(np.exp(exact_logs(case, d.ppf(p))[1]), p, rtol=1e-10)
