@@ -70,6 +70,7 @@ def maximise(
     free: Array | None = None,
     active: Array = True,
     abandon: Callable[[Array, Any], Array] | None = None,
+    abandon_gain: float = float("inf"),
     polish: int = 1,
 ) -> Ascent:
     """Climb from `start`, in coordinates where a step of 1 is a large change.
@@ -78,8 +79,9 @@ def maximise(
     enough: on a climb toward infinity the gradient vanishes while the step does not.
 
     `free` marks the coordinates that may move. With `active` false nothing is evaluated, which
-    saves the work under `vmap` too. `abandon(x, objective(x))` ends a climb early. `polish` is the
-    number of steps taken after convergence, to have the Hessian at the peak to full precision.
+    saves the work under `vmap` too. `abandon(x, objective(x))` ends a climb early, once a step
+    promises less than `abandon_gain`. `polish` is the number of steps taken after convergence, to have
+    the Hessian at the peak to full precision.
     """
     tolerance = tolerances(start.dtype)
 
@@ -107,11 +109,12 @@ def maximise(
         settled = jnp.where(converged, state.settled + 1, 0)
         flat = usable & (gain < tolerance.gain * size) & (~curved | (length > 0.02))
         stuck = ~usable | (radius < tolerance.step**2) | (state.steps >= MAX_STEPS)
+        hopeless = usable & ~(gain > abandon_gain) & (False if abandon is None else abandon(x, at_x.value))
         outcome = first_of(
             (settled > polish, Outcome.PEAK),
             (converged, Outcome.RUNNING),
             (flat, Outcome.FLAT),
-            (usable & (False if abandon is None else abandon(x, at_x.value)), Outcome.ABANDONED),
+            (hopeless, Outcome.ABANDONED),
             (stuck, Outcome.STUCK),
             otherwise=Outcome.RUNNING,
         )
