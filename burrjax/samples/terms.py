@@ -69,6 +69,12 @@ class Rows(NamedTuple):
     entry: Array | None
     weight: Array
 
+    def padded(self) -> "Rows":
+        """Concrete rows at one of a few sizes."""
+        extra = (0, padded_size(len(self.weight)) - len(self.weight))
+        lower, upper, entry = (None if column is None else np.pad(column, extra, "edge") for column in self[:3])
+        return Rows(lower, upper, entry, np.pad(self.weight, extra))
+
     def terms(self, kinds: tuple[str, ...] = ("exact", "left", "right", "interval")) -> Terms:
         """The rows sorted into groups. Traced rows fill every group in `kinds`, with zero weights."""
         xp = namespace(self)
