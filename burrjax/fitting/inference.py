@@ -12,6 +12,7 @@ from burrjax.estimators.spacing import spacings_of
 from burrjax.estimators.verdict import Status
 from burrjax.fitting.interval import Interval, refit_counts, refit_note, require_resamples
 from burrjax.intervals import bias, methods, resampling
+from burrjax.intervals.canonical import AtValues, censors_at_values
 from burrjax.intervals.methods import Method
 from burrjax.intervals.problem import Problem, point_estimate
 from burrjax.numerics import checks
@@ -179,14 +180,16 @@ def _reported(fit: "Fit", target: Target, name: str) -> str:
         return name
     if fit.status == "boundary":
         return "profile"
-    return "rstar" if "rstar" in _usable(fit, target) else "approximate rstar"
+    return "rstar" if "rstar" in _usable(fit, target) else "empirical rstar"
 
 
 def _problem(fit: "Fit", resample: bool = False) -> Problem:
     """The kernels see padded terms, and a scheme only to resample: its sizes would force a compilation."""
     sample = spacings_of(fit.sample) if fit.method == "spacing" else fit.sample
-    scheme = resampling.scheme_like(sample) if resample else None
-    return Problem(fit.family, Sample(sample._terms.padded(), None, scheme), fit._estimate)
+    terms = sample._terms.padded()
+    scheme = resampling.scheme_like(sample) if resample else AtValues() if censors_at_values(sample) else None
+    rows = None if terms.entry is None or sample._rows is None else sample._rows.padded()
+    return Problem(fit.family, Sample(terms, rows, scheme), fit._estimate)
 
 
 def _with_information(fit: "Fit", problem: Problem, method: str, information: str) -> Problem:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 
 from burrjax.families import Family
 from burrjax.intervals import bootstrap, conditional, profile, rstar
+from burrjax.intervals.canonical import censors_at_values
 from burrjax.intervals.path import Path, Point
 from burrjax.intervals.problem import Problem
 from burrjax.intervals.wald import critical_value, wald_ends
@@ -33,7 +34,7 @@ class Method:
 
 def objection(method: str, family: Family, sample: Sample, target: Target) -> str | None:
     """Why the method does not apply, or None if it does. `sample` may be abstract."""
-    at_values = sample.scheme is not None and sample.scheme._censors_at_values
+    at_values = censors_at_values(sample)
     if method in ("wald", "log-wald") and family.edge_names and target.parameter in (None, *family.edge_names):
         return f"{family.edge_names[0]} moves the edge of the support, where the Wald theory can fail"
     if method == "log-wald" and target.range[0] < 0:
@@ -138,7 +139,7 @@ def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:
     if name not in ("rstar", "auto"):
         return None
     adjust = rstar.adjustment(path)
-    exact = name == "rstar" or path.one_peak
+    exact = name == "rstar" or (path.one_peak and censors_at_values(path.problem.sample))
 
     def guarded(point: Point, r: Array) -> Array:
         shift = adjust(point, r)

@@ -33,6 +33,7 @@ from burrjax.numerics.newton import Outcome, maximise, select
 from burrjax.targets import Target
 
 _STIFFNESS = 25.0  # ρ, over the profile's curvature at its peak
+_SPENT = 1e-5  # at a limit, the other parameters are climbed until less than this is left to gain
 _LOG_POWER_RANGE = (-12.0, 16.0)  # beyond this a family is its limiting law, to the accuracy needed
 
 
@@ -193,15 +194,15 @@ class Path:
             if not (chart.power and family.limits):
                 return jnp.asarray(False)
             log_power = result[1][0][family.names.index(chart.power)]
-            # Far along the path of a parameter that runs off, the penalty must first be met.
-            arrived = stiffness * (result[1][1] - tau) ** 2 < 1
             huge = (log_power > _LOG_POWER_RANGE[1]) & (chart.shifter is not None)
-            return (huge | (log_power < _LOG_POWER_RANGE[0])) & (arrived | (stiffness == 0))
+            return huge | (log_power < _LOG_POWER_RANGE[0])
 
         def run(start: tuple[Array, Array]) -> tuple[Array, tuple[Point, Array, Array]]:
             z, going = start
             if closed is None:
-                ascent = maximise(objective, z / sizes, active=going, abandon=at_limit, polish=0)
+                ascent = maximise(
+                    objective, z / sizes, active=going, abandon=at_limit, abandon_gain=_SPENT, polish=0
+                )
             else:
                 ascent = maximise_bounded(objective, z / sizes, closed, active=going)
             (_, (free, value)), (_, (jacobian, gradient)), (hessian, _) = ascent.at_x

@@ -93,7 +93,7 @@ class TestKnownC:
     x = np.array([0.2, 0.5, 0.6, 0.9, 1.3])
     total = np.log1p(x**2).sum() + 5 * np.log1p(1.3**2)
 
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def fit(self):
         return bj.fit(bj.burr12.fix(c=2), bj.RightTypeII(10, 5).observe(self.x))
 
