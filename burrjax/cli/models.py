@@ -1,6 +1,7 @@
 """The flags of `burrjax fit` that choose the model and the answers wanted."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +14,10 @@ if TYPE_CHECKING:
 _model = functools.partial(flag, "Model")
 _wanted = functools.partial(flag, "Answers")
 _FORMULA = f"Covariates on a parameter: 'scale=age + log(dose)'. Transforms: {', '.join(TRANSFORMS)} (categories)."
-_METHODS = "auto (the default), wald, log-wald, profile, rstar, bootstrap, percentile, conditional or none."
+_METHODS = (
+    "auto (the default), wald, log-wald, profile, rstar, bootstrap, percentile, conditional or none. "
+    "With --bayes: equal-tailed or highest-density."
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,10 @@ class WantedFlags:
             if kind == "ppf" and not 0 < at < 1:
                 raise ValueError(f"--quantile must be between 0 and 1, such as 0.1, not {at:g}")
 
+    def require_method(self, methods: Sequence[str]) -> None:
+        if self.interval not in (*methods, "none"):
+            raise ValueError(f"--interval must be one of {', '.join(methods)} or none here, not {self.interval!r}")
+
     def functions(self) -> list[tuple[str, str, float]]:
         """What is asked of the distribution: the flag's name, the method, and its argument."""
         lists = [
@@ -70,12 +78,19 @@ class WantedFlags:
         asked = [(name, kind, number(f"--{name}", text)) for name, kind, texts in lists for text in items(texts)]
         return list(dict.fromkeys(asked)) + [("mean", "mean", 0.0)] * self.mean
 
-    def targets(self) -> dict[str, str]:
-        """The same as the library's targets, by label."""
-        return {
-            "mean" if kind == "mean" else f"{name}({at:.12g})": "mean" if kind == "mean" else f"{kind}({at!r})"
-            for name, kind, at in self.functions()
-        }
+    def targets_for(self, family: "Family") -> dict[str, str]:
+        """The same as the library's targets, by label, each checked against the family's support."""
+        from burrjax.targets import as_target
+
+        targets = {}
+        for name, kind, at in self.functions():
+            label, target = ("mean", "mean") if kind == "mean" else (f"{name}({at:.12g})", f"{kind}({at!r})")
+            try:
+                as_target(family, target)
+            except ValueError as error:
+                raise ValueError(f"--{name}: {error}") from None
+            targets[label] = target
+        return targets
 
     def resampling(self) -> dict[str, int]:
         return {"seed": self.seed} | ({} if self.resamples is None else {"resamples": self.resamples})

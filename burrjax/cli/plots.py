@@ -22,10 +22,20 @@ def plot_path(text: str, made_later: Path | None = None) -> Path:
     return path
 
 
-def for_group(path: Path, number: int, label: str) -> Path:
-    """A file beside `path`. The label is a file's text, so only its letters and digits enter the name."""
-    words = "-".join(re.findall(r"[A-Za-z0-9]+", label))[:40]
-    return path.with_stem(f"{path.stem}-{number}-{words}".rstrip("-"))
+class Pictures:
+    """The file that --plot names, or with --by a file beside it for each group."""
+
+    def __init__(self, text: str | None) -> None:
+        self.path = None if text is None else plot_path(text)
+        self._made = 0
+
+    def write(self, figure: Any, label: str | None) -> None:
+        assert self.path is not None
+        self._made += 1
+        # The label is a file's text, so only its letters and digits enter the name.
+        words = "-".join(re.findall(r"[A-Za-z0-9]+", label or ""))[:40]
+        stem = self.path.stem if label is None else f"{self.path.stem}-{self._made}-{words}".rstrip("-")
+        save(figure, self.path.with_stem(stem))
 
 
 def save(figure: Any, path: Path) -> None:

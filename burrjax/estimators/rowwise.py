@@ -18,6 +18,7 @@ from burrjax.numerics import lbfgs
 from burrjax.numerics.arrays import Array, padded_size
 from burrjax.numerics.compiling import kernel
 from burrjax.samples import Rows, Terms
+from burrjax.targets import Target
 
 _COLUMN_BLOCK = 8
 
@@ -98,3 +99,13 @@ def pooled_starts(family: Family, terms: Terms) -> tuple[Array, Array, Array]:
 
     thetas = jax.vmap(theta_at)(starts(chart)[0])
     return jax.vmap(family._unconstrain)(thetas), parameter_step_sizes(family, thetas[0]), chart.extent.spread
+
+
+@kernel()
+def target_slope(family: Family, target: Target, free: Array) -> tuple[Array, Array, Array]:
+    """A target at unconstrained parameters, its value on its free scale, and the gradient of that."""
+
+    def freed(free: Array) -> Array:
+        return target.free_at(family, family._constrain(free))
+
+    return target.at(family, family._constrain(free)), freed(free), jax.jacfwd(freed)(free)

@@ -1,6 +1,7 @@
 """A regression set up for climbing, and the way back from its coordinates to the user's coefficients."""
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import block_diag
 
 from burrjax.estimators.rowwise import padded_model, pooled_starts
@@ -37,3 +38,7 @@ class RegressionProblem:
         self.surface = Surface(family, padded_model(counted, self.columns[live], self.owners), kinds, power)
         # Each start is the nearest that the columns come to parameters shared by all rows.
         self.starts = [self.surface.at(means * (self.owners @ start) / sizes**2) for start in starts]
+
+    def matrix_for(self, data: pd.DataFrame) -> np.ndarray:
+        """The columns of `matrix` for new rows."""
+        return np.hstack([design.matrix_for(data) for design in self.designs])

@@ -10,18 +10,20 @@ import jax
 import numpy as np
 from scipy.special import chdtrc
 
+from burrjax.estimators.rowwise import target_slope
 from burrjax.estimators.surface import Point, inverse_root
 from burrjax.families import Distribution, Family
 from burrjax.families.law import POSITIVE, REAL
-from burrjax.fitting.inference import Interval
+from burrjax.fitting.interval import Interval
 from burrjax.fitting.regression_design import as_frame
 from burrjax.fitting.regression_problem import RegressionProblem
 from burrjax.fitting.regression_profile import profile_end
 from burrjax.numerics import checks
-from burrjax.numerics.precision import in_float64
+from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.special import constrain, unconstrain
 from burrjax.samples import Sample
 from burrjax.tables import Printable, Table
+from burrjax.targets import Target, as_target
 
 
 class LikelihoodRatio(NamedTuple):
@@ -80,22 +82,33 @@ class Regression(Printable):
         if self.limit is not None:
             return self.limit.distribution(data)
         self._require_peak("distribution")
-        frame, problem = as_frame(data), self._problem
-        matrix = np.hstack([design.matrix_for(frame) for design in problem.designs])
-        free = matrix @ (self._coefficients[:, None] * problem.owners)
+        free = self._problem.matrix_for(as_frame(data)) @ (self._coefficients[:, None] * self._problem.owners)
         return self.family(
             *(_unlinked(free[:, i], self.family._ranges[n])[0] for i, n in enumerate(self.family.names))
         )
 
     @in_float64
-    def interval(self, name: str, level: float = 0.95, method: str = "auto") -> Interval:
+    def estimate(self, target: Any, *, at: Any) -> float:
+        """A function of the distribution, named as for `Fit.interval`, for the one row of covariates `at`."""
+        if self.limit is not None:
+            return self.limit.estimate(target, at=at)
+        return self._derived(as_target(self.family, target), at)[0]
+
+    @in_float64
+    def interval(self, target: Any, level: float = 0.95, method: str = "auto", *, at: Any = None) -> Interval:
         """An interval for one of `params`: "wald", or "profile", which "auto" means. An end may be infinite.
 
         The profile interval holds the values at which 2(l̂ − l) ≤ z², with the other coefficients refitted.
+        With `at`, the target is as for `estimate`, and the method is "log-wald": Wald's interval for the
+        logarithm of a positive target, or for the logit of a probability.
         """
-        checks.require_one_of("name", name, self._problem.labels)
-        checks.require_one_of("method", method, ["auto", "wald", "profile"])
         z = NormalDist().inv_cdf((1 + checks.as_level(level)) / 2)
+        if at is not None:
+            checks.require_one_of("method, with at,", method, ["auto", "log-wald"])
+            return self._derived_interval(as_target(self.family, target), at, z, level)
+        name = target
+        checks.require_one_of("target, without at,", name, self._problem.labels)
+        checks.require_one_of("method", method, ["auto", "wald", "profile"])
         peak, index = self._require_peak("interval"), self._problem.labels.index(name)
         if math.isnan(self.se[name]):
             raise ValueError(f"{name} moves the edge of the support, so the usual intervals do not hold for it")
@@ -126,6 +139,26 @@ class Regression(Printable):
             raise ValueError("smaller is the same model as this one, so there is nothing to test")
         statistic = max(2 * (self.loglik - smaller.loglik), 0.0)
         return LikelihoodRatio(statistic, df, float(chdtrc(df, statistic)))
+
+    def _derived(self, target: Target, at: Any) -> tuple[float, float, float]:
+        """The target, its value on a scale with no ends, and the standard error of that by the delta method."""
+        self._require_peak("estimate")
+        frame = as_frame(at)
+        if len(frame) != 1:
+            raise ValueError(f"at must be one row of covariates, but has {len(frame)}")
+        to_free = self._problem.matrix_for(frame) * self._problem.owners.T
+        value, free, slope = to_host(target_slope.sized(1)(self.family, target, to_free @ self._coefficients))
+        return value, free, math.sqrt(slope @ to_free @ self._link_cov @ to_free.T @ slope)
+
+    def _derived_interval(self, target: Target, at: Any, z: float, level: float) -> Interval:
+        self._require_peak("interval")
+        value, free, error = self._derived(target, at)
+        if not math.isfinite(free + error):
+            edges = self.family.edge_names
+            why = f"{edges[0]} moves the edge of the support" if edges else f"its estimate is {value}"
+            raise ValueError(f"there is no interval for {target.name}: {why}")
+        ends = _unlinked(free + z * error * np.array([-1, 1]), target.range)[0]
+        return Interval(ends, "wald" if target.range == REAL else "log-wald", level)
 
     def _span(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The offset and the columns that make a parameter's linear predictor."""

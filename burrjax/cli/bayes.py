@@ -1,0 +1,82 @@
+"""The answer of `burrjax fit --bayes`."""
+
+import dataclasses
+import math
+from typing import TYPE_CHECKING, Any
+
+from burrjax.cli.flags import Texts, number_pairs
+from burrjax.cli.lines import Line, line_fields, model_fields, model_title, sample_note, table_of
+from burrjax.cli.models import WantedFlags
+from burrjax.cli.output import NO_ANSWER, Answer, reworded
+from burrjax.cli.plots import Pictures
+from burrjax.cli.samples import Group
+
+if TYPE_CHECKING:
+    from burrjax.estimators.priors import ConjugatePrior
+    from burrjax.families import Family
+    from burrjax.fitting.interval import Interval
+    from burrjax.fitting.posterior import Posterior
+
+METHODS = ("auto", "equal-tailed", "highest-density")
+_DEFAULT_PRIOR = "1/θ for each positive parameter θ, and flat for any other"
+_REMEDY = "Give --prior, hold a parameter with --fix, or fit --standard."
+
+
+def prior_of(texts: Texts) -> "ConjugatePrior":
+    from burrjax.estimators.priors import ConjugatePrior
+
+    given = number_pairs("--prior", texts, "k_shape=2")
+    names = [field.name for field in dataclasses.fields(ConjugatePrior)]
+    for name in given.keys() - set(names):
+        raise ValueError(f"--prior takes {', '.join(names)}, not {name!r}")
+    return ConjugatePrior(**given)
+
+
+def answer(
+    family: "Family", prior: "ConjugatePrior", wanted: WantedFlags, pictures: Pictures, group: Group
+) -> Answer:
+    from burrjax.fitting.posterior import posterior
+
+    targets = wanted.targets_for(family)
+    fields = {**model_fields(family), "method": "bayes", "prior": dataclasses.asdict(prior), "loglik": None}
+    try:
+        post = posterior(family, group.sample, prior)
+    except ValueError as error:
+        if "improper" not in str(error):
+            raise
+        message, unknown = f"{reworded(str(error))} {_REMEDY}", dict.fromkeys(family.names)
+        text = table_of(f"{model_title(family)}, posterior: improper", (), (), wanted.level, [message])
+        fields = {"status": "improper", **fields, "params": unknown, "se": unknown, "message": message}
+        return Answer(text, fields, NO_ANSWER)
+
+    parameters = [_line(post, name, name, wanted) for name in family.names]
+    derived = [_line(post, label, target, wanted) for label, target in targets.items()]
+    notes = [sample_note(group.sample), f"Prior: {prior if any(fields['prior'].values()) else _DEFAULT_PRIOR}."]
+    header = ("", "mean", "std. dev.")
+    text = table_of(f"{model_title(family)}, posterior", header, [*parameters, *derived], wanted.level, notes)
+    fields |= {
+        "params": {line.label: line.estimate for line in parameters},
+        "se": {line.label: line.error for line in parameters},
+        **line_fields(parameters, derived, wanted.level),
+    }
+    if pictures.path is not None:
+        pictures.write(_marginals(post), group.label)
+    return Answer(text, {"status": "converged", **fields})
+
+
+def _line(post: "Posterior", label: str, target: str, wanted: WantedFlags) -> Line:
+    mean = post.moment(target)
+    variance = post.variance[target] if target in post.family.names else post.moment(target, 2) - mean**2
+    line = Line(label, mean, math.sqrt(variance) if variance >= 0 else math.nan)
+    return line if wanted.interval == "none" else line.with_interval(_credible, post, target, wanted)
+
+
+def _credible(post: "Posterior", target: str, wanted: WantedFlags) -> "Interval":
+    from burrjax.fitting.interval import Interval
+
+    method = "equal-tailed" if wanted.interval == "auto" else wanted.interval
+    return Interval(post.interval(target, wanted.level, method), method, wanted.level)
+
+
+def _marginals(post: "Posterior") -> Any:
+    raise NotImplementedError

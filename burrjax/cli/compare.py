@@ -1,0 +1,7 @@
+"""`burrjax compare`."""
+
+EXAMPLES = ()
+
+
+def command() -> None:
+    pass

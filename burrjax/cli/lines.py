@@ -1,0 +1,106 @@
+"""The lines of a result's table: an estimate, its error and its interval."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from burrjax.cli.output import reworded
+from burrjax.tables import Table
+
+if TYPE_CHECKING:
+    from burrjax.families import Family
+    from burrjax.fitting.interval import Interval
+    from burrjax.fitting.regression_result import Regression
+    from burrjax.fitting.result import Fit
+    from burrjax.samples import Sample
+
+T = TypeVar("T")
+FOUND = "The likelihood has a maximum, and nothing higher was found."
+_MOST_THREADS = 4
+
+
+class Line(NamedTuple):
+    label: str
+    estimate: float = math.nan
+    error: float = math.nan
+    interval: "Interval | None" = None
+    refusal: str = ""  # why there is no interval
+
+    def with_interval(self, find: Callable[..., "Interval"], *args: Any, **settings: Any) -> "Line":
+        """An interval that cannot be had costs a note, and not the rest of the answer."""
+        try:
+            return self._replace(interval=find(*args, **settings))
+        except ValueError as error:
+            return self._replace(refusal=reworded(str(error)))
+
+    def interval_fields(self) -> dict[str, Any]:
+        found = self.interval
+        if found is None:
+            return {"method": None, "note": self.refusal}
+        refits = {} if found.refits is None else {"refits": found.refits}
+        return {"lower": found.lower, "upper": found.upper, "method": found.method, "note": found.note, **refits}
+
+
+def at_once(jobs: Sequence[Callable[[], T]]) -> list[T]:
+    """Run jobs that each compile a program. The compiler releases the GIL, so one traces while another compiles."""
+    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    try:
+        return list(pool.map(lambda job: job(), jobs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def table_of(
+    title: str, header: Sequence[str], lines: Sequence[Line], level: float, notes: Iterable[str] = ()
+) -> str:
+    """`header` names the label, the estimate and the error. The intervals' notes follow `notes`, each once."""
+    rows: list[list[Any]] = [[line.label, line.estimate, _blank_if_nan(line.error)] for line in lines]
+    if any(line.interval for line in lines):
+        header = [*header, f"{100 * level:.6g}% from", "to", "method"]
+        for row, line in zip(rows, lines, strict=True):
+            row += ["", "", ""] if line.interval is None else [*line.interval, line.interval.method]
+    labels: dict[str, list[str]] = {}
+    for line in lines:
+        if note := line.refusal or (line.interval and line.interval.note):
+            labels.setdefault(note, []).append(line.label)
+    remarks = [f"{', '.join(names)}: {note}" for note, names in labels.items()]
+    return Table(title, header, rows, [reworded(note) for note in (*notes, *remarks) if note]).text()
+
+
+def line_fields(parameters: Sequence[Line], targets: Sequence[Line], level: float) -> dict[str, Any]:
+    tried = [line for line in (*parameters, *targets) if line.interval or line.refusal]
+    return {
+        "estimates": {line.label: line.estimate for line in targets},
+        "level": level,
+        "intervals": {line.label: line.interval_fields() for line in tried},
+    }
+
+
+def model_title(family: "Family") -> str:
+    added = [word for name, word in (("loc", "a location"), ("scale", "a scale")) if name in family.names]
+    fixed = "".join(f", {name} = {value:g} fixed" for name, value in family.fixed.items())
+    return family.title + f" with {' and '.join(added)}" * bool(added and family.name.startswith("burr")) + fixed
+
+
+def model_fields(family: "Family") -> dict[str, Any]:
+    return {"family": family.name, "fixed": family.fixed}
+
+
+def likelihood_fields(found: "Fit | Regression") -> dict[str, Any]:
+    figures = {name: getattr(found, name) for name in ("params", "se", "cov", "loglik", "aic", "bic")}
+    return {**model_fields(found.family), **figures, "message": reworded(found.message)}
+
+
+def likelihood_note(found: "Fit | Regression") -> str:
+    supremum = " (supremum)" * (found.status == "boundary")
+    return f"Log-likelihood {found.loglik:.8g}{supremum}, AIC {found.aic:.8g}, BIC {found.bic:.8g}."
+
+
+def sample_note(sample: "Sample") -> str:
+    return f"Sample: {sample._summary()}{f', from {sample.scheme!r}' * (sample.scheme is not None)}."
+
+
+def _blank_if_nan(value: float) -> float | str:
+    return "" if math.isnan(value) else value
