@@ -91,7 +91,7 @@ class BestRemovals(Printable):
     def _table(self) -> Table:
         plan = ", ".join(f"{r} at failure {i}" for i, r in enumerate(self.removals, 1) if r) or "none"
         how = (
-            f"All {self._tried:,} plans were tried."
+            f"Every plan was tried: {self._tried:,} in all."
             if self.exhaustive
             else f"A local search tried {self._tried:,} plans; a better one may exist."
         )
@@ -111,7 +111,7 @@ def best_removals(d: Distribution, n: int, observed: int, target: Any) -> BestRe
     failures, and the result says so.
 
     >>> bj.best_removals(bj.burr12(c=2, k=3), n=10, observed=4, target="ppf(0.1)").removals
-    (0, 0, 0, 6)
+    (0, 0, 6, 0)
     """
     slope, name = _slope_of(d, target)
     type_ii = RightTypeII(checks.as_count("n", n), observed)

@@ -4,7 +4,7 @@ The nodes do not adapt to the law, and nothing checks that the information exist
 parameter that moves an edge are refused.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
@@ -49,24 +49,39 @@ class Rule:
     around_first: tuple[Array, Array] | None = None
     censoring: Distribution | None = None
     start: Array | None = None
-    inspections: tuple[Array, Array] | None = None  # n and the times
+    inspections: Array | None = None
+    copies: Array = 1.0  # n, where the rest describes one unit
 
 
 def expected_rule(family: Family, scheme: Scheme) -> Rule:
     """The rule for the expected information under a concrete scheme."""
     _require_fixed_support(family)
     if type(scheme) is schemes.Inspection:
-        return Rule(inspections=(float(scheme.n), scheme.times))
+        return Rule(inspections=scheme.times, copies=float(scheme.n))
     exposure = exposure_of(scheme, family._law.side)
     if exposure is None:
-        raise ValueError(f"the expected information under {label(scheme)} needs simulation, so it has no rule")
+        raise ValueError(
+            f"the expected information under {label(scheme)} needs simulation, which a study does not nest"
+        )
     return _rule(exposure)
 
 
-def limiting_rule(family: Family, left: float = 0.0, right: float = 0.0) -> Rule:
-    """The rule for the limiting information of one unit."""
+def limiting_rule(family: Family, scheme: Scheme) -> Rule:
+    """The rule for n times the limiting information, at the fractions that the scheme censors."""
     _require_fixed_support(family)
-    return _rule(limiting_exposure(left, right, family._law.side))
+    match scheme:
+        case schemes.Complete() | schemes.RightTypeII():
+            left, right = 0, scheme.n - scheme.observed
+        case schemes.LeftTypeII():
+            left, right = scheme.n - scheme.observed, 0
+        case schemes.DoublyTypeII():
+            left, right = scheme.left, scheme.right
+        case _:
+            raise ValueError(
+                f"the limiting information needs fixed fractions censored at the two ends, unlike {label(scheme)}"
+            )
+    exposure = limiting_exposure(left / scheme.n, right / scheme.n, family._law.side)
+    return replace(_rule(exposure), copies=float(scheme.n))
 
 
 @kernel()
@@ -76,7 +91,7 @@ def information_at(family: Family, theta: Array, rule: Rule) -> Array:
     `family` must not be on its working axis if the scheme has times or a censoring law, which are in x.
     """
     if rule.inspections is not None:
-        return floats(rule.inspections[0]) * grouped_information(family, theta, rule.inspections[1])
+        return floats(rule.copies) * grouped_information(family, theta, rule.inspections)
     assert rule.early is not None
     nodes = [_nodes(rule.early)]
     if rule.stop is not None:
@@ -102,7 +117,7 @@ def information_at(family: Family, theta: Array, rule: Rule) -> Array:
         total += squares(first_score(found, t, *rule.around_first), density)
     if rule.start is not None:
         total += squares(cut_score(found, t), jnp.zeros_like(t).at[-1].set(1))
-    return total
+    return floats(rule.copies) * total
 
 
 def _rule(exposure: Exposure) -> Rule:
@@ -171,5 +186,5 @@ def _require_fixed_support(family: Family) -> None:
     if family.edge_names:
         raise ValueError(
             f"in {family!r}, {' and '.join(family.edge_names)} can move an edge of the support, so whether the "
-            "information exists depends on the parameters; call expected_information at each"
+            "information exists depends on the parameters"
         )

@@ -20,6 +20,7 @@ from burrjax.numerics.precision import in_float64
 from burrjax.samples import Sample
 from burrjax.schemes import Scheme
 from burrjax.studies import estimators as estimating
+from burrjax.studies.informed import INFORMED, rules_for, split
 from burrjax.studies.kernel import Inputs, Recipe, Stage
 from burrjax.studies.outline import CellOutline, Outline
 from burrjax.studies.seeds import cell_words, index_words, replicate_key
@@ -90,7 +91,7 @@ def make_design(
         truths = tuple(_truth(target, d, fitted, start) for target in wanted.values())
         inputs = Inputs(
             cell_words(seed, d, scheme), d.family, d._theta, scheme, fitted, start,
-            tuple(wanted.values()), np.array(truths), np.float64(level),
+            tuple(wanted.values()), np.array(truths), np.float64(level), rules_for(recipe.methods, fitted, scheme),
         )  # fmt: skip
         # The default method is never refused: where it does not apply, it goes unanswered.
         cells.append(_cell(inputs, recipe, specs, () if intervals is None else recipe.methods))
@@ -107,7 +108,7 @@ def _cell(inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any], asked: tuple
 
     sample = jax.eval_shape(draw, inputs.true_theta)._under(scheme)
     for name, target in itertools.product(asked, inputs.targets):
-        methods.require_applicable(name, family, sample, target)
+        methods.require_applicable(split(name)[0], family, sample, target)
     for label, spec in specs.items():
         estimating.require_applicable(label, spec, family, sample)
     one_axis = all(other._axis is true._axis and other._frame is None for other in (true, family, *family.limits))
@@ -153,7 +154,7 @@ def _methods(intervals: Any, likelihood: str | None) -> tuple[str, ...]:
         return () if likelihood is None else ("wald",)
     names = _listed(intervals)
     for name in names:
-        checks.require_one_of("each of intervals", name, methods.METHODS)
+        checks.require_one_of("each of intervals", name, [*methods.METHODS, *INFORMED])
     if names and likelihood is None:
         raise ValueError(f"intervals is {names}, but intervals belong to the estimator 'mle'; add it to estimators")
     return tuple(dict.fromkeys(names))

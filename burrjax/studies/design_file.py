@@ -16,6 +16,7 @@ from burrjax.intervals.methods import METHODS
 from burrjax.numerics import checks
 from burrjax.studies.estimators import NAMES
 from burrjax.studies.figures import OVER
+from burrjax.studies.informed import INFORMED
 
 _NUMBER = (int, float)
 _PLAIN: dict[str, tuple[type, ...]] = {
@@ -170,7 +171,7 @@ def _targets(value: Any) -> Any:
 
 def _intervals(value: Any) -> list[str]:
     for name in _each(value):
-        checks.require_one_of("a method", name, METHODS)
+        checks.require_one_of("a method", name, [*METHODS, *INFORMED])
     return _each(value)
 
 

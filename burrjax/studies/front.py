@@ -54,7 +54,8 @@ def study(
     - `targets`: a list, or a dict by label, of parameters (the default is all), of text such as
       "ppf(0.1)", or of functions of the distribution.
     - `intervals`: methods as in `Fit.interval`, at `level`; the default is "wald". A bootstrap draws
-      `resamples`. With `widths=False` only coverage is found, which is quicker.
+      `resamples`. With `widths=False` only coverage is found, which is quicker. "wald-expected" and
+      "wald-limiting", and the same with "log-wald", use that information in place of the observed.
     - `until_mcse`: such as {"coverage": 0.001}. Each cell stops there, or else at `replicates`.
     - `dtype`: "float32" computes in single precision.
     - `keep`: true keeps every replicate's results for `per_replicate`; a path writes them as Parquet.

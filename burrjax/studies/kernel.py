@@ -18,6 +18,7 @@ from burrjax.numerics.compiling import kernel
 from burrjax.samples import Terms
 from burrjax.schemes import Scheme
 from burrjax.studies.estimators import LIKELIHOOD, parameters
+from burrjax.studies.informed import informed, split
 from burrjax.studies.seeds import replicate_key, resampling_key
 from burrjax.targets import Target
 
@@ -60,6 +61,7 @@ class Inputs(NamedTuple):
     targets: tuple[Target, ...]
     truths: Array
     level: Array
+    rules: dict[str, Any]  # see `informed.rules_for`
 
 
 @kernel("recipe", "stage", "block")
@@ -100,13 +102,15 @@ def _replicate(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: S
             theta = parameters(spec, *(_in_x(problem, inputs, key) if recipe.on_axis else problem), resampling)
             values += [_value(target, inputs.family, theta) for target in inputs.targets]
 
-    for name in recipe.methods:
+    problems = {kind: informed(problem, inputs.family, rule) for kind, rule in inputs.rules.items()}
+    for name, kind in map(split, recipe.methods):
+        given = problems.get(kind, problem)
         method = Method(name, resamples=recipe.resamples, boundaries=stage >= Stage.BOUNDARIES)
         for index, target in enumerate(inputs.targets):
             if recipe.widths:
-                values += list(ends(method, problem, target, inputs.level, resampling))
+                values += list(ends(method, given, target, inputs.level, resampling))
             else:
-                values.append(side(method, problem, target, inputs.level, resampling, inputs.truths[index]))
+                values.append(side(method, given, target, inputs.level, resampling, inputs.truths[index]))
     status = jnp.where(unsettled, UNSETTLED, estimate.status).astype(jnp.int8)
     return status, jnp.stack([floats(value) for value in values])
 
@@ -118,7 +122,7 @@ def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage:
         return estimate, estimate.status != int(Status.CONVERGED)
     verdict = solve(family, terms, fallback=stage == Stage.FALLBACK, polish=int(stage != Stage.VERDICT))
     unsettled = verdict.stuck & (stage != Stage.FALLBACK)
-    if stage == Stage.VERDICT and not set(recipe.methods) <= {"wald", "log-wald"}:
+    if stage == Stage.VERDICT and not {split(name)[0] for name in recipe.methods} <= {"wald", "log-wald"}:
         unsettled |= verdict.estimate.status == int(Status.BOUNDARY)
     return verdict.estimate, unsettled
 

@@ -10,6 +10,7 @@ from burrjax.information.expected import label
 from burrjax.information.verifying.formulas import Formula, Index
 from burrjax.information.verifying.outcomes import Outcome, Outcomes, evaluate
 from burrjax.numerics.arrays import Array
+from burrjax.schemes import Complete, Scheme
 
 _FEWEST = 4  # trials, below which a pattern may be chance
 _CLOSE = 10  # a pattern must hold to this many times the tolerance
@@ -23,10 +24,14 @@ def diagnose(formula: Formula, index: Index, outcomes: list[Outcome], uncensored
     found = enough and (_factor(formula, usable) or _swap(formula, index, usable))
     if found and "factor" not in found:
         return found
+    right = _right_schemes(outcomes)
+    complete = {id(o.trial.scheme) for o in outcomes if type(o.trial.scheme) is Complete}
+    if right and {id(scheme) for scheme in right} != complete:
+        return f"right only under {', '.join(map(label, right))}"
     # Ignoring the censoring can amount to a factor, such as n/m, and then both are worth knowing.
-    notes = ["right only without censoring"] if uncensored() else []
+    notes = ["right only without censoring"] if right or uncensored() else []
     notes += [found] if found else []
-    return "; ".join(notes) or (enough and _offset(usable)) or _some_schemes(outcomes)
+    return "; ".join(notes) or (_offset(usable) if enough else "")
 
 
 def matrix_faults(formula: Formula, outcomes: Outcomes) -> list[str]:
@@ -121,7 +126,7 @@ def _offset(outcomes: list[Outcome]) -> str:
     return f"off by the constant {offset:+.6g}" if constant else ""
 
 
-def _some_schemes(outcomes: list[Outcome]) -> str:
+def _right_schemes(outcomes: list[Outcome]) -> list[Scheme]:
     wrong = {id(outcome.trial.scheme) for outcome in outcomes if outcome.state != "agrees"}
     right = {id(o.trial.scheme): o.trial.scheme for o in outcomes if id(o.trial.scheme) not in wrong}
-    return f"right only under {', '.join(map(label, right.values()))}" if right else ""
+    return list(right.values())

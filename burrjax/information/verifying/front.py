@@ -121,8 +121,8 @@ def _caveats(trials: list[Trial]) -> list[str]:
             slack = max(np.max(truth.slack / truth.scale) for truth in (t.truths["expected"] for t in own))
             if slack:
                 notes.append(
-                    f"Under {label(scheme)} the expected information is simulated, so errors of up to five standard "
-                    f"errors pass; here that is at most {slack:.1%}."
+                    f"Under {label(scheme)} the expected information is simulated, so errors of up to five "
+                    f"standard errors pass; here that is at most {slack:.1%}."
                 )
         elif not scheme._censors_at_values and all(t.known["sample"]._terms[1:] == (None,) * 4 for t in own):
             notes.append(f"Under {label(scheme)} no unit was ever censored; give ranges that suit the scheme.")

@@ -1,0 +1,39 @@
+"""Wald intervals from the expected or the limiting information at each replicate's estimate."""
+
+from typing import TYPE_CHECKING
+
+import jax.numpy as jnp
+
+from burrjax.families import Family
+from burrjax.intervals.problem import Problem
+from burrjax.numerics.linalg import factorise
+from burrjax.schemes import Scheme
+
+if TYPE_CHECKING:  # most studies never need that package
+    from burrjax.information.traced import Rule
+
+_KINDS = ("expected", "limiting")
+INFORMED = {f"{method}-{kind}": (method, kind) for method in ("wald", "log-wald") for kind in _KINDS}
+
+
+def split(name: str) -> tuple[str, str]:
+    """The interval method that a study's name for it stands for, and the information that it uses."""
+    return INFORMED.get(name, (name, "observed"))
+
+
+def rules_for(names: tuple[str, ...], family: Family, scheme: Scheme) -> dict[str, "Rule"]:
+    kinds = [kind for kind in _KINDS if any(split(name)[1] == kind for name in names)]
+    if not kinds:
+        return {}
+    from burrjax.information.traced import expected_rule, limiting_rule
+
+    return {kind: (expected_rule if kind == "expected" else limiting_rule)(family, scheme) for kind in kinds}
+
+
+def informed(problem: Problem, family: Family, rule: "Rule") -> Problem:
+    """The problem with the rule's inverse information as its covariance. `family` is not on its working axis."""
+    from burrjax.information.traced import information_at
+
+    factors = factorise(information_at(family, problem.estimate.theta, rule))
+    cov = jnp.where(problem.converged & (factors.least > 0), factors.inverse(), jnp.nan)
+    return problem._replace(estimate=problem.estimate._replace(cov=cov))
