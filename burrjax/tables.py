@@ -11,6 +11,26 @@ def number(value: Any, digits: int = 6) -> str:
     return "–" if math.isnan(value) else f"{value:.{digits}g}"
 
 
+def printable(text: str) -> str:
+    r"""Return `text` with control and invisible characters spelled out, so that a terminal only shows it.
+
+    Brackets are left alone: print the result with markup off.
+
+    >>> print(printable("life\x1b[2J"))
+    life\x1b[2J
+    """
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def plot_label(text: str) -> str:
+    r"""Return `text` as a label that matplotlib will not take for mathematics.
+
+    >>> print(plot_label("cost in $ (2020 $)"))
+    cost in \$ (2020 \$)
+    """
+    return printable(text).replace("$", r"\$")
+
+
 class Table(NamedTuple):
     title: str
     header: Sequence[str] = ()

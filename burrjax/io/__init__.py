@@ -4,7 +4,7 @@ from burrjax.io.errors import ReadError
 from burrjax.io.options import ReadOptions
 from burrjax.io.read import read_data, read_groups, read_sample
 from burrjax.io.reading import Reading
-from burrjax.io.text import plot_label, printable
+from burrjax.tables import plot_label, printable
 
 __all__ = [
     "ReadError",

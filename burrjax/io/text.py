@@ -4,32 +4,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from burrjax.tables import printable
+
 # Not NFKC, which would turn 10³ into 103.
 _PLAIN_FORMS: dict[int, str | None] = {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
 _PLAIN_FORMS |= dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " ")
 _PLAIN_FORMS |= dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _PLAIN_FORMS |= str.maketrans({"−": "-", "–": "-", "—": "-", "’": "'", "‘": "'", "“": '"', "”": '"'})
 _PLAIN_FORMS |= str.maketrans({"≤": "<=", "≥": ">="})
-
-
-def printable(text: str) -> str:
-    r"""Return `text` with control and invisible characters spelled out, so that a terminal only shows it.
-
-    Brackets are left alone: print the result with markup off.
-
-    >>> print(printable("life\x1b[2J"))
-    life\x1b[2J
-    """
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-def plot_label(text: str) -> str:
-    r"""Return `text` as a label that matplotlib will not take for mathematics.
-
-    >>> print(plot_label("cost in $ (2020 $)"))
-    cost in \$ (2020 \$)
-    """
-    return printable(text).replace("$", r"\$")
 
 
 def quoted(text: str) -> str:
