@@ -1,0 +1,153 @@
+"""How far a censored sample lies from a law: four statistics of one process, as a kernel.
+
+On the scale u = F(x) each unit is a point, or is spread evenly over the range that it is known to lie in.
+D(u) is the weight at or below u, less its expectation. A late entry is a range with negative weight.
+Under the law D has mean zero whatever the censoring, and for a complete sample it is n(F_n − u).
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from burrjax.estimators.verdict import Estimate
+from burrjax.families import Family
+from burrjax.intervals.problem import of_fitted_law
+from burrjax.numerics.arrays import Array, floats
+from burrjax.samples import Terms
+
+TESTS = {"ks": "Kolmogorov–Smirnov", "ad": "Anderson–Darling", "cvm": "Cramér–von Mises", "chi2": "chi-square"}
+MOST_CELLS = 64
+
+_EDGE = 1e-15  # u is kept this far from 0 and 1, where A² would be infinite
+_NARROW = 1e-9  # a range of u that counts as a point
+
+
+class Cells(NamedTuple):
+    """The chi-square's cells: `count` of equal probability, or else those between `cuts`, which are values of x."""
+
+    count: Array
+    cuts: Array | None = None
+
+
+class _Process(NamedTuple):
+    """D is `start` just after each knot, and moves at `slope` until the next."""
+
+    knots: Array
+    start: Array
+    slope: Array
+
+    def at(self, u: Array) -> Array:
+        index = jnp.searchsorted(self.knots, u, side="right") - 1
+        return self.start[index] + self.slope[index] * (u - self.knots[index])
+
+
+def statistics(family: Family, estimate: Estimate, terms: Terms, cells: Cells) -> Array:
+    """The statistics in the order of `TESTS`, under the fitted law or its limit; NaN if there is neither."""
+    present = [group for group in terms if group is not None]
+    columns = [column for group in present for column in group[:-1]] + [cells.cuts] * (cells.cuts is not None)
+    x = jnp.concatenate([floats(column) for column in columns])
+    u = of_fitted_law(family, estimate, lambda law, theta: law._at(theta).cdf(x))
+    parts = iter(jnp.split(jnp.clip(u, _EDGE, 1 - _EDGE), np.cumsum([len(column) for column in columns[:-1]])))
+    terms = Terms(*(g and type(g)(*(next(parts) for _ in g[:-1]), floats(g.weight)) for g in terms))
+    terms = _without_fitted_edge(family, estimate, terms)
+
+    units = sum(jnp.sum(jnp.maximum(group.weight, 0)) for group in terms[:4] if group is not None)
+    process = _process(terms)
+    edges = _even_edges(terms, cells.count) if cells.cuts is None else next(parts)
+    found = jnp.stack([*_distances(process), _pearson(process, edges)]) / units
+    return jnp.where(jnp.all(jnp.isnan(u)), jnp.nan, found)
+
+
+def _without_fitted_edge(family: Family, estimate: Estimate, terms: Terms) -> Terms:
+    """An estimated edge sits on the extreme value, so that unit has u = 0 or 1 and says nothing of the fit."""
+    if terms.exact is None or not any(law._law.closed and law.edge_names for law in (family, *family.limits)):
+        return terms
+    u, weight = terms.exact
+
+    def distance(law: Family, _: Array) -> Array:
+        movable = law._law.closed and law.edge_names
+        return (u if law._law.closed == "low" else 1 - u) if movable else jnp.ones_like(u)
+
+    gap = jnp.where(weight > 0, of_fitted_law(family, estimate, distance), 1)
+    index = jnp.argmin(gap)
+    spent = jnp.where(gap[index] < 1e-7, jnp.minimum(weight[index], 1), 0)
+    return terms._replace(exact=terms.exact._replace(weight=weight.at[index].add(-spent)))
+
+
+def _process(terms: Terms) -> _Process:
+    exact, left, right, interval, entry = terms
+    events, opening, total = [], floats(0.0), floats(0.0)  # an event is (u, jump, change of slope)
+
+    def spread(low: Array, high: Array, weight: Array) -> tuple[Array, Array]:
+        narrow = (high - low < _NARROW) | (weight == 0)
+        return jnp.where(narrow, weight, 0), jnp.where(narrow, 0, weight / jnp.where(narrow, 1, high - low))
+
+    if exact is not None:
+        events.append((exact.at, exact.weight, jnp.zeros_like(exact.at)))
+    if left is not None:
+        jump, density = spread(0.0, *left)
+        events.append((left.at, jump, -density))
+        opening = jnp.sum(density)
+    if right is not None:
+        events.append((right.at, *spread(right.at, 1.0, right.weight)))
+    if interval is not None:
+        jump, density = spread(*interval)
+        events += [(interval.lower, jump, density), (interval.upper, jnp.zeros_like(jump), -density)]
+    if entry is not None:
+        events.append((entry.at, *spread(entry.at, 1.0, -entry.weight)))
+        total -= jnp.sum(entry.weight)
+    total += sum(jnp.sum(group.weight) for group in terms[:4] if group is not None)
+
+    origin = (jnp.zeros(1), jnp.zeros(1), (opening - total)[None])
+    knots, jumps, bends = (jnp.concatenate(column) for column in zip(origin, *events, strict=True))
+    knots, jumps, bends = lax.sort((jnp.nan_to_num(knots), jumps, bends), num_keys=1)
+    slope = jnp.cumsum(bends)
+    drift = jnp.append(0.0, slope[:-1] * jnp.diff(knots))
+    return _Process(knots, jnp.cumsum(jumps + drift), slope)
+
+
+def _distances(process: _Process) -> tuple[Array, Array, Array]:
+    """sup |D|, ∫ D²/(u(1 − u)) du and ∫ D² du, each exact on every straight piece."""
+    low, start, slope = process
+    high = jnp.append(low[1:], 1.0)
+    width = high - low
+    end = start + slope * width
+    middle = (start + end) / 2
+    largest = jnp.max(jnp.where(width > 0, jnp.maximum(abs(start), abs(end)), 0))
+
+    # D vanishes at 0 and at 1, which cancels the infinite logarithm of the first piece and of the last.
+    near_0, near_1 = jnp.where(low > 0, low, jnp.inf), jnp.where(high < 1, 1 - high, jnp.inf)
+    closed_form = (
+        (start - slope * low) ** 2 * jnp.log1p(width / near_0)
+        + (end + slope * (1 - high)) ** 2 * jnp.log1p(width / near_1)
+        - slope**2 * width
+    )
+    # On a short, steep piece that form cancels, and Simpson's rule is as good as exact.
+    points = ((1, start, low), (4, middle, (low + high) / 2), (1, end, high))
+    simpson = width / 6 * sum(factor * value**2 / (u * (1 - u)) for factor, value, u in points)
+    short = width < 1e-4 * jnp.minimum(low, 1 - high)
+    weighted = jnp.sum(jnp.where(short, simpson, closed_form))
+    return largest, weighted, jnp.sum(width / 6 * (start**2 + 4 * middle**2 + end**2))
+
+
+def _even_edges(terms: Terms, count: Array) -> Array:
+    """Equal cells over the range that was watched. A tail that was censored whole is one cell more."""
+
+    def extreme(groups: tuple[Array, ...], sign: float) -> Array:
+        ends = [jnp.where(g.weight > 0, sign * u, -jnp.inf) for g in groups if g is not None for u in g[:-1]]
+        return sign * jnp.max(jnp.concatenate([*ends, jnp.full(1, -jnp.inf, float)]))
+
+    lowest, highest = extreme(terms[:4], -1.0), extreme(terms[:4], 1.0)
+    low = jnp.where(extreme((terms.left,), -1.0) == lowest, lowest, 0)
+    high = jnp.where(extreme((terms.right,), 1.0) == highest, highest, 1)
+    share = jnp.arange(MOST_CELLS + 1.0) / floats(count)
+    return jnp.where(share < 1 - 1e-9, low + (high - low) * share, high)
+
+
+def _pearson(process: _Process, edges: Array) -> Array:
+    """n Σ (observed − expected)²/expected."""
+    width = jnp.diff(edges, prepend=0.0, append=1.0)
+    excess = jnp.diff(process.at(edges), prepend=0.0, append=0.0)
+    return jnp.sum(jnp.where(width > 0, excess**2 / jnp.where(width > 0, width, 1), 0))

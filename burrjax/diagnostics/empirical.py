@@ -1,0 +1,120 @@
+"""`nonparametric`: the distribution as the data alone give it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from burrjax.diagnostics.turnbull import turnbull
+from burrjax.numerics import checks
+from burrjax.numerics.precision import in_float64, to_host
+from burrjax.samples import Points, Sample
+from burrjax.samples.sample import require_one_sample
+from burrjax.tables import Printable, Table
+
+_MOST_ROWS_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Nonparametric(Printable):
+    """A law with `mass[i]` somewhere in (`lower[i]`, `upper[i]`], or at that point if the two are equal.
+
+    `survival[i]` is S just after it. With late entry, all is conditional on surviving to `start`.
+    """
+
+    method: str
+    lower: np.ndarray
+    upper: np.ndarray
+    survival: np.ndarray
+    start: float = -np.inf
+    note: str = ""
+
+    @property
+    def mass(self) -> np.ndarray:
+        return -np.diff(self.survival, prepend=1.0)
+
+    def sf(self, x: Any) -> Any:
+        """S(x); NaN inside an interval that holds mass, where the data do not settle it."""
+        x = checks.as_floats("x", x)
+        checks.require("x", x, lambda x: ~np.isnan(x), "a number")
+        passed = np.searchsorted(self.upper, x, side="right")
+        inside = np.append(self.lower, np.inf)[passed] < x
+        return to_host(np.where(inside, np.nan, np.append(1.0, self.survival)[passed]))
+
+    def cdf(self, x: Any) -> Any:
+        """1 − S(x)."""
+        return 1 - self.sf(x)
+
+    def _table(self) -> Table:
+        rows: list[Any] = list(zip(self.lower, self.upper, self.mass, self.survival, strict=True))
+        if len(rows) > _MOST_ROWS_SHOWN:
+            rows[_MOST_ROWS_SHOWN // 2 : -_MOST_ROWS_SHOWN // 2] = [("...",) * 4]
+        given = f", given survival to {self.start:g}" if self.start > -np.inf else ""
+        header = ("lower", "upper", "mass", "survival")
+        return Table(f"{self.method} estimate{given}", header, rows, [self.note] if self.note else [])
+
+
+@in_float64
+def nonparametric(sample: Sample) -> Nonparametric:
+    """The estimate that assumes no family: Kaplan–Meier's S(t) = Π_(x ≤ t) (1 − failed/at risk).
+
+    Left censoring gets its mirror image, and any other mixture gets Turnbull's estimate. Records, for
+    which that product falls to zero at once, get Nelson–Aalen's exp(−Σ failed/at risk).
+
+    >>> estimate = bj.nonparametric(bj.Sample.right_censored([1, 2, 3, 4], event=[1, 0, 1, 0]))
+    >>> estimate.method, estimate.sf([1, 3, 5])
+    ('Kaplan–Meier', array([0.75 , 0.375,   nan]))
+    """
+    require_one_sample(sample)
+    exact, left, right, interval, entry = sample._terms.compact()
+    if not (exact or left or right or interval):
+        raise ValueError("sample holds no unit")
+    if not (left or interval):
+        method, lower, upper, survival = _product_limit(exact, right, entry)
+    elif not (right or interval or entry):
+        method, lower, upper, below = _product_limit(*(g and Points(-g.at, g.weight) for g in (exact, left)), None)
+        method, lower, upper = f"reverse {method}", -upper[::-1], -lower[::-1]
+        survival = 1 - np.append(1.0, below[:-1])[::-1]
+    else:
+        rows = sample._as_rows()
+        if sample.scheme is not None and sample.scheme._censors_at_values:
+            # Units censored by rank lie strictly below the first value seen.
+            rows = rows._replace(
+                upper=np.where(np.isinf(rows.lower), np.nextafter(rows.upper, -np.inf), rows.upper)
+            )
+        method, (lower, upper, survival) = "Turnbull", turnbull(rows)
+
+    all_late = entry is not None and entry.weight.sum() >= sum(sample.counts.values()) * (1 - 1e-12)
+    start = float(entry.at.min()) if entry and all_late else -np.inf
+    held, note = np.diff(survival, prepend=1.0) < 0, ""
+    if entry and entry.at.max() >= (end := upper[held][-1]):
+        note = (
+            f"No unit at risk is seen to survive {end:g}, so the estimate falls to zero there, although others "
+            "enter later. Start the analysis at a later age."
+        )
+    return Nonparametric(method, lower[held], upper[held], survival[held], start, note)
+
+
+def _product_limit(
+    exact: Points | None, right: Points | None, entry: Points | None
+) -> tuple[str, np.ndarray, np.ndarray, np.ndarray]:
+    """The method, the ends of each place that can hold mass, and S after it. The last is the open tail."""
+    exact = exact or Points(np.zeros(0), np.zeros(0))
+    times, index = np.unique(exact.at, return_inverse=True)
+    failed = np.bincount(index, exact.weight)
+    at_risk = _from_on(exact, times) + _from_on(right, times) - _from_on(entry, times)
+    if right and np.any(right.weight < 0):
+        method, survival = "Nelson–Aalen", np.exp(-np.cumsum(failed / at_risk))
+    else:
+        hazard = failed / at_risk
+        method, survival = "Kaplan–Meier", np.cumprod(np.where(hazard > 1 - 1e-12, 0, 1 - hazard))
+    last = max(group.at.max(initial=-np.inf) for group in (exact, right) if group)
+    return method, np.append(times, last), np.append(times, np.inf), np.append(survival, 0.0)
+
+
+def _from_on(points: Points | None, times: np.ndarray) -> Any:
+    """The weight at or after each of `times`."""
+    if points is None:
+        return 0.0
+    order = np.argsort(points.at)
+    return np.append(np.cumsum(points.weight[order][::-1])[::-1], 0.0)[np.searchsorted(points.at[order], times)]

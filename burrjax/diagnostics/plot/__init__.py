@@ -1,0 +1,7 @@
+"""Plots of a fit. Each function draws on `ax`, or on a new figure, and returns the axes; `page` returns a figure."""
+
+from burrjax.diagnostics.plot.curves import hazard, probability, survival
+from burrjax.diagnostics.plot.pages import page
+from burrjax.diagnostics.plot.surfaces import contours, marginal, profile
+
+__all__ = ["contours", "hazard", "marginal", "page", "probability", "profile", "survival"]

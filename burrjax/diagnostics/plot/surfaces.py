@@ -1,0 +1,176 @@
+"""What the data say of the parameters: profiles, contours and posterior marginals."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from matplotlib.axes import Axes
+
+from burrjax.diagnostics.plot.canvas import DATA, GUIDE, axes, finished, percent, require_answer, use_log
+from burrjax.diagnostics.plot.windows import side_for, window
+from burrjax.estimators.spacing import spacings_of
+from burrjax.estimators.verdict import solve
+from burrjax.families import Family
+from burrjax.fitting.result import Fit
+from burrjax.likelihood.fronts import loglik_function
+from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
+from burrjax.numerics.compiling import kernel
+from burrjax.numerics.precision import in_float64, to_host
+from burrjax.samples import Terms
+from burrjax.tables import plot_label
+from burrjax.targets import as_target
+
+if TYPE_CHECKING:
+    from burrjax.fitting.posterior import Posterior
+
+_PROFILE_POINTS = 81
+_TILE = 24  # contours are computed in tiles of this many points a side, so one program serves every grid
+_TILES = 3
+
+
+@in_float64
+def profile(fit: Fit, target: Any = None, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+    """The profile log-likelihood l_ψ − l̂ of a target, named as for `Fit.interval`; by default the first parameter.
+
+    The profile interval is where it lies above the dashed line, −z²/2. At a boundary l̂ is the supremum.
+
+    >>> bj.plot.profile(bj.fit(bj.burr12, bj.datasets.load("components")), "c").get_xlabel()
+    'c'
+    """
+    require_answer(fit)
+    target = as_target(fit.family, _first(fit.family) if target is None else target)
+    side, critical = side_for(fit, target), NormalDist().inv_cdf((1 + checks.as_level(level)) / 2) ** 2
+
+    def deviance(grids: list[np.ndarray]) -> np.ndarray:
+        found = np.full(len(grids[0]), np.nan)
+        for index, value in enumerate(side.values(grids[0])):
+            with contextlib.suppress(ValueError):  # no law has this value, so the curve has a gap
+                found[index] = fit.test(target, value, "profile").statistic ** 2
+        return found
+
+    grid = np.linspace(*window(deviance, [side], 2 * critical, 17)[0], _PROFILE_POINTS)
+    x, y = side.values(grid), -deviance([grid]) / 2
+    if np.isnan(y).all():
+        raise ValueError(f"the likelihood could not be maximised with {target.name} held at any value tried")
+    ax = axes(ax)
+    (line,) = ax.plot(x, y, linewidth=1.8)
+    ax.axhline(-critical / 2, color=GUIDE, linestyle="--", linewidth=1, label=f"{percent(level)} profile interval")
+    ax.fill_between(x, y, -critical / 2, y > -critical / 2, True, color=line.get_color(), alpha=0.18, linewidth=0)
+    if fit.limit is None:
+        ax.plot(fit.estimate(target), 0, "o", color=DATA, markersize=4, label="estimate")
+    else:
+        label = plot_label(f"supremum: the {fit.limit.family.title} limit")
+        ax.axhline(0, color=DATA, linestyle=":", linewidth=1, label=label)
+    if side.logged:
+        use_log(ax, "x", x[0], x[-1])
+    ax.set(xlim=(x[0], x[-1]), ylim=(-critical, 0.22 * critical))
+    ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False, columnspacing=1)
+    return finished(ax, target.name, "profile log-likelihood", None)
+
+
+@in_float64
+def contours(
+    fit: Fit,
+    names: Sequence[str] | None = None,
+    ax: Axes | None = None,
+    *,
+    levels: Sequence[float] = (0.5, 0.8, 0.95, 0.99),
+) -> Axes:
+    """Joint likelihood regions, 2(l̂ − l) ≤ χ²₂, of two parameters; by default the first two.
+
+    The likelihood is maximised over any others. At a boundary the regions are open toward the limit.
+
+    >>> bj.plot.contours(bj.fit(bj.burr12, bj.datasets.load("components"))).get_ylabel()
+    'k'
+    """
+    require_answer(fit)
+    names = tuple(fit.family.names[:2] if names is None else names)
+    if len(names) != 2 or names[0] == names[1] or not set(names) <= set(fit.family.names):
+        raise ValueError(f"names must be two of the parameters ({', '.join(fit.family.names)}), not {names!r}")
+    shares = sorted({checks.as_level(level, "each of levels") for level in checks.as_vector("levels", levels)})
+    cutoffs = {-2 * math.log1p(-share): percent(share) for share in shares}
+    sides = [side_for(fit, as_target(fit.family, name)) for name in names]
+    terms = (spacings_of(fit.sample) if fit.method == "spacing" else fit.sample)._terms.padded()
+
+    def deviance(grids: list[np.ndarray]) -> np.ndarray:
+        mesh = np.meshgrid(*(side.values(grid) for side, grid in zip(sides, grids, strict=True)), indexing="ij")
+        tiles = np.stack(mesh, axis=-1).reshape(-1, _TILE**2, 2)
+        heights = to_host([_held_loglik(fit.family, terms, tile, names) for tile in tiles])
+        return 2 * (fit.loglik - np.reshape(heights, mesh[0].shape))
+
+    grids = [np.linspace(*ends, _TILES * _TILE) for ends in window(deviance, sides, 1.2 * max(cutoffs), _TILE)]
+    x, y = (side.values(grid) for side, grid in zip(sides, grids, strict=True))
+    # The root of the deviance is nearly a cone, which interpolates well.
+    height = np.sqrt(np.clip(deviance(grids).T, 0, 10 * max(cutoffs)))
+    roots = {math.sqrt(cutoff): label for cutoff, label in cutoffs.items()}
+    ax = axes(ax)
+    for side, which, values in zip(sides, "xy", (x, y), strict=True):
+        if side.logged:
+            use_log(ax, which, values[0], values[-1])
+    for root in roots:
+        ax.contourf(x, y, height, [-1, root], colors="C0", alpha=0.1)
+    ax.clabel(ax.contour(x, y, height, list(roots), colors="C0", linewidths=1), fmt=roots, fontsize="small")
+    if fit.limit is None:
+        ax.plot(*(fit.params[name] for name in names), "o", color=DATA, markersize=4, label="estimate")
+    else:
+        ax.plot([], [], " ", label=plot_label(f"rising toward the {fit.limit.family.title} limit"))
+    return finished(ax, *names)
+
+
+def marginal(posterior: "Posterior", target: Any = None, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+    """The posterior density of a target, by default the first parameter, with its equal-tailed interval.
+
+    >>> bj.plot.marginal(bj.posterior(bj.burr12, bj.datasets.load("components")), "k").get_xlabel()
+    'k'
+    """
+    from burrjax.fitting.posterior import Posterior
+
+    checks.require_type("posterior", posterior, Posterior, "bj.posterior(bj.burr12, sample)")
+    target = as_target(posterior.family, _first(posterior.family) if target is None else target)
+    lower, upper = posterior.interval(target, level)
+    tail = min(0.001, (1 - level) / 4)
+    low, median, high = posterior.quantile(target, [tail, 0.5, 1 - tail])
+    logged = low > 0 and high - median > 10 * (median - low)
+    x = np.unique(np.append((np.geomspace if logged else np.linspace)(low, high, 300), [lower, median, upper]))
+    # On a logarithmic axis, areas are probabilities only for the density of the logarithm.
+    density = posterior.density(target, x) * (x if logged else 1)
+    ax = axes(ax)
+    (line,) = ax.plot(x, density, linewidth=1.8)
+    inside, label = (x >= lower) & (x <= upper), f"{percent(level)} credible interval"
+    ax.fill_between(x[inside], density[inside], color=line.get_color(), alpha=0.18, linewidth=0, label=label)
+    ax.vlines(median, 0, density[x == median], color=DATA, linewidth=1, label="median")
+    if logged:
+        use_log(ax, "x", low, high)
+    ax.set_ylim(0, max(1.2 * density.max(), ax.get_ylim()[1]))
+    return finished(ax, target.name, "posterior density" + f" of log {target.name}" * bool(logged))
+
+
+def _first(family: Family) -> str:
+    if not family.names:
+        raise ValueError(f"{family!r} has no free parameter to plot")
+    return family.names[0]
+
+
+@kernel("names")
+def _held_loglik(family: Family, terms: Terms, points: Array, names: tuple[str, ...]) -> Array:
+    """The highest log-likelihood with `names` held at each of `points`; −inf where the sample is impossible."""
+
+    def at(point: Array) -> Array:
+        fixed = {**family.fixed, **dict(zip(names, point, strict=True))}
+        held = dataclasses.replace(family, _fixed=tuple((k, fixed[k]) for k in family._ranges if k in fixed))
+        if not held.names:
+            return loglik_function(held, terms)(point[:0])
+        verdict = solve(held, terms, polish=0)
+        # Far from the estimate a climb may end nowhere, and its height is then the best that is known.
+        reached = jnp.nanmax(jnp.append(verdict.climbs.loglik, -jnp.inf))
+        return jnp.where(jnp.isnan(verdict.estimate.loglik), reached, verdict.estimate.loglik)
+
+    heights = lax.map(at, points)
+    return jnp.where(heights == jnp.inf, jnp.nan, heights)

@@ -1,0 +1,98 @@
+"""Turnbull's estimate: the law of highest likelihood for units known only to intervals, with late entry.
+
+It is sought as steps λ_j ≥ 0 in −log S, one for each innermost interval. The log-likelihood is then concave:
+l = Σ_units log(1 − exp(−Σ λ_j in the unit's interval)) − Σ_j λ_j × (units seen to pass interval j).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from burrjax.samples import Rows
+
+_TOLERANCE = 1e-9  # on the conditions for a maximum
+_MOST_ROUNDS = 10_000
+_HALVINGS = 12
+
+
+def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ends of the innermost intervals, and S after each."""
+    lower, upper, entry, weight = (column[rows.weight > 0] for column in _with_entry(rows))
+    lower = np.maximum(lower, entry)
+    # Each value has two places: an exact unit opens at the first, and everything else opens or closes at the second.
+    values = np.unique(np.concatenate([lower, upper, entry]))
+    opens = 2 * np.searchsorted(values, lower) + (lower != upper)
+    closes, enters = 2 * np.searchsorted(values, upper) + 1, 2 * np.searchsorted(values, entry) + 1
+    starts, stops = np.unique(opens), np.unique(np.concatenate([closes, enters]))
+    following = stops[np.searchsorted(stops, starts, side="right")]
+    innermost = following <= np.append(starts[1:], np.inf)
+    starts, stops = starts[innermost], following[innermost]
+
+    first, past, entered = (np.searchsorted(starts, places) for places in (opens, closes, enters))
+    passed = _spread(entered, first, weight, len(starts))
+    # Where nobody is seen to pass, S falls to zero, and every unit that may have failed there is explained.
+    final = passed < 1e-12 * weight.sum()
+    kept = np.append(0, np.cumsum(~final))
+    unexplained = kept[past] - kept[first] == past - first
+    steps = np.full(len(starts), np.inf)
+    if not final.all():
+        likelihood = _Likelihood(*(c[unexplained] for c in (kept[first], kept[past], weight)), passed[~final])
+        steps[~final] = likelihood.maximum()
+    return values[starts // 2], values[stops // 2], np.exp(-np.cumsum(steps))
+
+
+def _with_entry(rows: Rows) -> Rows:
+    return rows._replace(entry=np.full(len(rows.lower), -np.inf)) if rows.entry is None else rows
+
+
+def _spread(first: np.ndarray, past: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
+    """For each j, the total weight of the units with first ≤ j < past."""
+    return np.cumsum(np.bincount(first, weight, size + 1) - np.bincount(past, weight, size + 1))[:size]
+
+
+class _Likelihood(NamedTuple):
+    first: np.ndarray
+    past: np.ndarray
+    weight: np.ndarray
+    passed: np.ndarray
+
+    def maximum(self) -> np.ndarray:
+        """EM steps, which suit exact values, alternate with convex-minorant steps, which suit wide intervals."""
+        covering = self._spread(self.weight)
+        steps = covering / (covering + self.passed) / len(self.passed)
+        for _ in range(_MOST_ROUNDS):
+            pull = self._pull(steps)
+            excess = (pull - self.passed) / (covering + self.passed)
+            if max(excess.max(), np.sum(abs(excess) * steps)) < _TOLERANCE:
+                return np.where(excess < -1e3 * _TOLERANCE, 0, steps)
+            steps = self._minorant_step(steps * (1 + excess))
+        raise RuntimeError(f"Turnbull's estimate did not converge in {_MOST_ROUNDS:,} rounds")
+
+    def _spread(self, weight: np.ndarray) -> np.ndarray:
+        return _spread(self.first, self.past, weight, len(self.passed))
+
+    def _depths(self, steps: np.ndarray) -> np.ndarray:
+        total = np.append(0, np.cumsum(steps))
+        return total[self.past] - total[self.first]
+
+    def _pull(self, steps: np.ndarray) -> np.ndarray:
+        return self._spread(self.weight / np.expm1(self._depths(steps)))
+
+    def _minorant_step(self, steps: np.ndarray) -> np.ndarray:
+        from scipy.optimize import isotonic_regression
+
+        size, depths = len(steps), self._depths(steps)
+        slope = -np.diff(self._pull(steps) - self.passed, append=0)
+        bend = self.weight / (2 * np.sinh(depths / 2)) ** 2
+        curvature = (np.bincount(self.first, bend, size + 1) + np.bincount(self.past, bend, size + 1))[1:]
+        curvature = np.where(curvature > 0, curvature, self.passed)
+        aim = isotonic_regression(np.cumsum(steps) + slope / curvature, weights=curvature).x
+        move = np.diff(np.maximum(aim, 0), prepend=0) - steps
+        for _ in range(_HALVINGS):
+            # The gain is formed unit by unit: a difference of two totals would drown it near the maximum.
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                gains = np.log1p(-np.expm1(-self._depths(move)) / np.expm1(depths))
+            if self.weight @ gains > self.passed @ move and np.all(self._depths(steps + move) > 0):
+                return steps + move
+            move = move / 2
+        return steps
