@@ -1,5 +1,6 @@
 """Random keys. Stored studies rely on this derivation, so it never changes."""
 
+import dataclasses
 import hashlib
 import json
 from typing import Any
@@ -21,7 +22,7 @@ def described(value: Any) -> Any:
     if isinstance(value, Distribution):
         return {"name": value.family.name, "params": described({**value.family.fixed, **value.params})}
     if isinstance(value, Scheme):
-        return {"name": type(value).__name__, "settings": described(value._settings())}
+        return {"name": type(value).__name__, "settings": chosen(value, value._settings())}
     if isinstance(value, dict):
         return {str(name): described(item) for name, item in value.items()}
     if isinstance(value, np.ndarray | np.generic | jax.Array):
@@ -33,6 +34,12 @@ def described(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     return getattr(value, "__name__", type(value).__name__)
+
+
+def chosen(holder: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings of a dataclass that are not its defaults, so that a later release may add a field."""
+    defaults = {field.name: described(field.default) for field in dataclasses.fields(holder)}
+    return {name: value for name, value in described(settings).items() if value != defaults[name]}
 
 
 def cell_words(seed: int, distribution: Distribution, scheme: Scheme) -> np.ndarray:

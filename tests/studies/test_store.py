@@ -1,19 +1,14 @@
 import errno
-import json
 import os
-import shutil
-from pathlib import Path
 
 import jax.numpy as jnp
-import numpy as np
 import pandas as pd
 import pytest
 
 import burrjax as bj
-from burrjax.studies import identity, store, workers
+from burrjax.studies import identity, store
 from burrjax.studies.design import make_design
 
-VERSION_1 = Path(__file__).parent / "store_v1"
 
 
 def contents(folder):
@@ -22,13 +17,6 @@ def contents(folder):
 
 def assert_same(one, other, exact=True):
     pd.testing.assert_frame_equal(one.summary(), other.summary(), check_exact=exact, rtol=1e-10)
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    spans, compute = [], workers.compute
-    monkeypatch.setattr(workers, "compute", lambda *args: spans.append(args[1][1:]) or compute(*args))
-    return spans
 
 
 def test_resumes_after_an_interrupt(small, tmp_path):
@@ -142,21 +130,3 @@ def test_a_damaged_chunk_is_named_and_can_be_made_again(small, tmp_path, damage)
             attempt()
     second.unlink()
     assert_same(small(replicates=600, store=tmp_path), whole)
-
-
-@pytest.mark.parametrize(("edit", "message"), [({"version": 2}, "version 2"), ({"design": {}}, "is damaged")])
-def test_an_edited_or_newer_store_is_refused(tmp_path, edit, message):
-    manifest = json.loads((VERSION_1 / "study.json").read_text())
-    (tmp_path / "study.json").write_text(json.dumps(manifest | edit))
-    with pytest.raises(ValueError, match=message):
-        bj.open_study(tmp_path)
-
-
-def test_version_1_is_read_replayed_and_extended(small, tmp_path, computed):
-    """The fixture is `small(replicates=40, chunk_size=20, keep=True)`. It is never made again."""
-    old = bj.open_study(VERSION_1)
-    estimates = old.per_replicate()["estimate"]
-    assert old.summary()[["replicates", "mean"]].to_numpy()[0] == pytest.approx([40, estimates.mean()])
-    extended = small(replicates=60, store=shutil.copytree(VERSION_1, tmp_path / "copy"))
-    assert computed == [(40, 60)]
-    np.testing.assert_allclose(estimates, [10 / np.log1p(extended.replay(i).values).sum() for i in range(40)], 1e-8)

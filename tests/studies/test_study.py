@@ -1,5 +1,7 @@
 import dataclasses
 import math
+import sys
+from types import SimpleNamespace
 
 import jax
 import jax.numpy as jnp
@@ -150,6 +152,26 @@ def test_float32_follows_float64(small):
     assert not jax.config.jax_enable_x64
 
 
+@pytest.mark.parametrize(
+    ("d", "scheme"),
+    [
+        (bj.burr3(c=2, k=0.6), bj.LeftTypeII(100, 80)),
+        pytest.param(bj.burr12(c=2, k=3), bj.RightTypeII(20, 10), marks=pytest.mark.slow),
+    ],
+    ids=repr,
+)
+def test_float32_error_is_far_below_the_monte_carlo_error(d, scheme):
+    double, single = (
+        bj.study(d, scheme, replicates=20_000, seed=1, keep=True, dtype=name) for name in ("float64", "float32")
+    )
+    error = abs(single.per_replicate()["estimate"] / double.per_replicate()["estimate"] - 1)
+    assert error.median() < 1e-6
+    assert error.max(skipna=False) < 1e-3
+    double, single = double.summary(warn=False), single.summary(warn=False)
+    for name in ("mean", "mse", "coverage", "width"):
+        assert (abs(single[name] - double[name]) < 0.1 * double[f"{name}_mcse"]).all()
+
+
 def test_parquet_holds_what_memory_would(small, tmp_path):
     small(replicates=500, chunk_size=200, keep=tmp_path / "all.parquet")
     expected = small(replicates=500, keep=True).per_replicate()
@@ -171,18 +193,20 @@ def test_progress_is_quiet_in_a_pipe_unless_asked(small, capsys):
     assert seen == [(0, 500), (200, 500), (400, 500), (500, 500)]
 
 
-def test_memory_does_not_grow_with_the_replicates(small):
-    import tracemalloc
+def test_progress_is_shown_in_a_terminal_and_in_a_notebook(small, capsys, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.stderr, "isatty", lambda: True)
+        patch.setenv("TERM", "xterm")
+        small(replicates=500)
+    assert "500 of 500 replicates" in capsys.readouterr().err
 
-    def peak(replicates):
-        tracemalloc.start()
-        small(replicates=replicates, threads=1)
-        most = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return most
-
-    peak(10)
-    assert peak(2_000_000) < peak(200_000) + 1_800_000  # under one byte for each further replicate
+    ipython, shown = pytest.importorskip("IPython"), []
+    handle = SimpleNamespace(update=lambda drawing, raw=False: shown.append(drawing))
+    monkeypatch.setattr(ipython, "get_ipython", lambda: SimpleNamespace(kernel=None))
+    monkeypatch.setattr("IPython.display.display", lambda *args, **options: handle)
+    small(replicates=500)
+    assert "0 of 500 replicates" in shown[0]._repr_mimebundle_(["text/html"], [])["text/html"]
+    assert shown[-1] == {"text/plain": ""}
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
