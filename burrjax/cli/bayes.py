@@ -60,7 +60,7 @@ def answer(
         **line_fields(parameters, derived, wanted.level),
     }
     if pictures.path is not None:
-        pictures.write(_marginals(post), group.label)
+        pictures.write(_marginals(post, wanted.level), group.label)
     return Answer(text, {"status": "converged", **fields})
 
 
@@ -78,5 +78,15 @@ def _credible(post: "Posterior", target: str, wanted: WantedFlags) -> "Interval"
     return Interval(post.interval(target, wanted.level, method), method, wanted.level)
 
 
-def _marginals(post: "Posterior") -> Any:
-    raise NotImplementedError
+def _marginals(post: "Posterior", level: float) -> Any:
+    from matplotlib import pyplot
+
+    from burrjax.diagnostics.plot import marginal
+
+    names = post.family.names
+    figure, panels = pyplot.subplots(
+        1, len(names), figsize=(4.5 * len(names), 3.8), squeeze=False, layout="constrained"
+    )
+    for name, panel in zip(names, panels[0], strict=True):
+        marginal(post, name, panel, level=level)
+    return figure

@@ -1,7 +1,60 @@
 """`burrjax compare`."""
 
-EXAMPLES = ()
+import functools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+from burrjax.cli.flags import FileFlags, RunFlags, Texts, flag, items
+from burrjax.cli.lines import likelihood_fields
+from burrjax.cli.output import ANSWER, NO_ANSWER, Answer
+from burrjax.cli.samples import Group, answer_each
+from burrjax.cli.schemes import SchemeFlags
+
+if TYPE_CHECKING:
+    from burrjax.families import Family
+
+EXAMPLES = (
+    "compare lives.csv",
+    "compare lives.csv --families III,X,XII,weibull --no-limits",
+    "compare wells.xlsx --value Result --by Constituent --json",
+)
 
 
-def command() -> None:
-    pass
+def command(
+    source: FileFlags,
+    scheme: SchemeFlags,
+    run: RunFlags,
+    families: Annotated[Texts, flag("Models", "LIST", "Such as III,XII,weibull; by default all twelve.")] = None,
+    no_limits: Annotated[bool, flag("Models", None, "Add no limiting laws.", "--no-limits")] = False,
+) -> None:
+    """Fit every type whose support holds the data, and their limiting laws, and rank them by AIC."""
+
+    def prepare() -> Callable[[Group], Answer]:
+        from burrjax.diagnostics.candidates import usual_form
+        from burrjax.families.catalogue import family
+
+        chosen = [usual_form(family(name)) for name in items(families)]
+        return functools.partial(_answer, chosen or None, not no_limits)
+
+    answer_each(source, scheme, run, prepare)
+
+
+def _answer(families: "list[Family] | None", limits: bool, group: Group) -> Answer:
+    from burrjax.diagnostics.comparison import compare
+
+    found = compare(group.sample, families, limits=limits)
+    ranking = [
+        {
+            "title": fit.family.title,
+            "status": fit.status,
+            **likelihood_fields(fit),
+            "limit": fit.limit and likelihood_fields(fit.limit),
+        }
+        for fit in found.fits
+    ]
+    best = found.fits[0]
+    fields = {"status": best.status, "ranking": ranking, "skipped": found.skipped}
+    if math.isnan(best.aic):
+        return Answer(f"{found!r}\nNo family has an answer. {best.message}", fields, NO_ANSWER)
+    return Answer(repr(found), fields, ANSWER)

@@ -54,15 +54,18 @@ def answer(family: "Family", method: str, wanted: WantedFlags, pictures: Picture
     if pictures.path is not None and answered:
         from burrjax.diagnostics.plot import page
 
-        pictures.write(page(fit), group.label)
+        pictures.write(page(fit, label=group.value_name, title=group.label, level=wanted.level), group.label)
     elif pictures.path is not None:
         remark("There is no fitted distribution, so nothing was plotted.")
     return Answer(text, fields, ANSWER if answered else NO_ANSWER)
 
 
-def _with_intervals(fit: "Fit", lines: list[Line], targets: dict[str, str], wanted: WantedFlags) -> list[Line]:
+def _with_intervals(fit: "Fit", lines: list[Line], targets: dict[str, Any], wanted: WantedFlags) -> list[Line]:
+    from burrjax.cli.sharing import shared_targets
+
     if wanted.interval == "none":
         return lines
+    targets = targets | shared_targets(fit.family, wanted.interval)
     find = functools.partial(fit.interval, level=wanted.level, method=wanted.interval, **wanted.resampling())
     lines = at_once(
         [functools.partial(line.with_interval, find, targets.get(line.label, line.label)) for line in lines]
@@ -82,4 +85,10 @@ def _notes(fit: "Fit") -> list[str]:
 
 
 def _goodness(fit: "Fit", wanted: WantedFlags) -> tuple[str, dict[str, Any]]:
-    raise NotImplementedError
+    from burrjax.diagnostics.goodness import goodness_of_fit
+
+    try:
+        found = goodness_of_fit(fit, **wanted.resampling())
+    except ValueError as error:
+        return f"No test of the fit: {error}", {"note": str(error)}
+    return repr(found), {name: getattr(found, name) for name in ("statistic", "pvalue", "refits", "note")}

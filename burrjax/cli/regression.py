@@ -92,4 +92,5 @@ def _notes(found: "Regression") -> list[str]:
         f"Sample: {found.sample._summary()}.",
         likelihood_note(found) if math.isfinite(found.loglik) else "",
         found.message or FOUND,
+        f"The errors and intervals take the {found.limit.family.title} law as given." if found.limit else "",
     ]

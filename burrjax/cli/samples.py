@@ -24,6 +24,10 @@ class Group(NamedTuple):
     reading: Reading
     sample: "Sample"
 
+    @property
+    def value_name(self) -> str:
+        return self.reading.columns.get("value", "value")
+
 
 def answer_each(
     source: FileFlags,

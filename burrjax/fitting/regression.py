@@ -110,7 +110,7 @@ def _limit_regressions(
         position = next((name for name in (law._law.position, "loc", "scale") if name in law.names), None)
         power = family._law.power
         if position and power in formulas and power not in law.names:
-            kept[position] = " + ".join(filter(None, [kept.get(position), formulas[str(power)]]))
+            kept[position] = " + ".join(dict.fromkeys(filter(None, [kept.get(position), formulas[str(power)]])))
         try:
             yield limit.path, _regress(law, sample, data, kept, limits=False)
         except ValueError:  # the merged columns are collinear, or the data lie outside this law's support

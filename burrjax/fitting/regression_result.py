@@ -53,7 +53,7 @@ class Regression(Printable):
 
     @property
     def params(self) -> dict[str, float]:
-        """Coefficients such as "scale:age", on the scale of their link; shared parameters such as "c" as they are."""
+        """Coefficients such as "scale:age", on their link's scale; shared parameters such as "c" as they are."""
         return dict(zip(self._problem.labels, self._reported[0].tolist(), strict=True))
 
     @property
