@@ -5,12 +5,15 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.elementary import log
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+_GOLDEN = 0x9E3779B97F4A7C15
+_MIXES = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 
 
 def as_key(key: Any) -> Array:
@@ -39,16 +42,40 @@ def threefry(key: tuple[Array, Array], first: Array, second: Array) -> tuple[Arr
 
 
 def uniforms(key: Array, size: int) -> Array:
-    """Draws strictly inside (0, 1). In float32 they are the float64 draws, cut short."""
+    """Draws strictly inside (0, 1). In float32 they are the float64 draws, cut short.
+
+    The stream is SplitMix64 (Steele, Lea and Flood 2014), which passes BigCrush at a sixth of Threefry's
+    cost. It starts from a Threefry hash of the key, so that neighbouring keys give unrelated streams.
+    """
     words = jax.random.key_data(key)
     if words.shape != (2,):
         words = jax.random.bits(key, (2,), jnp.uint32)
-    counter = lax.iota(jnp.uint32, size)
-    high, low = threefry((words[0], words[1]), jnp.zeros_like(counter), counter)
+    high, low = threefry((words[0], words[1]), jnp.uint32(0), jnp.uint32(0))
     if jnp.result_type(float) == jnp.float32:
-        return ((high >> 8) | 1).astype(jnp.float32) * 2.0**-24
-    bits = (high.astype(jnp.uint64) << 21) | (low >> 11).astype(jnp.uint64) | 1
-    return bits.astype(jnp.int64).astype(jnp.float64) * 2.0**-53
+        return ((_splitmix_by_halves(high, low, size) >> 8) | 1).astype(jnp.float32) * 2.0**-24
+    bits = _splitmix((high.astype(jnp.uint64) << 32) | low.astype(jnp.uint64), size)
+    return ((bits >> 11) | 1).astype(jnp.int64).astype(jnp.float64) * 2.0**-53
+
+
+def _splitmix(seed: Array, size: int) -> Array:
+    bits = seed + (lax.iota(jnp.uint64, size) + 1) * np.uint64(_GOLDEN)
+    for shift, factor in _MIXES:
+        bits = (bits ^ (bits >> shift)) * np.uint64(factor)
+    return bits ^ (bits >> 31)
+
+
+def _splitmix_by_halves(seed_high: Array, seed_low: Array, size: int) -> Array:
+    """The top 31 bits of `_splitmix` in a 32-bit word, for when JAX has no 64-bit integers."""
+
+    def times(high: Array, low: Array, factor: int) -> tuple[Array, Array]:
+        upper, lower = map(np.uint32, divmod(factor, 1 << 32))
+        return high * lower + low * upper + lax.mulhi(low, lower), low * lower
+
+    high, low = times(jnp.uint32(0), lax.iota(jnp.uint32, size) + 1, _GOLDEN)
+    high, low = high + seed_high + (low + seed_low < low).astype(jnp.uint32), low + seed_low
+    for shift, factor in _MIXES:
+        high, low = times(high ^ (high >> shift), low ^ ((low >> shift) | (high << (32 - shift))), factor)
+    return high
 
 
 def exponentials(key: Array, size: int) -> Array:
