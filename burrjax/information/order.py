@@ -13,6 +13,8 @@ from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64
 
+_FURTHER = np.array([1.5, 2.2, 3.2, 4.5, 5.5])
+
 
 @in_float64
 def order_expectation(d: Distribution, function: Callable[[Any], Any], i: int, n: int) -> float:
@@ -43,15 +45,20 @@ def order_expectation(d: Distribution, function: Callable[[Any], Any], i: int, n
         x, weight = d.ilogsf(-t), density.at(t)
         values = _applied(function, x)
         undefined.extend(x[np.isnan(values) & (weight * t > USELESS)])
-        return values * weight
+        # A huge value times a weight that has underflowed is unknown, not zero.
+        return np.where((weight < 1e-290) & (abs(values) > 1e100), np.nan, values * weight)
 
-    ends = log_breaks(density.breaks, 0, density.breaks[-1])
+    # A growing function can offset the density's decay, so that is followed until it underflows.
+    breaks = np.append(density.breaks, density.breaks[-1] * _FURTHER)
+    ends = log_breaks(breaks, 0, breaks[-1])
     (value,), (error,), (size,) = integrate(integrand, ends, (True, True))
     subject = f"the expectation at i = {i} of n = {n} from {d!r}"
     if undefined:
         raise ValueError(f"function is not a number at x = {undefined[-1]:.6g}, which matters to {subject}")
     if np.isinf(error):
-        return math.copysign(math.inf, value) if abs(value) > size / 2 else math.nan
+        signed = integrate(lambda t: np.maximum(np.outer(integrand(t), [1, -1]), 0), ends, (True, True))
+        above, below = np.isinf(signed.error)
+        return math.nan if above == below else math.inf if above else -math.inf
     require_accuracy(error / size if size else 0, subject)
     return float(value)
 

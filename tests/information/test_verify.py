@@ -100,6 +100,16 @@ def test_swapped_parameters_are_diagnosed():
     assert "swapped" in diagnoses(loglik=lambda x, c, k, n: loglik(x, k, c, n))["loglik"]
 
 
+def test_a_reciprocal_parameter_is_diagnosed():
+    def in_theta(x, c, theta, n):  # theta is 1/k
+        total = weights(x, n) @ np.log1p(x**c)
+        return {"k,k": 2 * total / theta**3 - len(x) / theta**2, "c,c": observed(x, c, 1 / theta, n)[0, 0]}
+
+    report = check(observed=in_theta, loglik=lambda x, c, theta, n: loglik(x, c, 1 / theta, n))
+    assert {entry.diagnosis for entry in report} == {"right for the parameter 1/k, where the family has k"}
+    assert report.notes == ("Arguments were taken in order: theta as k.",)
+
+
 def test_forgotten_censoring_is_diagnosed():
     found = diagnoses(observed=lambda x, c, k: observed(x, c, k, len(x)))
     assert found == dict.fromkeys(
@@ -182,6 +192,8 @@ def test_math_jax_and_sympy_will_all_do():
         check(score=gradient, observed=hessian),
     ):
         assert report.ok, report
+    with pytest.raises(TypeError, match="lambdify"):
+        check(loglik=symbolic)
 
 
 def test_other_ways_to_give_entries():

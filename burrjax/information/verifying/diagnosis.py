@@ -1,5 +1,6 @@
 """What kind of slip explains a wrong entry, where one is plain."""
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import Any
@@ -9,8 +10,11 @@ import numpy as np
 from burrjax.information.expected import label
 from burrjax.information.verifying.formulas import Formula, Index
 from burrjax.information.verifying.outcomes import Outcome, Outcomes, evaluate
+from burrjax.information.verifying.trials import Trial
 from burrjax.numerics.arrays import Array
 from burrjax.schemes import Complete, Scheme
+
+Values = dict[str, Any]
 
 _FEWEST = 4  # trials, below which a pattern may be chance
 _CLOSE = 10  # a pattern must hold to this many times the tolerance
@@ -21,8 +25,10 @@ def diagnose(formula: Formula, index: Index, outcomes: list[Outcome], uncensored
     """`uncensored` says whether the entry is right for complete samples; it is asked only if need be."""
     usable = [outcome for outcome in outcomes if outcome.state in ("agrees", "wrong")]
     enough = len(usable) >= _FEWEST
-    found = enough and (_factor(formula, usable) or _swap(formula, index, usable))
-    if found and "factor" not in found:
+    factor = _factor(formula, usable) if enough else ""
+    if factor.startswith("flipped"):
+        return factor
+    if enough and not factor and (found := _swap(formula, index, usable) or _reciprocal(formula, index, usable)):
         return found
     right = _right_schemes(outcomes)
     complete = {id(o.trial.scheme) for o in outcomes if type(o.trial.scheme) is Complete}
@@ -30,7 +36,7 @@ def diagnose(formula: Formula, index: Index, outcomes: list[Outcome], uncensored
         return f"right only under {', '.join(map(label, right))}"
     # Ignoring the censoring can amount to a factor, such as n/m, and then both are worth knowing.
     notes = ["right only without censoring"] if right or uncensored() else []
-    notes += [found] if found else []
+    notes += [factor] if factor else []
     return "; ".join(notes) or (_offset(usable) if enough else "")
 
 
@@ -96,7 +102,7 @@ def _swap(formula: Formula, index: Index, outcomes: list[Outcome]) -> str:
         own, other = (
             np.array([o.trial.truths[formula.kind].value[at] for o in outcomes]) for at in (index, mirrored)
         )
-        swapped = np.array([_with_swapped(formula, index, outcome, first, second) for outcome in outcomes])
+        swapped = _changed(formula, index, outcomes, functools.partial(_swapped, first, second))
         if mirrored != index and _match(values, other, allowed):
             return f"{first} and {second} are swapped: this is {formula.name_of(mirrored)}"
         if _match(swapped, own, allowed):
@@ -106,17 +112,40 @@ def _swap(formula: Formula, index: Index, outcomes: list[Outcome]) -> str:
     return ""
 
 
-def _with_swapped(formula: Formula, index: Index, outcome: Outcome, first: str, second: str) -> float:
-    def swapped(values: dict[str, Any]) -> dict[str, Any]:
-        return values | {first: values[second], second: values[first]}
+def _reciprocal(formula: Formula, index: Index, outcomes: list[Outcome]) -> str:
+    """A formula may be right for a rate where the family has a scale. The chain rule carries the truth over."""
+    _, truths, allowed = _columns(outcomes)
+    for i, name in enumerate(formula.names):
+        theta = np.array([outcome.trial.known[name] for outcome in outcomes])
+        stretch = (-(theta**2)) ** index.count(i)
+        carried = truths * stretch
+        if formula.kind == "observed" and index == (i, i):
+            carried -= 2 * theta**3 * np.array([o.trial.truths["score"].value[i] for o in outcomes])
+        values = _changed(formula, index, outcomes, functools.partial(_inverted, name))
+        if _match(values, carried, allowed * abs(stretch)):
+            return f"right for the parameter 1/{name}, where the family has {name}"
+    return ""
 
-    trial = outcome.trial
-    try:
-        return evaluate(
-            formula, trial._replace(known=swapped(trial.known), base=trial.base and swapped(trial.base))
-        )[index]
-    except Exception:  # so that is not the explanation
-        return np.nan
+
+def _swapped(first: str, second: str, values: Values) -> Values:
+    return values | {first: values[second], second: values[first]}
+
+
+def _inverted(name: str, values: Values) -> Values:
+    return values | {name: 1 / values[name]}
+
+
+def _changed(formula: Formula, index: Index, outcomes: list[Outcome], change: Callable[[Values], Values]) -> Array:
+    """The entry at each trial, with its parameters changed."""
+
+    def at(trial: Trial) -> float:
+        try:
+            changed = trial._replace(known=change(trial.known), base=trial.base and change(trial.base))
+            return evaluate(formula, changed)[index]
+        except Exception:  # so that is not the explanation
+            return np.nan
+
+    return np.array([at(outcome.trial) for outcome in outcomes])
 
 
 def _offset(outcomes: list[Outcome]) -> str:

@@ -26,12 +26,20 @@ class Formula:
         self.shape = (len(family.names),) * RANKS[kind]
         self.label = kind if entry is None else self.name_of(entry)
         if not callable(function):
-            raise TypeError(f"{self.label} must be a function, or a dict of them by entry, not {function!r}")
+            others = ", or a dict of them by entry" * (entry is None and kind != "loglik")
+            hint = "; sympy.lambdify makes one" * hasattr(function, "free_symbols")
+            raise TypeError(f"{self.label} must be a function{others}, not {function!r}{hint}")
         self._positional, self._keywords = self._bind(family)
 
     @property
     def needs(self) -> list[str]:
         return [source for _, source in (*self._positional, *self._keywords)]
+
+    @property
+    def renamed(self) -> list[str]:
+        """The arguments that were matched with a parameter by their place alone."""
+        pairs = (*self._positional, *self._keywords)
+        return [f"{name} as {source}" for name, source in pairs if name != source and source in self.names]
 
     def name_of(self, index: Index) -> str:
         return f"{self.kind}[{', '.join(self.names[i] for i in index)}]" if index else self.kind

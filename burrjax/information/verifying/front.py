@@ -98,6 +98,8 @@ def verify(
                 entries += judge(
                     formula, index, found, functools.partial(diagnose, formula, index, found, uncensored)
                 )
+            if formula.renamed and any(o.state == "wrong" for found in outcomes.values() for o in found):
+                notes.append(f"Arguments were taken in order: {', '.join(formula.renamed)}.")
         if of_kind:
             notes += matrix_faults(formula, of_kind) + _caveats([o.trial for o in next(iter(of_kind.values()))])
     where = label(schemes[0]) if len(schemes) == 1 else f"{len(schemes)} schemes"
