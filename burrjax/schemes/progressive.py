@@ -149,6 +149,14 @@ class Records(_Sequential):
         return super()._terms(values)
 
 
+def binomial_removals(key: Array, p: Array, spare: Array, observed: Array, size: int) -> Array:
+    """The removals in `size` rows. `spare` holds a weight for each unit that does not fail."""
+    # Each spare unit leaves after a geometric number of failures, which makes every removal binomial.
+    stays = log(uniforms(jax.random.fold_in(key, 1), len(spare))) / jnp.log1p(-floats(p))
+    leaves = jnp.minimum(abs(stays), floats(observed) - 1).astype(int)
+    return jnp.zeros(size).at[leaves].add(floats(spare))
+
+
 class BinomialProgressive(Scheme):
     """Progressive censoring with random removals: each is Binomial(units still spare, p).
 
@@ -187,9 +195,6 @@ class BinomialProgressive(Scheme):
 
     def simulate(self, key: Any, d: Distribution) -> Sample:
         """One run of the test on units from `d`."""
-        # Each spare unit leaves after a geometric number of failures, which makes every removal binomial.
-        stays = log(uniforms(jax.random.fold_in(key, 1), self.n - self.observed)) / jnp.log1p(-floats(self.p))
-        leaves = jnp.minimum(abs(stays), self.observed - 1).astype(int)
-        removals = jnp.zeros(self.observed).at[leaves].add(1)
+        removals = binomial_removals(key, self.p, np.ones(self.n - self.observed), self.observed, self.observed)
         values = order_statistics(key, d, at_risk_with(removals))
         return Sample(Terms(each_once(values), right=Points(values, removals)))

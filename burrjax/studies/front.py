@@ -14,6 +14,7 @@ from burrjax.studies.chunks import Chunk
 from burrjax.studies.design import make_design
 from burrjax.studies.figures import OVER
 from burrjax.studies.kept import parquet_keeper
+from burrjax.studies.padding import padded
 from burrjax.studies.progress import Report, reporter
 from burrjax.studies.result import StudyResult
 from burrjax.studies.runner import Runner
@@ -97,13 +98,14 @@ def study(
         keeper = (
             stack.enter_context(parquet_keeper(design.outline, file)) if file else kept.append if keep else None
         )
+        to_run = padded(design, replicates)
         workers = stack.enter_context(
-            local_workers(design, bool(keep), threads)
+            local_workers(to_run, bool(keep), threads)
             if executor is None
-            else remote_workers(design, bool(keep), executor)
+            else remote_workers(to_run, bool(keep), executor)
         )
         report = stack.enter_context(reporter(progress))
-        tallies = Runner(design, workers, opened, keeper, report, chunk_size).run(replicates, wanted)
+        tallies = Runner(to_run, workers, opened, keeper, report, chunk_size).run(replicates, wanted)
     return StudyResult(design.outline, tallies, design, file or kept.copy, wanted)
 
 

@@ -8,7 +8,7 @@ import functools
 import pytest
 
 import burrjax as bj
-from burrjax.studies import workers
+from burrjax.studies import kernel, workers
 
 
 @pytest.fixture(scope="session")
@@ -21,3 +21,11 @@ def computed(monkeypatch):
     spans, compute = [], workers.compute
     monkeypatch.setattr(workers, "compute", lambda *args: spans.append(args[1][1:]) or compute(*args))
     return spans
+
+
+@pytest.fixture
+def traces(monkeypatch):
+    """The stages that are traced, and so compiled, during a test."""
+    seen, replicate = [], kernel._replicate
+    monkeypatch.setattr(kernel, "_replicate", lambda *args: seen.append(args[-1]) or replicate(*args))
+    return seen

@@ -10,7 +10,6 @@ from burrjax.studies import identity, store
 from burrjax.studies.design import make_design
 
 
-
 def contents(folder):
     return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in (folder / "chunks").iterdir()}
 

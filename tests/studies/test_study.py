@@ -16,14 +16,6 @@ from burrjax.studies import kernel
 LOMAX = bj.burr12.fix(c=1)
 
 
-@pytest.fixture
-def traces(monkeypatch):
-    """The stages that are traced, and so compiled, during a test."""
-    seen, replicate = [], kernel._replicate
-    monkeypatch.setattr(kernel, "_replicate", lambda *args: seen.append(args[-1]) or replicate(*args))
-    return seen
-
-
 def test_reference_replicate_agrees_with_fit_and_a_grid_compiles_once(traces):
     laws, schemes = [bj.burr3(c=2, k=0.6), bj.burr3(c=1, k=3)], [bj.LeftTypeII(100, 80), bj.LeftTypeII(120, 80)]
     result = bj.study(laws, schemes, replicates=20_000, seed=1, keep=True)
