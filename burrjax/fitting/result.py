@@ -150,7 +150,7 @@ class Fit(Printable):
 
     @property
     def _deviance(self) -> float:
-        return -2 * self.loglik if math.isfinite(self.loglik) else math.nan
+        return -2 * self.loglik if math.isfinite(self.loglik) and self.method == "likelihood" else math.nan
 
     def _table(self) -> Table:
         shown = self.limit or self
@@ -161,6 +161,7 @@ class Fit(Printable):
         notes = [f"Sample: {self.sample._summary()}."]
         if math.isfinite(self.loglik):
             what = "Log-likelihood" if self.method == "likelihood" else "Log product of spacings"
-            notes.append(f"{what} {self.loglik:.8g}{' (supremum)' * bool(self.limit)}, AIC {self.aic:.8g}.")
+            aic = f", AIC {self.aic:.8g}" * math.isfinite(self.aic)
+            notes.append(f"{what} {self.loglik:.8g}{' (supremum)' * bool(self.limit)}{aic}.")
         notes += filter(None, [self.message, self.limit and self.limit.message])  # type: ignore[list-item]
         return Table(title, header, rows if shown.status == "converged" else (), notes)
