@@ -15,7 +15,6 @@ from burrjax.estimators.bayes.tails import always_reachable
 from burrjax.estimators.priors import ConjugatePrior, as_prior
 from burrjax.estimators.verdict import Estimate, can_solve_near, solve, solve_near
 from burrjax.families import Family
-from burrjax.families.axes import LOG
 from burrjax.families.burr import BURR10
 from burrjax.likelihood.placed import place
 from burrjax.numerics import checks
@@ -68,9 +67,21 @@ def _bayes(prior: ConjugatePrior, family: Family, sample: Sample) -> Estimator:
     axes = jax.eval_shape(lambda terms: Density.of(family, prior, place(family, terms)), sample._terms).names
     if len(axes) > MOST_AXES:
         raise ValueError(f"a study integrates over {MOST_AXES} parameters at most, but {family!r} needs {axes}")
-    if len(axes) > 1 and "scale" in axes and "loc" not in axes and family._law.axis is LOG:
-        raise ValueError(f"the posterior mean of the scale of {family!r} is infinite while its shapes are free")
+    if _scale_has_no_mean(family):
+        raise ValueError(
+            f"the posterior mean of the scale of {family!r} is infinite for every sample: fix its shapes"
+        )
     return lambda family, sample, estimate: posterior_means(family, prior, sample._terms, estimate.theta)
+
+
+def _scale_has_no_mean(family: Family) -> bool:
+    """Where F ~ A x^p at 0, the likelihood falls only as scale^(−mp), and a free shape may take p down to 0."""
+    law = family._law
+    if "scale" not in family.names or "loc" in family.names or law.origin is None:
+        return False
+    with jax.ensure_compile_time_eval():
+        shapes = [{name: 1e-9 if name == small else 1.0 for name in law.shapes} for small in family.names]
+        return any(float(law.origin(params)[1]) < 1e-6 for params in shapes)
 
 
 def _modified(method: str, family: Family, sample: Sample, _: Estimate) -> Array:

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.estimators.bayes import callback
 from burrjax.families import Family
 from burrjax.families.law import POSITIVE, Params
 from burrjax.numerics import checks
@@ -76,17 +77,32 @@ class WrittenPrior:
     program: tuple[Any, ...] = ()
 
     def _log_density(self, family: Family, params: Params) -> Array:
-        slots = inspect.signature(self.function).parameters
-        free = {name: params[name] for name in family.names}
-        if free.keys() <= slots.keys() or any(slot.kind is slot.VAR_KEYWORD for slot in slots.values()):
-            value = self.function(**{name: params[name] for name in params if name in free or name in slots})
-        elif len(slots) == 1 and not slots.keys() & params.keys():
-            value = self.function(_Named(free))
-        else:
-            raise TypeError(f"prior must take the parameters ({', '.join(free)}), but takes ({', '.join(slots)})")
+        value = _caller(self.function, family)(params)
         if jnp.shape(value) != ():
             raise ValueError(f"prior must return one number, the log-density, not shape {jnp.shape(value)}")
         return floats(value)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class HostPrior:
+    """A user's log-density that JAX cannot trace. The one that `as_prior` made keeps the function alive."""
+
+    ticket: Array
+
+    def _log_density(self, family: Family, params: Params) -> Array:
+        positive = np.array([family._ranges[name][0] >= 0 for name in family.names])
+        return callback.log_density(self.ticket, jnp.stack([params[name] for name in family.names]), positive)
+
+
+def _caller(function: Callable[..., Array], family: Family) -> Callable[[Params], Array]:
+    """The user's function, called by name or with one dict, as its signature asks."""
+    slots, free = inspect.signature(function).parameters, family.names
+    if slots.keys() >= set(free) or any(slot.kind is slot.VAR_KEYWORD for slot in slots.values()):
+        return lambda params: function(**{name: params[name] for name in params if name in free or name in slots})
+    if len(slots) == 1 and not slots.keys() & family._ranges.keys():
+        return lambda params: function(_Named({name: params[name] for name in free}))
+    raise TypeError(f"prior must take the parameters ({', '.join(free)}), but takes ({', '.join(slots)})")
 
 
 class _Named(dict[str, Array]):
@@ -94,7 +110,7 @@ class _Named(dict[str, Array]):
         raise TypeError(f"prior asks for {name!r}, but the free parameters are {', '.join(self)}")
 
 
-Prior = ConjugatePrior | WrittenPrior
+Prior = ConjugatePrior | WrittenPrior | HostPrior
 
 
 def as_prior(family: Family, prior: Any) -> Prior:
@@ -113,10 +129,14 @@ def as_prior(family: Family, prior: Any) -> Prior:
     try:
         trace = jax.make_jaxpr(lambda theta: written._log_density(family, family._params(theta)))
         program = trace(np.ones(len(family.names)))
-    except jax.errors.JAXTypeError as error:
-        raise TypeError(
-            "prior must be written with jax.numpy and jax.scipy.stats, and with jnp.where in place of `if`"
-        ) from error
+    except jax.errors.JAXTypeError:
+        call = _caller(prior, family)
+        function = callback.HostFunction(
+            lambda theta: call({**family.fixed, **dict(zip(family.names, theta, strict=True))}), len(family.names)
+        )
+        hosted = HostPrior(np.int32(function.ticket))
+        vars(hosted)["owner"] = function
+        return hosted
     numbers = (np.asarray(constant).tobytes() for constant in program.consts)
     return dataclasses.replace(written, program=(str(program), *numbers))
 

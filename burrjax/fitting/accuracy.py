@@ -34,8 +34,8 @@ def checked(value: T, error: float, what: str) -> T:
     """The value, with a warning if it is rough; an error if it is no answer."""
     if not error <= REFUSE_ABOVE:
         raise ValueError(
-            f"{what} could not be integrated (estimated error {error:.1g}). The posterior may be improper or "
-            "nearly so, or the prior may not be smooth. Give a smooth prior with lighter tails."
+            f"{what} could not be integrated (estimated error {error:.1g}). The integral may diverge, as under an "
+            "improper posterior, or the prior may not be smooth. Give a smooth prior with lighter tails."
         )
     if error > WARN_ABOVE:
         level, frame = 1, sys._getframe()

@@ -31,8 +31,8 @@ _MOST_PARAMETERS = 3
 def posterior(family: Family, sample: Sample, prior: Any = None) -> "Posterior":
     """The posterior, ∝ likelihood × prior, of a family with one to three free parameters.
 
-    `prior` is a `ConjugatePrior`, or a log-density written with `jax.numpy` that takes the parameters by
-    name. By default it is 1/θ for each positive parameter and flat for the others: 1/(ck) for standard XII.
+    `prior` is a `ConjugatePrior`, or any log-density that takes the parameters by name. By default it
+    is 1/θ for each positive parameter and flat for the others: 1/(ck) for standard XII.
     An improper posterior raises a ValueError that says why.
 
     >>> post = bj.posterior(bj.burr12, bj.datasets.load("components"))

@@ -57,8 +57,11 @@ class Function(Integrated):
         if self._diverges(logs):
             return Estimated(np.inf, 0.0)
         found = self.quadrature.log_mean(given_rest)
+        if found.value == np.inf or self.quadrature.gamma_shape is None:
+            return found
+        # The axis for k is not among those that were refined, so its error is added.
         full, w = self._expanded(self.quadrature.refine(0, lambda grid: integral_errors(grid, 0.0))[0])
-        return Estimated(found.value, max(found.error, integral_errors(full, logs(w))[-2:].min()))
+        return Estimated(found.value, max(found.error, integral_errors(full, logs(w))[-2]))
 
     def _diverges(self, logs: Callable[[np.ndarray], np.ndarray]) -> bool:
         """Whether the function is infinite with positive probability, or its mean diverges as a gamma k runs off."""

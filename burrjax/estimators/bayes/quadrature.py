@@ -36,6 +36,7 @@ class Quadrature:
     """Call it in 64-bit mode, with NumPy's warnings off: infinities are ordinary values here."""
 
     def __init__(self, family: Family, prior: Prior, terms: Terms) -> None:
+        self._prior = prior  # it owns any function that compiled code calls back
         self.density, starts = setup.prepare(family, prior, terms)
         self.names, self.rows = self.density.names, terms.rows
         self.gamma_shape = float(self.density.gamma_shape) if self.density.has_gamma else None
@@ -152,8 +153,9 @@ class Quadrature:
         peak = Peaks(*(column[[np.argmax(peaks.value)]] for column in peaks))
         if not np.isfinite(peak.value[0]):
             raise ValueError("no parameters were found at which both the likelihood and the prior are positive")
+        margin = 0.25 if peak.outcome[0] == Outcome.PEAK else 3.0  # rounding can stall a climb short of the box
         for name, span, z, low, high in zip(self.names, self.spans, peak.z[0], *surface.box, strict=True):
-            if min(z - low, high - z) < 0.25:
+            if min(z - low, high - z) < margin:
                 raise ValueError(
                     "the posterior is improper, or lies beyond the reach of floating point: likelihood times prior "
                     f"still rises as {name} → {_written(span.low if z - low < high - z else span.high)}"

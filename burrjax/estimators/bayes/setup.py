@@ -8,7 +8,7 @@ import numpy as np
 from burrjax.estimators.bayes.density import Density, Span
 from burrjax.estimators.bayes.evaluation import BLOCK, Box
 from burrjax.estimators.bayes.tails import reachable_limits
-from burrjax.estimators.priors import ConjugatePrior, Prior, WrittenPrior
+from burrjax.estimators.priors import ConjugatePrior, Prior
 from burrjax.families import Family
 from burrjax.likelihood.placed import place
 from burrjax.numerics.arrays import Array
@@ -51,7 +51,7 @@ def prepare(family: Family, prior: Prior, terms: Terms) -> tuple[Density, np.nda
                 f"the posterior is improper: as {path.path}, the likelihood of {family!r} tends to that of the "
                 f"{limit.title} law, not to zero, and the prior 1/θ has infinite mass there. Give a proper prior."
             )
-    return _within_prior(density, starts) if isinstance(prior, WrittenPrior) else (density, starts)
+    return (density, starts) if isinstance(prior, ConjugatePrior) else _within_prior(density, starts)
 
 
 def frame(density: Density, starts: np.ndarray) -> tuple[np.ndarray, Box, list[Span]]:

@@ -1,0 +1,90 @@
+"""A log-density that JAX cannot trace, such as one from SciPy, called back from compiled code."""
+
+import itertools
+import weakref
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from burrjax.numerics.arrays import Array
+
+_STEP = 1e-4
+# Compiled code is given a ticket, not the function, so all such priors share one program.
+_BY_TICKET: "weakref.WeakValueDictionary[int, HostFunction]" = weakref.WeakValueDictionary()
+_TICKETS = itertools.count()
+
+
+class HostFunction:
+    """A function of the parameters, which is given whole columns of them if it can take that."""
+
+    def __init__(self, function: Callable[[np.ndarray], Array], size: int) -> None:
+        self._function, self._takes_columns = function, False
+        thetas = np.exp(np.random.default_rng(0).normal(size=(7, size)))
+        singly = self(thetas)
+        try:
+            together = np.asarray(function(thetas.T), float)
+            self._takes_columns = together.shape == singly.shape and np.allclose(together, singly, equal_nan=True)
+        except (TypeError, ValueError, IndexError):
+            pass
+        self.ticket = next(_TICKETS)
+        _BY_TICKET[self.ticket] = self
+
+    def __call__(self, thetas: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"), jax.enable_x64(True):
+            if self._takes_columns:
+                return np.asarray(self._function(thetas.T), float)
+            return np.array([self._at(theta) for theta in thetas])
+
+    def _at(self, theta: np.ndarray) -> float:
+        try:
+            value = self._function(theta)
+        except (ArithmeticError, ValueError):  # what `math` raises where NumPy gives inf or NaN
+            return np.nan
+        if np.shape(value) != ():
+            raise ValueError(f"prior must return one number, the log-density, not shape {np.shape(value)}")
+        return float(value)
+
+
+def log_density(ticket: Array, theta: Array, positive: np.ndarray) -> Array:
+    """The function with this ticket. Its two derivatives, which only steer the grid and the mode, are differences."""
+    size = len(theta)
+    stencil = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=size)))
+    design = np.column_stack([stencil, (stencil[:, :, None] * stencil[:, None, :] / 2).reshape(len(stencil), -1)])
+    to_quadratic = np.linalg.pinv(design)
+
+    def from_u(u: Array) -> Array:
+        return jnp.where(positive[None], jnp.exp(u), u)
+
+    @jax.custom_jvp
+    def value(ticket: Array, u: Array) -> Array:
+        return _called(ticket, from_u(u[None]))[0]
+
+    @value.defjvp
+    def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+        ticket, u = primals
+        centre = lax.stop_gradient(u)
+        heights = _called(ticket, from_u(centre[None] + _STEP * stencil))
+        middle = heights[len(stencil) // 2]
+        fitted = to_quadratic @ (heights - middle)
+        fitted = jnp.where(jnp.all(jnp.isfinite(fitted)), fitted, 0)  # next to a bound of the prior
+        slope, bend = fitted[:size] / _STEP, fitted[size:].reshape(size, size) / _STEP**2
+        return middle + slope @ (u - centre), (slope + bend @ (u - centre)) @ tangents[1]
+
+    return value(ticket, jnp.where(positive, jnp.log(jnp.where(positive, theta, 1)), theta))
+
+
+def _called(ticket: Array, thetas: Array) -> Array:
+    # The callback may run in a thread where 64-bit mode is off, so each double travels as two words.
+    def call(ticket: Array, words: Array) -> np.ndarray:
+        points = np.ascontiguousarray(words).view(np.float64)[..., 0]
+        values = _BY_TICKET[int(np.ravel(ticket)[0])](points.reshape(-1, points.shape[-1]))
+        return np.ascontiguousarray(values).view(np.uint32).reshape(*points.shape[:-1], 2)
+
+    shape = jax.ShapeDtypeStruct((len(thetas), 2), jnp.uint32)
+    words = jax.pure_callback(
+        call, shape, ticket, lax.bitcast_convert_type(thetas, jnp.uint32), vmap_method="broadcast_all"
+    )
+    return lax.bitcast_convert_type(words, jnp.float64)
