@@ -20,6 +20,7 @@ FORMS = (
     "II/loc II/scale II/loc,scale VII/loc,scale VIII/loc,scale IX/loc IX/scale IX/loc,scale VI/loc,scale "
     "III/loc X/loc XII/loc III/loc,scale X/loc,scale XII/loc,scale XII/scale/k=2 XII/scale/c=2 III/scale/c=2"
 )
+CENSORINGS = ("none", "left", "right", "both", "random", "entry", "tied", "inspected")
 TOLERANCE = 1e-5
 
 
@@ -78,39 +79,63 @@ def support(numeral, c):
     return {**positive, "I": (0, 1), "XI": (0, 1), "IV": (0, c), "V": (-np.pi / 2, np.pi / 2)}.get(numeral)
 
 
+def between(lower, upper):
+    """log(F(upper) − F(lower)) from the pairs (log F, log S), by the smaller tail."""
+    by_cdf, by_sf = upper[0] + complement(lower[0] - upper[0]), lower[1] + complement(upper[1] - lower[1])
+    return np.where(upper[0] < -0.7, by_cdf, by_sf)
+
+
 @dataclass
 class Problem:
-    """Ascending values `x`, with `below` units censored at the first and `above` at the last."""
+    """Units in (lower, upper], seen from `entry` on."""
 
     numeral: str
     family: bj.Family
-    x: np.ndarray
-    below: int
-    above: int
+    lower: np.ndarray
+    upper: np.ndarray
+    entry: np.ndarray | None = None
     method: str = "likelihood"
 
+    def __post_init__(self):
+        exact = self.lower == self.upper
+        self.exact, self.spans = self.lower[exact], np.stack([self.lower[~exact], self.upper[~exact]])
+        if self.method == "spacing":
+            cuts = np.concatenate([[-np.inf], np.sort(self.exact), [np.inf]])
+            self.exact, self.spans = self.exact[:0], np.hstack([self.spans, [cuts[:-1], cuts[1:]]])
+        self.spans, self.counts = np.unique(self.spans, axis=1, return_counts=True)
+        ends = np.append(self.lower, self.upper)
+        self.x = ends[np.isfinite(ends)]
+
     def fit(self):
-        scheme = bj.DoublyTypeII(len(self.x) + self.below + self.above, self.below, self.above)
-        return bj.fit(self.family, scheme.observe(self.x), method=self.method, warn=False)
+        sample = bj.Sample.intervals(self.lower, self.upper, self.entry)
+        return bj.fit(self.family, sample, method=self.method, warn=False)
 
     @np.errstate(all="ignore")
     def height(self, params):
-        """The objective, and how near the data come to an edge of the support, in standard deviations."""
+        """The objective, and how near the exact values come to an edge of the support, in standard deviations."""
         shapes = {name: np.asarray(value)[..., None] for name, value in {**self.family.fixed, **params}.items()}
         loc, scale = shapes.pop("loc", 0.0), shapes.pop("scale", 1.0)
-        z = (self.x - loc) / scale
-        log_density, log_cdf, log_sf = standard(self.numeral, z, **shapes)
-        if self.method == "spacing":
-            lower = log_cdf[..., 1:] + complement(-np.diff(log_cdf))
-            upper = log_sf[..., :-1] + complement(np.diff(log_sf))
-            total = np.where(log_cdf[..., 1:] < -0.7, lower, upper).sum(-1) + log_cdf[..., 0] + log_sf[..., -1]
-        else:
-            total = (log_density - np.log(scale)).sum(-1)
-        total += self.below and self.below * log_cdf[..., 0]
-        total += self.above and self.above * log_sf[..., -1]
         low, high = support(self.numeral, shapes.get("c")) or (-np.inf, np.inf)
-        room = (np.minimum(z - low, high - z) * scale).min(-1) / self.x.std()
-        return np.where((room > 0) & np.isfinite(total), total, -np.inf), room
+
+        def tails(x):
+            z = (x - loc) / scale
+            _, log_cdf, log_sf = standard(self.numeral, z, **shapes)
+            return (
+                np.where(z <= low, -np.inf, np.where(z >= high, 0, log_cdf)),
+                np.where(z <= low, 0, np.where(z >= high, -np.inf, log_sf)),
+            )
+
+        z = (self.exact - loc) / scale
+        terms = [standard(self.numeral, z, **shapes)[0] - np.log(scale)]
+        if self.counts.size:
+            terms.append(self.counts * between(*map(tails, self.spans)))
+        if self.entry is not None:
+            terms.append(-tails(self.entry)[1])
+        total = sum(term.sum(-1) for term in terms)
+        # Huge terms that cancel, as late entry can make them, leave only rounding error.
+        sound = sum(abs(term).sum(-1) for term in terms) < 1e7
+        room = (np.minimum(z - low, high - z) * scale).min(-1, initial=np.inf) / (self.x.std() or 1)
+        return np.where((room > 0) & sound, total, -np.inf), room
 
     @np.errstate(all="ignore")
     def params(self, z):
@@ -121,9 +146,8 @@ class Problem:
         if "scale" in at:
             params["scale"] *= x.std() if "loc" in at or not ends else np.median(abs(x))
         if "loc" in at:
-            params["loc"] = (
-                x[0] - x.std() * params["loc"] if ends and not ends[0] else x.mean() + x.std() * at["loc"]
-            )
+            edge = self.upper.min() - x.std() * params["loc"]
+            params["loc"] = edge if ends and not ends[0] else x.mean() + x.std() * at["loc"]
         return params
 
 
@@ -169,6 +193,8 @@ def judge(problem, rng):
     highest, peak, where, where_peak = search(problem, rng)
     if fit.status == "unbounded" or "by convention" in fit.message:
         highest, where = peak, where_peak
+    elif fit.status in ("unidentified", "failed"):  # wrong only if there is an estimate after all
+        highest, where = peak if peak > highest - TOLERANCE else -np.inf, where_peak
     claimed = fit.loglik if np.isfinite(fit.loglik) else -np.inf
     fault = None
     if highest > claimed + TOLERANCE:
@@ -183,29 +209,56 @@ def judge(problem, rng):
     return fit, fault, float(claimed) - float(highest)
 
 
-def problems(form, censoring, count, method="likelihood"):
-    """Seeded samples from the family itself, with shapes between about 0.3 and 6."""
+def family_of(form):
     numeral, added, fixed = [*form.split("/"), "", ""][:3]
     family = bj.family(numeral)
     family = family.scaled() if "scale" in added else family
     family = family.shifted() if "loc" in added else family
-    family = family.fix(**{pair.split("=")[0]: float(pair.split("=")[1]) for pair in fixed.split(",") if pair})
+    return family.fix(**{pair.split("=")[0]: float(pair.split("=")[1]) for pair in fixed.split(",") if pair})
+
+
+def censor(x, censoring, rng):
+    """Lower ends, upper ends and entry times for the ascending values x."""
+    n, entry = len(x), None
+    lower, upper = x.copy(), x.copy()
+    if censoring in ("left", "both"):
+        hidden = rng.integers(1, n // 4 + 1)
+        lower[:hidden], upper[:hidden] = -np.inf, x[hidden]
+    if censoring in ("right", "both"):
+        seen = n - rng.integers(1, n // 4 + 1)
+        lower[seen:], upper[seen:] = x[seen - 1], np.inf
+    if censoring in ("random", "entry"):
+        stop = np.quantile(x, rng.uniform(size=n) ** rng.uniform(0.2, 1.5))
+        lower, upper = np.minimum(x, stop), np.where(x > stop, np.inf, x)
+    if censoring == "entry":
+        entry = np.minimum(np.quantile(x, rng.uniform(size=n) ** 2), lower)
+        entry[entry == lower] = -np.inf
+    if censoring == "tied":
+        lower = upper = np.sort(rng.choice(x, n))
+    if censoring == "inspected":
+        cuts = np.concatenate([[-np.inf], np.quantile(x, np.sort(rng.uniform(size=rng.integers(3, 9)))), [np.inf]])
+        lower, upper = cuts[np.searchsorted(cuts, x) - 1], cuts[np.searchsorted(cuts, x)]
+    return lower, upper, entry
+
+
+def problems(form, censoring, count, method="likelihood"):
+    """Seeded samples with shapes between about 0.3 and 6. Every other one mixes two members of the family."""
+    family = family_of(form)
     for seed in range(count):
         rng = np.random.default_rng([seed, *form.encode()])
-        truth = {name: rng.normal() if name == "loc" else rng.lognormal(0.4, 0.7) for name in family.names}
         n = int(rng.integers(8, 41))
-        x = family(**truth).ppf(np.sort(rng.uniform(size=n)))
-        below, above = (
-            int(rng.integers(1, n // 4 + 1)) * (censoring in (side, "both")) for side in ("left", "right")
-        )
-        yield Problem(numeral, family, x[below : n - above], below, above, method)
+        parts = []
+        for size in [n // 3, n - n // 3] if seed % 2 else [n]:
+            truth = {name: rng.normal() if name == "loc" else rng.lognormal(0.4, 0.7) for name in family.names}
+            parts.append(family(**truth).ppf(rng.uniform(size=size)))
+        yield Problem(form.split("/")[0], family, *censor(np.sort(np.concatenate(parts)), censoring, rng), method)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("forms", nargs="*", default=FORMS.split())
     parser.add_argument("--samples", type=int, default=40)
-    parser.add_argument("--censoring", default="none,both", help="any of none, left, right and both")
+    parser.add_argument("--censoring", default="none,both", help=f"any of {', '.join(CENSORINGS)}")
     parser.add_argument("--method", default="likelihood", choices=["likelihood", "spacing"])
     options = parser.parse_args()
     for form, censoring in itertools.product(options.forms, options.censoring.split(",")):
@@ -215,8 +268,8 @@ def main():
             statuses[fit.status + (f" ({fit.limit.family.name})" if fit.limit else "")] += 1
             shortfall = max(shortfall, gap if fit.limit and np.isfinite(gap) else 0)
             if fault:
-                statuses["WRONG"] += fit.status != "failed"
-                print(f"    sample {seed}, {len(problem.x)} values: {fit.status} at {fit.loglik:.6f}, but {fault}")
+                statuses["MISSED" if fit.status == "failed" else "WRONG"] += 1
+                print(f"    sample {seed}, {len(problem.lower)} units: {fit.status} at {fit.loglik:.6f}, but {fault}")
         print(
             f"{form}, censoring {censoring}: {dict(+statuses)}; search within {shortfall:.2g} of the limits",
             flush=True,

@@ -39,6 +39,10 @@ class Chart:
         return self._first_free(self.family._law.power)
 
     @cached_property
+    def odds(self) -> str | None:
+        return self._first_free(self.family._law.odds)
+
+    @cached_property
     def rate(self) -> str | None:
         return None if self.affine else self._first_free(self.family._law.rate)
 
@@ -89,7 +93,7 @@ class Chart:
         """Every parameter at the coordinates z."""
         family, extent = self.family, self.extent
         at = {name: z[i] for i, name in enumerate(self.names)}
-        roles = {self.power, self.shifter, self.stretcher, self.slider}
+        roles = {self.power, self.odds, self.shifter, self.stretcher, self.slider}
         params = {name: floats(value) for name, value in family.fixed.items()}
         for name in family.names:
             params[name] = floats(1.0) if name in roles else constrain(at[name], *family._ranges[name])
@@ -105,6 +109,11 @@ class Chart:
             share = extent.share_below[1] if family._law.side == "cdf" else 1 - extent.share_below[1]
             own = Curve(family._law, params, family._motion).log_cumulative_hazard(extent.center)
             params[self.power] = jnp.exp(at[self.power] + jnp.log(-jnp.log(share)) - own)
+        if self.odds:
+            # Likewise, the coordinate is the log-odds at the centre.
+            curve, share = Curve(family._law, params, family._motion), extent.share_below[1]
+            own = curve.log_tail("cdf", extent.center) - curve.log_tail("sf", extent.center)
+            params[self.odds] = jnp.exp(at[self.odds] + jnp.log(share / (1 - share)) - own)
         return params
 
     def _first_free(self, *names: str | None) -> str | None:

@@ -109,8 +109,7 @@ def climbs(
         stop = (seen.room < 1) | (extent.degenerate & (jnp.max(abs(x), initial=0) > 12))
         if chart.power and family._limits:
             log_power = seen.free[family.names.index(chart.power)]
-            # A standard form's k also carries the data's units, so only a free position makes it telling.
-            huge = (log_power > 8 + log_units / 2) & (chart.shifter is not None)
+            huge = (log_power > 8 + log_units / 2) & chart.power_has_no_units
             stop |= (value < floor) & (huge | (log_power < -4 - log_units))
         return stop
 

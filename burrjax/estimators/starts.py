@@ -101,6 +101,11 @@ def _candidates(chart: Chart, name: str, rng: np.random.Generator, shape: tuple[
     kind = family._law.shapes.get(name)
     if name == chart.shifter and name in family.edge_names and not family._law.closed:
         return floats(np.broadcast_to(_GAPS[:, None], shape))
+    if name == chart.odds:
+        return noise / 3
+    if chart.odds and kind and shape[0] == len(_GAPS):
+        # Three points cannot tell the other shape, and the likelihood can peak on each side of 1.
+        return floats(np.broadcast_to(1.4 * _GAPS[:, None], shape))
     if not family._law.searched or kind not in (POSITIVE, REAL) or chart.shifter or chart.stretcher:
         return 1.3 * noise
     # A parameter may be a pure number, or in the units of x, of 1/x or of the working axis.

@@ -89,10 +89,7 @@ BURR4 = LinkedLaw(
     name="burr4", title="Burr IV", shapes=_CK, axis=LOG, base=LOGISTIC, link=_TYPE_IV, power="k", stretches="c",
     edges=lambda p: (None, jnp.log(p["c"])),
     origin=lambda p: (-p["k"] / p["c"] * jnp.log(p["c"]), p["k"] / p["c"]), end_exponent=lambda p: 1 / p["c"],
-    limits=(
-        Limit(limits.INVERSE_WEIBULL, "c k scale", "k → ∞ and scale → ∞"),
-        Limit(limits.ODDS_POWER, "c k scale", "c → 0 with k/c fixed"),
-    ),
+    limits=(Limit(limits.ODDS_POWER, "c k scale", "c → 0 with k/c fixed"),),
 )
 BURR5 = LinkedLaw(
     name="burr5", title="Burr V", shapes=_CK, axis=TAN, base=LOGISTIC, link=limits.LESS_LOG_C, power="k",
@@ -116,10 +113,11 @@ BURR8 = LinkedLaw(
     name="burr8", title="Burr VIII", shapes=_K, base=HYPERBOLIC_SECANT, power="k", limits=_whole_line_limits(),
 )
 BURR9 = LinkedLaw(
-    name="burr9", title="Burr IX", shapes=_CK, base=LOGISTIC, link=_TYPE_IX, searched=True,
+    name="burr9", title="Burr IX", shapes=_CK, base=LOGISTIC, link=_TYPE_IX, searched=True, odds="c",
     limits=(
         Limit(limits.SOFTPLUS_ODDS, "c k", "k → 0 with ck fixed"),
         Limit(limits.MARSHALL_OLKIN_GUMBEL, "k loc", "k → ∞"),
+        Limit(limits.LOGISTIC_LAW, "c k loc", "c → 0 and loc → −∞", frees="scale"),
         Limit(limits.MARSHALL_OLKIN_EXPONENTIAL, "k scale", "k → 0 and scale → 0"),
         Limit(limits.LINEAR_ODDS, "c k scale", "c → ∞, k → 0 and scale → 0"),
     ),

@@ -49,6 +49,7 @@ class Law(abc.ABC):
     power: str | None = None  # the parameter that is a power of the tail on `side`
     rate: str | None = None  # the parameter that multiplies y
     position: str | None = None  # the parameter e^(rate × a shift along y)
+    odds: str | None = None  # the parameter that multiplies the odds F/S
     stretches: str | None = None  # the parameter that multiplies the upper edge in x
     one_peak: bool = False  # the profile over a scale, with the power maximised out, has one peak
     searched: bool = False  # nothing is known of the parameters, so starts must be searched for

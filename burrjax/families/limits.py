@@ -62,6 +62,7 @@ ODDS_POWER = LinkedLaw(  # F = (x/(2 − x))^c, for x ≤ 1
 )
 
 GUMBEL_LAW = LinkedLaw(name="gumbel", title="Gumbel", base=GUMBEL)
+LOGISTIC_LAW = LinkedLaw(name="logistic", title="logistic", base=LOGISTIC)
 REFLECTED_GUMBEL = LinkedLaw(name="reflected_gumbel", title="reflected Gumbel", base=GUMBEL, side="sf")
 EXPONENTIAL = LinkedLaw(
     name="exponential", title="exponential", base=REFLECTED_EXPONENTIAL, side="sf",
@@ -92,7 +93,7 @@ REFLECTED_EXPONENTIAL_IN_SINH = LinkedLaw(
 
 # Type IX has odds F/S = (c/2)((1 + e^x)^k − 1). Its limits keep one stretch of that curve.
 SOFTPLUS_ODDS = LinkedLaw(  # odds c log(1 + e^x)
-    name="softplus_odds", title="softplus-odds", shapes=_C, base=LOGISTIC, searched=True,
+    name="softplus_odds", title="softplus-odds", shapes=_C, base=LOGISTIC, searched=True, odds="c",
     link=Link(
         lambda y, p: jnp.log(p["c"]) + log_softplus(y),
         lambda u, p: log_expm1_exp(u - jnp.log(p["c"])),
@@ -101,6 +102,7 @@ SOFTPLUS_ODDS = LinkedLaw(  # odds c log(1 + e^x)
 )
 MARSHALL_OLKIN_GUMBEL = LinkedLaw(  # odds (c/2)(exp(e^x) − 1)
     name="marshall_olkin_gumbel", title="Marshall–Olkin Gumbel", shapes=_C, base=LOGISTIC, searched=True,
+    odds="c",
     link=Link(
         lambda y, p: jnp.log(p["c"]) - LOG2 + log_expm1_exp(y),
         lambda u, p: log_softplus(u - jnp.log(p["c"]) + LOG2),

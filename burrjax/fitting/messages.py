@@ -22,7 +22,7 @@ def explain(family: Family, sample: Sample, verdict: Verdict, lower_peaks: Seque
     elif status == Status.UNIDENTIFIED:
         sentences.append(f"The data cannot identify {family.title}: {_why_unidentified(family, sample, verdict)}.")
     elif status == Status.FAILED:
-        sentences.append(_failed(sample))
+        sentences.append(_failed(family, sample, verdict))
     if walled and status in (Status.CONVERGED, Status.BOUNDARY):
         sentences.append(
             "The likelihood is infinite where the edge of the support meets a value, so by convention this is "
@@ -31,7 +31,7 @@ def explain(family: Family, sample: Sample, verdict: Verdict, lower_peaks: Seque
     if status == Status.CONVERGED:
         sentences += edge_notes(family)
     for peak in lower_peaks:
-        where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(family.names, peak.theta, strict=True))
+        where = _where(family, peak.theta)
         sentences.append(f"A local maximum at {where} reaches only {peak.loglik:.8g}; it is in fit.local_maxima.")
     return " ".join(sentences)
 
@@ -71,12 +71,18 @@ def _unbounded(walled: bool) -> str:
     )
 
 
-def _failed(sample: Sample) -> str:
+def _where(family: Family, theta: np.ndarray) -> str:
+    return ", ".join(f"{name} = {value:.4g}" for name, value in zip(family.names, theta, strict=True))
+
+
+def _failed(family: Family, sample: Sample, verdict: Verdict) -> str:
+    heights = np.where(verdict.climbs.found | ~np.isfinite(verdict.climbs.loglik), -np.inf, verdict.climbs.loglik)
+    last = f" The search stopped at {_where(family, verdict.climbs.theta[np.argmax(heights)])}."
     late = " With late entry, the law can put ever more of its mass before the first entry."
     return (
         "No maximum was found: the likelihood keeps rising toward parameter values that match no known limiting "
-        f"law, or that overflow.{late * (sample._terms.entry is not None)} Try fixing a parameter, adding a "
-        "location or a scale, or another family."
+        f"law, or that overflow.{last * bool(heights.max() > -np.inf)}{late * (sample._terms.entry is not None)} "
+        "Try fixing a parameter, adding a location or a scale, or another family."
     )
 
 
@@ -85,7 +91,7 @@ def _why_unidentified(family: Family, sample: Sample, verdict: Verdict) -> str:
     if not (counts["exact"] or counts["interval"]) and not (counts["left"] and counts["right"]):
         return "there is no failure at all" if counts["right"] else "every unit is below its limit"
     if np.all(np.isneginf(verdict.climbs.loglik)):
-        return f"they hold fewer distinct inspection times or limits than its {len(family.names)} parameters"
+        return f"fewer inspection times or limits bound their units than its {len(family.names)} parameters"
     if counts["exact"]:
         return "the likelihood is level along a ridge, so its parameters trade off against each other"
     return "no value was seen exactly, and ever more extreme parameters fit the censored units as well or better"

@@ -86,9 +86,10 @@ CASES = {
     "pareto": Case(bj.family("pareto"), _SHAPE_AND_SCALE, lambda x, c: x**c - 1, (2.5, math.inf), (10, 500)),
     "power": Case(bj.family("power"), _SHAPE_AND_SCALE, lambda x, c: 1 / (x**-c - 1), (0, 2.5), (500, 10)),
     "odds power": Case(
-        bj.burr4.scaled().limits[1], _SHAPE_AND_SCALE, lambda x, c: 1 / ((2 / x - 1) ** c - 1), (0, 2.5), (500, 10)
+        bj.burr4.scaled().limits[0], _SHAPE_AND_SCALE, lambda x, c: 1 / ((2 / x - 1) ** c - 1), (0, 2.5), (500, 10)
     ),
     "gumbel": Case(bj.family("gumbel"), PLACE, gumbel),
+    "logistic": Case(limit(bj.burr9.shifted(), "logistic"), PLACE, mp.exp),
     "reflected gumbel": Case(bj.family("reflected gumbel"), PLACE, lambda x: 1 / gumbel(-x)),
     "exponential": Case(bj.family("exponential"), PLACE, mp.expm1, (-0.75, math.inf), (10, 600)),
     "reflected exponential": Case(
