@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +36,7 @@ def cached_in(cache: "ExecutableCache") -> Iterator[None]:
 
 
 @functools.cache
-def compiler_options(brief: bool = False) -> dict[str, Any]:
+def compiler_options(brief: bool = False, narrow: bool = False) -> dict[str, Any]:
     """The settings that this XLA accepts; their names change between releases."""
     if jax.default_backend() != "cpu":
         return {}
@@ -49,7 +50,14 @@ def compiler_options(brief: bool = False) -> dict[str, Any]:
         return True
 
     wanted: dict[str, Any] = {**_CPU_OPTIONS, **(_BRIEF_OPTIONS if brief else {})}
+    if narrow:
+        del wanted["xla_cpu_prefer_vector_width"]
     return wanted if accepted(wanted) else {k: v for k, v in wanted.items() if accepted({k: v})}
+
+
+def _needs_narrow(lowered: jax.stages.Lowered) -> bool:
+    """With 512-bit vectors, XLA (jaxlib 0.10.2) silently compiles an arctangent to zero."""
+    return "hlo.atan" in lowered.as_text()
 
 
 class Kernel:
@@ -60,7 +68,8 @@ class Kernel:
         self._function, self._static = function, tuple(static)
         self._jit = functools.partial(jax.jit, function, static_argnames=tuple(static))
         self._nested = self._jit()
-        self._outermost: dict[bool, Callable[..., Any]] = {}
+        self._outermost: dict[tuple[bool, bool], Any] = {}
+        self._narrow: weakref.WeakKeyDictionary[Any, bool] = weakref.WeakKeyDictionary()  # by jaxpr
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self._compiled(brief=False)(*args, **kwargs)
@@ -72,7 +81,16 @@ class Kernel:
     def _compiled(self, brief: bool) -> Callable[..., Any]:
         if tracing():
             return self._nested
-        return self._jitted(brief) if _cache is None else functools.partial(self._from_cache, _cache, brief)
+        return self._uncached(brief) if _cache is None else functools.partial(self._from_cache, _cache, brief)
+
+    def _uncached(self, brief: bool) -> Callable[..., Any]:
+        return self._jitted(brief) if brief else self._vectorised
+
+    def _vectorised(self, *args: Any, **kwargs: Any) -> Any:
+        traced = self._jitted(False).trace(*args, **kwargs)
+        if traced.jaxpr not in self._narrow:
+            self._narrow[traced.jaxpr] = _needs_narrow(traced.lower())
+        return self._jitted(False, self._narrow[traced.jaxpr])(*args, **kwargs)
 
     def _from_cache(self, cache: "ExecutableCache", brief: bool, /, *args: Any, **kwargs: Any) -> Any:
         named = inspect.signature(self._function).bind(*args, **kwargs).arguments
@@ -83,17 +101,18 @@ class Kernel:
             return self._function(**jax.tree.unflatten(structure, leaves), **constants)
 
         def build() -> jax.stages.Compiled:
-            return jax.jit(flat, compiler_options=compiler_options(brief)).lower(*leaves).compile()
+            lowered = jax.jit(flat).lower(*leaves)
+            return lowered.compile(compiler_options(brief, _needs_narrow(lowered)))
 
         x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
         shapes = tuple(map(jax.typeof, leaves))
         executable = cache.get((self._function, brief, x64, tuple(constants.items()), structure, shapes), build)
-        return self._jitted(brief)(*args, **kwargs) if executable is None else executable(*leaves)
+        return self._uncached(brief)(*args, **kwargs) if executable is None else executable(*leaves)
 
-    def _jitted(self, brief: bool) -> Callable[..., Any]:
-        if brief not in self._outermost:
-            self._outermost[brief] = self._jit(compiler_options=compiler_options(brief))
-        return self._outermost[brief]
+    def _jitted(self, brief: bool, narrow: bool = False) -> Any:
+        if (brief, narrow) not in self._outermost:
+            self._outermost[brief, narrow] = self._jit(compiler_options=compiler_options(brief, narrow))
+        return self._outermost[brief, narrow]
 
 
 def kernel(*static: str) -> Callable[[Callable[..., Any]], Kernel]:
