@@ -49,7 +49,7 @@ class HostFunction:
 
 
 def log_density(ticket: Array, theta: Array, positive: np.ndarray) -> Array:
-    """The function with this ticket. Its two derivatives, which only steer the grid and the mode, are differences."""
+    """The function with this ticket. Its derivatives, which only locate peaks, are finite differences."""
     size = len(theta)
     stencil = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=size)))
     design = np.column_stack([stencil, (stencil[:, :, None] * stencil[:, None, :] / 2).reshape(len(stencil), -1)])

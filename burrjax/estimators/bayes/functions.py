@@ -64,7 +64,7 @@ class Function(Integrated):
         return Estimated(found.value, max(found.error, integral_errors(full, logs(w))[-2]))
 
     def _diverges(self, logs: Callable[[np.ndarray], np.ndarray]) -> bool:
-        """Whether the function is infinite with positive probability, or its mean diverges as a gamma k runs off."""
+        """Whether the function is inf with positive probability, or its mean diverges as a gamma k runs off."""
         quadrature = self.quadrature
         for survey in quadrature.surveys:
             full, w = self._expanded(survey)
@@ -82,11 +82,9 @@ class Function(Integrated):
         )
         values = logs(self._values(line))
         heights = line.tilted(values).ravel() - stretch(line.t[-1])[1]
-        return (
-            self._target.kind == "mean"
-            and bool(np.any(values == np.inf))
-            or bool(diverging_side(offset, heights, np.isfinite(heights), True))
-        )
+        if self._target.kind == "mean" and np.any(values == np.inf):
+            return True
+        return bool(diverging_side(offset, heights, np.isfinite(heights), True))
 
     def _marginal(self) -> tuple[Marginal, float]:
         def errors(grid: Grid) -> np.ndarray:

@@ -37,7 +37,7 @@ class Marginal(abc.ABC):
         return self._value(self._root(p))
 
     def mode(self) -> float:
-        """The highest peak of the density in the middle 99.98% of the mass, or else the end that it rises toward."""
+        """The density's highest peak in the middle 99.98% of the mass, or else the end that it rises toward."""
         w = np.unique(self.probes(special.expit(np.linspace(-9, 9, 41))))
         heights = self._density(w)
         peaks = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])) + 1

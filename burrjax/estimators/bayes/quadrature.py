@@ -164,7 +164,7 @@ class Quadrature:
 
 
 def integral_errors(grid: Grid, logs: np.ndarray | float) -> np.ndarray:
-    """For the total and for the integral of e^logs: the change from halving each axis, then the share at the ends."""
+    """For the total and the integral of e^logs: the change from halving each axis, then the share at the ends."""
     errors = np.zeros(len(grid.t) + 1)
     for tilted in (grid.log_weight, grid.tilted(logs)) if grid.t else ():
         if np.any(tilted != -np.inf):

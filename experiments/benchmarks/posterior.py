@@ -1,0 +1,100 @@
+"""A warm two-parameter posterior with all its summaries, against the same figures from nested `quad`.
+
+Run with `python -m experiments.benchmarks.posterior`.
+"""
+
+import functools
+import math
+import time
+
+import jax.numpy as jnp
+import numpy as np
+from scipy import integrate, optimize
+
+import burrjax as bj
+
+SAMPLE = bj.datasets.load("components")
+LOG_X, WEIGHTS = np.log(SAMPLE.values), np.r_[np.ones(19), 11]
+PRIOR = bj.ConjugatePrior(c_shape=4, c_rate=2, k_shape=2, k_rate=2)
+# The rival is told where the mass is, and is asked only for the accuracy at which the answers are compared.
+RANGES = {"c": (0.2, 4.5), "k": (0.05, 2.5)}
+TOLERANCE = 1e-6
+
+
+def written_prior(c, k):
+    return 5 * jnp.log(c) + jnp.log(k) - 2 * c * (1 + k)
+
+
+def by_burrjax(prior):
+    post = bj.posterior(bj.burr12, SAMPLE, prior)
+    return [
+        [post.mean[name], post.variance[name], post.mode[name], post.marginal_mode[name], *post.interval(name)]
+        for name in RANGES
+    ]
+
+
+def log_density(c, k):
+    tails = np.log1p(np.exp(c * LOG_X))
+    return (
+        25 * math.log(c) + 21 * math.log(k) + c * LOG_X.sum() - tails.sum() - k * (WEIGHTS @ tails + 2 * c) - 2 * c
+    )
+
+
+def integral(function, low, high):
+    return integrate.quad(function, low, high, epsabs=0, epsrel=TOLERANCE)[0]
+
+
+def marginal_figures(marginal, low, high, joint_mode):
+    marginal = functools.cache(marginal)  # the moments share their nodes
+    total = integral(marginal, low, high)
+    mean = integral(lambda v: v * marginal(v), low, high) / total
+    variance = integral(lambda v: (v - mean) ** 2 * marginal(v), low, high) / total
+    spread = math.sqrt(variance)
+    mode = optimize.minimize_scalar(lambda v: -marginal(v), (mean - spread, mean, mean + spread), tol=TOLERANCE).x
+
+    def quantile(p, start):
+        def excess(v):
+            return integral(marginal, low, v) - p * total
+
+        return optimize.newton(excess, start, marginal, tol=TOLERANCE)
+
+    ends = quantile(0.025, mean - 2 * spread), quantile(0.975, mean + 2 * spread)
+    return [mean, variance, joint_mode, mode, *ends]
+
+
+def by_nested_quad():
+    peak = optimize.minimize(
+        lambda theta: -log_density(*theta), [1, 1], method="SLSQP", bounds=RANGES.values(), tol=1e-14
+    )
+
+    def density(c, k):
+        return math.exp(log_density(c, k) + peak.fun)
+
+    return [
+        marginal_figures(lambda c: integral(lambda k: density(c, k), *RANGES["k"]), *RANGES["c"], peak.x[0]),
+        marginal_figures(lambda k: integral(lambda c: density(c, k), *RANGES["c"]), *RANGES["k"], peak.x[1]),
+    ]
+
+
+def timed(function, repeats):
+    """The answer, and the least time of several warm calls."""
+    answer, times = function(), []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return answer, min(times)
+
+
+def main():
+    expected, rival = timed(by_nested_quad, 3)
+    print("Standard XII, 20 failures of 30: means, variances, joint and marginal modes, 95% intervals")
+    print(f"  {'nested scipy.integrate.quad':<38}{rival * 1e3:8.1f} ms")
+    for label, prior, repeats in [("conjugate prior", PRIOR, 30), ("same prior as a function", written_prior, 5)]:
+        found, seconds = timed(functools.partial(by_burrjax, prior), repeats)
+        np.testing.assert_allclose(found, expected, rtol=10 * TOLERANCE)
+        print(f"  {'burrjax, ' + label:<38}{seconds * 1e3:8.1f} ms{rival / seconds:8.1f} times as fast")
+
+
+if __name__ == "__main__":
+    main()

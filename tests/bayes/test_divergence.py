@@ -1,0 +1,75 @@
+"""Improper posteriors and infinite moments of standard XII, against thresholds worked by hand."""
+
+import numpy as np
+import pytest
+from scipy.special import zeta
+
+import burrjax as bj
+
+ABOVE_ONE = [5, 6, 5.5, 5, 8.4, 4.5, 4]
+
+
+def posterior(values, **prior):
+    """The largest value stands for one more unit too, so every sample here shares its compiled code."""
+    sample = bj.RightTypeII(len(values) + 1, len(values)).observe(np.sort(values))
+    return bj.posterior(bj.burr12, sample, bj.ConjugatePrior(**prior))
+
+
+@pytest.mark.parametrize("least", [1, 1.5])
+def test_no_value_below_one_is_improper(least):
+    with pytest.raises(ValueError, match=r"improper: as c → ∞ with ck fixed.*Pareto"):
+        posterior([least, *ABOVE_ONE])
+
+
+@pytest.mark.parametrize("prior", [{"k_shape": 1}, {"k_shape": 2, "k_rate": 1}, {"c_shape": 1}])
+def test_a_prior_that_does_not_damp_c_leaves_it_improper(prior):
+    with pytest.raises(ValueError, match=r"improper.* c → ∞"):
+        posterior(ABOVE_ONE, **prior)
+
+
+@pytest.mark.parametrize("values", [[0.5], [0.5, 0.5, 0.5]])
+def test_values_with_no_spread_are_improper(values):
+    with pytest.raises(ValueError, match=r"is improper.* c → ∞"):
+        posterior(values)
+
+
+def test_a_scale_makes_the_default_prior_improper():
+    with pytest.raises(ValueError, match=r"improper.*Weibull"):
+        bj.posterior(bj.burr12.scaled(), bj.datasets.load("components"))
+
+
+@pytest.mark.parametrize(("least", "c_rate", "ratio"), [(4, 1e-4, 2), (0.9999, 0, 18 * zeta(3) / np.pi**2)])
+def test_a_barely_proper_posterior_is_followed_far_out(least, c_rate, ratio):
+    # There the density of c is e^(−εc)/c or 1/(c + c e^(εc)), with ε = 1e-4.
+    post = posterior([least, *ABOVE_ONE], c_rate=c_rate)
+    assert post.moment("c", 3) / post.moment("c", 2) == pytest.approx(ratio * 1e4, rel=1e-3)
+
+
+@pytest.mark.parametrize("values", [[0.5, 0.6], [0.3, 0.4, 0.5], [0.1, 0.2, 0.5]])
+def test_moments_of_k_diverge_when_no_value_is_above_one(values):
+    # As c → ∞ the integrand of E k^r goes as (Πx / max(x)^(m + r))^c.
+    post, threshold = posterior(values), np.log(values).sum() / np.log(max(values)) - len(values)
+    assert np.isfinite(post.moment("k", 0.97 * threshold))
+    assert post.moment("k", 1.03 * threshold) == np.inf
+    assert (np.isinf(post.mean["k"]), np.isinf(post.variance["k"])) == (threshold < 1, threshold < 2)
+    assert np.all(np.isfinite([*post.interval("k"), post.mean["c"]]))
+
+
+def test_negative_moments_diverge_at_the_number_of_failures():
+    post = posterior([0.5, 0.8, 2])
+    for name in "ck":
+        assert np.isfinite(post.moment(name, -2.2))
+        assert post.moment(name, -3) == np.inf
+    assert post.entropy("k", 3) == 0
+
+
+def test_linex_diverges_beyond_the_tail_rate():
+    post = posterior([0.5, 2, 3])  # the density of c falls as 2^−c
+    assert np.isfinite(post.linex("c", -0.97 * np.log(2)))
+    assert post.linex("c", -1.03 * np.log(2)) == np.inf
+    assert post.linex("k", -10) == np.inf
+
+
+def test_a_quantile_has_no_mean():
+    # It grows as e^(1/ck) when k → 0, which no power of k can offset.
+    assert posterior([0.5, 0.8, 2, 3], c_shape=4, c_rate=2, k_shape=2, k_rate=2).moment("ppf(0.5)") == np.inf
