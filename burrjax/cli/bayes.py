@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 METHODS = ("auto", "equal-tailed", "highest-density")
 _DEFAULT_PRIOR = "1/θ for each positive parameter θ, and flat for any other"
-_REMEDY = "Give --prior, hold a parameter with --fix, or fit --standard."
+_REMEDY = "Holding a parameter with --fix, or fitting --standard, can also help."
 
 
 def prior_of(texts: Texts) -> "ConjugatePrior":
@@ -44,7 +44,8 @@ def answer(
     except ValueError as error:
         if "improper" not in str(error):
             raise
-        message, unknown = f"{reworded(str(error))} {_REMEDY}", dict.fromkeys(family.names)
+        reason, unknown = reworded(str(error)).removesuffix("."), dict.fromkeys(family.names)
+        message = f"{reason[0].upper()}{reason[1:]}. {_REMEDY}"
         text = table_of(f"{model_title(family)}, posterior: improper", (), (), wanted.level, [message])
         fields = {"status": "improper", **fields, "params": unknown, "se": unknown, "message": message}
         return Answer(text, fields, NO_ANSWER)

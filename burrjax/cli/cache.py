@@ -1,6 +1,7 @@
 """Where the commands keep compiled code."""
 
 import contextlib
+import functools
 import os
 import sys
 from contextlib import AbstractContextManager
@@ -25,7 +26,13 @@ def compiled_code_kept(unless: bool) -> AbstractContextManager[None]:
     from burrjax.numerics.executables import ExecutableCache
 
     try:
-        return cached_in(ExecutableCache(cache_folder()))
+        return cached_in(ExecutableCache(cache_folder(), before_compiling=_explain_the_wait))
     except (OSError, RuntimeError) as error:
         remark(f"Compiled code is not kept: {error}. Set BURRJAX_CACHE_DIR, or give --no-cache.")
         return contextlib.nullcontext()
+
+
+@functools.cache
+def _explain_the_wait() -> None:
+    if sys.stderr.isatty():
+        remark("Compiling for this kind of model and data. Later runs skip this.")

@@ -16,7 +16,7 @@ Texts = list[str] | None
 
 
 def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+    return typer.Option(*names, metavar=metavar or "", help=text, rich_help_panel=panel, show_default=False)
 
 
 def with_grouped_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -93,7 +93,7 @@ class FileFlags:
     entry: Annotated[str | None, _column("Entry times (left truncation).")] = None
     removed: Annotated[str | None, _column("Units withdrawn at each failure.")] = None
     by: Annotated[str | None, _column("Answer for each group of rows.")] = None
-    covariates: Annotated[Texts, _column("Covariates. Without --formula, fit puts them on the scale.")] = None
+    covariates: Annotated[Texts, _column("Covariates. Without --formula they act on the scale or location.")] = None
     ignore: Annotated[Texts, _column("Columns that are not what they seem.")] = None
     failure: Annotated[Texts, _file("STATUS", "The statuses that mean an exact value.")] = None
     side: Annotated[str | None, _file("SIDE", "left or right: where a censored value lies.")] = None

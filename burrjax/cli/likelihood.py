@@ -77,11 +77,17 @@ def _with_intervals(fit: "Fit", lines: list[Line], targets: dict[str, Any], want
 
 
 def _notes(fit: "Fit") -> list[str]:
+    from burrjax.families.catalogue import LIMITING
+
     by_likelihood, notes = fit.method == "likelihood", [sample_note(fit.sample)]
     if math.isfinite(fit.loglik):
         notes.append(likelihood_note(fit) if by_likelihood else f"Log product of spacings {fit.loglik:.8g}.")
     notes.append(fit.message or FOUND * bool(by_likelihood and fit.family.names))
-    return [*notes, fit.limit.message if fit.limit else ""]
+    if fit.limit is not None:
+        notes.append(fit.limit.message)
+        if fit.limit.family in LIMITING.values():
+            notes.append(f"To take that law as given, and get its own intervals: --family {fit.limit.family.name}")
+    return notes
 
 
 def _goodness(fit: "Fit", wanted: WantedFlags) -> tuple[str, dict[str, Any]]:

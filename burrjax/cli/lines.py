@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -61,12 +62,18 @@ def table_of(
         header = [*header, f"{100 * level:.6g}% from", "to", "method"]
         for row, line in zip(rows, lines, strict=True):
             row += ["", "", ""] if line.interval is None else [*line.interval, line.interval.method]
+    return Table(title, header, rows, [reworded(note) for note in (*notes, *_remarks(lines)) if note]).text()
+
+
+def _remarks(lines: Sequence[Line]) -> list[str]:
+    """Each sentence about the intervals once, after the labels that it concerns unless those are all."""
     labels: dict[str, list[str]] = {}
     for line in lines:
-        if note := line.refusal or (line.interval and line.interval.note):
-            labels.setdefault(note, []).append(line.label)
-    remarks = [f"{', '.join(names)}: {note}" for note, names in labels.items()]
-    return Table(title, header, rows, [reworded(note) for note in (*notes, *remarks) if note]).text()
+        noted = re.split(r"(?<=\.) (?=[A-Z])", line.interval.note) if line.interval else [line.refusal]
+        for sentence in filter(None, noted):
+            labels.setdefault(sentence, []).append(line.label)
+    everyone = [line.label for line in lines if line.interval]
+    return [note if names == everyone else f"{', '.join(names)}: {note}" for note, names in labels.items()]
 
 
 def line_fields(parameters: Sequence[Line], targets: Sequence[Line], level: float) -> dict[str, Any]:

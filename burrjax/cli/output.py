@@ -21,6 +21,10 @@ _FOR_THE_SHELL = {
     r"add a scale with \.scaled\(\)": "leave out --standard",
     r"method='spacing'": "--spacing",
     r"method='wald'": "--interval wald",
+    r"add one with \.(scaled|shifted)\(\)": r"add one with --\1",
+    r"\.(?:shifted|scaled)\(\)|\.fix\([^()]*\)": "",
+    r"Fix some, or give bj\.loglik.*": "Hold some with --fix.",
+    r"Give a proper prior\.": "Give a proper prior, such as --prior c_shape=2,c_rate=1,k_shape=2,k_rate=1.",
 }
 
 

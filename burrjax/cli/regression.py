@@ -1,5 +1,6 @@
 """The answer of `burrjax fit` with covariates."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from burrjax.cli.formulas import Factor, Formula, evaluated, new_row, parse_form
 from burrjax.cli.lines import FOUND, Line, likelihood_fields, likelihood_note, line_fields, model_title, table_of
 from burrjax.cli.models import WantedFlags
 from burrjax.cli.output import ANSWER, NO_ANSWER, Answer
-from burrjax.cli.samples import Group
+from burrjax.cli.samples import Group, by_line
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,13 +19,18 @@ if TYPE_CHECKING:
     from burrjax.fitting.regression_result import Regression
 
 METHODS = ("auto", "wald", "profile")
+_POSITION = ""
 
 
 def formulas_of(texts: Texts, covariates: Sequence[str]) -> dict[str, Formula]:
-    """Formulas by parameter. Covariates with no formula go on the scale."""
-    if texts or not covariates:
-        return parse_formulas(texts or ())
-    return {"scale": parse_formula(" + ".join(f"`{name}`" for name in covariates))}
+    """Formulas by parameter. Covariates with no formula go on the position, whichever parameter that is."""
+    if covariates and not texts:
+        return {_POSITION: parse_formula(" + ".join(f"`{name}`" for name in covariates))}
+    formulas = parse_formulas(texts or ())
+    for name in covariates:
+        if name.casefold() not in map(str.casefold, columns_of(formulas)):
+            raise ValueError(f"--covariates names {name!r}, which no --formula uses")
+    return formulas
 
 
 def columns_of(formulas: Mapping[str, Formula]) -> list[str]:
@@ -38,11 +44,15 @@ def answer(family: "Family", formulas: Mapping[str, Formula], wanted: WantedFlag
     reading, targets = group.reading, wanted.targets_for(family)
     if reading.removed is not None:
         raise ValueError("covariates need a row for every unit, and the units removed have none")
+    for name in formulas.keys() & {"family", "sample", "data", "warn"}:  # the other arguments of `regress`
+        raise ValueError(f"--formula must name one of {', '.join(family.names)}, not {name!r}")
     columns = reading.covariates(columns_of(formulas))
     units = _units(wanted, columns, _factors(formulas))
     sample = Sample.intervals(reading.lower, reading.upper, entry=reading.entry, count=reading.count)
-    texts = {name: formula.text for name, formula in formulas.items()}
+    position = "loc" if "loc" in family.names and "loc" not in family.edge_names else "scale"
+    texts = {name or position: formula.text for name, formula in formulas.items()}
     found = regress(family, sample, evaluated(_factors(formulas), columns), warn=False, **texts)
+    found = dataclasses.replace(found, message=by_line(found.message, reading))
 
     shown = found.limit or found
     labels = list(shown.params) if shown.status == "converged" else []

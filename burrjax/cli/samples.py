@@ -62,7 +62,7 @@ def answer_each(
                 found = answer(Group(label, reading, sample))
                 found.fields.update(counts=sample.counts, **_account(reading, sample))
             except ValueError as error:
-                message = _by_line(reworded(str(error)), reading)
+                message = by_line(reworded(str(error)), reading)
                 if label is None:
                     raise ValueError(message) from error
                 remark(f"Error in group {printable(label)}: {message}")
@@ -104,13 +104,15 @@ def _account(reading: Reading, sample: "Sample") -> dict[str, Any]:
     return {"scheme": None if sample.scheme is None else repr(sample.scheme), "reading": understood}
 
 
-def _by_line(message: str, reading: Reading | ReadError) -> str:
+def by_line(message: str, reading: Reading | ReadError) -> str:
     """The library counts rows from 0; a file's owner counts its lines."""
     if isinstance(reading, ReadError):
         return message
-    return re.sub(r"\bat index (\d+)", lambda found: _line(reading, found), message)
+    return re.sub(r"\bat index (\d+(?:, \d+)*)", lambda found: _lines(reading, found), message)
 
 
-def _line(reading: Reading, found: re.Match[str]) -> str:
-    row = int(found[1])
-    return f"on line {reading.lines[row]}" if row < len(reading.lines) else found[0]
+def _lines(reading: Reading, found: re.Match[str]) -> str:
+    rows = [int(row) for row in found[1].split(",")]
+    if max(rows) >= len(reading.lines):
+        return found[0]
+    return f"on line{'s' * (len(rows) > 1)} {', '.join(str(reading.lines[row]) for row in rows)}"

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import re
 from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
@@ -95,7 +96,9 @@ def under_scheme(reading: Reading, flags: SchemeFlags) -> "Sample":
         if flags.n not in (None, units):
             raise ValueError(f"the file holds {units} units, but --n is {flags.n}")
     except ValueError as error:
-        raise ValueError(f"--scheme {flags.scheme} does not fit these rows: {error}") from None
+        # The scheme counts the exact values, which need not be the file's rows.
+        cause = re.sub(r" at index \d+", "", str(error))
+        raise ValueError(f"--scheme {flags.scheme} does not fit these rows: {cause}") from None
     return sample
 
 

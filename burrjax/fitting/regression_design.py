@@ -1,5 +1,6 @@
 """From formulas and a table of covariates to checked columns of numbers."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -90,12 +91,15 @@ def design_for(parameter: str, formula: Any, data: pd.DataFrame, weight: np.ndar
         raise ValueError(f"the formula for {parameter} must be a right-hand side alone, not {formula!r}")
     lookups = [f.expr for term in parsed for f in term.factors if f.eval_method.value == "lookup"]
     _require_columns(parameter, lookups, data)
+    _require_few_categories(parameter, parsed, data)
     matrix, spec = _evaluated(parameter, parsed, data)
     if not 0 < matrix.shape[1] <= MAX_COEFFICIENTS:
         raise ValueError(
             f"the formula for {parameter} must give 1 to {MAX_COEFFICIENTS} columns, but {formula!r} gives "
             f"{matrix.shape[1]}"
         )
+    if "Intercept" in lookups:
+        raise ValueError(f"the formula for {parameter} cannot use a column called 'Intercept': rename it")
     basis = _orthonormaliser(parameter, list(spec.column_names), matrix, weight)
     design = Design(parameter, tuple(f"{parameter}:{n}" for n in spec.column_names), matrix, basis, formula, spec)
     _require_columns(parameter, design.variables, data)
@@ -115,6 +119,18 @@ def _require_columns(parameter: str, names: list[str], data: pd.DataFrame) -> No
             raise ValueError(
                 f"column {name!r} is missing in {missing.size} of {len(data)} rows, first at index {missing[0]}. "
                 "Fill them in, or drop them from both sample and data."
+            )
+
+
+def _require_few_categories(parameter: str, formula: SimpleFormula, data: pd.DataFrame) -> None:
+    """Refuse a column of serial numbers or the like before its matrix fills the memory."""
+    for term in formula:
+        names = [f.expr for f in term.factors if f.expr in data and data[f.expr].dtype.kind not in "iufb"]
+        cells = math.prod(data[name].nunique() for name in names)
+        if cells > 2 * MAX_COEFFICIENTS:
+            raise ValueError(
+                f"{' by '.join(map(repr, names))} in the formula for {parameter} has {cells:,} categories, but at "
+                f"most {MAX_COEFFICIENTS} coefficients are allowed"
             )
 
 

@@ -84,11 +84,23 @@ def _running_off(problem: RegressionProblem, curvature: np.ndarray, data: pd.Dat
     if rows.any() and not rows.all():
         cause = "hold no exact value, so the covariates separate them" if censored else "tend to a limiting law"
         message += f" The rows {_named(problem, rows, data)} {cause}. Merge them with others, or drop the term."
+    elif empty := _level_without_failure(problem, data):
+        message += f" The rows {empty} hold no exact value. Merge them with others, or drop the term."
     elif censored:
         message += " No value was seen exactly, and ever more extreme coefficients fit the censored units as well."
     else:
         message += " Parameters trade off against each other, or tend to a limiting law: fix one, or drop a term."
     return "unidentified", message
+
+
+def _level_without_failure(problem: RegressionProblem, data: pd.DataFrame) -> str:
+    exact = (problem.rows.lower == problem.rows.upper) & (problem.rows.weight > 0)
+    for name in (name for design in problem.designs for name in design.variables if exact.any()):
+        column = data[name]
+        if column.dtype.kind not in "iuf" or column.nunique() == 2:
+            for level in column[~column.isin(column[exact])].tolist():
+                return f"where {name!r} is {level!r}"
+    return ""
 
 
 def _named(problem: RegressionProblem, rows: np.ndarray, data: pd.DataFrame) -> str:

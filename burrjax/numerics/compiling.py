@@ -26,13 +26,22 @@ _cache: "ExecutableCache | None" = None
 @contextlib.contextmanager
 def cached_in(cache: "ExecutableCache") -> Iterator[None]:
     """Let every kernel, in every thread, keep its executables in `cache`. It serves a single CPU device only."""
+    from jax.experimental.compilation_cache.compilation_cache import reset_cache
+
+    def use_jax_cache(enabled: bool) -> None:
+        jax.config.update("jax_enable_compilation_cache", enabled)
+        reset_cache()
+
     global _cache
-    before = _cache
+    before, enabled = _cache, jax.config.jax_enable_compilation_cache  # type: ignore[attr-defined]
     _cache = cache if [device.platform for device in jax.devices()] == ["cpu"] else None
+    # An executable that came from JAX's own cache would be saved without its machine code.
+    use_jax_cache(enabled and _cache is None)
     try:
         yield
     finally:
         _cache = before
+        use_jax_cache(enabled)
 
 
 @functools.cache

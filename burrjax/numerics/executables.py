@@ -33,11 +33,14 @@ class ExecutableCache:
     is an error: an entry that cannot be read is compiled again, and one that cannot be written is not kept.
     """
 
-    def __init__(self, folder: Path, max_bytes: int = MAX_BYTES) -> None:
+    def __init__(
+        self, folder: Path, max_bytes: int = MAX_BYTES, before_compiling: Callable[[], None] = lambda: None
+    ) -> None:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.folder, self.max_bytes = folder.resolve(), max_bytes
         if not _is_private(self.folder.stat()):
             raise PermissionError(f"{folder} must belong to you alone, with mode 700")
+        self._before_compiling = before_compiling
         self._loaded: dict[Hashable, Callable[..., Any] | None] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
 
@@ -50,7 +53,7 @@ class ExecutableCache:
                 except (Foreign, OSError):
                     self._loaded[key] = None
                 else:
-                    self._loaded[key] = self._read(path) or self._written(path, build())
+                    self._loaded[key] = self._read(path) or self._written(path, build)
             return self._loaded[key]
 
     def _read(self, path: Path) -> jax.stages.Compiled | None:
@@ -68,7 +71,9 @@ class ExecutableCache:
             os.utime(path)
         return executable
 
-    def _written(self, path: Path, executable: jax.stages.Compiled) -> jax.stages.Compiled:
+    def _written(self, path: Path, build: Callable[[], jax.stages.Compiled]) -> jax.stages.Compiled:
+        self._before_compiling()
+        executable = build()
         with contextlib.suppress(Exception):
             parts = serialize(executable)
             if not any(mark in parts[0] for mark in _NOT_PORTABLE):
