@@ -95,11 +95,18 @@ class Kernel:
     def _uncached(self, brief: bool) -> Callable[..., Any]:
         return self._jitted(brief) if brief else self._vectorised
 
+    def for_arguments(self, *args: Any, **kwargs: Any) -> Callable[..., Any]:
+        """The function for many calls with arguments of these shapes, which then skip the choice of settings."""
+        return self if tracing() or _cache is not None else self._widest(*args, **kwargs)
+
     def _vectorised(self, *args: Any, **kwargs: Any) -> Any:
+        return self._widest(*args, **kwargs)(*args, **kwargs)
+
+    def _widest(self, *args: Any, **kwargs: Any) -> Any:
         traced = self._jitted(False).trace(*args, **kwargs)
         if traced.jaxpr not in self._narrow:
             self._narrow[traced.jaxpr] = _needs_narrow(traced.lower())
-        return self._jitted(False, self._narrow[traced.jaxpr])(*args, **kwargs)
+        return self._jitted(False, self._narrow[traced.jaxpr])
 
     def _from_cache(self, cache: "ExecutableCache", brief: bool, /, *args: Any, **kwargs: Any) -> Any:
         named = inspect.signature(self._function).bind(*args, **kwargs).arguments
