@@ -19,7 +19,7 @@ def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ends of the innermost intervals, and S after each."""
     lower, upper, entry, weight = (column[rows.weight > 0] for column in _with_entry(rows))
     lower = np.maximum(lower, entry)
-    # Each value has two places: an exact unit opens at the first, and everything else opens or closes at the second.
+    # Each value has two places: an exact unit opens at the first, and all else opens or closes at the second.
     values = np.unique(np.concatenate([lower, upper, entry]))
     opens = 2 * np.searchsorted(values, lower) + (lower != upper)
     closes, enters = 2 * np.searchsorted(values, upper) + 1, 2 * np.searchsorted(values, entry) + 1

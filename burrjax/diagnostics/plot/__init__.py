@@ -1,4 +1,4 @@
-"""Plots of a fit. Each function draws on `ax`, or on a new figure, and returns the axes; `page` returns a figure."""
+"""Plots of a fit. Each draws on `ax`, or on a new figure, and returns the axes; `page` returns a figure."""
 
 from burrjax.diagnostics.plot.curves import hazard, probability, survival
 from burrjax.diagnostics.plot.pages import page

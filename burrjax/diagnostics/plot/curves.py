@@ -13,10 +13,11 @@ from burrjax.fitting.result import Fit
 from burrjax.numerics import checks
 
 _CURVE_POINTS = 400
-_BAND_POINTS = 31  # each is an interval of its own
-_LOG_RATIO = 200  # positive data that span more than this get a logarithmic axis
+_BAND_POINTS = 15  # each is an interval of its own
+_TINY = 1e-12
+_LOG_RATIO = 8  # positive data that reach this many times the median get a logarithmic axis
 _MOST_MARKS = 200
-_TAIL_TICKS = (1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 0.25, 0.05, 0.02, 5e-3, 2e-3, 5e-4, 2e-4)  # by priority
+_TAIL_TICKS = (0.01, 0.1, 1e-3, 1e-4, 1e-5, 1e-6, 0.25, 0.05, 0.02, 5e-3, 2e-3, 5e-4, 2e-4)  # by priority
 
 
 def survival(
@@ -108,10 +109,10 @@ def _grid(fit: Fit) -> tuple[np.ndarray, bool]:
     """Values that span the data, and whether they are spaced logarithmically."""
     groups = fit.sample._terms.compact()[:4]
     ends = np.concatenate([column for group in groups if group for column in group[:-1]])
-    floor = (fit.limit or fit).distribution.support()[0]
+    floor = fit.distribution.support()[0]
     ends = ends[ends > 0] if floor >= 0 and np.any(ends > 0) else ends
     low, high = ends.min(), ends.max()
-    if floor >= 0 and low > 0 and high > _LOG_RATIO * low:
+    if floor >= 0 and low > 0 and high > _LOG_RATIO * max(low, fit.distribution.ppf(0.5)):
         return np.geomspace(low / 1.3, high * 1.3, _CURVE_POINTS), True
     margin = 0.04 * (high - low or abs(high) or 1)
     near_zero = floor >= 0 and 0 < low < high / 4
@@ -156,23 +157,34 @@ def _draw_estimate(ax: Axes, fit: Fit, x: np.ndarray) -> None:
 
 
 def _band(fit: Fit, kind: str, x: np.ndarray, curve: np.ndarray, level: float | None, method: str) -> Any:
-    """Values evenly spaced along the curve, the limits at each, and a label; None if there is no band."""
+    """Values, the limits at each, and a label; None if there is no band.
+
+    Intervals are found at a few values, evenly spaced along the curve. In between, their distance from
+    the curve is interpolated on the logit scale, or for the hazard on the log scale.
+    """
+    from scipy.special import expit, logit
+
     if level is None or not fit.family.names:
         return None
     level = checks.as_level(level)
     low, high = fit.distribution.support()
-    inside = (x > low) & (x < high) & (curve > 1e-9) & np.isfinite(curve)
+    free, bounded, ceiling = (logit, expit, 1 - _TINY) if kind == "sf" else (np.log, np.exp, 1e100)
+    inside = (x > low) & (x < high) & (curve > _TINY * curve[np.isfinite(curve)].max()) & (curve < ceiling)
     x, curve = x[inside], curve[inside]
     length = np.cumsum(np.hypot(1 / len(x), np.diff(curve, prepend=curve[0]) / (np.ptp(curve) or 1)))
-    x = x[np.unique(np.searchsorted(length, np.linspace(length[0], length[-1], _BAND_POINTS)))]
-    targets = [f"{kind}({at!r})" for at in x.tolist()]
-    ends = np.full((len(x), 2), np.nan)
+    chosen = np.unique(np.searchsorted(length, np.linspace(length[0], length[-1], _BAND_POINTS)))
+    targets = [f"{kind}({at!r})" for at in x[chosen].tolist()]
+    ends = np.full((len(chosen), 2), np.nan)
     for index, target in enumerate(targets):
         with contextlib.suppress(ValueError):
             ends[index] = fit.interval(target, level, method)
     if np.isnan(ends).all():
-        fit.interval(targets[len(x) // 2], level, method)  # raises, and says why
-    return x, ends, f"{percent(level)} pointwise band" + ", where it was found" * bool(np.isnan(ends).any())
+        fit.interval(targets[len(chosen) // 2], level, method)  # raises, and says why
+    label = f"{percent(level)} pointwise band" + ", where it was found" * bool(np.isnan(ends).any())
+    center = free(curve)
+    along = -center if kind == "sf" else length
+    gaps = free(np.clip(ends, _TINY * curve.min(), ceiling)) - center[chosen, None]
+    return x, [bounded(center + np.interp(along, along[chosen], gap)) for gap in gaps.T], label
 
 
 def _draw_curve(ax: Axes, fit: Fit, x: np.ndarray, curve: np.ndarray, band: Any) -> None:
@@ -180,7 +192,7 @@ def _draw_curve(ax: Axes, fit: Fit, x: np.ndarray, curve: np.ndarray, band: Any)
     if band is not None:
         at, ends, label = band
         ends = np.minimum(ends, 1e3 * np.nanmax(curve[np.isfinite(curve)]))  # an open end runs off the axes
-        ax.fill_between(at, *ends.T, color=line.get_color(), alpha=0.18, linewidth=0, label=label)
+        ax.fill_between(at, *ends, color=line.get_color(), alpha=0.18, linewidth=0, label=label)
 
 
 def _rates(fit: Fit) -> tuple[np.ndarray, np.ndarray]:

@@ -66,7 +66,7 @@ def profile(fit: Fit, target: Any = None, ax: Axes | None = None, *, level: floa
     if fit.limit is None:
         ax.plot(fit.estimate(target), 0, "o", color=DATA, markersize=4, label="estimate")
     else:
-        label = plot_label(f"supremum: the {fit.limit.family.title} limit")
+        label = plot_label(f"{fit.limit.family.title} limit")
         ax.axhline(0, color=DATA, linestyle=":", linewidth=1, label=label)
     if side.logged:
         use_log(ax, "x", x[0], x[-1])
@@ -121,7 +121,8 @@ def contours(
         ax.plot(*(fit.params[name] for name in names), "o", color=DATA, markersize=4, label="estimate")
     else:
         ax.plot([], [], " ", label=plot_label(f"rising toward the {fit.limit.family.title} limit"))
-    return finished(ax, *names)
+    ax.legend(fontsize="small", framealpha=0.9, handlelength=0 if fit.limit else 1)
+    return finished(ax, names[0], names[1], None)
 
 
 def marginal(posterior: "Posterior", target: Any = None, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
