@@ -5,11 +5,12 @@ Chebyshev grid, which also gives the distribution function of c between its node
 """
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammainc
+from jax.scipy.special import gammainc, gammaln
 
 from burrjax.families import Family
 from burrjax.intervals.problem import Problem
@@ -33,6 +34,22 @@ def _chebyshev(size: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, np.polynomial.chebyshev.chebint(coefficients, lbnd=-1)
 
 
+def _tabulated_gamma(m: Array, size: int = 1024) -> Callable[[Array], Array]:
+    """P(log(G/m) ≤ t) for G ~ Gamma(m), to 1e-8, by Hermite cubics: a search cannot afford `gammainc`."""
+    reach = 7 / jnp.sqrt(m) + 25 / m
+    step = (jnp.log1p(reach) + reach) / (size - 1)
+    x = m * jnp.exp(step * jnp.arange(size, dtype=float) - reach)
+    values, slopes = gammainc(m, x), step * jnp.exp(m * jnp.log(x) - x - gammaln(m))
+
+    def cdf(t: Array) -> Array:
+        place = jnp.clip((t + reach) / step, 0, size - 1)
+        i = jnp.clip(place.astype(int), 0, size - 2)
+        u, rise = place - floats(i), values[i + 1] - values[i]
+        return values[i] + u * (rise + (1 - u) * ((1 - u) * (slopes[i] - rise) + u * (rise - slopes[i + 1])))
+
+    return cdf
+
+
 class Margin:
     """The confidence distribution of the logarithm of one parameter."""
 
@@ -47,8 +64,10 @@ class Margin:
 
         nodes, integral = map(floats, _chebyshev(size))
         offset = self._width * jnp.sinh(self._reach * nodes)
-        profile = jax.vmap(lambda c: power_profile(family._curve((c, floats(1.0))), data))
-        loglik, self._log_power = profile(theta[0] * jnp.exp(offset))
+        # One node at a time, so that a block of replicates stays in the cache.
+        loglik, self._log_power = jax.lax.map(
+            lambda c: power_profile(family._curve((c, floats(1.0))), data), theta[0] * jnp.exp(offset)
+        )
         usable = jnp.isfinite(loglik)
         log_density = jnp.where(usable, loglik - offset, -jnp.inf)
         density = jnp.exp(log_density - jnp.max(log_density)) * jnp.cosh(self._reach * nodes)
@@ -62,13 +81,22 @@ class Margin:
             scaled = self._seen * jnp.exp(jnp.clip(log_value - self._log_power, -60, 8))
             return jnp.sum(self._weights * gammainc(self._seen, scaled))
         node = jnp.clip(jnp.arcsinh((log_value - self._center) / self._width) / self._reach, -0.999, 0.999)
-        return jnp.sum(
-            self._coefficients * jnp.cos(jnp.arange(len(self._coefficients), dtype=float) * jnp.arccos(node))
+        (first, second), _ = jax.lax.scan(  # Clenshaw's recurrence
+            lambda b, a: ((a + 2 * node * b[0] - b[1], b[0]), None),
+            (0 * node,) * 2,
+            self._coefficients,
+            reverse=True,
         )
+        return first - node * second
 
     def ends(self, level: Array) -> Array:
+        gamma = _tabulated_gamma(self._seen)
+
+        def cdf(at: Array) -> Array:
+            return jnp.sum(self._weights * gamma(at - self._log_power)) if self._index == 1 else self.cdf(at)
+
         def quantile(p: Array) -> Array:
-            return increasing_root(lambda t: self.cdf(self._center + self._error * t) - p, floats(0.0))
+            return increasing_root(lambda t: cdf(self._center + self._error * t) - p, floats(0.0))
 
         tail = (1 - floats(level)) / 2
         return jnp.exp(self._center + self._error * jax.vmap(quantile)(jnp.stack([tail, 1 - tail])))
