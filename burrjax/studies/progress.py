@@ -71,7 +71,7 @@ def _in_notebook(bar: Any) -> Iterator[Callable[[], None]]:
         nonlocal drawn
         if time.monotonic() - drawn > 0.25:
             drawn = time.monotonic()
-            handle.update(bar.get_renderable())
+            handle.update(bar.make_tasks_table(bar.tasks))
 
     try:
         yield draw
