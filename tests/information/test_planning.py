@@ -79,7 +79,7 @@ def test_plans_with_no_choice():
         (lambda: bj.compare_schemes(D, [], "c"), ValueError, "schemes is empty"),
         (lambda: bj.compare_schemes(D, [3], "c"), TypeError, "schemes must be a Scheme"),
         (lambda: bj.compare_schemes(D, bj.Complete(5), "z"), ValueError, "'z'"),
-        (lambda: bj.compare_schemes(D, bj.Complete(5), lambda d: d.sf(-1.0)), ValueError, "does not vary"),
+        (lambda: bj.compare_schemes(D, bj.Complete(5), lambda d: 0 * d.sf(1.0)), ValueError, "does not vary"),
         (lambda: bj.best_removals(D, 5, 6, "c"), ValueError, "observed"),
         (lambda: bj.best_removals(bj.burr4(c=2, k=1), 9, 3, "k"), ValueError, "c can move an edge"),
     ],

@@ -153,6 +153,7 @@ def test_rounding_is_not_a_mistake():
     assert report.ok
     assert "rounding" in report["score[k]"].diagnosis
     assert check(score=single).ok
+    assert check(score=cancelling, points=300).ok
     assert not check(score=lambda x, c, k, n: 1.001 * cancelling(x, c, k, n)).ok
 
 

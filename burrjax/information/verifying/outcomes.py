@@ -10,9 +10,12 @@ from burrjax.information.verifying.trials import Trial
 
 State = Literal["agrees", "rounding", "wrong", "failed"]
 
-# Sixth differences at these relative steps leave nothing of a smooth function but its rounding noise.
-_STEPS = (1e-7, 2e-4)
-_DIFFERENCE, _STATIONS = 6, 11
+# Over these relative distances, a quintic leaves nothing of a smooth function but its rounding noise.
+_STEPS = (1e-6, 2e-3)
+_DEGREE = 5
+# Evenly spaced stations can fall in step with the rounding, and so hide it.
+_STATIONS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37]) % 1
+_CONTRASTS = np.linalg.qr(np.vander(2 * _STATIONS - 1, _DEGREE + 1), "complete")[0][:, _DEGREE + 1 :]
 _NOISE_MARGIN = 20
 
 
@@ -73,7 +76,7 @@ def _noise(formula: Formula, trial: Trial) -> dict[Index, float]:
     for step in _STEPS:
         try:
             values = []
-            for station in range(_STATIONS):
+            for station in _STATIONS.tolist():
                 # Each input moves at its own pace, so that no ratio of two stands still.
                 moved = {
                     name: trial.known[name] * (1 - step * station / (1 + i) ** 0.5) for i, name in enumerate(moving)
@@ -84,8 +87,8 @@ def _noise(formula: Formula, trial: Trial) -> dict[Index, float]:
             continue
         for index in values[0]:
             with np.errstate(all="ignore"):
-                differences = np.diff([value.get(index, math.nan) for value in values], _DIFFERENCE)
-                size = np.sqrt(np.mean(differences**2) / math.comb(2 * _DIFFERENCE, _DIFFERENCE))
+                residuals = np.array([value.get(index, math.nan) for value in values]) @ _CONTRASTS
+                size = np.sqrt(np.mean(residuals**2))
             if np.isfinite(size):
                 noise[index] = max(noise.get(index, 0), size)
     return noise
