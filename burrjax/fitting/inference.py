@@ -178,8 +178,8 @@ def _chosen(fit: "Fit", target: Target, method: str) -> str:
 def _reported(fit: "Fit", target: Target, name: str) -> str:
     if name != "auto":
         return name
-    if fit.status == "boundary":
-        return "profile"
+    if fit.limit is not None:
+        return "scaled profile" if methods.edge_inflation(fit.limit.family) else "profile"
     return "rstar" if "rstar" in _usable(fit, target) else "empirical rstar"
 
 

@@ -20,6 +20,9 @@ RESAMPLING = ("bootstrap", "percentile")
 
 # Where r* is only a heuristic, a larger shift than this means that the expansion has broken down.
 _LARGEST_SHIFT = 1.0
+# A limit with an edge inflates r by about these shares, which were set by simulating III and XII. A free edge
+# fits the extreme value exactly. For a function of the distribution the share falls, as r* − r does, past 20 values.
+_FREE_EDGE, _FIXED_EDGE, _FEW_UNITS = 0.45, 0.1, 20
 
 
 @dataclass(frozen=True)
@@ -135,15 +138,31 @@ def path_for(method: Method, problem: Problem, target: Target) -> Path:
 
 
 def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:
-    """r* − r. Where it cannot be computed, as on the way to a limit, it is taken as zero."""
+    """r* − r. Where it cannot be computed, as on the way to a limit, it is taken as zero.
+
+    At a limit with an edge, r is divided by a factor instead, in the manner of Bartlett's correction.
+    """
     if name not in ("rstar", "auto"):
         return None
-    adjust = rstar.adjustment(path)
+    adjust, inflation = rstar.adjustment(path), _inflation(path)
     exact = name == "rstar" or (path.one_peak and censors_at_values(path.problem.sample))
 
     def guarded(point: Point, r: Array) -> Array:
         shift = adjust(point, r)
         shift = jnp.where(point.regular & jnp.isfinite(shift), shift, 0)
-        return shift if exact else jnp.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+        shift = shift if exact else jnp.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+        return shift - r * inflation / (1 + inflation)
 
     return guarded
+
+
+def _inflation(path: Path) -> Array:
+    shares = [edge_inflation(limit) for limit in path.family.limits]
+    if not (any(shares) and path.boundaries):
+        return floats(0.0)
+    share = floats([*shares, 0.0])[path.problem.estimate.limit_index]
+    return share if path.target.parameter else share * jnp.minimum(jnp.sqrt(_FEW_UNITS / path.located_units), 1)
+
+
+def edge_inflation(limit: Family) -> float:
+    return 0.0 if not limit._law.closed else _FREE_EDGE if limit.edge_names else _FIXED_EDGE

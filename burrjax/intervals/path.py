@@ -106,7 +106,7 @@ class Path:
             return summit
         needed = self.problem.at_boundary | (self.problem.converged & jnp.isnan(error))
         near, size, runs = self._best_climb(zero, zero, unknown, fresh=needed, active=needed)
-        rough = size / jnp.sqrt(self._located_units)
+        rough = size / jnp.sqrt(self.located_units)
         near = select(self.problem.converged, point, near._replace(tau=near.value))
         return select(needed, Summit(near, rough, rough, runs), summit)
 
@@ -152,7 +152,8 @@ class Path:
         return Chart(self.family, extent_of(self.data), False)
 
     @property
-    def _located_units(self) -> Array:
+    def located_units(self) -> Array:
+        """About how many units have a value known, exactly or to an interval."""
         seen = [jnp.sum(group.weight) for group in (self.data.exact, self.data.interval) if group is not None]
         return jnp.maximum(sum(seen), 1) if seen else self._chart.extent.units / 2
 
