@@ -1,6 +1,7 @@
 """Priors that the user writes, other families and other samples, against SciPy on a plain grid."""
 
 import math
+import warnings
 
 import jax.numpy as jnp
 import numpy as np
@@ -65,6 +66,24 @@ def test_a_prior_with_bounds():
     assert_moments(post, on_a_grid(loglik, c=(1, 1.5), k=(0.1, 0.5)))
     assert post.mode["k"] == pytest.approx(0.5)
     assert post.interval("k", method="highest-density")[1] == pytest.approx(0.5)
+
+
+@pytest.mark.slow
+def test_a_prior_with_a_kink_is_as_accurate_as_it_says():
+    def prior(c, k):
+        return -5 * np.abs(c - 1.3) - k
+
+    def rule(low, high):
+        points, weights = special.roots_legendre(60)
+        return np.interp(points, [-1, 1], [low, high]), weights * (high - low)
+
+    (c, c_weights), (k, k_weights) = np.hstack([rule(0.2, 1.3), rule(1.3, 4)]), rule(0.05, 2.5)
+    mass = c_weights * (np.exp(loglik(c[:, None], k) + prior(c[:, None], k)) @ k_weights)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        post = bj.posterior(bj.burr12, SAMPLE, prior)
+        assert post.error < 1e-3
+        assert post.mean["c"] == pytest.approx(mass @ c / mass.sum(), rel=post.error)
 
 
 def test_an_improper_written_prior_is_found_out():

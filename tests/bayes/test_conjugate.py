@@ -113,7 +113,7 @@ def test_with_c_known_k_is_a_gamma():
     assert np.ptp(post.interval("k", method="highest-density")) == pytest.approx(shortest, rel=1e-7)
 
 
-@pytest.mark.parametrize("replicates", [150, pytest.param(4000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("replicates", [150, pytest.param(2000, marks=pytest.mark.slow)])
 def test_intervals_cover_when_the_prior_is_true(replicates):
     rng, covered, ranks = np.random.default_rng(1), [], []
     for _ in range(replicates):

@@ -155,7 +155,9 @@ def test_table_4(m, k_hat):
     sample = bj.RightTypeII(10, m).observe(np.expm1(shares * m / k_hat) ** (1 / 5))
     for gamma, delta, mode, mean, risk in TABLE_4[m, k_hat]:
         post = posterior(0, -1, gamma, delta, bj.burr12.fix(c=5), sample)
-        assert (post.mode["k"], post.mean["k"]) == pytest.approx((mode, mean), abs=1e-5)  # some are cut, not rounded
+        assert (post.mode["k"], post.mean["k"]) == pytest.approx(
+            (mode, mean), abs=1e-5
+        )  # some are cut, not rounded
         # The risk under 1/k is k̂²/m, which carries the rounding of k̂.
         rounding = 1e-5 if delta else 5e-6 * (1 + 2 * k_hat / m)
         assert post.variance["k"] == pytest.approx(MISPRINTS.get(risk, risk), abs=rounding)

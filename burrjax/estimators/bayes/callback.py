@@ -66,11 +66,14 @@ def log_density(ticket: Array, theta: Array, positive: np.ndarray) -> Array:
     def _(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
         ticket, u = primals
         centre = lax.stop_gradient(u)
-        heights = _called(ticket, from_u(centre[None] + _STEP * stencil))
+        heights = _called(ticket, from_u(centre[None] + _STEP * np.concatenate([stencil, 3 * stencil])))
         middle = heights[len(stencil) // 2]
-        fitted = to_quadratic @ (heights - middle)
-        fitted = jnp.where(jnp.all(jnp.isfinite(fitted)), fitted, 0)  # next to a bound of the prior
-        slope, bend = fitted[:size] / _STEP, fitted[size:].reshape(size, size) / _STEP**2
+        fitted = (heights - middle).reshape(2, -1) @ to_quadratic.T
+        near, far = jnp.where(jnp.all(jnp.isfinite(fitted)), fitted, 0)  # not so beside a bound of the prior
+        slope, bend = near[:size] / _STEP, near[size:].reshape(size, size) / _STEP**2
+        # Across a kink the two steps disagree, and the curvature would say nothing of the peak's width.
+        smooth = abs(far[size:].reshape(size, size) / (3 * _STEP) ** 2 - bend) < 0.01 * (1 + abs(bend))
+        bend = jnp.where(jnp.all(smooth), bend, 0)
         return middle + slope @ (u - centre), (slope + bend @ (u - centre)) @ tangents[1]
 
     return value(ticket, jnp.where(positive, jnp.log(jnp.where(positive, theta, 1)), theta))

@@ -10,7 +10,7 @@ from jax import lax
 
 from burrjax.estimators.bayes.density import Density
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
+from burrjax.numerics.compiling import Kernel, kernel
 from burrjax.numerics.newton import maximise
 
 # Points go in blocks of one size, and a loop stops at the last one in use, so nothing is compiled twice.
@@ -87,14 +87,22 @@ class Surface:
 
     def __init__(self, density: Density, box: Box, rows: int) -> None:
         self.density, self.box, self.rows = jax.device_put(density), box, rows
+        self._compiled: dict[Kernel, Callable[..., Any]] = {}
 
     def evaluate(self, z: np.ndarray) -> Any:
-        found = in_blocks(lambda count, z: _evaluate(self.density, count, z), z)
+        found = in_blocks(lambda count, z: self._run(_evaluate, count, z), z)
         return found._replace(log_density=np.where(self.box.holds(z), found.log_density, -np.inf))
 
     def climb(self, starts: np.ndarray, axes: tuple[int, ...], measure: float = 1.0) -> Peaks:
         """From each start, the peak over the coordinates `axes`."""
         free = np.isin(np.arange(starts.shape[1]), axes)
-        # A climb in one coordinate is done only a few times, so a small one is compiled in haste.
-        run = _climb.sized(self.rows) if starts.shape[1] == 1 else _climb
-        return in_blocks(lambda count, z: run(self.density, self.box, free, measure, count, z), starts)
+        return in_blocks(lambda count, z: self._run(_climb, self.box, free, measure, count, z), starts)
+
+    def _run(self, function: Kernel, *args: Any) -> Any:
+        if function not in self._compiled:
+            # A climb in one coordinate is done only a few times, so a small one is compiled in haste.
+            hasty = function is _climb and len(self.box.low) == 1
+            self._compiled[function] = (
+                function.sized(self.rows) if hasty else function.for_arguments(self.density, *args)
+            )
+        return self._compiled[function](self.density, *args)

@@ -15,6 +15,7 @@ from burrjax.estimators.bayes.evaluation import Peaks, Surface
 _BEND = 2.5  # the spacing is even for about this many widths, and geometric beyond
 _WIDEST = 1.5
 _FARTHEST = 64  # in t
+_AHEAD = 8  # steps of an innermost walk that are evaluated in one call
 DROP = 36.0  # nodes this far below the peak, in the logarithm, count for nothing
 
 
@@ -127,7 +128,7 @@ class Sweep:
         z[:, _FARTHEST], value[:, _FARTHEST] = peaks.z, peaks.value
         top = peaks.value.copy()
         line, sign = np.tile(np.flatnonzero(top > -np.inf), 2), np.repeat([-1, 1], np.sum(top > -np.inf))
-        lean = lean[line]
+        lean, ahead = lean[line], np.zeros((len(line), 0))
         for t in range(1, _FARTHEST + 1):
             if not len(line):
                 break
@@ -142,12 +143,16 @@ class Sweep:
                 here, height, *_ = self.surface.climb(start, inner)
                 lean = (here - before) / move[:, None]
             else:
-                height = self.surface.evaluate(here).log_density
+                if not ahead.shape[1]:
+                    offsets = np.outer(sign * width[line], stretch(t + np.arange(_AHEAD))[0])
+                    points = peaks.z[line, None] + offsets[..., None] * np.eye(size)[axis]
+                    ahead = self.surface.evaluate(points.reshape(-1, size)).log_density.reshape(-1, _AHEAD)
+                height, ahead = ahead[:, 0], ahead[:, 1:]
             z[line, _FARTHEST + sign * t], value[line, _FARTHEST + sign * t] = here, height
             weight = height + stretch(np.array(t))[1]
             np.maximum.at(top, line, weight)
             going = (weight > top[line] - depth) & box.holds(here)
-            line, sign, lean = line[going], sign[going], lean[going]
+            line, sign, lean, ahead = line[going], sign[going], lean[going], ahead[going]
         reached = np.flatnonzero(np.any(~np.isnan(z[..., 0]), axis=0))
         part = slice(reached[0], reached[-1] + 1) if len(reached) else slice(_FARTHEST, _FARTHEST + 1)
         return Walk(np.arange(-_FARTHEST, _FARTHEST + 1.0)[part], z[:, part], value[:, part], width)

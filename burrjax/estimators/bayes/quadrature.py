@@ -20,7 +20,9 @@ from burrjax.samples import Terms
 # On the change in a result when every other node is left out, which far exceeds the error of the result itself.
 TOLERANCE = 1e-6
 _MOST_NODES = 600_000
-_FINEST = {0: 1.0, 1: 2.0**-11, 2: 2.0**-6, 3: 2.0**-4}
+# The steps in t, by the number of axes.
+_COARSEST = {1: 2.0**-3, 2: 2.0**-2, 3: 2.0**-1}
+_FINEST = {1: 2.0**-11, 2: 2.0**-6, 3: 2.0**-4}
 _MOST_EVALUATIONS = 4e9  # nodes times rows
 
 # The logarithm of a non-negative function, at the nodes of a grid.
@@ -106,7 +108,7 @@ class Quadrature:
             totals = slice_totals(survey, logs)[0]
             wanted |= totals > np.max(totals, where=np.isfinite(totals), initial=-np.inf) - DROP
         low, high = survey.t[0][np.flatnonzero(wanted | (survey.t[0] == 0))[[0, -1]]] + (-1, 1)
-        steps = np.array([min(step, 0.5 if size == 3 else 0.25 if size == 2 else 0.125), *[step] * (size - 1)])
+        steps = np.full(size, min(step, _COARSEST[size]))
         while True:
             key = (first, low, high, *steps)
             if key not in self._grids:
