@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
@@ -13,6 +14,7 @@ from burrjax.estimators.verdict import Status
 from burrjax.fitting.interval import Interval, refit_counts, refit_note, require_resamples
 from burrjax.intervals import bias, methods, resampling
 from burrjax.intervals.canonical import AtValues, censors_at_values
+from burrjax.intervals.choice import Choice
 from burrjax.intervals.methods import Method
 from burrjax.intervals.problem import Problem, point_estimate
 from burrjax.numerics import checks
@@ -26,10 +28,12 @@ if TYPE_CHECKING:
     from burrjax.fitting.result import Fit
 
 _FINE_NODES = 1024  # one sample can afford a grid that resolves k however it is tied to c
+_ROOTS = ("auto", "profile", "rstar")
 _AT_BOUNDARY = ("auto", "profile")
 _FOR_SPACING = ("auto", "wald", "log-wald", "profile")
 
 _ends = Kernel(methods.ends_and_refits, ["method"])
+_root_ends = Kernel(methods.root_ends, ["method"])
 _statistic = Kernel(methods.statistic, ["method"])
 _median_unbiased = Kernel(bias.median_unbiased)
 _point_estimate = Kernel(point_estimate, ["boundaries"])
@@ -92,7 +96,12 @@ def interval(
     if name in methods.RESAMPLING:
         settings, run = dataclasses.replace(settings, resamples=require_resamples(resamples, level)), _ends
     key = jax.random.key(checks.as_count("seed", seed, 0)) if name in methods.RESAMPLING else None
-    ends, refits = to_host(run(method=settings, problem=problem, target=target, level=level, key=key))
+    if name in _ROOTS and (choice := _among_parameters(fit, target)):
+        run, accepted = _root_ends.sized(problem.sample._terms.rows), NormalDist().inv_cdf((1 - level) / 2)
+        ends = run(method=settings, problem=problem, target=choice, accepted=np.array([accepted, -accepted]))
+        ends, refits = to_host(ends), None
+    else:
+        ends, refits = to_host(run(method=settings, problem=problem, target=target, level=level, key=key))
 
     notes, counts = _cautions(fit, name), None
     if refits is not None:
@@ -110,7 +119,7 @@ def interval(
 @in_float64
 def test(fit: "Fit", target: Any, value: Any, method: str) -> HypothesisTest:
     target = as_target(fit.family, target)
-    checks.require_one_of("method", method, ["auto", "profile", "rstar"])
+    checks.require_one_of("method", method, _ROOTS)
     name = _chosen(fit, target, method)
     if name == "bootstrap":
         raise ValueError(f"{target.name} is a closed edge of the support, where r is not normal: use its interval")
@@ -150,6 +159,15 @@ def bias_corrected(fit: "Fit", target: Any) -> float:
     if math.isnan(value):
         raise ValueError(f"{target.name} has no bias-corrected estimate: r* never reaches zero")
     return value
+
+
+def _among_parameters(fit: "Fit", target: Target) -> Choice | None:
+    """A parameter as a choice among all of them, where one program for all is the quicker to compile."""
+    names = fit.family.names
+    if target.parameter is None or len(names) < 3:
+        return None
+    every = tuple(as_target(fit.family, name) for name in names)
+    return Choice(every, np.int32(names.index(target.parameter)), np.True_)
 
 
 def _usable(fit: "Fit", target: Target) -> list[str]:

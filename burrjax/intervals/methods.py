@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from burrjax.families import Family
 from burrjax.intervals import bootstrap, conditional, profile, rstar
 from burrjax.intervals.canonical import censors_at_values
+from burrjax.intervals.choice import Choice, holds
 from burrjax.intervals.path import Path, Point
 from burrjax.intervals.problem import Problem
 from burrjax.intervals.wald import critical_value, wald_ends
@@ -21,7 +22,7 @@ RESAMPLING = ("bootstrap", "percentile")
 # Where r* is only a heuristic, a larger shift than this means that the expansion has broken down.
 _LARGEST_SHIFT = 1.0
 # A limit with an edge inflates r by about these shares, which were set by simulating III and XII. A free edge
-# fits the extreme value exactly. For a function of the distribution the share falls, as r* − r does, past 20 values.
+# fits the extreme value exactly. For a function of the distribution the share falls like r* − r past 20 values.
 _FREE_EDGE, _FIXED_EDGE, _FEW_UNITS = 0.45, 0.1, 20
 
 
@@ -68,12 +69,13 @@ def require_applicable(method: str, family: Family, sample: Sample, target: Targ
         raise ValueError(f"method {method!r} does not apply here: {why}. These do: {', '.join(usable)}")
 
 
-def resolved(name: str, family: Family, target: Target) -> str:
+def resolved(name: str, family: Family, target: Target | Choice) -> str:
     """What "auto" stands for where a parameter moves an edge; elsewhere it is a method of its own."""
     if name != "auto" or not family.edge_names:
         return name
     # For a closed edge r is far from normal, but close to a pivot.
-    return "bootstrap" if family._law.closed and target.parameter in family.edge_names else "profile"
+    is_edge = isinstance(target, Target) and target.parameter in family.edge_names
+    return "bootstrap" if family._law.closed and is_edge else "profile"
 
 
 def ends(method: Method, problem: Problem, target: Target, level: Array, key: Array) -> Array:
@@ -96,9 +98,21 @@ def ends_and_refits(
     )
     if refits is not None and name == "percentile":
         return target.bounded(refits.quantiles(level)), refits
+    return root_ends(method, problem, target, _accepted(level, refits)), refits
+
+
+def root_ends(method: Method, problem: Problem, target: Target | Choice, accepted: Array) -> Array:
+    """The values of the target at which the method's signed root lies in the range `accepted`."""
     path = path_for(method, problem, target)
-    critical = critical_value(level) * jnp.array([1.0, -1.0]) if refits is None else refits.quantiles(level)[::-1]
-    return profile.invert(path, critical, adjustment_for(name, path)), refits
+    return profile.invert(path, accepted[::-1], adjustment_for(resolved(method.name, problem.family, target), path))
+
+
+def _accepted(level: Array, refits: bootstrap.Refits | None) -> Array:
+    return normal_range(level) if refits is None else refits.quantiles(level)
+
+
+def normal_range(level: Array) -> Array:
+    return critical_value(level) * jnp.array([-1.0, 1.0])
 
 
 def side(method: Method, problem: Problem, target: Target, level: Array, key: Array, truth: Array) -> Array:
@@ -113,14 +127,11 @@ def side(method: Method, problem: Problem, target: Target, level: Array, key: Ar
         return side_of(jnp.stack([tail, 1 - tail]), below_truth)
     if name not in ("auto", "profile", "rstar", "bootstrap"):
         return side_of(ends(method, problem, target, level, key), truth)
-    if name == "bootstrap":
-        accepted = bootstrap.refits(problem, target, key, method.resamples, roots=True).quantiles(level)
-    else:
-        accepted = critical_value(level) * jnp.array([-1.0, 1.0])
-    return -side_of(accepted, statistic(method, problem, target, truth))
+    refits = bootstrap.refits(problem, target, key, method.resamples, roots=True) if name == "bootstrap" else None
+    return -side_of(_accepted(level, refits), statistic(method, problem, target, truth))
 
 
-def statistic(method: Method, problem: Problem, target: Target, value: Array) -> Array:
+def statistic(method: Method, problem: Problem, target: Target | Choice, value: Array) -> Array:
     """The signed root, adjusted as the method does, for the hypothesis that the target equals `value`."""
     path = path_for(method, problem, target)
     adjust = adjustment_for(resolved(method.name, problem.family, target), path)
@@ -132,7 +143,7 @@ def side_of(ends: Array, value: Array) -> Array:
     return jnp.where(jnp.isnan(ends[0]) | jnp.isnan(ends[1]) | jnp.isnan(value), jnp.nan, found)
 
 
-def path_for(method: Method, problem: Problem, target: Target) -> Path:
+def path_for(method: Method, problem: Problem, target: Target | Choice) -> Path:
     boundaries = method.boundaries and method.name in ("auto", "profile")
     return Path(problem, target, boundaries).prepared()
 
@@ -151,7 +162,8 @@ def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:
         shift = adjust(point, r)
         shift = jnp.where(point.regular & jnp.isfinite(shift), shift, 0)
         shift = shift if exact else jnp.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
-        return shift - r * inflation / (1 + inflation)
+        wanted = path.target.adjusted if isinstance(path.target, Choice) else True
+        return jnp.where(wanted, shift - r * inflation / (1 + inflation), 0)
 
     return guarded
 
@@ -161,7 +173,8 @@ def _inflation(path: Path) -> Array:
     if not (any(shares) and path.boundaries):
         return floats(0.0)
     share = floats([*shares, 0.0])[path.problem.estimate.limit_index]
-    return share if path.target.parameter else share * jnp.minimum(jnp.sqrt(_FEW_UNITS / path.located_units), 1)
+    fading = jnp.minimum(jnp.sqrt(_FEW_UNITS / path.located_units), 1)
+    return share * jnp.where(holds(path.target, lambda target: target.parameter is not None), 1, fading)
 
 
 def edge_inflation(limit: Family) -> float:

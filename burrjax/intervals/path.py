@@ -23,6 +23,7 @@ from burrjax.estimators.starts import has_one_peak, starts
 from burrjax.families import Family
 from burrjax.families.curve import Curve
 from burrjax.families.law import REAL
+from burrjax.intervals.choice import Choice, holds
 from burrjax.intervals.problem import Problem
 from burrjax.likelihood.placed import Placed, place
 from burrjax.likelihood.weighted import axis_loglik, has_power_profile
@@ -60,12 +61,21 @@ class Summit(NamedTuple):
 @dataclass(frozen=True)
 class Path:
     problem: Problem
-    target: Target
+    target: Target | Choice
     boundaries: bool
 
     @property
     def family(self) -> Family:
         return self.problem.family
+
+    @property
+    def has_units(self) -> Array:
+        """Whether the target's free scale is its own, and not a logarithm or a logit."""
+        return holds(self.target, lambda target: target.range == REAL)
+
+    @property
+    def _parameter(self) -> str | None:
+        return self.target.parameter if isinstance(self.target, Target) else None
 
     @cached_property
     def data(self) -> Placed:
@@ -85,7 +95,7 @@ class Path:
     @cached_property
     def exact(self) -> bool:
         """Whether `at(tau)` lands on tau itself."""
-        if self.target.parameter is None or self.family.edge_names:
+        if self._parameter is None or self.family.edge_names:
             return False
         held = self._holding(1.0)
         same_axis = held._axis is self.family._axis
@@ -100,7 +110,7 @@ class Path:
         )
         zero, unknown = floats(0.0), jnp.full(len(family.names), jnp.nan, float)
         point = Point(theta, value, self.top, jnp.asarray(True), value, zero + 1, zero, unknown)
-        scale = error if self.target.range == REAL else jnp.minimum(error, 1)
+        scale = jnp.where(self.has_units, error, jnp.minimum(error, 1))
         summit = Summit(point, error, scale, zero)
         if not family.edge_names and not (self.boundaries and family.limits):
             return summit
@@ -128,14 +138,14 @@ class Path:
         return self.target.free_at(self.family, theta)
 
     def _holding(self, value: Array) -> Family:
-        fixed = {**self.family.fixed, self.target.parameter: value}
+        fixed = {**self.family.fixed, self._parameter: value}
         return dataclasses.replace(
             self.family, _fixed=tuple((k, fixed[k]) for k in self.family._ranges if k in fixed)
         )
 
     def _held_at(self, tau: Array, previous: Point, active: Array) -> Point:
         family, (_, theta, cov, *_) = self.family, self.problem.estimate
-        index = family.names.index(str(self.target.parameter))
+        index = family.names.index(str(self._parameter))
         others = np.arange(len(family.names)) != index
         # Near the estimate, the other parameters follow their regression on this one.
         slopes = jax.jvp(family._unconstrain, (theta,), (cov[index],))[1]

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from burrjax.families.law import REAL
 from burrjax.intervals.path import Path, Point
 from burrjax.intervals.rstar import Adjustment
 from burrjax.numerics.arrays import Array, floats
@@ -100,7 +99,7 @@ def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | N
     """
     summit, tolerance = path.summit, _tolerance()
     center, scale, wanted = summit.point.value, summit.scale, -outward * critical
-    horizon = 1e12 * scale if path.target.range == REAL else 700.0
+    horizon = jnp.where(path.has_units, 1e12 * scale, 700.0)
 
     def advance(state: _Search) -> _Search:
         here, last = state.next, state.last

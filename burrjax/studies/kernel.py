@@ -10,8 +10,9 @@ from jax import lax
 
 from burrjax.estimators.verdict import Estimate, Status, solve, solve_near
 from burrjax.families import Family
-from burrjax.intervals.methods import Method, ends, side
+from burrjax.intervals.methods import Method
 from burrjax.intervals.problem import Problem, point_estimate
+from burrjax.intervals.together import Request, answers
 from burrjax.likelihood.placed import place
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import kernel
@@ -103,14 +104,14 @@ def _replicate(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: S
             values += [_value(target, inputs.family, theta) for target in inputs.targets]
 
     problems = {kind: informed(problem, inputs.family, rule) for kind, rule in inputs.rules.items()}
-    for name, kind in map(split, recipe.methods):
-        given = problems.get(kind, problem)
-        method = Method(name, resamples=recipe.resamples, boundaries=stage >= Stage.BOUNDARIES)
-        for index, target in enumerate(inputs.targets):
-            if recipe.widths:
-                values += list(ends(method, given, target, inputs.level, resampling))
-            else:
-                values.append(side(method, given, target, inputs.level, resampling, inputs.truths[index]))
+    requests = [
+        Request(Method(name, recipe.resamples, stage >= Stage.BOUNDARIES), problems.get(kind, problem), index)
+        for name, kind in map(split, recipe.methods)
+        for index in range(len(inputs.targets))
+    ]
+    truths = None if recipe.widths else inputs.truths
+    for answer in answers(requests, inputs.targets, inputs.level, resampling, truths):
+        values += list(answer)
     status = jnp.where(unsettled, UNSETTLED, estimate.status).astype(jnp.int8)
     return status, jnp.stack([floats(value) for value in values])
 
