@@ -58,6 +58,7 @@ def answer(
     fields |= {
         "params": {line.label: line.estimate for line in parameters},
         "se": {line.label: line.error for line in parameters},
+        "medians": {line.label: line.median for line in (*parameters, *derived)},
         **line_fields(parameters, derived, wanted.level),
     }
     if pictures.path is not None:
@@ -68,7 +69,7 @@ def answer(
 def _line(post: "Posterior", label: str, target: str, wanted: WantedFlags) -> Line:
     mean = post.moment(target)
     variance = post.variance[target] if target in post.family.names else post.moment(target, 2) - mean**2
-    line = Line(label, mean, math.sqrt(variance) if variance >= 0 else math.nan)
+    line = Line(label, mean, math.sqrt(variance) if variance >= 0 else math.nan, median=post.quantile(target, 0.5))
     return line if wanted.interval == "none" else line.with_interval(_credible, post, target, wanted)
 
 

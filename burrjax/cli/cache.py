@@ -20,7 +20,7 @@ def cache_folder() -> Path:
 
 def compiled_code_kept(unless: bool) -> AbstractContextManager[None]:
     """Within this, kernels use the cache. A folder that will not do costs a remark, and time."""
-    if unless or os.name != "posix":
+    if unless or os.environ.get("BURRJAX_NO_CACHE", "") not in ("", "0") or os.name != "posix":
         return contextlib.nullcontext()
     from burrjax.numerics.compiling import cached_in
     from burrjax.numerics.executables import ExecutableCache

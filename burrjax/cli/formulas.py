@@ -37,7 +37,10 @@ class Factor(NamedTuple):
 
     @property
     def label(self) -> str:
-        return self.column if self.transform is None else f"{self.transform}({self.column})"
+        if self.transform is not None:
+            return f"{self.transform}({self.column})"
+        # Even in backquotes, formulaic takes a column called 1 for the intercept.
+        return self.column if any(map(str.isalpha, self.column)) else f"column {self.column}"
 
 
 class Formula(NamedTuple):

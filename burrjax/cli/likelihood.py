@@ -63,7 +63,7 @@ def answer(family: "Family", method: str, wanted: WantedFlags, pictures: Picture
 def _with_intervals(fit: "Fit", lines: list[Line], targets: dict[str, Any], wanted: WantedFlags) -> list[Line]:
     from burrjax.cli.sharing import shared_targets
 
-    if wanted.interval == "none":
+    if wanted.interval == "none" or not fit.family.names:
         return lines
     targets = targets | shared_targets(fit.family, wanted.interval)
     find = functools.partial(fit.interval, level=wanted.level, method=wanted.interval, **wanted.resampling())

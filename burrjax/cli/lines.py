@@ -28,6 +28,7 @@ class Line(NamedTuple):
     error: float = math.nan
     interval: "Interval | None" = None
     refusal: str = ""  # why there is no interval
+    median: float | None = None  # of a posterior
 
     def with_interval(self, find: Callable[..., "Interval"], *args: Any, **settings: Any) -> "Line":
         """An interval that cannot be had costs a note, and not the rest of the answer."""
@@ -58,6 +59,8 @@ def table_of(
 ) -> str:
     """`header` names the label, the estimate and the error. The intervals' notes follow `notes`, each once."""
     rows: list[list[Any]] = [[line.label, line.estimate, _blank_if_nan(line.error)] for line in lines]
+    if any(line.median is not None for line in lines):
+        header, rows = [*header, "median"], [[*row, line.median] for row, line in zip(rows, lines, strict=True)]
     if any(line.interval for line in lines):
         header = [*header, f"{100 * level:.6g}% from", "to", "method"]
         for row, line in zip(rows, lines, strict=True):

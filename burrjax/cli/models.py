@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _model = functools.partial(flag, "Model")
 _wanted = functools.partial(flag, "Answers")
+_MOST_RESAMPLES = 1_000_000
 _FORMULA = f"Covariates on a parameter: 'scale=age + log(dose)'. Transforms: {', '.join(TRANSFORMS)} (categories)."
 _METHODS = (
     "auto (the default), wald, log-wald, profile, rstar, bootstrap, percentile, conditional or none. "
@@ -60,6 +61,10 @@ class WantedFlags:
     def __post_init__(self) -> None:
         if not 0 < self.level < 1:
             raise ValueError(f"--level must be between 0 and 1, such as 0.95, not {self.level:g}")
+        if self.resamples is not None and not 0 < self.resamples <= _MOST_RESAMPLES:
+            raise ValueError(f"--resamples must be from 1 to {_MOST_RESAMPLES:,}, not {self.resamples}")
+        if not 0 <= self.seed < 2**63:
+            raise ValueError(f"--seed must be from 0 to 2^63 − 1, not {self.seed}")
         for _, kind, at in self.functions():
             if kind == "ppf" and not 0 < at < 1:
                 raise ValueError(f"--quantile must be between 0 and 1, such as 0.1, not {at:g}")

@@ -11,6 +11,7 @@ from burrjax.cli.lines import FOUND, Line, likelihood_fields, likelihood_note, l
 from burrjax.cli.models import WantedFlags
 from burrjax.cli.output import ANSWER, NO_ANSWER, Answer
 from burrjax.cli.samples import Group, by_line
+from burrjax.io.text import folded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,6 +47,9 @@ def answer(family: "Family", formulas: Mapping[str, Formula], wanted: WantedFlag
         raise ValueError("covariates need a row for every unit, and the units removed have none")
     for name in formulas.keys() & {"family", "sample", "data", "warn"}:  # the other arguments of `regress`
         raise ValueError(f"--formula must name one of {', '.join(family.names)}, not {name!r}")
+    for role in reading.columns.keys() & {"value", "lower", "upper", "event"}:
+        if folded(reading.columns[role]) in map(folded, columns_of(formulas)):
+            raise ValueError(f"{reading.columns[role]!r} is the {role} column, so it cannot be a covariate")
     columns = reading.covariates(columns_of(formulas))
     units = _units(wanted, columns, _factors(formulas))
     sample = Sample.intervals(reading.lower, reading.upper, entry=reading.entry, count=reading.count)
@@ -98,7 +102,7 @@ def _line(found: "Regression", wanted: WantedFlags, line: Line, target: str, row
 
 def _notes(found: "Regression") -> list[str]:
     return [
-        f"Model: {'; '.join((found.limit or found)._links).replace('`', '')}.",
+        (found.limit or found)._model_note.replace("`", ""),
         f"Sample: {found.sample._summary()}.",
         likelihood_note(found) if math.isfinite(found.loglik) else "",
         found.message or FOUND,

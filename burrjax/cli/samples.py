@@ -41,7 +41,9 @@ def answer_each(
     path: Any = source.file
     if example is not None:
         from burrjax import datasets
+        from burrjax.numerics import checks
 
+        checks.require_one_of("the example", example, datasets.SOURCES)
         path = datasets.path(example)
     options = source.options(covariates)
     readings: dict[Any, Reading | ReadError]

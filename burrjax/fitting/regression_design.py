@@ -33,6 +33,17 @@ class Design:
     def variables(self) -> list[str]:
         return [] if self.spec is None else sorted(map(str, self.spec.variables_by_source.get("data", ())))
 
+    @property
+    def baselines(self) -> dict[str, Any]:
+        """For each factor under treatment coding, the category that the others are measured against."""
+        found = {}
+        for factor, (kind, state) in self.spec.encoder_state.items():
+            if kind.value == "categorical":
+                levels = pd.Index(state["categories"]).tolist()
+                unnamed = [x for x in levels if not any(f"{factor}[T.{x}]" in label for label in self.labels)]
+                found |= {factor: unnamed[0]} if len(unnamed) == 1 else {}
+        return found
+
     def matrix_for(self, data: pd.DataFrame) -> np.ndarray:
         """The same columns for new rows."""
         if self.spec is None:

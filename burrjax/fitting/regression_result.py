@@ -205,19 +205,20 @@ class Regression(Printable):
         return -2 * self.loglik if math.isfinite(self.loglik) else math.nan
 
     @property
-    def _links(self) -> list[str]:
-        names = {POSITIVE: "log ", REAL: ""}
+    def _model_note(self) -> str:
+        links, ranges = {POSITIVE: "log ", REAL: ""}, self.family._ranges
         designs = [design for design in self._problem.designs if design.formula is not None]
-        return [
-            f"{names.get(self.family._ranges[d.parameter], 'linked ')}{d.parameter} ~ {d.formula}" for d in designs
-        ]
+        formulas = [f"{links.get(ranges[d.parameter], 'linked ')}{d.parameter} ~ {d.formula}" for d in designs]
+        baselines = {name: level for design in designs for name, level in design.baselines.items()}
+        against = ", ".join(f"{name} = {level!r}" for name, level in baselines.items())
+        return f"Model: {'; '.join(formulas) or 'no covariates'}." + f" Baseline: {against}." * bool(against)
 
     def _table(self) -> Table:
         shown = self.limit or self
         fixed = "".join(f", {name} = {value:g} fixed" for name, value in self.family.fixed.items())
         rows = [(label, value, shown.se[label]) for label, value in shown.params.items()]
         header = (f"{shown.family.title} limit" if self.limit else "coefficient", "estimate", "std. error")
-        notes = [f"Model: {'; '.join(shown._links) or 'no covariates'}.", f"Sample: {self.sample._summary()}."]
+        notes = [shown._model_note, f"Sample: {self.sample._summary()}."]
         if math.isfinite(self.loglik):
             supremum = " (supremum)" * (self.status == "boundary")
             notes.append(f"Log-likelihood {self.loglik:.8g}{supremum}, AIC {self.aic:.8g}.")

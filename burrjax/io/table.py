@@ -88,6 +88,8 @@ class Table:
         if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= len(self.names):
             return int(text) - 1
         fix = f"Give --{flag} one of {names_listed(self.names, 30)}"
+        if all(name.isdecimal() for name in self.names):
+            fix += ", or give --header the line of the names"
         raise ReadError(f"there is no column {quoted(text)}", fix=fix)
 
     def error(self, row: int, column: int, cause: str, fix: str = "") -> ReadError:

@@ -1,0 +1,59 @@
+"""The time from typing `burrjax fit` to its answer, against a fresh script that uses pandas and SciPy."""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from burrjax import datasets
+
+SCRIPT = """
+import json, sys
+import pandas as pd
+from scipy import stats
+c, k, _, scale = stats.burr12.fit(pd.read_csv(sys.argv[1])["time"], floc=0)
+print(json.dumps({"params": {"c": c, "k": k, "scale": scale}}))
+"""
+FILE = str(datasets.path("ball_bearings"))
+REPEATS = 3
+
+
+def timed(*arguments: str, cache: Path) -> tuple[np.ndarray, list[float]]:
+    """A new process's wall and CPU seconds, and the estimates that it printed."""
+    settings = {name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "BURRJAX_"))}
+    settings["BURRJAX_CACHE_DIR"] = str(cache)
+    before = clocks()
+    done = subprocess.run([sys.executable, *arguments], env=settings, capture_output=True, check=True)
+    return clocks() - before, list(json.loads(done.stdout)["params"].values())
+
+
+def clocks() -> np.ndarray:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return np.array([time.perf_counter(), usage.ru_utime + usage.ru_stime])
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        scripts = [timed("-c", SCRIPT, FILE, cache=Path(folder)) for _ in range(REPEATS)]
+        yardstick, expected = np.median([seconds for seconds, _ in scripts], axis=0), scripts[0][1]
+        print(f"{'Scaled XII, 23 values':42} wall s   CPU s  wall ratio  CPU ratio")
+        print(f"{'pandas and SciPy, estimates only':42} {yardstick[0]:6.2f} {yardstick[1]:7.2f}")
+        for method in ("auto", "none"):
+            command = ("-m", "burrjax", "fit", FILE, "--json", "--interval", method)
+            runs = [timed(*command, cache=Path(folder) / method) for _ in range(1 + REPEATS)]
+            for _, estimates in runs:
+                np.testing.assert_allclose(estimates, expected, rtol=1e-3)
+            later = np.median([seconds for seconds, _ in runs[1:]], axis=0)
+            for which, seconds in (("first run", runs[0][0]), ("later runs", later)):
+                label, (wall, cpu) = f"burrjax fit --interval {method}, {which}", seconds / yardstick
+                print(f"{label:42} {seconds[0]:6.2f} {seconds[1]:7.2f} {wall:11.2f} {cpu:10.2f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,75 @@
+"""Regressions from the command line, whose formulas are never run as code."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+# Every time in batch b is three times one in batch a, whose times lie evenly about 2 on the log scale.
+BATCHES = "time,batch,my dose,7\n4,a,1,0\n1,a,1,0\n2,a,1,0\n12,b,9,1\n3,b,9,1\n6,b,9,1\n"
+FIT = "fit x.csv --fix k=1 --header 1 --value time"
+
+
+@pytest.mark.parametrize(
+    ("flags", "label", "slope"),
+    [
+        ("--covariates batch", "scale:batch[T.b]", np.log(3)),
+        ("--formula 'scale=log(`my dose`)'", "scale:log(my dose)", 0.5),
+        ("--formula 'scale ~ C(`my dose`)'", "scale:C(my dose)[T.9]", np.log(3)),
+        ("--formula 'scale=`7`'", "scale:column 7", np.log(3)),
+    ],
+)
+def test_coefficients(run, flags, label, slope):
+    found = run(f"{FIT} {flags} --json", x=BATCHES).json
+    assert (found["params"]["scale:Intercept"], found["params"][label]) == pytest.approx((np.log(2), slope))
+    interval = found["intervals"][label]
+    assert (interval["method"], interval["lower"] < slope < interval["upper"]) == ("profile", True)
+
+
+def test_a_quantile_for_a_new_unit(run):
+    outcome = run(f"{FIT} --formula 'scale=log(`my dose`)' --quantile 0.5 --at 'my dose=25'", x=BATCHES)
+    assert "quantile(0.5) at my dose=25 10 " in outcome.words
+    assert "Model: log scale ~ log(my dose)." in outcome.words
+
+
+def test_a_level_with_no_failure_is_no_answer(run):
+    outcome = run("fit x.csv --fix k=1 --covariates batch", x="time,batch\n4,a\n1,a\n2,a\n9+,b\n5+,b\n")
+    assert outcome.status == 1
+    assert "where 'batch' is 'b' hold no exact value" in outcome.words
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["open('ran','w')", "{open('ran','w')}", "I(batch)", "log(log(x))", "np.log(x)", "`a`(x)", "x**2", "batch | x"],
+)
+def test_code_in_a_formula_is_refused(run, formula):
+    outcome = run(f'{FIT} --formula "scale={formula}"', x=BATCHES)
+    assert (outcome.status, "--formula cannot hold" in outcome.err) == (2, True)
+    assert not Path("ran").exists()
+
+
+def test_a_column_named_like_code_is_a_column(run):
+    name = "open('ran'+'','w')"
+    found = run(f'{FIT} --formula "scale=`{name}`" --json', x=BATCHES.replace("my dose", f'"{name}"')).json
+    assert found["params"][f"scale:{name}"] == pytest.approx(np.log(3) / 8)
+    assert not Path("ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--formula 'scale=log(`7`)'", "log(7) has no value where '7' is 0 on line 2"),
+        ("--formula 'scale=log(batch)'", "needs numbers"),
+        ("--formula 'scale=batch+`7`'", "collinear"),
+        ("--formula scale=time", "cannot be a covariate"),
+        ("--formula data=batch", "must name one of c, scale"),
+        ("--formula scale=batch --covariates 7", "no --formula uses"),
+        ("--covariates batch --quantile 0.5", "give --at batch=..."),
+        ("--covariates batch --quantile 0.5 --at batch=z", "'z', a category that was not in the fit"),
+        ("--covariates batch --bayes", "cannot be combined"),
+        ("--covariates batch --interval rstar", "auto, wald, profile"),
+    ],
+)
+def test_refusals(run, flags, words):
+    outcome = run(f"{FIT} {flags}", x=BATCHES)
+    assert (outcome.status, words in outcome.err) == (2, True), outcome.err
