@@ -17,9 +17,9 @@ def at_weibull():
     return fit
 
 
-def scaled_xii_loglik(c, k, log_scale):
-    u = c * (np.log(LIGHT_TAILED) - log_scale)
-    return np.sum(np.log(c * k / LIGHT_TAILED) + u - (k + 1) * np.logaddexp(0, u))
+def scaled_xii_loglik(c, k, log_scale, x=LIGHT_TAILED):
+    u = c * (np.log(x) - log_scale)
+    return np.sum(np.log(c * k / x) + u - (k + 1) * np.logaddexp(0, u))
 
 
 def highest(function, starts):
@@ -69,3 +69,12 @@ def test_an_edge_gets_no_wald_interval_but_an_exact_one():
     # For the uniform law, (largest value / scale)^n is uniform.
     np.testing.assert_allclose((3.0 / np.array(interval)) ** 5, [0.975, 0.025], atol=0.006)
     assert fit.interval("scale", method="profile") == pytest.approx((3.0, 3.0 * np.exp(DROP / 5)), rel=1e-4)
+
+
+def test_the_default_allows_for_a_limit_that_fits_the_least_value_exactly():
+    x = np.array([1.02, 1.05, 1.11, 1.2, 1.3, 1.45, 1.6, 1.9, 2.3, 3.1, 4.6, 9.0])
+    fit = bj.fit(bj.burr12.scaled(), bj.Sample.complete(x), warn=False)
+    interval = fit.interval("c")
+    assert (fit.limit.family.name, interval.method, interval.upper) == ("pareto", "scaled profile", np.inf)
+    profile = highest(lambda k, s: scaled_xii_loglik(interval.lower, np.exp(k), s, x), [(0, 0), (-2, 0)])
+    assert fit.loglik - profile == pytest.approx(1.45**2 * DROP, abs=1e-3)

@@ -1,0 +1,35 @@
+"""A study's intervals are those of `fit`, whether or not it finds their ends."""
+
+import numpy as np
+import pytest
+
+import burrjax as bj
+
+TARGETS, METHODS = ["ppf(0.1)", "sf(1)"], ["profile", "auto"]
+
+
+def run(widths):
+    return bj.study(
+        bj.burr12.fix(c=2)(k=2), bj.RightTypeII(10, 5), replicates=4000, targets=TARGETS, intervals=METHODS,
+        widths=widths, keep=True,
+    )  # fmt: skip
+
+
+@pytest.fixture(scope="module")
+def with_ends():
+    return run(widths=True)
+
+
+def test_targets_that_share_a_program_keep_their_own_intervals(with_ends):
+    rows = with_ends.per_replicate().query("replicate == 7").set_index(["target", "method"])
+    fit = bj.fit(bj.burr12.fix(c=2), with_ends.replay(7))
+    for method in METHODS:
+        k = np.array(fit.interval("k", method=method))[::-1]  # both targets fall as k rises
+        for target, expected in zip(TARGETS, [np.sqrt(0.9 ** (-1 / k) - 1), 2.0**-k], strict=True):
+            np.testing.assert_allclose(rows.loc[(target, method), ["lower", "upper"]].tolist(), expected, 1e-5)
+
+
+def test_skipping_the_ends_changes_no_miss(with_ends):
+    misses = with_ends.summary(warn=False).set_index("method")[["above", "below"]]
+    np.testing.assert_array_equal(run(widths=False).summary(warn=False)[["above", "below"]], misses)
+    np.testing.assert_allclose(misses.loc["auto"], 0.025, atol=0.008)
