@@ -269,7 +269,9 @@ def main():
             shortfall = max(shortfall, gap if fit.limit and np.isfinite(gap) else 0)
             if fault:
                 statuses["MISSED" if fit.status == "failed" else "WRONG"] += 1
-                print(f"    sample {seed}, {len(problem.lower)} units: {fit.status} at {fit.loglik:.6f}, but {fault}")
+                print(
+                    f"    sample {seed}, {len(problem.lower)} units: {fit.status} at {fit.loglik:.6f}, but {fault}"
+                )
         print(
             f"{form}, censoring {censoring}: {dict(+statuses)}; search within {shortfall:.2g} of the limits",
             flush=True,

@@ -103,9 +103,13 @@ def _candidates(chart: Chart, name: str, rng: np.random.Generator, shape: tuple[
         return floats(np.broadcast_to(_GAPS[:, None], shape))
     if name == chart.odds:
         return noise / 3
-    if chart.odds and kind and shape[0] == len(_GAPS):
-        # Three points cannot tell the other shape, and the likelihood can peak on each side of 1.
-        return floats(np.broadcast_to(1.4 * _GAPS[:, None], shape))
+    if chart.odds and shape[0] == len(_GAPS):
+        # Three points cannot tell how or where the log-odds bend, so each set of candidates tries one way.
+        ways = floats(np.broadcast_to(_GAPS[:, None], shape))
+        if chart.stretcher and kind:
+            return 1.4 * ways
+        if not chart.stretcher and name == chart.shifter:
+            return (ways - 0.5) * extent.spread / chart.unit
     if not family._law.searched or kind not in (POSITIVE, REAL) or chart.shifter or chart.stretcher:
         return 1.3 * noise
     # A parameter may be a pure number, or in the units of x, of 1/x or of the working axis.

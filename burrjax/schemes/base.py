@@ -56,7 +56,7 @@ class Scheme:
             cls.simulate = _compiled(cls.simulate)  # type: ignore[method-assign]
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._settings() == other._settings()  # type: ignore[attr-defined]
+        return type(other) is type(self) and self._settings() == other._settings()
 
     def __hash__(self) -> int:
         return hash((type(self), *self._settings().values()))
