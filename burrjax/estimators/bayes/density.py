@@ -75,8 +75,9 @@ class Density:
     def of(cls, family: Family, prior: Prior, data: Placed) -> "Density":
         spread = extent_of(data).spread
         spans = {
-            name: Span(*map(floats, family._ranges[name]), spread if name == "loc" else floats(1.0))
-            for name in family.names
+            name: Span(floats(low), floats(high), spread if name == "loc" else floats(1.0))
+            for name, (low, high) in family._ranges.items()
+            if name in family.names
         }
         return cls(family, prior, data, spans, family.edge_names)
 

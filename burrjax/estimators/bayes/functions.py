@@ -15,7 +15,7 @@ from burrjax.estimators.bayes.quadrature import Estimated, Quadrature, diverging
 from burrjax.estimators.bayes.quantities import Integrated, Transform
 from burrjax.families import Family
 from burrjax.families.axes import LOG
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import kernel
 from burrjax.targets import Target
 
@@ -28,7 +28,7 @@ def _free_values(target: Target, family: Family, thetas: Array) -> Array:
     def one(theta: Array) -> Array:
         if target.kind in ("ppf", "isf") and family._axis is LOG and family._frame is None:
             # On the axis itself, where a far quantile does not overflow.
-            log_p = jnp.log(target.argument)
+            log_p = jnp.log(floats(target.argument))
             y = family._curve(theta).quantile("cdf" if target.kind == "ppf" else "sf", log_p)
             if target.range == (0, np.inf):
                 return y
