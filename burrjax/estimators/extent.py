@@ -35,9 +35,9 @@ def bounds(data: Placed) -> tuple[Array, Array]:
     lower, upper = _interval_ends(data) or (None, None)
     low, high = jnp.full_like(data.constant, jnp.inf), jnp.full_like(data.constant, -jnp.inf)
     for group in filter(None, (data.exact, data.left, upper)):
-        low = jnp.minimum(low, jnp.min(jnp.where(group.weight > 0, group.at, jnp.inf)))
+        low = jnp.minimum(low, jnp.min(jnp.maximum(group.at, jnp.where(group.weight > 0, -jnp.inf, jnp.inf))))
     for group in filter(None, (data.exact, data.right, lower)):
-        high = jnp.maximum(high, jnp.max(jnp.where(group.weight > 0, group.at, -jnp.inf)))
+        high = jnp.maximum(high, jnp.max(jnp.minimum(group.at, jnp.where(group.weight > 0, jnp.inf, -jnp.inf))))
     return low, high
 
 

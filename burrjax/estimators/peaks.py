@@ -67,7 +67,7 @@ def climb_from(family: Family, data: Placed, theta: Array, *, active: Array = Tr
         return family._params(family._constrain(origin + jnp.stack(steps) if steps else origin))
 
     objective = _objective(family, data, profiled, params, None)
-    ascent = maximise(objective, jnp.zeros(len(moving)), active=active, polish=polish)
+    ascent = maximise(objective, jnp.zeros(len(moving)), active=active, polish=polish, near=True)
     return _conclude(family, data, profiled, ascent, None)
 
 

@@ -17,6 +17,7 @@ from burrjax.likelihood.placed import Placed, place
 from burrjax.likelihood.weighted import exact_units, has_power_profile
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import kernel
+from burrjax.numerics.fusing import fused
 from burrjax.numerics.newton import first_of, tolerances
 from burrjax.samples import Terms
 
@@ -56,9 +57,13 @@ class Verdict(NamedTuple):
     walled: Array = False  # whether the likelihood is infinite where an edge of the support meets a value
 
 
-@kernel("fallback", "polish")
+@kernel("fallback", "polish", tuned=True)
 def solve(family: Family, terms: Terms, fallback: bool = False, polish: int = 1) -> Verdict:
     """The verdict on one sample. It never raises on data."""
+    return fused(lambda family, terms: _solve(family, terms, fallback, polish), family, terms)
+
+
+def _solve(family: Family, terms: Terms, fallback: bool, polish: int) -> Verdict:
     data = place(family, terms)
     low, high = bounds(data)
     no_exact = exact_units(data) == 0

@@ -6,12 +6,13 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 # A tracer inside a kernel; a NumPy array or a Python number outside.
 Array: TypeAlias = Any
 
 SMALLEST_PADDED = 128
-_BLOCK = 32
+_WINDOW = 8
 
 
 def is_traced(*trees: Any) -> bool:
@@ -36,12 +37,20 @@ def padded_size(size: int) -> int:
     return padded
 
 
+def whole_vectors(size: int) -> int:
+    """`size`, rounded up so that a loop over it has no remainder to take one element at a time."""
+    return size + -size % (16 if size <= 4096 else 256)
+
+
 def cumulative_sum(x: Array) -> Array:
-    """`cumsum` of a finite vector by triangular matrix products, which XLA runs far faster."""
+    """`cumsum` of a vector by sliding windows of growing stride, which XLA runs far faster."""
     (size,) = x.shape
-    if size <= 3 * _BLOCK:
-        return jnp.matmul(x, np.triu(np.ones((size, size), x.dtype)), precision="highest")
-    blocks = jnp.pad(x, (0, -size % _BLOCK)).reshape(-1, _BLOCK)
-    within = jax.vmap(cumulative_sum)(blocks)
-    before = jnp.pad(cumulative_sum(within[:-1, -1]), (1, 0))
-    return (within + before[:, None]).reshape(-1)[:size]
+    stride = 1
+    while stride < size:
+        left = -(-size // stride)
+        window = left if left <= 2 * _WINDOW else _WINDOW
+        x = lax.reduce_window(
+            x, 0.0, lax.add, [window], [1], [(stride * (window - 1), 0)], window_dilation=[stride]
+        )
+        stride *= window
+    return x

@@ -16,7 +16,7 @@ def as_floats(name: str, value: Any) -> Array:
     if not isinstance(value, np.ndarray) and _holds_tracer(value):
         return floats(jnp.asarray(value))
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
         if value is None or array.dtype.kind in "USMmc":

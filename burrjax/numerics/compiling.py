@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import os
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 
 from burrjax.numerics.precision import tracing
+from burrjax.numerics.tuning import TUNING, Tuning
 
 if TYPE_CHECKING:
     from burrjax.numerics.executables import ExecutableCache
@@ -19,6 +21,13 @@ _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fu
 # A small single problem runs for a millisecond, so the time to compile it is all that counts.
 _BRIEF_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 BRIEF_ROWS = 512
+# What `fusing` and `computed_once` rely on: only the older emitters vectorise a reduction with many results,
+# and barriers must outlive fusion. Short loops are not worth handing to threads.
+_TUNED_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    "xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32),
+}
 
 _cache: "ExecutableCache | None" = None
 
@@ -45,7 +54,7 @@ def cached_in(cache: "ExecutableCache") -> Iterator[None]:
 
 
 @functools.cache
-def compiler_options(brief: bool = False, narrow: bool = False) -> dict[str, Any]:
+def compiler_options(brief: bool = False, narrow: bool = False, tuned: bool = False) -> dict[str, Any]:
     """The settings that this XLA accepts; their names change between releases."""
     if jax.default_backend() != "cpu":
         return {}
@@ -58,7 +67,11 @@ def compiler_options(brief: bool = False, narrow: bool = False) -> dict[str, Any
             return False
         return True
 
-    wanted: dict[str, Any] = {**_CPU_OPTIONS, **(_BRIEF_OPTIONS if brief else {})}
+    wanted: dict[str, Any] = {
+        **_CPU_OPTIONS,
+        **(_BRIEF_OPTIONS if brief else {}),
+        **(_TUNED_OPTIONS if tuned else {}),
+    }
     if narrow:
         del wanted["xla_cpu_prefer_vector_width"]
     return wanted if accepted(wanted) else {k: v for k, v in wanted.items() if accepted({k: v})}
@@ -69,14 +82,27 @@ def _needs_narrow(lowered: jax.stages.Lowered) -> bool:
     return "hlo.atan" in lowered.as_text()
 
 
-class Kernel:
-    """A compiled function. Inside a trace it is a plain `jit`, as only the outermost takes settings."""
+def _under_tuning(function: Callable[..., Any], brief: bool) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def tuned(*args: Any, **kwargs: Any) -> Any:
+        supported = _TUNED_OPTIONS.keys() <= compiler_options(brief, False, True).keys()
+        with TUNING((Tuning.COMPILATION if brief else Tuning.SPEED) if supported else Tuning.NONE):
+            return function(*args, **kwargs)
 
-    def __init__(self, function: Callable[..., Any], static: Sequence[str] = ()) -> None:
+    return tuned
+
+
+class Kernel:
+    """A compiled function. Inside a trace it is a plain `jit`, as only the outermost takes settings.
+
+    `tuned` suits a function that spends its time in Newton's method: see `fusing`. It slows plain array code.
+    """
+
+    def __init__(self, function: Callable[..., Any], static: Sequence[str] = (), tuned: bool = False) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._static = function, tuple(static)
-        self._jit = functools.partial(jax.jit, function, static_argnames=tuple(static))
-        self._nested = self._jit()
+        self._function, self._static, self._tuned = function, tuple(static), tuned
+        self._nested = jax.jit(function, static_argnames=self._static)
+        self._traced = {brief: _under_tuning(function, brief) if tuned else function for brief in (False, True)}
         self._outermost: dict[tuple[bool, bool], Any] = {}
         self._narrow: weakref.WeakKeyDictionary[Any, bool] = weakref.WeakKeyDictionary()  # by jaxpr
 
@@ -114,11 +140,11 @@ class Kernel:
         leaves, structure = jax.tree.flatten(named)
 
         def flat(*leaves: Any) -> Any:
-            return self._function(**jax.tree.unflatten(structure, leaves), **constants)
+            return self._traced[brief](**jax.tree.unflatten(structure, leaves), **constants)
 
         def build() -> jax.stages.Compiled:
             lowered = jax.jit(flat).lower(*leaves)
-            return lowered.compile(compiler_options(brief, _needs_narrow(lowered)))
+            return lowered.compile(compiler_options(brief, _needs_narrow(lowered), self._tuned))
 
         x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
         shapes = tuple(map(jax.typeof, leaves))
@@ -127,10 +153,14 @@ class Kernel:
 
     def _jitted(self, brief: bool, narrow: bool = False) -> Any:
         if (brief, narrow) not in self._outermost:
-            self._outermost[brief, narrow] = self._jit(compiler_options=compiler_options(brief, narrow))
+            self._outermost[brief, narrow] = jax.jit(
+                self._traced[brief],
+                static_argnames=self._static,
+                compiler_options=compiler_options(brief, narrow, self._tuned),
+            )
         return self._outermost[brief, narrow]
 
 
-def kernel(*static: str) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(*static: str, tuned: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
     """Decorator: compile a pure function, with the arguments named in `static` as constants."""
-    return lambda function: Kernel(function, static)
+    return lambda function: Kernel(function, static, tuned)

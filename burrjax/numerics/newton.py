@@ -1,6 +1,7 @@
 """The one solver: Newton's method in a trust region, with a verdict on where it ended."""
 
 import enum
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ from jax import lax
 
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.derivatives import Expansion, expand
+from burrjax.numerics.fusing import Program
 from burrjax.numerics.linalg import factorise, restrict
+from burrjax.numerics.tuning import TUNING, computed_once, for_speed
 
 # An objective returns its value and a pytree of by-products, which are differentiated along with it.
 Objective = Callable[[Array], tuple[Array, Any]]
@@ -72,6 +75,7 @@ def maximise(
     abandon: Callable[[Array, Any], Array] | None = None,
     abandon_gain: float = float("inf"),
     polish: int = 1,
+    near: bool = False,
 ) -> Ascent:
     """Climb from `start`, in coordinates where a step of 1 is a large change.
 
@@ -81,17 +85,17 @@ def maximise(
     `free` marks the coordinates that may move. With `active` false nothing is evaluated, which
     saves the work under `vmap` too. `abandon(x, objective(x))` ends a climb early, once a step
     promises less than `abandon_gain`. `polish` is the number of steps taken after convergence, to have
-    the Hessian at the peak to full precision.
+    the Hessian at the peak to full precision. `near` says that a peak is expected close to `start`.
     """
     tolerance = tolerances(start.dtype)
 
     def advance(state: _State) -> _State:
-        at_trial = expand(objective, state.trial)
+        at_trial = computed_once(expansion(state.trial))
         value, before = at_trial.value[0], state.best.at_x.value[0]
         size = 1 + abs(value)
         finite = jnp.isfinite(value + jnp.sum(at_trial.gradient[0]) + jnp.sum(at_trial.hessian[0]))
-        accept = finite & (value >= before - tolerance.noise * size)
-        x, at_x = select(accept, (state.trial, at_trial), (state.best.x, state.best.at_x))
+        accept = computed_once(finite & (value >= before - tolerance.noise * size))
+        x, at_x = computed_once(select(accept, (state.trial, at_trial), (state.best.x, state.best.at_x)))
         moved = _length(state.trial - state.best.x)
         radius = jnp.where(accept, jnp.maximum(state.radius, 2 * moved), moved / 4)
 
@@ -99,7 +103,7 @@ def maximise(
         if free is not None:
             gradient, curvature = jnp.where(free, gradient, 0), restrict(curvature, free)
         factors = factorise(curvature)
-        step = factors.solve(gradient)
+        step = computed_once(factors.solve(gradient))
         length, gain = _length(step), jnp.sum(gradient * step)
         size = 1 + abs(at_x.value[0])
 
@@ -122,10 +126,37 @@ def maximise(
         return _State(Ascent(x, at_x, step, outcome), trial, radius, state.steps + 1, settled)
 
     objective = jax.jit(objective, inline=True)  # traced once, for its shapes and for the loop
+    expansion: Callable[[Array], Expansion] = functools.partial(expand, objective)
+    if TUNING.value:
+        expansion = program = Program(functools.partial(expand, objective, unrolled=for_speed()), start)
+        if near and for_speed() and free is None and start.size and start.dtype == jnp.float64:
+            start = _approach(program, start, active)
     outcome = first_of((active, Outcome.RUNNING), otherwise=Outcome.ABANDONED)
     unknown = unevaluated(objective, start)._replace(outcome=outcome)
     state = _State(unknown, start, jnp.asarray(_FIRST_RADIUS, start.dtype), jnp.int32(0), jnp.int32(0))
     return lax.while_loop(lambda state: state.best.outcome == int(Outcome.RUNNING), advance, state).best
+
+
+def _approach(program: Program, start: Array, active: Array) -> Array:
+    """A better start, from Newton's steps in float32, which cost a third as much. It passes no verdict.
+
+    Unless the steps shrink to nothing over ground that is concave all the way, `start` is kept.
+    """
+    expansion, tolerance = program.in_float32(), tolerances(jnp.float32).step
+    if expansion is None:
+        return start
+
+    def advance(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        x, last = state
+        _, (gradient, _), (hessian, _) = computed_once(expansion(x))
+        factors = factorise(-hessian)
+        step = factors.solve(gradient)
+        length = _length(step)
+        return x + step, jnp.where((factors.least > 0) & (length < 0.9 * last), length, jnp.nan)
+
+    first = (start.astype(jnp.float32), jnp.where(active, jnp.float32(_FIRST_RADIUS), jnp.nan))
+    x, last = lax.while_loop(lambda state: state[1] > tolerance, advance, first)
+    return jnp.where(jnp.isnan(last), start, x.astype(start.dtype))
 
 
 def select(condition: Array, chosen: Any, otherwise: Any) -> Any:

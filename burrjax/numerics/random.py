@@ -9,7 +9,8 @@ import numpy as np
 from jax import lax
 
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.elementary import log
+from burrjax.numerics.elementary import log, log_near_one
+from burrjax.numerics.tuning import computed_once
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _GOLDEN = 0x9E3779B97F4A7C15
@@ -42,19 +43,33 @@ def threefry(key: tuple[Array, Array], first: Array, second: Array) -> tuple[Arr
 
 
 def uniforms(key: Array, size: int) -> Array:
-    """Draws strictly inside (0, 1). In float32 they are the float64 draws, cut short.
+    """Draws strictly inside (0, 1). In float32 they are the float64 draws, cut short."""
+    bits = _bits(key, size)
+    if bits.dtype == jnp.uint32:
+        return ((bits >> 8) | 1).astype(jnp.float32) * 2.0**-24
+    return ((bits >> 11) | 1).astype(jnp.int64).astype(jnp.float64) * 2.0**-53
 
-    The stream is SplitMix64 (Steele, Lea and Flood 2014), which passes BigCrush at a sixth of Threefry's
-    cost. It starts from a Threefry hash of the key, so that neighbouring keys give unrelated streams.
+
+def exponentials(key: Array, size: int) -> Array:
+    """−log of `uniforms`. In float32 more bits are used, or the smallest draws would have few digits."""
+    if jnp.result_type(float) == jnp.float64:
+        return -log(uniforms(key, size))
+    bits = _bits(key, size) | 1
+    return -log_near_one(bits.astype(jnp.float32) * 2.0**-32, (~bits + 1).astype(jnp.float32) * -(2.0**-32))
+
+
+def _bits(key: Array, size: int) -> Array:
+    """Words of SplitMix64 (Steele, Lea and Flood 2014), which passes BigCrush at a sixth of Threefry's cost.
+
+    The stream starts from a Threefry hash of the key, so that neighbouring keys give unrelated streams.
     """
     words = jax.random.key_data(key)
     if words.shape != (2,):
         words = jax.random.bits(key, (2,), jnp.uint32)
     high, low = threefry((words[0], words[1]), jnp.uint32(0), jnp.uint32(0))
     if jnp.result_type(float) == jnp.float32:
-        return ((_splitmix_by_halves(high, low, size) >> 8) | 1).astype(jnp.float32) * 2.0**-24
-    bits = _splitmix((high.astype(jnp.uint64) << 32) | low.astype(jnp.uint64), size)
-    return ((bits >> 11) | 1).astype(jnp.int64).astype(jnp.float64) * 2.0**-53
+        return _splitmix_by_halves(high, low, size)
+    return _splitmix(computed_once((high.astype(jnp.uint64) << 32) | low.astype(jnp.uint64)), size)
 
 
 def _splitmix(seed: Array, size: int) -> Array:
@@ -76,7 +91,3 @@ def _splitmix_by_halves(seed_high: Array, seed_low: Array, size: int) -> Array:
     for shift, factor in _MIXES:
         high, low = times(high ^ (high >> shift), low ^ ((low >> shift) | (high << (32 - shift))), factor)
     return high
-
-
-def exponentials(key: Array, size: int) -> Array:
-    return -log(uniforms(key, size))

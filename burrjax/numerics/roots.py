@@ -7,6 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from burrjax.numerics.arrays import Array
+from burrjax.numerics.fusing import fused
+from burrjax.numerics.tuning import computed_once
 
 _MAX_STEPS = 200
 
@@ -22,8 +24,8 @@ def increasing_root(function: Callable[[Array], Array], start: Array) -> Array:
 
     def solve(function: Callable[[Array], Array], start: Array) -> Array:
         def advance(state: tuple[Array, ...]) -> tuple[Array, ...]:
-            x, low, high, last, done, steps = state
-            value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
+            x, low, high, last, done, steps = computed_once(state)
+            value, slope = computed_once(fused(lambda x: jax.jvp(function, (x,), (jnp.ones_like(x),)), x))
             above = jnp.where(jnp.isnan(value), x > start, value > 0)
             low, high = jnp.where(above, low, x), jnp.where(above, x, high)
             step = -value / slope

@@ -5,7 +5,7 @@ import math
 import jax.numpy as jnp
 
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.elementary import LOG2, expm1, log, log1p, log1p_unit
+from burrjax.numerics.elementary import LOG2, exp, expm1, log, log1p, log1p_unit, log_near_one
 from burrjax.numerics.elementwise import Function, elementwise
 
 # Below e^FAR, the first two terms of a series in that quantity are exact to rounding.
@@ -13,12 +13,12 @@ FAR = -25.0
 
 
 def _logistic(u: Array, larger: Array) -> Array:
-    small = jnp.exp(-abs(u))
+    small = exp(-abs(u))
     return jnp.where(larger, 1, small) * (1 / (1 + small))
 
 
 def _bend(u: Array) -> Array:
-    return log1p_unit(jnp.exp(-abs(u)))
+    return log1p_unit(exp(-abs(u)))
 
 
 # The mirrored forms take the same argument, so that the compiler shares their exponential.
@@ -29,13 +29,14 @@ sigmoid_of_minus: Function = elementwise(
 softplus = elementwise("softplus", lambda u: jnp.maximum(u, 0) + _bend(u), lambda u, _: sigmoid(u))
 log_sigmoid = elementwise("log_sigmoid", lambda u: jnp.minimum(u, 0) - _bend(u), lambda u, _: sigmoid_of_minus(u))
 
-_over_expm1 = elementwise("over_expm1", lambda t: 1 / expm1(t), lambda _, r: -r * (1 + r))
+_over_expm1 = elementwise("over_expm1", lambda t: exp(-t) * (1 / abs(expm1(-t))), lambda _, r: -r * (1 + r))
 
 # log(1 − e^−t) and log(e^t − 1), for t ≥ 0
 log1mexp = elementwise(
     "log1mexp",
     lambda t: jnp.where(t < LOG2, log(-expm1(-t)), log1p(-jnp.exp(-t))),
     lambda t, _: _over_expm1(t),
+    lambda t: log_near_one(-expm1(-t), -exp(-t)),
 )
 log_expm1 = elementwise("log_expm1", lambda t: jnp.where(t > 40, t, log(expm1(t))), lambda t, _: 1 + _over_expm1(t))
 
@@ -48,7 +49,7 @@ def capped_exp(w: Array) -> Array:
 # log(1 − exp(−e^w)): the other tail, given the logarithm of a cumulative hazard
 log1mexp_exp = elementwise(
     "log1mexp_exp",
-    lambda w: jnp.where(w < FAR, w - jnp.exp(w) / 2, log1mexp(jnp.exp(w))),
+    lambda w: jnp.where(w < FAR, w - exp(w) / 2, log1mexp(exp(w))),
     lambda w, value: jnp.exp((w - value) - capped_exp(w)),
 )
 

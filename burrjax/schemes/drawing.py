@@ -9,8 +9,9 @@ from burrjax.families import Distribution
 from burrjax.families.law import Side
 from burrjax.families.placement import off_axis
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array, cumulative_sum, floats, is_traced, namespace
+from burrjax.numerics.arrays import Array, cumulative_sum, floats, is_traced, namespace, whole_vectors
 from burrjax.numerics.random import exponentials
+from burrjax.numerics.tuning import computed_once, for_speed
 from burrjax.samples import Points
 from burrjax.samples.columns import finite_column
 
@@ -20,9 +21,14 @@ def order_statistics(key: Array, d: Distribution, at_risk: Array, side: Side = "
 
     On the side "cdf" it is the mirror image, and `at_risk` runs from the largest value down.
     """
-    log_tail = cumulative_sum(exponentials(key, len(at_risk)) * (-1 / floats(at_risk)))
-    y = d.family._curve(d._theta).quantile(side, log_tail if side == "sf" else log_tail[::-1])
-    return off_axis(d.family, y)
+    size = len(at_risk)
+    spare = whole_vectors(size) - size if for_speed() else 0
+    at_risk = jnp.pad(floats(at_risk), (0, spare), constant_values=np.inf)
+    log_tail = cumulative_sum(exponentials(key, size + spare) * (-1 / at_risk))
+    # Reversed on either side, since a loop that XLA lets write over its input does not vectorise.
+    y = d.family._curve(d._theta).quantile(side, log_tail[::-1])
+    x = computed_once(off_axis(d.family, y))[spare:]
+    return x[::-1] if side == "sf" else x
 
 
 def countdown(n: Array, size: int) -> Array:

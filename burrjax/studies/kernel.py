@@ -14,8 +14,10 @@ from burrjax.intervals.methods import Method
 from burrjax.intervals.problem import Problem, point_estimate
 from burrjax.intervals.together import Request, answers
 from burrjax.likelihood.placed import place
-from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.arrays import Array, floats, whole_vectors
 from burrjax.numerics.compiling import kernel
+from burrjax.numerics.fusing import fused
+from burrjax.numerics.tuning import computed_once, for_speed
 from burrjax.samples import Terms
 from burrjax.schemes import Scheme
 from burrjax.studies.estimators import LIKELIHOOD, parameters
@@ -65,7 +67,7 @@ class Inputs(NamedTuple):
     rules: dict[str, Any]  # see `informed.rules_for`
 
 
-@kernel("recipe", "stage", "block")
+@kernel("recipe", "stage", "block", tuned=True)
 def run_blocks(
     inputs: Inputs, high: Array, low: Array, blocks: Array, recipe: Recipe, stage: Stage, block: int
 ) -> tuple[Array, Array]:
@@ -73,7 +75,11 @@ def run_blocks(
 
     The number of blocks is an argument, so a short call neither compiles again nor wastes work.
     """
-    batch = jax.jit(jax.vmap(lambda high, low: _replicate(inputs, high, low, recipe, stage), out_axes=(0, 1)))
+
+    def replicate(high: Array, low: Array) -> tuple[Array, Array]:
+        return fused(lambda high, low: _replicate(inputs, high, low, recipe, stage), high, low)
+
+    batch = jax.jit(jax.vmap(replicate, out_axes=(0, 1)))
     lines = len(inputs.targets) * (len(recipe.estimators) + len(recipe.methods) * (1 + recipe.widths))
 
     def fill(i: Array, filled: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -118,6 +124,7 @@ def _replicate(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: S
 
 def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage: Stage) -> tuple[Estimate, Array]:
     """The estimate, and whether a later stage must redo it."""
+    terms = Terms(*(group and _in_whole_vectors(group) for group in terms)) if for_speed() else terms
     if stage == Stage.NEAR:
         estimate = solve_near(family, terms, inputs.start)
         return estimate, estimate.status != int(Status.CONVERGED)
@@ -126,6 +133,16 @@ def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage:
     if stage == Stage.VERDICT and not {split(name)[0] for name in recipe.methods} <= {"wald", "log-wald"}:
         unsettled |= verdict.estimate.status == int(Status.BOUNDARY)
     return verdict.estimate, unsettled
+
+
+def _in_whole_vectors(group: Any) -> Any:
+    """A group of terms, padded with weightless copies of its last row."""
+    rows = len(group.weight)
+    spare = whole_vectors(rows) - rows
+    if rows < 4 or not spare:
+        return group
+    columns = [jnp.pad(column, (0, spare), "edge") for column in group[:-1]]
+    return computed_once(type(group)(*columns, jnp.pad(group.weight, (0, spare))))
 
 
 def _in_x(problem: Problem, inputs: Inputs, key: Array) -> Problem:

@@ -10,8 +10,8 @@ from burrjax.studies.design import Cell
 from burrjax.studies.estimators import LIKELIHOOD
 from burrjax.studies.kernel import Stage
 
-_CACHED_VALUES = 16384  # in a block on a CPU
-_WIDEST_BLOCK = 128  # a block waits for its slowest replicate
+_CACHED_VALUES = 32768  # in a block on a CPU
+_WIDEST_BLOCKS = {Stage.NEAR: 256, Stage.VERDICT: 64}  # a block waits for its slowest replicate
 _LATER_BLOCK = 16  # few replicates reach the later stages
 _CALL_WORK = 1 << 22
 _LONGEST_CALL = 1 << 15  # its output is tallied while still in cache
@@ -36,7 +36,7 @@ def sizes(cell: Cell, stage: Stage, device: Any) -> Sizes:
         block = _power_of_two(memory / 4 / (values * _BYTES_PER_VALUE), 1 << 16)
         block = block if stage == cell.first_stage else max(block // 16, 1)
         return Sizes(block, 8 * block)
-    block = _power_of_two(_CACHED_VALUES / values, _WIDEST_BLOCK if stage == cell.first_stage else _LATER_BLOCK)
+    block = _power_of_two(_CACHED_VALUES / values, _WIDEST_BLOCKS.get(stage, _LATER_BLOCK))
     intervals = sum(recipe.resamples if name in RESAMPLING else _COSTS.get(name, _OTHER_COST) for name in used)
     others = sum(spec != LIKELIHOOD for spec in recipe.estimators) + (stage != Stage.NEAR)
     fits = 1 + intervals + others * _OTHER_COST
