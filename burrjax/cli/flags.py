@@ -118,7 +118,7 @@ class FileFlags:
             limit: float | str | None = float(self.detection_limit or "")
         except ValueError:
             limit = self.detection_limit
-        parsed = {
+        parsed: dict[str, Any] = {
             "covariates": [*items(self.covariates), *more_covariates],
             "ignore": items(self.ignore),
             "failure": items(self.failure),

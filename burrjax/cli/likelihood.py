@@ -60,12 +60,9 @@ def answer(family: "Family", method: str, wanted: WantedFlags, pictures: Picture
     return Answer(text, fields, ANSWER if answered else NO_ANSWER)
 
 
-def _with_intervals(fit: "Fit", lines: list[Line], targets: dict[str, Any], wanted: WantedFlags) -> list[Line]:
-    from burrjax.cli.sharing import shared_targets
-
+def _with_intervals(fit: "Fit", lines: list[Line], targets: dict[str, str], wanted: WantedFlags) -> list[Line]:
     if wanted.interval == "none" or not fit.family.names:
         return lines
-    targets = targets | shared_targets(fit.family, wanted.interval)
     find = functools.partial(fit.interval, level=wanted.level, method=wanted.interval, **wanted.resampling())
     lines = at_once(
         [functools.partial(line.with_interval, find, targets.get(line.label, line.label)) for line in lines]

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from burrjax.cli.flags import Texts, flag, items, number, number_pairs
 from burrjax.cli.formulas import TRANSFORMS
@@ -97,5 +97,5 @@ class WantedFlags:
             targets[label] = target
         return targets
 
-    def resampling(self) -> dict[str, int]:
+    def resampling(self) -> dict[str, Any]:
         return {"seed": self.seed} | ({} if self.resamples is None else {"resamples": self.resamples})

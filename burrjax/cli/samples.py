@@ -49,7 +49,7 @@ def answer_each(
     readings: dict[Any, Reading | ReadError]
     readings = {None: read_data(path, options)} if source.by is None else read_groups(path, source.by, options)
 
-    answers = {}
+    answers: dict[Any, Answer] = {}
     with compiled_code_kept(unless=run.no_cache):
         answer = prepare()
         for label, reading in readings.items():

@@ -37,7 +37,8 @@ def command(
 
     picture = None if plot is None else plot_path(plot, made_later=out)
     with compiled_code_kept(unless=run.no_cache), _executor(scheduler) as executor:
-        settings = read_design(design) | ({} if replicates is None else {"replicates": replicates})
+        settings = read_design(design)
+        settings |= {} if replicates is None else {"replicates": replicates}
         try:
             result = study(
                 **settings, store=out, executor=executor, threads=threads, progress=False if quiet else None

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import burrjax as bj
-from burrjax.cli.sharing import shared_targets
 
 COMPONENTS = f"fit {bj.datasets.path('components')} --standard --scheme right-type2 --n 30"
 C, K = 1.2911820455, 0.6377918912
@@ -62,7 +61,6 @@ def test_a_scale_is_added_and_exact_values_are_a_complete_sample(run, monkeypatc
 def test_the_default_intervals_are_the_librarys(run):
     found = run("fit example:ball_bearings --json").json["intervals"]
     fit = bj.fit(bj.burr12.scaled(), bj.datasets.load("ball_bearings"))
-    assert list(shared_targets(fit.family, "auto")) == ["c", "scale"]
     lower, upper = fit.interval("scale")
     assert (found["scale"]["lower"], found["scale"]["upper"], upper) == (pytest.approx(lower, 1e-9), None, np.inf)
     assert found["c"]["lower"] < fit.params["c"] < found["c"]["upper"] < lower
