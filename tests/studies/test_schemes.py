@@ -34,7 +34,12 @@ def root_of_the_score(sample):
     return optimize.brentq(score, 1e-6, 1e6, xtol=1e-14) if score(1e-6) > 0 > score(1e6) else np.nan
 
 
-@pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
+ALWAYS = (bj.BinomialProgressive, bj.RightTypeI)  # each scheme is a compilation, so the rest are slow
+
+
+@pytest.mark.parametrize(
+    "scheme", [pytest.param(s, marks=() if type(s) in ALWAYS else pytest.mark.slow) for s in SCHEMES], ids=repr
+)
 def test_each_replicate_has_the_estimate_of_its_replay(scheme):
     result = bj.study(LOMAX(k=2), scheme, replicates=20, intervals=[], keep=True)
     kept, expected = result.per_replicate(), [root_of_the_score(result.replay(index)) for index in range(20)]
