@@ -22,10 +22,10 @@ _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fu
 _BRIEF_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 BRIEF_ROWS = 512
 # What `fusing` and `computed_once` rely on: only the older emitters vectorise a reduction with many results,
-# and barriers must outlive fusion. Short loops are not worth handing to threads.
+# and barriers must outlive fusion, which a hoisted small loop cannot hold. Short loops are not worth threads.
 _TUNED_OPTIONS = {
     "xla_cpu_use_fusion_emitters": False,
-    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner,small-while-loop-hoisting",
     "xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32),
 }
 
