@@ -91,7 +91,7 @@ def interval(
         raise ValueError(f"{error}. The methods that apply are {', '.join(_usable(fit, target))}") from None
     problem = _problem(fit, resample=name in methods.RESAMPLING)
     problem = _with_information(fit, problem, name, information)
-    settings = Method(name, boundaries=fit.status == "boundary", nodes=_FINE_NODES)
+    settings = Method(name, boundaries=fit.status == "boundary", nodes=_FINE_NODES, in_turn=True)
     run = _ends.sized(problem.sample._terms.rows)
     if name in methods.RESAMPLING:
         settings, run = dataclasses.replace(settings, resamples=require_resamples(resamples, level)), _ends

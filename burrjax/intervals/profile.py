@@ -82,13 +82,17 @@ class _Search(NamedTuple):
     probes: Array
 
 
-def invert(path: Path, critical: Array, adjust: Adjustment | None = None) -> Array:
+def invert(path: Path, critical: Array, adjust: Adjustment | None = None, in_turn: bool = False) -> Array:
     """The target's values at which the statistic equals `critical`: its upper and its lower bound.
 
     An end that does not exist is the edge of the target's range.
     """
-    free = jax.vmap(lambda z, outward: find_end(path, z, outward, adjust))(critical, jnp.array([-1.0, 1.0]))
-    return path.target.bounded(free)
+
+    def end(side: tuple[Array, Array]) -> Array:
+        return find_end(path, *side, adjust)
+
+    sides = (critical, jnp.array([-1.0, 1.0]))
+    return path.target.bounded(lax.map(end, sides) if in_turn else jax.vmap(end)(sides))
 
 
 def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | None) -> Array:
