@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from burrjax.io import printable
+from burrjax.tables import printable
 
 ANSWER, NO_ANSWER, BAD_INPUT = 0, 1, 2
 

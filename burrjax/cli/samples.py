@@ -11,7 +11,8 @@ from burrjax.cli.cache import compiled_code_kept
 from burrjax.cli.flags import FileFlags, RunFlags
 from burrjax.cli.output import BAD_INPUT, Answer, remark, reworded, say, say_json
 from burrjax.cli.schemes import SchemeFlags, under_scheme
-from burrjax.io import ReadError, Reading, printable, read_data, read_groups
+from burrjax.io import ReadError, Reading, read_data, read_groups
+from burrjax.tables import printable
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample

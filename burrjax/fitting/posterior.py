@@ -146,14 +146,14 @@ class Posterior(Printable):
         return to_host(np.vectorize(self._law(target).quantile, otypes=[float])(p))
 
     @numerical
-    def density(self, target: Any, grid: Any) -> Any:
-        """The marginal density of the target at each value of `grid`."""
-        return _at_each(self._law(target).density, "grid", grid)
+    def density(self, target: Any, value: Any) -> Any:
+        """The marginal density of the target at `value`, a number or an array."""
+        return _at_each(self._law(target).density, value)
 
     @numerical
     def cdf(self, target: Any, value: Any) -> Any:
         """The posterior probability that the target is at most `value`."""
-        return _at_each(self._law(target).cdf, "value", value)
+        return _at_each(self._law(target).cdf, value)
 
     def _quantity(self, target: Any) -> tuple[str, Quantity]:
         wanted, quadrature = as_target(self.family, target), self._quadrature
@@ -202,7 +202,7 @@ class Posterior(Printable):
         return Table(f"{self.family.title}{fixed}: posterior", header, rows, notes)
 
 
-def _at_each(function: Callable[[np.ndarray], np.ndarray], name: str, values: Any) -> Any:
-    values = checks.as_floats(name, values)
-    checks.require(name, values, lambda x: ~np.isnan(x), "a number")
+def _at_each(function: Callable[[np.ndarray], np.ndarray], values: Any) -> Any:
+    values = checks.as_floats("value", values)
+    checks.require("value", values, lambda x: ~np.isnan(x), "a number")
     return to_host(function(values.ravel()).reshape(values.shape))

@@ -5,7 +5,8 @@ import pickle
 
 import pytest
 
-from burrjax.io import ReadError, limits, plot_label, printable, read_data
+from burrjax.io import ReadError, limits, read_data
+from burrjax.tables import plot_label, printable
 
 INF = float("inf")
 

@@ -1,0 +1,67 @@
+# The package imports its names lazily. This stub shows them to editors and type checkers.
+from burrjax import datasets as datasets, io as io
+from burrjax._version import __version__ as __version__
+from burrjax.diagnostics import (
+    compare as compare,
+    goodness_of_fit as goodness_of_fit,
+    nonparametric as nonparametric,
+    plot as plot,
+    to_scipy as to_scipy,
+)
+from burrjax.estimators.mle import mle as mle
+from burrjax.estimators.priors import ConjugatePrior as ConjugatePrior
+from burrjax.estimators.verdict import Status as Status
+from burrjax.families import Distribution as Distribution, Family as Family
+from burrjax.families.catalogue import (
+    burr1 as burr1,
+    burr2 as burr2,
+    burr3 as burr3,
+    burr4 as burr4,
+    burr5 as burr5,
+    burr6 as burr6,
+    burr7 as burr7,
+    burr8 as burr8,
+    burr9 as burr9,
+    burr10 as burr10,
+    burr11 as burr11,
+    burr12 as burr12,
+    family as family,
+)
+from burrjax.families.custom import custom_family as custom_family
+from burrjax.fitting.fit import FitWarning as FitWarning, fit as fit
+from burrjax.fitting.fixed_point import fixed_point as fixed_point
+from burrjax.fitting.modified import mmle as mmle, pseudo_complete as pseudo_complete
+from burrjax.fitting.posterior import posterior as posterior
+from burrjax.fitting.regression import regress as regress
+from burrjax.fitting.result import Fit as Fit
+from burrjax.information import (
+    best_removals as best_removals,
+    compare_schemes as compare_schemes,
+    expected_information as expected_information,
+    limiting_information as limiting_information,
+    order_expectation as order_expectation,
+    verify as verify,
+)
+from burrjax.io import read_sample as read_sample
+from burrjax.likelihood import loglik as loglik, observed_information as observed_information, score as score
+from burrjax.samples import Sample as Sample
+from burrjax.schemes import (
+    BinomialProgressive as BinomialProgressive,
+    Complete as Complete,
+    DoublyTypeII as DoublyTypeII,
+    FirstFailure as FirstFailure,
+    GeneralizedOrder as GeneralizedOrder,
+    HybridTypeI as HybridTypeI,
+    HybridTypeII as HybridTypeII,
+    Inspection as Inspection,
+    LeftTypeI as LeftTypeI,
+    LeftTypeII as LeftTypeII,
+    Progressive as Progressive,
+    ProgressiveHybrid as ProgressiveHybrid,
+    RandomCensoring as RandomCensoring,
+    Records as Records,
+    RightTypeI as RightTypeI,
+    RightTypeII as RightTypeII,
+    Scheme as Scheme,
+)
+from burrjax.studies import open_study as open_study, study as study
