@@ -38,7 +38,12 @@ def answer(
     from burrjax.fitting.posterior import posterior
 
     targets = wanted.targets_for(family)
-    fields: dict[str, Any] = {**model_fields(family), "method": "bayes", "prior": dataclasses.asdict(prior), "loglik": None}
+    fields: dict[str, Any] = {
+        **model_fields(family),
+        "method": "bayes",
+        "prior": dataclasses.asdict(prior),
+        "loglik": None,
+    }
     try:
         post = posterior(family, group.sample, prior)
     except ValueError as error:

@@ -267,3 +267,17 @@ def test_with_no_covariates_the_verdict_is_that_of_fit(family):
         if (reg.status, reg.loglik) != (fit.status, pytest.approx(fit.loglik, abs=1e-3)):
             wrong.append((seed, reg.status, reg.loglik, fit.status, fit.loglik))
     assert wrong == []
+
+
+@pytest.mark.slow
+def test_no_search_from_many_starts_beats_the_verdict():
+    statuses = set()
+    for seed in range(12):
+        data = trial(seed, stats.burr12(3, 1.5), size=20)
+        reg = bj.regress(SCALED, sample_of(data), data, scale="dose + arm", warn=False)
+        statuses.add(reg.status)
+        with np.errstate(all="ignore"):
+            starts = [[np.log(3) - min(power, 0), power, 1 + power / 3, 0.5, 0.7] for power in (-3, 0, 3)]
+            tops = [highest(lambda x, data=data: burr_loglik(data, x), start)[1] for start in starts]
+        assert np.nanmax(tops) < reg.loglik + (1e-6 if reg.status == "converged" or reg.limit else 1e-3), seed
+    assert statuses == {"converged", "boundary"}
