@@ -53,12 +53,16 @@ def cached_in(cache: "ExecutableCache") -> Iterator[None]:
         use_jax_cache(enabled)
 
 
+def _barrier_in_a_loop(going: Any) -> Any:
+    return jax.lax.while_loop(lambda going: going, lambda going: ~jax.lax.optimization_barrier(going), going)
+
+
 @functools.cache
 def compiler_options(brief: bool = False, narrow: bool = False, tuned: bool = False) -> dict[str, Any]:
     """The settings that this XLA accepts; their names change between releases."""
     if jax.default_backend() != "cpu":
         return {}
-    probe = jax.jit(lambda: None).lower()
+    probe = jax.jit(_barrier_in_a_loop if tuned else lambda _: None).lower(True)
 
     def accepted(options: dict[str, Any]) -> bool:
         try:

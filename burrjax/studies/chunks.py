@@ -15,6 +15,8 @@ from burrjax.studies.seeds import index_words
 from burrjax.studies.sizing import sizes
 from burrjax.studies.tally import Counter, Tally
 
+_RARE_SHARE = 0.005
+
 
 class Span(NamedTuple):
     cell: int
@@ -51,20 +53,26 @@ def _placed(cell: Cell, device: Any) -> Inputs:
     return jax.device_put(cell.inputs, device)
 
 
-def _settle(cell: Cell, inputs: Inputs, indices: np.ndarray, stage: Stage, device: Any) -> tuple[Any, Any]:
-    """The status and values of these replicates. Those that `stage` leaves unsettled go on to the next."""
+def _settle(
+    cell: Cell, inputs: Inputs, indices: np.ndarray, stage: Stage, device: Any, rare: bool = False
+) -> tuple[Any, Any]:
+    """The status and values of these replicates. Those that `stage` leaves unsettled go on to the next.
+
+    `rare` ones get code that compiles in half the time, and runs ten times as long.
+    """
     block, call = sizes(cell, stage, device)
+    run, block = (run_blocks.sized(0), 1) if rare else (run_blocks, block)
     count = len(indices)
     if count > call:
         parts = [_settle(cell, inputs, indices[at : at + call], stage, device) for at in range(0, count, call)]
         return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts], axis=1)
     high, low = index_words(indices if count == call else np.pad(indices, (0, call - count), "edge"))
-    output = run_blocks(
-        inputs, high, low, np.int32(-(-count // block)), recipe=cell.recipe, stage=stage, block=block
-    )
+    output = run(inputs, high, low, np.int32(-(-count // block)), recipe=cell.recipe, stage=stage, block=block)
     status, values = (np.asarray(part)[..., :count] for part in output)
     unsettled = np.flatnonzero(status == UNSETTLED)
     if unsettled.size:
         status, values = status.copy(), values.copy()
-        status[unsettled], values[:, unsettled] = _settle(cell, inputs, indices[unsettled], stage.following, device)
+        rare = device.platform == "cpu" and (rare or unsettled.size <= _RARE_SHARE * call)
+        settled = _settle(cell, inputs, indices[unsettled], stage.following, device, rare)
+        status[unsettled], values[:, unsettled] = settled
     return status, values
