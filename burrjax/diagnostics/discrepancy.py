@@ -53,11 +53,14 @@ def statistics(family: Family, estimate: Estimate, terms: Terms, cells: Cells) -
     terms = Terms(*(g and type(g)(*(next(parts) for _ in g[:-1]), floats(g.weight)) for g in terms))
     terms = _without_fitted_edge(family, estimate, terms)
 
-    units = sum(jnp.sum(jnp.maximum(group.weight, 0)) for group in terms[:4] if group is not None)
     process = _process(terms)
     edges = _even_edges(terms, cells.count) if cells.cuts is None else next(parts)
-    found = jnp.stack([*_distances(process), _pearson(process, edges)]) / units
+    found = jnp.stack([*_distances(process), _pearson(process, edges)]) / _units(terms)
     return jnp.where(jnp.all(jnp.isnan(u)), jnp.nan, found)
+
+
+def _units(terms: Terms) -> Array:
+    return sum(jnp.sum(jnp.maximum(group.weight, 0)) for group in terms[:4] if group is not None)
 
 
 def _without_fitted_edge(family: Family, estimate: Estimate, terms: Terms) -> Terms:
@@ -142,6 +145,9 @@ def _even_edges(terms: Terms, count: Array) -> Array:
     lowest, highest = extreme(terms[:4], -1.0), extreme(terms[:4], 1.0)
     low = jnp.where(extreme((terms.left,), -1.0) == lowest, lowest, 0)
     high = jnp.where(extreme((terms.right,), 1.0) == highest, highest, 1)
+    if terms.entry is not None:
+        all_late = jnp.sum(terms.entry.weight) > _units(terms) * (1 - 1e-9)
+        low = jnp.where(all_late, extreme((terms.entry,), -1.0), low)
     share = jnp.arange(MOST_CELLS + 1.0) / floats(count)
     return jnp.where(share < 1 - 1e-9, low + (high - low) * share, high)
 

@@ -63,6 +63,12 @@ def test_a_censored_tail_is_one_cell():
     assert found[3] == pytest.approx(stats.chisquare([3, 1, 6], [2, 2, 6]).statistic)
 
 
+def test_cells_start_at_the_first_entry():
+    sample = bj.Sample.right_censored([0.82, 0.85, 0.87, 0.95], [1] * 4, entry=[0.8] * 4)
+    # The expectations in the divisor are those of the whole law: a fifth of the conditional ones.
+    assert under_uniform(sample, Cells(2.0))[3] == pytest.approx(5 * stats.chisquare([3, 1]).statistic)
+
+
 def test_a_boundary_is_judged_by_its_limit_without_the_unit_on_its_edge(x64):
     family = bj.burr12.scaled()
     at_pareto = Estimate(1, np.full(3, np.nan), np.eye(3), 0.0, 1, np.array([2.0, 3.0]))
@@ -99,6 +105,17 @@ def test_refits_at_a_boundary_count_and_rounding_is_flagged():
     assert sum(result.refits.values()) == 999
     assert f"{result.refits['boundary']} ended at a boundary" in result.note
     assert "70% repeat another" in result.note
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["likelihood", "spacing"])
+def test_a_fit_at_a_boundary_is_resampled_from_its_limit(method):
+    quantiles = (1 - np.arange(1, 21) / 21) ** -0.5
+    fit = bj.fit(bj.burr12, bj.Sample.complete(quantiles), method=method, warn=False)
+    result = bj.goodness_of_fit(fit, resamples=99)
+    assert min(result.pvalue.values()) > 0.8
+    assert result.refits["boundary"] > 50
+    assert "from the Pareto limit" in result.note
 
 
 def test_refusals():
