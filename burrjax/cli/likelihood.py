@@ -28,14 +28,16 @@ METHODS = ("auto", "wald", "log-wald", "profile", "rstar", "bootstrap", "percent
 
 
 def answer(family: "Family", method: str, wanted: WantedFlags, pictures: Pictures, group: Group) -> Answer:
+    from burrjax.cli.rehearsal import intervals_rehearsed
     from burrjax.fitting.fit import fit as fit_to
 
     targets = wanted.targets_for(family)
-    fit = fit_to(family, group.sample, method=method, warn=False)
-    answered = fit.status in ("converged", "boundary")
-    parameters = [Line(name, fit.params[name], fit.se[name]) for name in family.names if answered]
-    derived = [Line(label, fit.estimate(target)) for label, target in targets.items() if answered]
-    lines = _with_intervals(fit, [*parameters, *derived], targets, wanted)
+    with intervals_rehearsed(family, group.sample, (method, wanted.interval) == ("likelihood", "auto")):
+        fit = fit_to(family, group.sample, method=method, warn=False)
+        answered = fit.status in ("converged", "boundary")
+        parameters = [Line(name, fit.params[name], fit.se[name]) for name in family.names if answered]
+        derived = [Line(label, fit.estimate(target)) for label, target in targets.items() if answered]
+        lines = _with_intervals(fit, [*parameters, *derived], targets, wanted)
     parameters, derived = lines[: len(parameters)], lines[len(parameters) :]
 
     if fit.limit is not None:

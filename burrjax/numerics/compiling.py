@@ -57,6 +57,10 @@ def _barrier_in_a_loop(going: Any) -> Any:
     return jax.lax.while_loop(lambda going: going, lambda going: ~jax.lax.optimization_barrier(going), going)
 
 
+def keeps_executables() -> bool:
+    return _cache is not None
+
+
 @functools.cache
 def compiler_options(brief: bool = False, narrow: bool = False, tuned: bool = False) -> dict[str, Any]:
     """The settings that this XLA accepts; their names change between releases."""

@@ -8,6 +8,7 @@ import sys
 import jax
 import numpy as np
 import pytest
+from scipy import stats
 
 import burrjax as bj
 from burrjax.numerics.executables import ExecutableCache
@@ -89,6 +90,22 @@ def test_it_can_be_switched_off(run, tmp_path, monkeypatch):
     monkeypatch.delenv("BURRJAX_NO_CACHE")
     assert run(f"{FIT} --no-cache").status == 0
     assert not (tmp_path / "cache").exists()
+
+
+def test_the_rehearsal_compiles_the_program_that_the_interval_needs(run, tmp_path, monkeypatch):
+    compiled, get = [], ExecutableCache.get
+
+    def counting(cache, key, build):
+        return get(cache, key, lambda: compiled.append(key[0].__name__) or build())
+
+    monkeypatch.setattr(ExecutableCache, "get", counting)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setenv("BURRJAX_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("BURRJAX_NO_CACHE")
+    interval = run(FIT.replace("none", "auto"), x="1\n3\n").json["intervals"]["k"]
+    assert len(compiled) == len(set(compiled)) > 1
+    # With c known, k log 8 is a gamma variable of shape 2.
+    assert [interval["lower"], interval["upper"]] == pytest.approx(stats.gamma.interval(0.95, 2) / np.log(8), 0.01)
 
 
 def test_a_second_process_compiles_nothing_even_beside_jaxs_own_cache(tmp_path):

@@ -1,0 +1,34 @@
+"""Compiling the default intervals on a second core while the fit that they wait for compiles on the first."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from burrjax.estimators.verdict import Estimate, Status
+from burrjax.families import Family
+from burrjax.fitting.result import Fit
+from burrjax.likelihood.support import require_in_support
+from burrjax.numerics.compiling import keeps_executables
+from burrjax.samples import Sample
+
+
+@contextlib.contextmanager
+def intervals_rehearsed(family: Family, sample: Sample, wanted: bool) -> Iterator[None]:
+    """Ask for the interval of a blank fit, which needs the same program as a converged one and ends at once.
+
+    A fit at a boundary needs another program. This one then waits in the cache for a later file.
+    """
+    with ThreadPoolExecutor(1) as aside:
+        if wanted and keeps_executables() and (os.cpu_count() or 1) > 1 and family.names and not family.edge_names:
+            require_in_support(family, sample)  # a refusal should not wait for the compiler
+            aside.submit(_blank_fit(family, sample).interval, family.names[0])  # its error is dropped with it
+        yield
+
+
+def _blank_fit(family: Family, sample: Sample) -> Fit:
+    size, width = len(family.names), max((len(limit.names) for limit in family.limits), default=0)
+    theta, cov, limit_theta = (np.full(shape, np.nan) for shape in (size, (size, size), width))
+    return Fit(family, sample, Estimate(int(Status.CONVERGED), theta, cov, np.nan, -1, limit_theta))
