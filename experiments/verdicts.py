@@ -20,7 +20,7 @@ FORMS = (
     "II/loc II/scale II/loc,scale VII/loc,scale VIII/loc,scale IX/loc IX/scale IX/loc,scale VI/loc,scale "
     "III/loc X/loc XII/loc III/loc,scale X/loc,scale XII/loc,scale XII/scale/k=2 XII/scale/c=2 III/scale/c=2"
 )
-CENSORINGS = ("none", "left", "right", "both", "random", "entry", "tied", "inspected")
+CENSORINGS = ("none", "left", "right", "both", "random", "entry", "truncated", "tied", "inspected")
 TOLERANCE = 1e-5
 
 
@@ -133,7 +133,7 @@ class Problem:
             terms.append(-tails(self.entry)[1])
         total = sum(term.sum(-1) for term in terms)
         # Huge terms that cancel, as late entry can make them, leave only rounding error.
-        sound = sum(abs(term).sum(-1) for term in terms) < 1e7
+        sound = sum(abs(term).sum(-1) for term in terms) < (np.inf if self.entry is None else 1e4)
         room = (np.minimum(z - low, high - z) * scale).min(-1, initial=np.inf) / (self.x.std() or 1)
         return np.where((room > 0) & sound, total, -np.inf), room
 
@@ -233,6 +233,9 @@ def censor(x, censoring, rng):
     if censoring == "entry":
         entry = np.minimum(np.quantile(x, rng.uniform(size=n) ** 2), lower)
         entry[entry == lower] = -np.inf
+    if censoring == "truncated":
+        lost = rng.integers(1, n // 2)
+        lower, upper, entry = x[lost:], x[lost:], np.full(n - lost, (x[lost - 1] + x[lost]) / 2)
     if censoring == "tied":
         lower = upper = np.sort(rng.choice(x, n))
     if censoring == "inspected":

@@ -153,19 +153,22 @@ def _objective(
         else:
             curve = Curve(law, params, family._motion)
             value = axis_loglik(curve, data)
-        room = _room(curve, extent) if extent is not None and family.edge_names else floats(jnp.inf)
+        room = _room(family, curve, extent) if extent is not None and family.edge_names else floats(jnp.inf)
         return value, _Seen(jnp.stack(list(free.values())) if free else x, lax.stop_gradient(room))
 
     return objective
 
 
-def _room(curve: Curve, extent: Extent) -> Array:
+def _room(family: Family, curve: Curve, extent: Extent) -> Array:
     low, high = curve.edges()
     room = floats(jnp.inf)
     eps = jnp.finfo(room.dtype).eps
+    unit = extent.spread
+    if family._motion == "affine" and "scale" not in family.names:
+        unit = jnp.minimum(unit, curve.params.get("scale", 1.0))
     for end, edge, datum in (("low", low, extent.low), ("high", high, extent.high)):
         if edge is not None and curve.law.closed != end:
-            room = jnp.minimum(room, abs(datum - edge) / (eps**0.58 * extent.spread + 64 * eps * abs(datum)))
+            room = jnp.minimum(room, abs(datum - edge) / (eps**0.58 * unit + 64 * eps * abs(datum)))
     return room
 
 

@@ -16,7 +16,8 @@ from burrjax.numerics.arrays import Array, floats
 
 # The logarithms of the gaps, in spreads, from which an edge of the support sets out. The likelihood
 # often falls away from a wall at the data before it rises to a peak, so one gap is not enough.
-_GAPS = np.array([-3.0, -1.5, -0.5, 0.3, 1.2, 2.5])
+_GAPS = np.array([-4.8, -3.0, -1.5, -0.5, 0.3, 1.2, 2.5])
+_BENDS = np.array([-3.0, -2.2, -1.5, -0.5, 0.3, 1.2, 2.5])  # as many
 
 
 def needs_search(family: Family) -> bool:
@@ -100,12 +101,15 @@ def _candidates(chart: Chart, name: str, rng: np.random.Generator, shape: tuple[
     noise = floats(rng.normal(size=shape))
     kind = family._law.shapes.get(name)
     if name == chart.shifter and name in family.edge_names and not family._law.closed:
-        return floats(np.broadcast_to(_GAPS[:, None], shape))
+        # A heavy tail can make the spread dwarf a fixed scale, so the gaps run from the one to the other.
+        shrink = jnp.minimum(jnp.log(chart.unit / extent.spread), 0) if chart.affine else 0.0
+        gaps = floats(_GAPS) + shrink * floats(np.minimum(np.linspace(2, 0, len(_GAPS)), 1))
+        return jnp.broadcast_to(gaps[:, None], shape)
     if name == chart.odds:
         return noise / 3
-    if chart.odds and shape[0] == len(_GAPS):
+    if chart.odds and shape[0] == len(_BENDS):
         # Three points cannot tell how or where the log-odds bend, so each set of candidates tries one way.
-        ways = floats(np.broadcast_to(_GAPS[:, None], shape))
+        ways = floats(np.broadcast_to(_BENDS[:, None], shape))
         if chart.stretcher and kind:
             return 1.4 * ways
         if not chart.stretcher and name == chart.shifter:

@@ -164,6 +164,14 @@ def test_spacing_answers_where_the_likelihood_is_unbounded():
     assert (result.status, fault) == ("converged", None)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 5])
+def test_spacing_when_outliers_dwarf_a_fixed_scale(seed):
+    problem = list(verdicts.problems("XII/loc", "none", 6, "spacing"))[seed]
+    result, fault, _ = verdicts.judge(problem, np.random.default_rng(seed))
+    assert (result.status, fault) == ("converged", None)
+
+
 @pytest.mark.parametrize("sample", [bj.Records(2).observe([1, 2]), Sample.right_censored([2, 3], True, entry=1)])
 def test_spacing_refuses_negative_weights(sample):
     with pytest.raises(ValueError, match="'spacing' is not defined for late entry, records"):
