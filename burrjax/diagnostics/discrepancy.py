@@ -50,7 +50,7 @@ def statistics(family: Family, estimate: Estimate, terms: Terms, cells: Cells) -
     x = jnp.concatenate([floats(column) for column in columns])
     u = of_fitted_law(family, estimate, lambda law, theta: law._at(theta).cdf(x))
     parts = iter(jnp.split(jnp.clip(u, _EDGE, 1 - _EDGE), np.cumsum([len(column) for column in columns[:-1]])))
-    terms = Terms(*(g and type(g)(*(next(parts) for _ in g[:-1]), floats(g.weight)) for g in terms))
+    terms = Terms._make(g and g._make([*(next(parts) for _ in g[:-1]), floats(g.weight)]) for g in terms)
     terms = _without_fitted_edge(family, estimate, terms)
 
     process = _process(terms)

@@ -72,7 +72,8 @@ def nonparametric(sample: Sample) -> Nonparametric:
     if not (left or interval):
         method, lower, upper, survival = _product_limit(exact, right, entry)
     elif not (right or interval or entry):
-        method, lower, upper, below = _product_limit(*(g and Points(-g.at, g.weight) for g in (exact, left)), None)
+        exact, left = (group and Points(-group.at, group.weight) for group in (exact, left))
+        method, lower, upper, below = _product_limit(exact, left, None)
         method, lower, upper = f"reverse {method}", -upper[::-1], -lower[::-1]
         survival = 1 - np.append(1.0, below[:-1])[::-1]
     else:

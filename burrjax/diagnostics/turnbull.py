@@ -17,7 +17,8 @@ _HALVINGS = 12
 
 def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ends of the innermost intervals, and S after each."""
-    lower, upper, entry, weight = (column[rows.weight > 0] for column in _with_entry(rows))
+    entry = np.full(len(rows.lower), -np.inf) if rows.entry is None else rows.entry
+    lower, upper, entry, weight = (c[rows.weight > 0] for c in (rows.lower, rows.upper, entry, rows.weight))
     lower = np.maximum(lower, entry)
     # Each value has two places: an exact unit opens at the first, and all else opens or closes at the second.
     values = np.unique(np.concatenate([lower, upper, entry]))
@@ -36,13 +37,9 @@ def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     unexplained = kept[past] - kept[first] == past - first
     steps = np.full(len(starts), np.inf)
     if not final.all():
-        likelihood = _Likelihood(*(c[unexplained] for c in (kept[first], kept[past], weight)), passed[~final])
-        steps[~final] = likelihood.maximum()
+        first, past = kept[first[unexplained]], kept[past[unexplained]]
+        steps[~final] = _Likelihood(first, past, weight[unexplained], passed[~final]).maximum()
     return values[starts // 2], values[stops // 2], np.exp(-np.cumsum(steps))
-
-
-def _with_entry(rows: Rows) -> Rows:
-    return rows._replace(entry=np.full(len(rows.lower), -np.inf)) if rows.entry is None else rows
 
 
 def _spread(first: np.ndarray, past: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
