@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxprs_in_params
-from jax.extend.core import primitives as known
+from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, jaxprs_in_params, primitives as known
 
 from burrjax.numerics import elementary
 from burrjax.numerics.arrays import Array

@@ -128,7 +128,7 @@ def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage:
     if stage == Stage.NEAR:
         estimate = solve_near(family, terms, inputs.start)
         return estimate, estimate.status != int(Status.CONVERGED)
-    verdict = solve(family, terms, fallback=stage == Stage.FALLBACK, polish=int(stage != Stage.VERDICT))
+    verdict = solve(family, terms, fallback=stage == Stage.FALLBACK)
     unsettled = verdict.stuck & (stage != Stage.FALLBACK)
     if stage == Stage.VERDICT and not {split(name)[0] for name in recipe.methods} <= {"wald", "log-wald"}:
         unsettled |= verdict.estimate.status == int(Status.BOUNDARY)
