@@ -34,7 +34,7 @@ def signature(function):
 
 def members(name, owner):
     fields = [field.name for field in dataclasses.fields(owner)] if dataclasses.is_dataclass(owner) else []
-    inherited = {*dir(tuple), *dir(Warning), *dir(int)} if issubclass(owner, tuple | Warning | int) else set()
+    inherited = {*dir(tuple), *dir(Exception)} if issubclass(owner, tuple | Exception) else set()
     for member in sorted({*dir(owner), *fields, *inspect.get_annotations(owner)} - inherited):
         value = getattr(owner, member, None)
         if not member.startswith(("_", "tree_")):
