@@ -5,7 +5,7 @@ D(u) is the weight at or below u, less its expectation. A late entry is a range 
 Under the law D has mean zero whatever the censoring, and for a complete sample it is n(F_n − u).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -50,8 +50,11 @@ def statistics(family: Family, estimate: Estimate, terms: Terms, cells: Cells) -
     x = jnp.concatenate([floats(column) for column in columns])
     u = of_fitted_law(family, estimate, lambda law, theta: law._at(theta).cdf(x))
     parts = iter(jnp.split(jnp.clip(u, _EDGE, 1 - _EDGE), np.cumsum([len(column) for column in columns[:-1]])))
-    terms = Terms._make(g and g._make([*(next(parts) for _ in g[:-1]), floats(g.weight)]) for g in terms)
-    terms = _without_fitted_edge(family, estimate, terms)
+
+    def in_u(group: Any) -> Any:
+        return group and type(group)(*(next(parts) for _ in group[:-1]), floats(group.weight))
+
+    terms = _without_fitted_edge(family, estimate, Terms(*map(in_u, terms)))
 
     process = _process(terms)
     edges = _even_edges(terms, cells.count) if cells.cuts is None else next(parts)

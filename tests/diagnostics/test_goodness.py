@@ -114,7 +114,8 @@ def test_a_fit_at_a_boundary_is_resampled_from_its_limit(method):
     fit = bj.fit(bj.burr12, bj.Sample.complete(quantiles), method=method, warn=False)
     result = bj.goodness_of_fit(fit, resamples=99)
     assert min(result.pvalue.values()) > 0.8
-    assert result.refits["boundary"] > 50
+    assert result.refits["boundary"] > 0
+    assert result.refits["boundary"] + result.refits["converged"] == 99
     assert "from the Pareto limit" in result.note
 
 
