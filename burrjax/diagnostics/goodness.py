@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from burrjax.diagnostics.discrepancy import MOST_CELLS, TESTS, Cells, statistics
+from burrjax.estimators.spacing import spacings_of
 from burrjax.estimators.verdict import solve
 from burrjax.families import Family
 from burrjax.fitting.interval import refit_counts, refit_note
@@ -19,7 +20,6 @@ from burrjax.numerics.compiling import Kernel, kernel
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Sample
 from burrjax.schemes import Inspection, Scheme
-from burrjax.studies.estimators import _spacings
 from burrjax.tables import Printable, Table
 
 _FEWEST_RESAMPLES = 19  # with fewer, no p-value reaches 0.05
@@ -99,7 +99,7 @@ def _resampled(
     spacing: bool,
 ) -> tuple[Array, Array]:
     def refit(sample: Sample, _: Array) -> tuple[Array, Array]:
-        estimate = solve(family, _spacings(sample._terms) if spacing else sample._terms, polish=0).estimate
+        estimate = solve(family, (spacings_of(sample) if spacing else sample)._terms, polish=0).estimate
         return statistics(family, estimate, sample._terms, cells), estimate.status
 
     return map_resamples(refit, scheme, law._at(theta), key, resamples)
