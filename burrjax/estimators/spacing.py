@@ -1,8 +1,25 @@
 """Maximum spacing, as the likelihood of the intervals between successive values."""
 
-import numpy as np
+from typing import Any
 
-from burrjax.samples import Points, Sample, Spans, Terms
+import numpy as np
+from jax import lax
+
+from burrjax.numerics.arrays import is_traced, namespace
+from burrjax.samples import Points, Rows, Sample, Terms
+
+
+def require_spacings(sample: Sample) -> None:
+    """Dividing a spacing by a tail would reward a law for putting its mass before the data.
+
+    `sample` may be abstract, if its scheme is not.
+    """
+    rising = np.any(np.diff(getattr(sample.scheme, "gammas", [])) > -1)
+    if rising or sample._terms.entry is not None:
+        raise ValueError(
+            "method 'spacing' is not defined for late entry, records or other samples in which the number "
+            f"at risk does not fall at each failure, but the sample has {sample.scheme if rising else 'entry'}"
+        )
 
 
 def spacings_of(sample: Sample) -> Sample:
@@ -11,24 +28,23 @@ def spacings_of(sample: Sample) -> Sample:
     A repeated value's zero spacing would be fatal, so repeats share the spacing below them.
     Censored units keep their own terms.
     """
-    exact, left, right, interval, entry = sample._terms.compact()
+    traced = is_traced(sample._terms)
+    exact, left, right, interval, _ = terms = sample._terms if traced else sample._terms.compact()
     if exact is None:
-        return Sample(sample._terms)
-    if entry is not None or any(np.any(group.weight < 0) for group in (left, right) if group):
-        # Dividing a spacing by a tail rewards a law for putting its mass before the data.
-        raise ValueError(
-            "method 'spacing' is not defined for late entry, records or other samples in which the number "
-            f"at risk does not fall at each failure, but sample is {sample!r}"
-        )
-    values, index = np.unique(exact.at, return_inverse=True)
-    weight = np.bincount(index, exact.weight)
+        return Sample(terms)
+    xp = namespace(exact)
+    at = xp.where(exact.weight > 0, exact.at, np.inf)
+    order = xp.argsort(at)
+    values, weight = at[order], xp.asarray(exact.weight, at.dtype)[order]
+    before = xp.concatenate([xp.full(1, -np.inf, at.dtype), values[:-1]])
+    lower = (lax.cummax if traced else np.maximum.accumulate)(xp.where(before < values, before, -np.inf))
+    first = Points(values[:1], xp.sum(xp.where(xp.isinf(lower), weight, 0), keepdims=True))
+    last = Points(xp.max(xp.where(weight > 0, values, -np.inf), keepdims=True), (weight[:1] > 0).astype(at.dtype))
+    gaps = Rows(lower, values, None, weight).terms(("interval",)).interval
 
-    def joined(group: Points | Spans | None, *more: np.ndarray) -> list[np.ndarray]:
-        return list(more) if group is None else [np.append(*pair) for pair in zip(group, more, strict=True)]
+    def joined(group: Any, more: Any) -> Any:
+        if group is None or more is None:
+            return group or more
+        return type(group)(*map(xp.append, group, more))
 
-    terms = Terms(
-        left=Points(*joined(left, values[:1], weight[:1])),
-        right=Points(*joined(right, values[-1:], np.ones(1))),
-        interval=Spans(*joined(interval, values[:-1], values[1:], weight[1:])),
-    )
-    return Sample(terms.compact())
+    return Sample(Terms(None, joined(left, first), joined(right, last), joined(interval, gaps)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from burrjax.estimators.mle import require_family, verdict_on
 from burrjax.estimators.peaks import Climb
-from burrjax.estimators.spacing import spacings_of
+from burrjax.estimators.spacing import require_spacings, spacings_of
 from burrjax.estimators.verdict import Estimate, Status, Verdict, regular_cov
 from burrjax.families import Family
 from burrjax.fitting.messages import edge_notes, explain
@@ -50,6 +50,7 @@ def _fit(family: Family, sample: Sample, method: str) -> Fit:
     require_one_sample(sample)
     if method == "spacing":
         require_in_support(family, sample)
+        require_spacings(sample)
     verdict = verdict_on(family, spacings_of(sample) if method == "spacing" else sample)
     return result_of(family, sample, verdict, method)
 

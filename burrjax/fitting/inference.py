@@ -91,7 +91,7 @@ def interval(
         raise ValueError(f"{error}. The methods that apply are {', '.join(_usable(fit, target))}") from None
     problem = _problem(fit, resample=name in methods.RESAMPLING)
     problem = _with_information(fit, problem, name, information)
-    settings = Method(name, boundaries=fit.status == "boundary", nodes=_FINE_NODES, in_turn=True)
+    settings = Method(name, boundaries=fit.status == "boundary", nodes=_FINE_NODES)
     run = _ends.sized(problem.sample._terms.rows)
     if name in methods.RESAMPLING:
         settings, run = dataclasses.replace(settings, resamples=require_resamples(resamples, level)), _ends
@@ -181,6 +181,8 @@ def _chosen(fit: "Fit", target: Target, method: str) -> str:
     """The kernel's name for `method`, once it is known to apply."""
     if fit._estimate.status > Status.BOUNDARY:
         raise ValueError(f"there is no interval without an answer. {fit.message}")
+    if not fit.family.names:
+        raise ValueError(f"every parameter of {fit.family!r} is fixed, so {target.name} has no interval")
     usable = _usable(fit, target)
     if method in methods.METHODS and method not in usable:
         why = methods.objection(method, fit.family, fit.sample, target) or (

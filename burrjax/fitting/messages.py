@@ -48,7 +48,7 @@ def _boundary(family: Family, verdict: Verdict) -> list[str]:
     index = verdict.estimate.limit_index
     limit, path = family.limits[index], family._limits[index].path
     sentences = [
-        f"{family.title} has no maximum-likelihood estimate here: as {path}, the likelihood keeps rising toward "
+        f"{family.title} has no estimate here: as {path}, the likelihood keeps rising toward "
         f"that of the {limit.title} law. Its fit is fit.limit, and gives the quantiles and survival probabilities."
     ]
     if limit._law.closed and "scale" not in family._ranges and not limit.edge_names:

@@ -70,7 +70,7 @@ def _regress(
         for path, limit in _limit_regressions(family, sample, frame, formulas):
             if limit.status == "converged" and -1e-6 < limit.loglik - reached < _REACHED:
                 message = (
-                    f"{family.title} has no maximum-likelihood estimate here: as {path}, the likelihood keeps "
+                    f"{family.title} has no estimate here: as {path}, the likelihood keeps "
                     f"rising toward that of the {limit.family.title} law. Its regression is the result's limit, "
                     f"and gives the distribution of new rows.{remark}"
                 )

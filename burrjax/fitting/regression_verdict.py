@@ -47,7 +47,7 @@ def fault_at_end(problem: RegressionProblem, best: Point, data: pd.DataFrame) ->
     edged = [limit for limit in family._limits if limit.law.closed]
     if edged and problem.surface.nears_an_edge(best) and _all_rows_small(problem, best):
         return "boundary", (
-            f"{family.title} has no maximum-likelihood estimate here: as {edged[0].path}, the likelihood keeps "
+            f"{family.title} has no estimate here: as {edged[0].path}, the likelihood keeps "
             f"rising toward that of the {edged[0].law.title} law. That law's edge rests on a few of the values, "
             f"so it has no regular regression and none is given. Fix {family._law.power}, or use fewer covariates."
         )

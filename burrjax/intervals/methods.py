@@ -34,7 +34,6 @@ class Method:
     resamples: int = 1999  # for the bootstrap
     boundaries: bool = True  # false leaves out the code for samples that did not converge
     nodes: int = 128  # of the conditional method's quadrature
-    in_turn: bool = False  # find one end after the other, which traces three times as fast as both at once
 
 
 def objection(method: str, family: Family, sample: Sample, target: Target) -> str | None:
@@ -106,7 +105,7 @@ def root_ends(method: Method, problem: Problem, target: Target | Choice, accepte
     """The values of the target at which the method's signed root lies in the range `accepted`."""
     path = path_for(method, problem, target)
     adjust = adjustment_for(resolved(method.name, problem.family, target), path)
-    return profile.invert(path, accepted[::-1], adjust, method.in_turn)
+    return profile.invert(path, accepted[::-1], adjust)
 
 
 def _accepted(level: Array, refits: bootstrap.Refits | None) -> Array:

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -82,17 +81,14 @@ class _Search(NamedTuple):
     probes: Array
 
 
-def invert(path: Path, critical: Array, adjust: Adjustment | None = None, in_turn: bool = False) -> Array:
+def invert(path: Path, critical: Array, adjust: Adjustment | None = None) -> Array:
     """The target's values at which the statistic equals `critical`: its upper and its lower bound.
 
     An end that does not exist is the edge of the target's range.
     """
-
-    def end(side: tuple[Array, Array]) -> Array:
-        return find_end(path, *side, adjust)
-
-    sides = (critical, jnp.array([-1.0, 1.0]))
-    return path.target.bounded(lax.map(end, sides) if in_turn else jax.vmap(end)(sides))
+    # One end after the other traces three times as fast as both at once.
+    free = lax.map(lambda side: find_end(path, *side, adjust), (critical, jnp.array([-1.0, 1.0])))
+    return path.target.bounded(free)
 
 
 def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | None) -> Array:

@@ -5,14 +5,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
+from burrjax.estimators.spacing import require_spacings, spacings_of
 from burrjax.estimators.verdict import Estimate, solve
 from burrjax.families import Distribution, Family
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
-from burrjax.samples import Points, Sample, Terms
-from burrjax.samples.terms import Rows
+from burrjax.samples import Sample
 
 LIKELIHOOD = "mle"
 NAMES = (LIKELIHOOD, "spacing", "bias-corrected", "bayes", "mmle-tangent", "mmle-chord", "pseudo-completed")
@@ -54,7 +53,9 @@ def require_applicable(label: str, spec: Any, family: Family, sample: Sample) ->
             ) from error
     elif spec == "bias-corrected" and family.edge_names:
         raise ValueError(f"the estimator {spec!r} does not apply: {family.edge_names[0]} moves the support's edge")
-    elif spec not in (LIKELIHOOD, "spacing", "bias-corrected"):
+    elif spec == "spacing":
+        require_spacings(sample)
+    elif spec not in (LIKELIHOOD, "bias-corrected"):
         from burrjax.estimators.named import estimator
 
         estimator(spec, family, sample)
@@ -65,7 +66,7 @@ def parameters(spec: Any, family: Family, sample: Sample, estimate: Estimate, ke
     if is_users(spec):
         return users_parameters(spec, family, sample)
     if spec == "spacing":
-        return solve(family, _spacings(sample._terms)).estimate.theta
+        return solve(family, spacings_of(sample)._terms).estimate.theta
     if spec == "bias-corrected":
         from burrjax.intervals.bias import corrected
 
@@ -96,22 +97,3 @@ def users_parameters(function: Any, family: Family, sample: Sample) -> Array:
             f"but returned shape {theta.shape}"
         )
     return jnp.atleast_1d(theta)
-
-
-def _spacings(terms: Terms) -> Terms:
-    """`estimators.spacing.spacings_of` for padded, traced terms."""
-    if terms.exact is None:
-        return terms
-    weight = floats(terms.exact.weight)
-    values, weight = lax.sort((jnp.where(weight > 0, terms.exact.at, jnp.inf), weight), num_keys=1)
-    before = jnp.concatenate([jnp.full(1, -jnp.inf, values.dtype), values[:-1]])
-    gaps = Rows(lax.cummax(jnp.where(before < values, before, -jnp.inf)), values, None, weight).terms()
-    assert gaps.left is not None
-    first = Points(values[:1], jnp.sum(gaps.left.weight, keepdims=True))
-    last = Points(jnp.max(jnp.where(weight > 0, values, -jnp.inf), keepdims=True), floats(weight[:1] > 0))
-
-    def joined(group: Any, more: Any) -> Any:
-        return more if group is None else jax.tree.map(lambda *pair: jnp.concatenate(pair), group, more)
-
-    left, right = joined(terms.left, first), joined(terms.right, last)
-    return Terms(None, left, right, joined(terms.interval, gaps.interval), terms.entry)

@@ -162,3 +162,8 @@ def test_bad_predictions(components):
         components.predict(rank=11)
     with pytest.raises(ValueError, match=r"censored \(20\), but stage is 3"):
         components.predict(stage=3)
+
+
+def test_a_family_with_nothing_free_has_no_interval(components):
+    with pytest.raises(ValueError, match=r"every parameter .* is fixed"):
+        bj.fit(bj.burr12.fix(c=1, k=1), components.sample).interval("ppf(0.5)")

@@ -45,3 +45,8 @@ def test_each_replicate_has_the_estimate_of_its_replay(scheme):
     kept, expected = result.per_replicate(), [root_of_the_score(result.replay(index)) for index in range(20)]
     np.testing.assert_allclose(kept["estimate"], expected, rtol=1e-8)
     assert kept["status"].tolist() == ["unidentified" if np.isnan(k) else "converged" for k in expected]
+
+
+def test_spacing_is_refused_for_records():
+    with pytest.raises(ValueError, match=r"'spacing' is not defined.*Records"):
+        bj.study(bj.burr12(c=2, k=3), bj.Records(5), estimators="spacing")
