@@ -138,7 +138,9 @@ def _errors(ours, name):
 
 def _entries(ours, name):
     pairs = zip(ours[name], _errors(ours, name), strict=True)
-    return [f"{value:.4g} ({error:.2g})" if error > 0 else f"{value:.6g}" for value, error in pairs]
+    return [
+        f"{value:.4g} ({error:.2g})" if error > 0 else f"{value:.6g}".replace("nan", "–") for value, error in pairs
+    ]
 
 
 def command(*papers, arguments=None):
