@@ -24,7 +24,6 @@ CASES = {
     "random": (STANDARD, RANDOM),
     "random-bare": (STANDARD, RANDOM),
     "inspections": (STANDARD, INSPECTED),
-    "scaled": (bj.burr12.scaled()(c=2, k=1.5, scale=1), bj.Complete(30)),
 }
 
 
