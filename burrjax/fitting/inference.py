@@ -225,13 +225,13 @@ def _with_information(fit: "Fit", problem: Problem, method: str, information: st
     if scheme is None:
         raise ValueError(f"the {information} information needs a sample with a scheme: build it by scheme.observe")
     if information == "expected":
-        matrix = expected_information(fit.distribution, scheme)
+        matrix = np.asarray(expected_information(fit.distribution, scheme))
     elif isinstance(scheme, Complete | RightTypeII | LeftTypeII | DoublyTypeII | RightTypeI | LeftTypeI):
         n = scheme.n
-        matrix = n * limiting_information(fit.distribution, left=counts["left"] / n, right=counts["right"] / n)
+        matrix = n * np.asarray(limiting_information(fit.distribution, counts["left"] / n, counts["right"] / n))
     else:
         raise ValueError(f"the limiting information is for censoring at the two ends, not for {scheme!r}")
-    return problem._replace(estimate=problem.estimate._replace(cov=np.linalg.inv(np.asarray(matrix))))
+    return problem._replace(estimate=problem.estimate._replace(cov=np.linalg.inv(matrix)))
 
 
 def _cautions(fit: "Fit", method: str) -> list[str]:

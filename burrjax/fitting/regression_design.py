@@ -36,7 +36,7 @@ class Design:
     @property
     def baselines(self) -> dict[str, Any]:
         """For each factor under treatment coding, the category that the others are measured against."""
-        found = {}
+        found: dict[str, Any] = {}
         for factor, (kind, state) in self.spec.encoder_state.items():
             if kind.value == "categorical":
                 levels = pd.Index(state["categories"]).tolist()
@@ -62,7 +62,7 @@ def as_frame(data: Any) -> pd.DataFrame:
         raise TypeError(f"data must be a DataFrame or a dict of columns, not {type(data).__name__}")
     if isinstance(data, Mapping):
         # By position: pandas would align Series by their index, and the sample has none.
-        columns = {name: getattr(column, "values", column) for name, column in data.items()}
+        columns: dict[str, Any] = {name: getattr(column, "values", column) for name, column in data.items()}
         try:
             data = pd.DataFrame(columns, index=None if any(map(np.ndim, columns.values())) else [0])
         except ValueError as error:
@@ -165,7 +165,7 @@ def _orthonormaliser(parameter: str, names: list[str], matrix: np.ndarray, weigh
     """The inverse of R in the weighted QR decomposition, which takes away the covariates' units and origins."""
     weighted = matrix * np.sqrt(weight / weight.sum())[:, None]
     lengths = np.linalg.norm(weighted, axis=0)
-    upper = np.linalg.qr(weighted / np.where(lengths > 0, lengths, 1), mode="r")
+    upper = np.asarray(np.linalg.qr(weighted / np.where(lengths > 0, lengths, 1), mode="r"))
     for index, name in enumerate(names):
         if index < len(upper) and abs(upper[index, index]) > _COLLINEAR:
             continue

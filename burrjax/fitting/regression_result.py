@@ -125,7 +125,8 @@ class Regression(Printable):
         checks.require_type("smaller", smaller, Regression, "the result of bj.regress")
         for model in (self, smaller):
             model._require_peak("likelihood-ratio test")
-        if not all(map(np.array_equal, self._problem.rows, smaller._problem.rows)):
+        pairs: Any = zip(self._problem.rows, smaller._problem.rows, strict=True)
+        if not all(np.array_equal(*pair) for pair in pairs):
             raise ValueError("smaller was fitted to another sample, so the likelihoods cannot be compared")
         if smaller.family._law is not self.family._law:
             raise ValueError(f"smaller is not nested: it is {smaller.family.title}, not {self.family.title}")

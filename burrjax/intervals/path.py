@@ -138,7 +138,7 @@ class Path:
         return self.target.free_at(self.family, theta)
 
     def _holding(self, value: Array) -> Family:
-        fixed = {**self.family.fixed, self._parameter: value}
+        fixed = {**self.family.fixed, str(self._parameter): value}
         return dataclasses.replace(
             self.family, _fixed=tuple((k, fixed[k]) for k in self.family._ranges if k in fixed)
         )
@@ -177,7 +177,7 @@ class Path:
         if sharpener and any(limit._law.closed for limit in self.family.limits) and not self.family.edge_names:
             # A limit with an edge is a peak of its own, which only a start close to it finds.
             extent, upper = chart.extent, self.family._law.side == "cdf"
-            at = dict.fromkeys(chart.names, floats(0.0))
+            at = {name: floats(0.0) for name in chart.names}
             at[sharpener] = floats(math.log(300) * (1 if chart.rate else -1))
             if chart.shifter:
                 extreme = ((extent.high if upper else extent.low) - extent.center) / chart.unit

@@ -86,8 +86,9 @@ def invert(path: Path, critical: Array, adjust: Adjustment | None = None) -> Arr
 
     An end that does not exist is the edge of the target's range.
     """
+    sides = (critical, jnp.array([-1.0, 1.0]))
     # One end after the other traces three times as fast as both at once.
-    free = lax.map(lambda side: find_end(path, *side, adjust), (critical, jnp.array([-1.0, 1.0])))
+    free = lax.map(lambda side: find_end(path, side[0], side[1], adjust), sides)
     return path.target.bounded(free)
 
 

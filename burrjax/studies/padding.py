@@ -82,7 +82,8 @@ def padded(design: Design, replicates: int) -> Design:
     alike: dict[Any, dict[int, list[int]]] = collections.defaultdict(lambda: collections.defaultdict(list))
     for index, cell in enumerate(design.cells):
         if kind := _kind(cell):
-            alike[kind, jax.tree.structure(cell.inputs._replace(scheme=None))][cell.rows].append(index)
+            others = cell.inputs._asdict() | {"scheme": None}
+            alike[kind, jax.tree.structure(others)][cell.rows].append(index)
 
     cells = list(design.cells)
     for (kind, _), by_rows in alike.items():

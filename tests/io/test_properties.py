@@ -4,8 +4,7 @@ import io
 
 import numpy as np
 import openpyxl
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from burrjax.io import ReadError, read_data, read_groups
 
