@@ -134,9 +134,14 @@ def side(method: Method, problem: Problem, target: Target, level: Array, key: Ar
 
 def statistic(method: Method, problem: Problem, target: Target | Choice, value: Array) -> Array:
     """The signed root, adjusted as the method does, for the hypothesis that the target equals `value`."""
+    return statistics(method, problem, target, value)[1]
+
+
+def statistics(method: Method, problem: Problem, target: Target | Choice, value: Array) -> Array:
+    """The plain signed root, and `statistic`."""
     path = path_for(method, problem, target)
     adjust = adjustment_for(resolved(method.name, problem.family, target), path)
-    return profile.statistic_at(path, target.freed(floats(value)), adjust)
+    return profile.statistics_at(path, target.freed(floats(value)), adjust)
 
 
 def side_of(ends: Array, value: Array) -> Array:

@@ -36,6 +36,11 @@ def _root(path: Path, value: Array, loglik: Array) -> Array:
 
 def statistic_at(path: Path, value: Array, adjust: Adjustment | None = None) -> Array:
     """r, or with `adjust` r*, where the target's free value is `value`."""
+    return statistics_at(path, value, adjust)[1]
+
+
+def statistics_at(path: Path, value: Array, adjust: Adjustment | None) -> Array:
+    """r, and r as adjusted, from one climb."""
     summit = path.summit
     aim, share = _off_peak(path, floats(value), adjust)
     answerable = jnp.isfinite(summit.point.value) & jnp.isfinite(aim)
@@ -56,10 +61,9 @@ def statistic_at(path: Path, value: Array, adjust: Adjustment | None = None) -> 
 
         point = lax.while_loop(missing, again, (summit.point, aim, jnp.int32(0)))[0]
     r = share * _root(path, aim, point.loglik + point.slope * (aim - point.value))
-    if adjust is not None:
-        r += adjust(point, _root(path, point.value, point.loglik))
+    shift = 0 if adjust is None else adjust(point, _root(path, point.value, point.loglik))
     beyond_summit = summit.runs * (aim - summit.point.value) > 0
-    return jnp.where(answerable, jnp.where(beyond_summit, 0, r), jnp.nan)
+    return jnp.where(answerable, jnp.where(beyond_summit, 0, jnp.stack([r, r + shift])), jnp.nan)
 
 
 class _Probe(NamedTuple):

@@ -54,11 +54,15 @@ def _in_one_loop(requests: list[Request], targets: tuple[Target, ...], level: Ar
     adjusted = [request.method.name != "profile" for request in requests]
     method, problem, _ = requests[adjusted.index(max(adjusted))]
     accepted = methods.normal_range(level)
-
-    def answer(pair: tuple[Array, Array]) -> Array:
-        choice = Choice(targets, *pair)
-        if truths is None:
-            return methods.root_ends(method, problem, choice, accepted)
-        return -methods.side_of(accepted, methods.statistic(method, problem, choice, truths[choice.chosen]))[None]
-
-    return lax.map(answer, (jnp.array([request.target for request in requests]), jnp.array(adjusted)))
+    chosen = [request.target for request in requests]
+    if truths is None:
+        pairs = jnp.array(chosen), jnp.array(adjusted)
+        return lax.map(lambda pair: methods.root_ends(method, problem, Choice(targets, *pair), accepted), pairs)
+    # r and r* come from the same climb.
+    distinct = sorted(set(chosen))
+    both = lax.map(
+        lambda index: methods.statistics(method, problem, Choice(targets, index, True), truths[index]),
+        jnp.array(distinct),
+    )
+    roots = jnp.stack([both[distinct.index(i), int(a)] for i, a in zip(chosen, adjusted, strict=True)])
+    return -methods.side_of(accepted, roots)[:, None]

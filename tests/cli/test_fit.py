@@ -70,7 +70,7 @@ def test_the_default_intervals_are_the_librarys(run):
 def test_a_boundary_is_an_answer_in_plain_words(run):
     outcome = run("fit lives.csv --standard --interval none", lives=ABOVE_ONE)
     assert (outcome.status, outcome.err) == (0, "")
-    assert "no maximum-likelihood estimate" in outcome.words
+    assert "has no estimate here" in outcome.words
     assert "leave out --standard" in outcome.words
     assert "fit.limit" not in outcome.out
     found = run("fit lives.csv --standard --interval wald --json").json
