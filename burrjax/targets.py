@@ -31,6 +31,7 @@ class Target:
     parameter: str | None = field(default=None, metadata={"static": True})
     function: Callable[[Distribution], Array] | None = field(default=None, metadata={"static": True})
     argument: Array | None = None
+    support: tuple[float, float] | None = field(default=None, metadata={"static": True})  # of a time argument
 
     @property
     def name(self) -> str:
@@ -85,7 +86,7 @@ def _method_target(family: Family, kind: str, argument: Any) -> Target:
     low, high = widest_support(family)
     rule = f"inside the support ({low:g}, {high:g})"
     at = checks.as_number("the time", argument, lambda x: (x > low) & (x < high), rule)
-    return Target(kind, (0.0, math.inf) if kind == "hazard" else _UNIT, argument=at)
+    return Target(kind, (0.0, math.inf) if kind == "hazard" else _UNIT, argument=at, support=(low, high))
 
 
 def _parsed(family: Family, text: str) -> Target:

@@ -90,7 +90,8 @@ def _secant_logcdf(u: Array) -> Array:
     def lower(u: Array) -> Array:
         return math.log(2 / math.pi) + _log_of_nearly_linear(jnp.arctan, u)
 
-    return _by_halves(u < 0, u, 0, lower, lambda u: log1p(-2 / math.pi * jnp.arctan(jnp.exp(-u))))
+    # The two forms differ by rounding, so they meet away from the median, where values crowd.
+    return _by_halves(u < 0.25, u, 0, lower, lambda u: log1p(-2 / math.pi * jnp.arctan(jnp.exp(-u))))
 
 
 def _secant_ilogcdf(lp: Array) -> Array:

@@ -109,7 +109,8 @@ def interval(
         notes += [resampling.describe(problem.sample.scheme), refit_note(refits)]  # type: ignore[arg-type]
     if np.isnan(ends).any():
         value = estimate(fit, target)
-        why = "it could not be computed" if math.isfinite(value) or fit.limit else f"its estimate is {value}"
+        at_an_end = value in target.range or math.isinf(value)
+        why = f"its estimate is {value:g}, the end of its range" if at_an_end else "it could not be computed"
         raise ValueError(f"there is no {name} interval for {target.name}: {why}. {' '.join(notes)}".strip())
     if name != "wald" and (ends[0] <= target.range[0] or ends[1] >= target.range[1]):
         notes.append("An end at the edge of the range means that the data set no limit on that side.")

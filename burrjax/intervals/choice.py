@@ -31,7 +31,7 @@ class Choice(NamedTuple):
         return lax.switch(self.chosen, [lambda target=target: function(target) for target in self.targets])
 
 
-def holds(target: Target | Choice, condition: Callable[[Target], bool]) -> Array:
+def holds(target: Target | Choice, condition: Callable[[Target], Array]) -> Array:
     """Whether the target, or the one chosen, meets the condition."""
     if isinstance(target, Target):
         return condition(target)

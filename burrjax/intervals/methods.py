@@ -1,15 +1,18 @@
 """The interval methods by name, as kernels that serve one fit and a batch of replicates alike."""
 
+import functools
 from dataclasses import dataclass
 
 import jax.numpy as jnp
+from jax import lax
 
 from burrjax.families import Family
 from burrjax.intervals import bootstrap, conditional, profile, rstar
 from burrjax.intervals.canonical import censors_at_values
 from burrjax.intervals.choice import Choice, holds
 from burrjax.intervals.path import Path, Point
-from burrjax.intervals.problem import Problem
+from burrjax.intervals.probability import by_quantile, falling_root, needs_quantiles
+from burrjax.intervals.problem import Problem, point_estimate
 from burrjax.intervals.wald import critical_value, wald_ends
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
@@ -103,6 +106,17 @@ def ends_and_refits(
 
 def root_ends(method: Method, problem: Problem, target: Target | Choice, accepted: Array) -> Array:
     """The values of the target at which the method's signed root lies in the range `accepted`."""
+    if isinstance(target, Target) and needs_quantiles(problem.family, target, _at_limits(method)):
+        estimate = point_estimate(problem.family, problem.estimate, target, _at_limits(method))
+        start = target.freed(jnp.clip(estimate, 0.02, 0.98))
+
+        def end(critical: Array) -> Array:
+            def excess(logit: Array) -> Array:
+                return free_statistics(method, problem, target, logit)[1] - critical
+
+            return falling_root(excess, start, profile.tolerance())
+
+        return target.bounded(lax.map(end, accepted[::-1]))
     path = path_for(method, problem, target)
     adjust = adjustment_for(resolved(method.name, problem.family, target), path)
     return profile.invert(path, accepted[::-1], adjust)
@@ -139,9 +153,16 @@ def statistic(method: Method, problem: Problem, target: Target | Choice, value: 
 
 def statistics(method: Method, problem: Problem, target: Target | Choice, value: Array) -> Array:
     """The plain signed root, and `statistic`."""
+    return free_statistics(method, problem, target, target.freed(floats(value)))
+
+
+def free_statistics(method: Method, problem: Problem, target: Target | Choice, free: Array) -> Array:
+    """`statistics`, for a value on the target's free scale."""
+    if isinstance(target, Target) and needs_quantiles(problem.family, target, _at_limits(method)):
+        return by_quantile(target, free, functools.partial(statistics, method, problem))
     path = path_for(method, problem, target)
     adjust = adjustment_for(resolved(method.name, problem.family, target), path)
-    return profile.statistics_at(path, target.freed(floats(value)), adjust)
+    return profile.statistics_at(path, free, adjust)
 
 
 def side_of(ends: Array, value: Array) -> Array:
@@ -150,8 +171,11 @@ def side_of(ends: Array, value: Array) -> Array:
 
 
 def path_for(method: Method, problem: Problem, target: Target | Choice) -> Path:
-    boundaries = method.boundaries and method.name in ("auto", "profile")
-    return Path(problem, target, boundaries).prepared()
+    return Path(problem, target, _at_limits(method)).prepared()
+
+
+def _at_limits(method: Method) -> bool:
+    return method.boundaries and method.name in ("auto", "profile")
 
 
 def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:

@@ -24,7 +24,7 @@ from burrjax.families import Family
 from burrjax.families.curve import Curve
 from burrjax.families.law import REAL
 from burrjax.intervals.choice import Choice, holds
-from burrjax.intervals.problem import Problem
+from burrjax.intervals.problem import Problem, point_estimate
 from burrjax.likelihood.placed import Placed, place
 from burrjax.likelihood.weighted import axis_loglik, has_power_profile
 from burrjax.numerics.arrays import Array, floats
@@ -117,22 +117,35 @@ class Path:
         needed = self.problem.at_boundary | (self.problem.converged & jnp.isnan(error))
         near, size, runs = self._best_climb(zero, zero, unknown, fresh=needed, active=needed)
         rough = size / jnp.sqrt(self.located_units)
+        near = near._replace(value=jnp.where(self._degenerate, jnp.nan, near.value))
         near = select(self.problem.converged, point, near._replace(tau=near.value))
         return select(needed, Summit(near, rough, rough, runs), summit)
+
+    @property
+    def _degenerate(self) -> Array:
+        """Whether the limit puts a function at the very end of its range, where it has no slope to steer by."""
+        estimate = self.problem.estimate
+
+        def at_an_end(target: Target) -> Array:
+            return jnp.isinf(target.freed(point_estimate(self.family, estimate, target)))
+
+        return self.problem.at_boundary & holds(self.target, at_an_end)
 
     def prepared(self) -> "Path":
         """The path with its shared parts computed, as they must be before any loop is traced."""
         _ = self.summit, self.exact or self._starts
         return self
 
-    def at(self, tau: Array, previous: Point, active: Array) -> Point:
-        """The path's point at `tau`, starting from `previous`."""
+    def at(self, tau: Array, previous: Point, active: Array, firmness: Array = 1.0) -> Point:
+        """The path's point at `tau`, starting from `previous`. `firmness` multiplies the penalty."""
         if self.exact:
             return self._held_at(tau, previous, active)
         # A short move cannot change which peak is the highest by much, so it skips the fresh starts.
         moved = abs(tau - previous.tau) > 0.25 * self.summit.scale
         fresh = jnp.isnan(previous.z[0]) | (False if self.one_peak else moved)
-        return self._best_climb(tau, _STIFFNESS / self.summit.scale**2, previous.z, fresh, active)[0]
+        # From a point on its way to a limit, a climb cannot find the way back.
+        fresh |= self.boundaries & ~previous.regular
+        return self._best_climb(tau, firmness * _STIFFNESS / self.summit.scale**2, previous.z, fresh, active)[0]
 
     def _free(self, theta: Array) -> Array:
         return self.target.free_at(self.family, theta)

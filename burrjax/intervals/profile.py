@@ -11,10 +11,11 @@ from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.newton import select
 
 _MAX_PROBES = 90
-_MAX_AIMS = 8
+_MAX_AIMS = 12
+_LONGEST_BRIDGE = 0.1
 
 
-def _tolerance() -> float:
+def tolerance() -> float:
     """In the statistic. One secant step more is taken, which leaves far less."""
     return 5e-5 if jnp.result_type(float) == jnp.float64 else 5e-3
 
@@ -44,26 +45,41 @@ def statistics_at(path: Path, value: Array, adjust: Adjustment | None) -> Array:
     summit = path.summit
     aim, share = _off_peak(path, floats(value), adjust)
     answerable = jnp.isfinite(summit.point.value) & jnp.isfinite(aim)
-    if path.exact:
-        point = path.at(aim, summit.point, answerable)
-    else:
-
-        def missing(state: tuple[Point, Array, Array]) -> Array:
-            point, _, aims = state
-            far = abs(point.value - aim) > 10 * _tolerance() * jnp.minimum(
-                summit.scale, abs(aim - summit.point.value)
-            )
-            return answerable & ((aims == 0) | (far & jnp.isfinite(point.loglik))) & (aims < _MAX_AIMS)
-
-        def again(state: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
-            point = path.at(state[1], state[0], missing(state))
-            return point, point.tau + (aim - point.value) / point.follows, state[2] + 1
-
-        point = lax.while_loop(missing, again, (summit.point, aim, jnp.int32(0)))[0]
+    point = path.at(aim, summit.point, answerable) if path.exact else _steered_to(path, aim, answerable)
     r = share * _root(path, aim, point.loglik + point.slope * (aim - point.value))
     shift = 0 if adjust is None else adjust(point, _root(path, point.value, point.loglik))
     beyond_summit = summit.runs * (aim - summit.point.value) > 0
+    # The last stretch is bridged by the slope, which serves only if it is short.
+    answerable &= beyond_summit | (abs(aim - point.value) <= _LONGEST_BRIDGE * _reach(path, aim))
     return jnp.where(answerable, jnp.where(beyond_summit, 0, jnp.stack([r, r + shift])), jnp.nan)
+
+
+class _Aiming(NamedTuple):
+    point: Point
+    tau: Array
+    firmness: Array
+    aims: Array
+
+
+def _steered_to(path: Path, aim: Array, active: Array) -> Point:
+    """The path's point at the value `aim`, by the method of multipliers."""
+
+    def missing(state: _Aiming) -> Array:
+        far = abs(state.point.value - aim) > 10 * tolerance() * _reach(path, aim)
+        return active & ((state.aims == 0) | (far & jnp.isfinite(state.point.loglik))) & (state.aims < _MAX_AIMS)
+
+    def again(state: _Aiming) -> _Aiming:
+        point = path.at(state.tau, state.point, missing(state), state.firmness)
+        # A soft penalty cannot climb a cliff in the profile, and jumps over a stretch that is not concave.
+        slow = (state.aims > 0) & (abs(aim - point.value) > 0.3 * abs(aim - state.point.value))
+        tau = jnp.where(slow, aim + (state.tau - point.value) / 10, state.tau + (aim - point.value) / point.follows)
+        return _Aiming(point, tau, state.firmness * jnp.where(slow, 10, 1), state.aims + 1)
+
+    return lax.while_loop(missing, again, _Aiming(path.summit.point, aim, floats(1.0), jnp.int32(0))).point
+
+
+def _reach(path: Path, aim: Array) -> Array:
+    return jnp.minimum(path.summit.scale, abs(aim - path.summit.point.value) + 0.01 * path.summit.scale)
 
 
 class _Probe(NamedTuple):
@@ -78,6 +94,7 @@ class _Search(NamedTuple):
     point: Point
     inside: _Probe  # the farthest point known to be inside
     outside: Array  # the distance of the nearest point beyond it that is outside, or cannot be computed
+    beyond: Array  # the target there
     blind: Array  # whether that point could not be computed
     scouting: Array
     end: Array
@@ -102,7 +119,7 @@ def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | N
     A secant search in a bracket. Where the profile may have a second peak or level off at a limit,
     it first scouts past the first crossing, so that the interval holds the whole confidence set.
     """
-    summit, tolerance = path.summit, _tolerance()
+    summit, close = path.summit, tolerance()
     center, scale, wanted = summit.point.value, summit.scale, -outward * critical
     horizon = jnp.where(path.has_units, 1e12 * scale, 700.0)
 
@@ -119,6 +136,7 @@ def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | N
         closer = ~within & (here < state.outside)
         outside = jnp.where(closer, here, jnp.where(within & (here > state.outside), jnp.inf, state.outside))
         blind = jnp.where(closer, ~known, state.blind)
+        beyond = jnp.where(closer, probe.value, state.beyond)
         level = (here - last.distance > 1.5 * scale) & (abs(probe.excess - last.excess) < 2e-3)
         level &= (abs(r) > 0.02) | (here > 25 * scale)
         spent = level | (here > horizon)
@@ -137,16 +155,17 @@ def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | N
         fallback = jnp.where(bracketed, (lowest + highest) / 2, jnp.where(jnp.isfinite(outside), lowest, highest))
         following = jnp.where(scouting, here + stride, jnp.where(trusted, secant, fallback))
 
-        found = ~state.scouting & (abs(probe.excess) < tolerance)
-        pinched = ~scouting & (outside - inside.distance < 1e-2 * tolerance * scale)
+        found = ~state.scouting & (abs(probe.excess) < close)
+        pinched = ~scouting & (outside - inside.distance < 1e-2 * close * scale)
         endless = (within & spent & jnp.isinf(outside)) | (pinched & blind)
         # A target that no longer follows τ has met an edge of its own, which is then the end.
         stalled = abs(inside.value - center) < inside.distance / 2
-        end = jnp.where(endless & ~stalled, outward * jnp.inf, inside.value)
+        # Where the path jumps, the end lies somewhere in the gap, and the far side is the safe one.
+        end = jnp.where(endless, jnp.where(stalled, inside.value, outward * jnp.inf), beyond)
         refined = probe.value + jnp.where(abs(share_of_last) < 1, share_of_last * (last.value - probe.value), 0)
         return _Search(
-            following, select(known, probe, last), select(known, point, state.point), inside, outside, blind,
-            scouting, jnp.where(found, refined, end), found | pinched | endless, state.probes + 1,
+            following, select(known, probe, last), select(known, point, state.point), inside, outside, beyond,
+            blind, scouting, jnp.where(found, refined, end), found | pinched | endless, state.probes + 1,
         )  # fmt: skip
 
     zero = floats(0.0)
@@ -157,7 +176,7 @@ def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | N
     unanswerable = ~jnp.isfinite(center + scale + critical)
     first = _Search(
         jnp.clip(wanted * summit.error, -3 * scale, 3 * scale), origin, summit.point, inside, zero + jnp.inf,
-        jnp.asarray(False), jnp.asarray(not path.one_peak) & (wanted > 0),
+        zero + jnp.nan, jnp.asarray(False), jnp.asarray(not path.one_peak) & (wanted > 0),
         jnp.where(unanswerable, jnp.nan, outward * jnp.inf), open_ended | unanswerable, jnp.int32(0),
     )  # fmt: skip
     last = lax.while_loop(lambda state: ~state.done & (state.probes < _MAX_PROBES), advance, first)

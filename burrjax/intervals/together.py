@@ -10,6 +10,7 @@ from burrjax.intervals import methods
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.methods import Method
 from burrjax.intervals.path import Path
+from burrjax.intervals.probability import needs_quantiles
 from burrjax.intervals.problem import Problem
 from burrjax.numerics.arrays import Array
 from burrjax.targets import Target
@@ -30,7 +31,7 @@ def answers(
         shared = {
             number: request
             for number, request in enumerate(requests)
-            if request.method.name in names and _slow_to_compile(request, targets[request.target])
+            if request.method.name in names and _gains_by_sharing(request, targets[request.target])
         }
         if len(shared) > 1:
             found.update(zip(shared, _in_one_loop(list(shared.values()), targets, level, truths), strict=True))
@@ -42,9 +43,11 @@ def answers(
     return [found[number] for number in range(len(requests))]
 
 
-def _slow_to_compile(request: Request, target: Target) -> bool:
+def _gains_by_sharing(request: Request, target: Target) -> bool:
     method, problem, _ = request
     if methods.resolved(method.name, problem.family, target) in methods.RESAMPLING:
+        return False
+    if needs_quantiles(problem.family, target, method.boundaries):
         return False
     at_limits = method.boundaries and method.name != "rstar" and bool(problem.family.limits)
     return at_limits or not Path(problem, target, method.boundaries).exact

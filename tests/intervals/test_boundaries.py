@@ -71,10 +71,47 @@ def test_an_edge_gets_no_wald_interval_but_an_exact_one():
     assert fit.interval("scale", method="profile") == pytest.approx((3.0, 3.0 * np.exp(DROP / 5)), rel=1e-4)
 
 
-def test_the_default_allows_for_a_limit_that_fits_the_least_value_exactly():
-    x = np.array([1.02, 1.05, 1.11, 1.2, 1.3, 1.45, 1.6, 1.9, 2.3, 3.1, 4.6, 9.0])
-    fit = bj.fit(bj.burr12.scaled(), bj.Sample.complete(x), warn=False)
-    interval = fit.interval("c")
-    assert (fit.limit.family.name, interval.method, interval.upper) == ("pareto", "scaled profile", np.inf)
-    profile = highest(lambda k, s: scaled_xii_loglik(interval.lower, np.exp(k), s, x), [(0, 0), (-2, 0)])
-    assert fit.loglik - profile == pytest.approx(1.45**2 * DROP, abs=1e-3)
+HEAVY_TAILED = np.array([1.02, 1.05, 1.11, 1.2, 1.3, 1.45, 1.6, 1.9, 2.3, 3.1, 4.6, 9.0])
+
+
+@pytest.fixture(scope="module")
+def at_pareto():
+    fit = bj.fit(bj.burr12.scaled(), bj.Sample.complete(HEAVY_TAILED), warn=False)
+    assert fit.limit.family.name == "pareto"
+    return fit
+
+
+def test_the_default_allows_for_a_limit_that_fits_the_least_value_exactly(at_pareto):
+    interval = at_pareto.interval("c")
+    assert (interval.method, interval.upper) == ("scaled profile", np.inf)
+    profile = highest(lambda k, s: scaled_xii_loglik(interval.lower, np.exp(k), s, HEAVY_TAILED), [(0, 0), (-2, 0)])
+    assert at_pareto.loglik - profile == pytest.approx(1.45**2 * DROP, abs=1e-3)
+
+
+def drop_at_survival(fit, time, survival):
+    def loglik(log_c, log_k):
+        c, k = np.exp(np.clip(log_c, -5, 14)), np.exp(np.clip(log_k, -16, 22))
+        depth = -np.log(survival) / k
+        return scaled_xii_loglik(c, k, np.log(time) - (depth + np.log(-np.expm1(-depth))) / c, HEAVY_TAILED)
+
+    return fit.loglik - highest(loglik, [(0, 0), (2, -2), (4, -4), (7, -7)])
+
+
+@pytest.mark.parametrize("time", [0.9, 1.01, 1.03, 3.0])
+def test_survival_on_either_side_of_the_limit_s_edge(at_pareto, time):
+    lower, upper = at_pareto.interval(f"sf({time})", method="profile")
+    assert drop_at_survival(at_pareto, time, lower) == pytest.approx(DROP, abs=2e-3)
+    if time < HEAVY_TAILED.min():
+        assert upper == 1
+    else:
+        assert drop_at_survival(at_pareto, time, upper) == pytest.approx(DROP, abs=2e-3)
+
+
+def test_a_test_of_failure_before_the_limit_s_edge(at_pareto):
+    root = at_pareto.test("cdf(1.01)", 0.6, method="profile").statistic
+    assert root == pytest.approx(-np.sqrt(2 * drop_at_survival(at_pareto, 1.01, 0.4)), abs=2e-3)
+
+
+def test_a_function_that_the_limit_puts_at_the_end_of_its_range_is_refused(at_pareto):
+    with pytest.raises(ValueError, match="its estimate is 0, the end of its range"):
+        at_pareto.interval("hazard(0.9)", method="profile")
