@@ -68,6 +68,12 @@ class Comparison(Printable):
             notes.append("At a boundary the family has no estimate: it runs to the law named, and fits no better.")
         if any(fit.family.edge_names for fit in self.fits):
             notes.append("* A parameter moves the edge of the support, so AIC and BIC are only a rough guide.")
+        if any("scale" not in fit.family._ranges for fit in self.fits):
+            notes.append(
+                "A law fitted without a scale, as the bounded types are, ranks differently in other units."
+            )
+        if any(math.isnan(fit.aic) for fit in self.fits):
+            notes.append("A law with no AIC has no maximum that could be found; its fit's message says why.")
         if self.skipped:
             notes.append(f"Not fitted, as the sample lies outside their support: {', '.join(self.skipped)}.")
         header = ("family", "parameters", "loglik", "AIC", "ΔAIC", "BIC", "verdict")

@@ -10,7 +10,7 @@ import numpy as np
 from burrjax.estimators.verdict import Estimate, Status, Verdict, solve
 from burrjax.families import Distribution, Family
 from burrjax.likelihood.fronts import loglik_function
-from burrjax.likelihood.support import require_in_support
+from burrjax.likelihood.support import require_in_support, require_workable_units
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.derivatives import Expansion, expand
@@ -45,6 +45,7 @@ def _check(family: Family, sample: Sample) -> None:
     require_family(family)
     require_one_sample(sample)
     require_in_support(family, sample)
+    require_workable_units(family, sample)
 
 
 def verdict_on(family: Family, sample: Sample) -> Verdict:

@@ -10,6 +10,8 @@ from burrjax.families.curve import standard_support
 from burrjax.numerics.arrays import is_traced
 from burrjax.samples import Sample
 
+_LARGEST_UNIT = 1e130
+
 
 def widest_support(family: Family) -> tuple[float, float]:
     """The values that some member of the family can take."""
@@ -67,3 +69,18 @@ def _row_of(sample: Sample, value: float) -> str:
         return ""
     rows = np.flatnonzero((np.asarray(sample._rows.lower) == value) | (np.asarray(sample._rows.upper) == value))
     return f" (at index {rows[0]})" if rows.size else ""
+
+
+def require_workable_units(family: Family, sample: Sample) -> None:
+    """The variance of a scale is its square, which must not overflow or vanish."""
+    if is_traced(family, sample) or "scale" not in family.names:
+        return
+    values = np.concatenate([abs(np.asarray(group[0][:1000])) for group in sample._terms[:4] if group is not None])
+    values = values[(values > 0) & np.isfinite(values)]
+    if (
+        values.size
+        and not 1 / _LARGEST_UNIT < (typical := np.quantile(values, 0.5, method="lower")) < _LARGEST_UNIT
+    ):
+        raise ValueError(
+            f"sample holds values around {typical:.0e}, too extreme to fit a scale: change their units"
+        )

@@ -18,7 +18,9 @@ def as_floats(name: str, value: Any) -> Array:
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), np.nan)
     try:
-        array = np.asarray(value)
+        # A pandas column of a nullable type marks its gaps with NA, which becomes NaN and is named by its row.
+        nullable = hasattr(getattr(value, "dtype", None), "na_value") and value.dtype.kind in "biuf"
+        array = value.to_numpy(float, na_value=np.nan) if nullable else np.asarray(value)
         if value is None or array.dtype.kind in "USMmc":
             raise TypeError
         return array.astype(np.float64)

@@ -235,3 +235,9 @@ def test_bad_arguments():
         bj.fit(XII, Sample.complete([1]), method="moments")
     with pytest.raises(TypeError, match="fit cannot run inside jit"):
         jax.jit(lambda: bj.fit(XII, Sample.complete([1])))()
+
+
+@pytest.mark.parametrize("factor", [1e-160, 1e160])
+def test_units_beyond_float64_are_refused(factor):
+    with pytest.raises(ValueError, match="too extreme to fit a scale"):
+        bj.fit(bj.burr12.scaled(), bj.Sample.complete(factor * np.arange(1.0, 9.0)))

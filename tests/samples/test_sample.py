@@ -88,3 +88,8 @@ REFUSALS = [
 def test_bad_input_is_named(build, error, words):
     with pytest.raises(error, match=words):
         build()
+
+
+def test_a_gap_in_a_nullable_column_is_named_by_its_row():
+    with pytest.raises(ValueError, match=r"event\[1\] is nan"):
+        bj.Sample.right_censored([1.0, 2.0, 3.0], pd.Series([True, pd.NA, False], dtype="boolean"))
