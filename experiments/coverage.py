@@ -44,7 +44,7 @@ def groups():
         "bootstrap": [Block(xii, five_seen, ["bootstrap", "percentile"])],
         "hard": [
             Block([bj.burr12(c=2, k=0.3)], [bj.Complete(10), *five_seen]),
-            Block([bj.burr5(c=2, k=2)], [bj.LeftTypeII(30, 27)]),
+            Block([bj.burr5(c=2, k=2)], [bj.LeftTypeII(30, 27)], ["wald", "profile", "auto"]),
             Block(central, [bj.Records(8)]),
             Block(central, [bj.RightTypeI(10, 0.9), bj.RightTypeI(10, 0.65), bj.RightTypeI(30, 0.65)]),
             Block(central, [bj.RandomCensoring(10, withdrawals), bj.RandomCensoring(30, withdrawals)]),

@@ -8,7 +8,8 @@ import functools
 import pytest
 
 import burrjax as bj
-from burrjax.studies import kernel, workers
+from burrjax.numerics.compiling import Kernel
+from burrjax.studies import chunks, kernel, workers
 
 
 @pytest.fixture(scope="session")
@@ -28,4 +29,8 @@ def traces(monkeypatch):
     """The stages that are traced, and so compiled, during a test."""
     seen, replicate = [], kernel._replicate
     monkeypatch.setattr(kernel, "_replicate", lambda *args: seen.append(args[-1]) or replicate(*args))
+    # A kernel of its own, since an earlier test may have compiled the same design.
+    shared = kernel.run_blocks
+    copy = functools.wraps(shared._function)(lambda *args, **kwargs: shared._function(*args, **kwargs))
+    monkeypatch.setattr(chunks, "run_blocks", Kernel(copy, shared._static, shared._tuned))
     return seen
