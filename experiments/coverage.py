@@ -41,7 +41,7 @@ def groups():
         "XII": [Block(xii, right), Block(xii, right[:3], ["conditional"], quantile=False)],
         "III": [Block(iii, left + right[1::3]), Block(iii, left[:2], ["conditional"], quantile=False)],
         "X": [Block(x, right)],
-        "bootstrap": [Block(xii, five_seen, ["bootstrap", "percentile"])],
+        "bootstrap": [Block(central, five_seen, ["bootstrap", "percentile"])],
         "hard": [
             Block([bj.burr12(c=2, k=0.3)], [bj.Complete(10), *five_seen]),
             Block([bj.burr5(c=2, k=2)], [bj.LeftTypeII(30, 27)], ["wald", "profile", "auto"]),

@@ -57,7 +57,7 @@ class Verdict(NamedTuple):
     walled: Array = False  # whether the likelihood is infinite where an edge of the support meets a value
 
 
-@kernel("fallback", "polish", tuned=True)
+@kernel("fallback", "polish", tuned=True, looped=True)
 def solve(family: Family, terms: Terms, fallback: bool = False, polish: int = 1) -> Verdict:
     """The verdict on one sample. It never raises on data."""
     return fused(lambda family, terms: _solve(family, terms, fallback, polish), family, terms)

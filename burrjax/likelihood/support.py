@@ -75,12 +75,8 @@ def require_workable_units(family: Family, sample: Sample) -> None:
     """The variance of a scale is its square, which must not overflow or vanish."""
     if is_traced(family, sample) or "scale" not in family.names:
         return
-    values = np.concatenate([abs(np.asarray(group[0][:1000])) for group in sample._terms[:4] if group is not None])
-    values = values[(values > 0) & np.isfinite(values)]
-    if (
-        values.size
-        and not 1 / _LARGEST_UNIT < (typical := np.quantile(values, 0.5, method="lower")) < _LARGEST_UNIT
-    ):
-        raise ValueError(
-            f"sample holds values around {typical:.0e}, too extreme to fit a scale: change their units"
-        )
+    first = next(group for group in sample._terms if group is not None)
+    values = np.sort(abs(np.asarray(first[0][:1000])))
+    typical = values[len(values) // 2] if len(values) else 0
+    if 0 < typical < 1 / _LARGEST_UNIT or _LARGEST_UNIT < typical < math.inf:
+        raise ValueError(f"sample holds values around {typical:.0e}, too extreme to fit a scale: change the units")

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 # YNNPACK's reductions halve the speed of short sums, and XLA stops at 256-bit vectors unless told.
 _CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
 # A small single problem runs for a millisecond, so the time to compile it is all that counts.
-_BRIEF_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
+_LEVEL = "xla_backend_optimization_level"
+_BRIEF_OPTIONS = {_LEVEL: 0, "xla_cpu_use_fusion_emitters": False}
 BRIEF_ROWS = 512
 # What `fusing` and `computed_once` rely on: only the older emitters vectorise a reduction with many results,
 # and barriers must outlive fusion, which a hoisted small loop cannot hold. Short loops are not worth threads.
@@ -104,11 +105,15 @@ class Kernel:
     """A compiled function. Inside a trace it is a plain `jit`, as only the outermost takes settings.
 
     `tuned` suits a function that spends its time in Newton's method: see `fusing`. It slows plain array code.
+    `looped` suits one that users call in loops: even a small problem then gets light optimisation, which halves
+    its time for half a second more of compiling.
     """
 
-    def __init__(self, function: Callable[..., Any], static: Sequence[str] = (), tuned: bool = False) -> None:
+    def __init__(
+        self, function: Callable[..., Any], static: Sequence[str] = (), tuned: bool = False, looped: bool = False
+    ) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._static, self._tuned = function, tuple(static), tuned
+        self._function, self._static, self._tuned, self._looped = function, tuple(static), tuned, looped
         self._nested = jax.jit(function, static_argnames=self._static)
         self._traced = {brief: _under_tuning(function, brief) if tuned else function for brief in (False, True)}
         self._outermost: dict[tuple[bool, bool], Any] = {}
@@ -161,14 +166,15 @@ class Kernel:
 
     def _jitted(self, brief: bool, narrow: bool = False) -> Any:
         if (brief, narrow) not in self._outermost:
+            options = compiler_options(brief, narrow, self._tuned)
+            if brief and self._looped and _LEVEL in options:
+                options = {**compiler_options(brief, True, self._tuned), _LEVEL: 1}
             self._outermost[brief, narrow] = jax.jit(
-                self._traced[brief],
-                static_argnames=self._static,
-                compiler_options=compiler_options(brief, narrow, self._tuned),
+                self._traced[brief], static_argnames=self._static, compiler_options=options
             )
         return self._outermost[brief, narrow]
 
 
-def kernel(*static: str, tuned: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
+def kernel(*static: str, tuned: bool = False, looped: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
     """Decorator: compile a pure function, with the arguments named in `static` as constants."""
-    return lambda function: Kernel(function, static, tuned)
+    return lambda function: Kernel(function, static, tuned, looped)

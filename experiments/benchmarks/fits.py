@@ -37,7 +37,7 @@ def at_size(n):
 
 def main():
     print("Scaled XII, complete: c = 2, k = 1.5, scale = 5")
-    for n, repeats in ((100, 20), (1_000_000, 1)):
+    for n, repeats in ((100, 200), (1_000_000, 1)):
         x = draw(n)
         _, first = timed(lambda x=x: by_burrjax(x))
         found, ours = timed(lambda x=x: by_burrjax(x), repeats + 1)
