@@ -1,5 +1,6 @@
 """Checks of arguments. Only concrete values are checked; tracers pass through."""
 
+import datetime
 import difflib
 import numbers
 from collections.abc import Callable, Iterable
@@ -15,6 +16,7 @@ def as_floats(name: str, value: Any) -> Array:
     """A float64 NumPy array, or a JAX array in the working precision if `value` is traced."""
     if not isinstance(value, np.ndarray) and _holds_tracer(value):
         return floats(jnp.asarray(value))
+    _refuse_times(name, value)
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), np.nan)
     try:
@@ -88,6 +90,28 @@ def require_one_of(name: str, value: Any, choices: Iterable[str]) -> None:
 def require_type(name: str, value: Any, kind: type, example: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be a {kind.__name__}, such as {example}, not {_shortened(value)}")
+
+
+def _refuse_times(name: str, value: Any) -> None:
+    """A duration is a number only in some unit, and the estimates depend on which."""
+    kind = getattr(getattr(value, "dtype", None), "kind", "O")
+    if kind == "O":
+        listed = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
+        types = set(map(type, value)) if listed else {type(value)}
+        if any(issubclass(each, datetime.timedelta | np.timedelta64) for each in types):
+            kind = "m"
+        elif any(issubclass(each, datetime.date | np.datetime64) for each in types):
+            kind = "M"
+    if kind == "m":
+        raise TypeError(
+            f"{name} must hold real numbers, not durations. Divide them by the unit that you want: "
+            f"for days, pd.to_timedelta({name}) / np.timedelta64(1, 'D'), and for hours 'h'"
+        )
+    if kind == "M":
+        raise TypeError(
+            f"{name} must hold real numbers, not dates. Subtract each unit's start, and divide by the unit that "
+            f"you want: for days, ({name} - start) / np.timedelta64(1, 'D')"
+        )
 
 
 def _holds_tracer(value: Any) -> bool:
