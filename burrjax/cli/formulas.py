@@ -15,18 +15,30 @@ from burrjax.cli.flags import number
 if TYPE_CHECKING:
     import pandas as pd
 
+_BOLTZMANN = 8.617333262e-5  # eV/K
+_ZERO_CELSIUS = 273.15  # K
+
+
+def _arrhenius(celsius: np.ndarray) -> np.ndarray:
+    """1/kT, whose coefficient in the log scale is the activation energy in eV."""
+    kelvin = celsius + _ZERO_CELSIUS
+    return np.where(kelvin > 0, 1 / (_BOLTZMANN * kelvin), np.nan)
+
+
 _NUMERIC: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "log": np.log,
     "log10": np.log10,
     "sqrt": np.sqrt,
     "square": np.square,
     "inverse": np.reciprocal,
+    "arrhenius": _arrhenius,
 }
 TRANSFORMS = (*_NUMERIC, "C")
 _NAME = r"(?:[^\W\d][\w.]*|`[^`\\]+`)"
 _TOKEN = re.compile(
     rf"\s*(?:(?P<call>\w+)\(\s*(?P<inner>{_NAME})\s*\)|(?P<name>{_NAME})|(?P<sign>[-+*:()]|[01]\b))"
 )
+_NOT_CELSIUS = re.compile(r"(?i:kelvin|fahrenheit|(?:\b|_|deg|temp)[kf]\W*$)|[a-z][KF]$")
 _MOST_FACTORS = 100
 _MOST_CROSSINGS = 6  # each * can double the number of terms
 
@@ -98,6 +110,11 @@ def evaluated(factors: Sequence[Factor], columns: "pd.DataFrame") -> "pd.DataFra
             made[factor.label] = values
         elif values.dtype.kind != "f":
             raise ValueError(f"{factor.label} needs numbers, but {factor.column!r} holds {values.iloc[0]!r}")
+        elif factor.transform == "arrhenius" and _NOT_CELSIUS.search(factor.column):
+            raise ValueError(
+                f"{factor.label} needs degrees Celsius, but the column's name suggests another scale. "
+                f"Convert it, or for kelvins use inverse({factor.column})"
+            )
         else:
             with np.errstate(all="ignore"):
                 made[factor.label] = result = _NUMERIC[factor.transform](values.to_numpy())

@@ -73,3 +73,16 @@ def test_a_column_named_like_code_is_a_column(run):
 def test_refusals(run, flags, words):
     outcome = run(f"{FIT} {flags}", x=BATCHES)
     assert (outcome.status, words in outcome.err) == (2, True), outcome.err
+
+
+def test_arrhenius_gives_the_activation_energy(run):
+    """The figures are from a log-logistic regression on 1/(°C + 273.15) with SciPy."""
+    hours = [3100, 5200, 8800, 900, 1500, 2700, 260, 510, 700]
+    text = "Hours,DegreesC\n" + "".join(f"{x},{40 + 20 * (row // 3)}\n" for row, x in enumerate(hours))
+    line = "fit x.csv --fix k=1 --interval none --json --formula 'scale=arrhenius(DegreesC)'"
+    found = run(line, x=text).json
+    assert (found["loglik"], found["params"]["scale:arrhenius(DegreesC)"]) == pytest.approx(
+        (-71.7063, 0.5740), abs=1e-4
+    )
+    assert "no value where 'DegreesC' is -300 on line 2" in run(line, x=text.replace(",40", ",-300")).err
+    assert "degrees Celsius" in run(line.replace("DegreesC", "TempK"), x=text.replace("DegreesC", "TempK")).err
