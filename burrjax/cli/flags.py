@@ -74,6 +74,18 @@ def number_pairs(name: str, texts: Sequence[str] | None, example: str) -> dict[s
     return {key: number(f"{name} {key}", text) for key, text in pairs(name, items(texts), example).items()}
 
 
+def _statuses(texts: Sequence[str] | None) -> list[str]:
+    """An empty item, as in '' or 'NA,', stands for the empty cell."""
+    return [item.strip() for text in texts or () for item in text.split(",")]
+
+
+def _number_or_column(text: str | None) -> float | str | None:
+    try:
+        return float(text or "")
+    except ValueError:
+        return text
+
+
 _column = functools.partial(flag, "Columns, by name or by position from 1", "COLUMN")
 _file = functools.partial(flag, "Reading the file")
 
@@ -85,19 +97,28 @@ class FileFlags:
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A table, a workbook, - for standard input, or example:NAME.")
     ]
-    value: Annotated[str | None, _column("The values.")] = None
+    value: Annotated[str | None, _column("The values; with a,b the first that is filled on each row.")] = None
     event: Annotated[str | None, _column("Statuses, or marks such as <.")] = None
     lower: Annotated[str | None, _column("Lower bounds.")] = None
     upper: Annotated[str | None, _column("Upper bounds.")] = None
+    suspensions: Annotated[str | None, _column("Right-censored values, listed beside the failures.")] = None
+    last_inspected: Annotated[str | None, _column("When each failed unit was last found good.")] = None
     count: Annotated[str | None, _column("How many units each row stands for.")] = None
     entry: Annotated[str | None, _column("Entry times (left truncation).")] = None
-    removed: Annotated[str | None, _column("Units withdrawn at each failure.")] = None
+    removed: Annotated[str | None, _column("Units withdrawn at each failure, or on each counted row.")] = None
     by: Annotated[str | None, _column("Answer for each group of rows.")] = None
     covariates: Annotated[Texts, _column("Covariates. Without --formula they act on the scale or location.")] = None
     ignore: Annotated[Texts, _column("Columns that are not what they seem.")] = None
     failure: Annotated[Texts, _file("STATUS", "The statuses that mean an exact value.")] = None
+    left_codes: Annotated[Texts, _file("STATUS", "The statuses that mean a value below the number given.")] = None
+    right_codes: Annotated[Texts, _file("STATUS", "The statuses that mean a value above the number given.")] = None
     side: Annotated[str | None, _file("SIDE", "left or right: where a censored value lies.")] = None
     detection_limit: Annotated[str | None, _file("LIMIT", "For a bare ND: a number, or a column.")] = None
+    censored_at: Annotated[
+        str | None, _file("LIMIT", "A number or a column: values that reach it, on --side, are censored.")
+    ] = None
+    step: Annotated[float | None, _file("SIZE", "Values were rounded to this step: read them as intervals.")] = None
+    rounded: Annotated[str | None, _file("WAY", "With --step: up, down or nearest (the default).")] = None
     where: Annotated[Texts, _file("COLUMN=TEXT", "Keep only these rows.")] = None
     missing: Annotated[Texts, _file("TEXT", "A text that means no value, such as -999.")] = None
     decimal: Annotated[str | None, _file("MARK", "point or comma.")] = None
@@ -114,17 +135,16 @@ class FileFlags:
         lines = items(self.skip_lines)
         if not all(line.isdecimal() for line in lines):
             raise ValueError(f"--skip-lines needs line numbers, not {','.join(lines)!r}")
-        try:
-            limit: float | str | None = float(self.detection_limit or "")
-        except ValueError:
-            limit = self.detection_limit
         parsed: dict[str, Any] = {
             "covariates": [*items(self.covariates), *more_covariates],
             "ignore": items(self.ignore),
-            "failure": items(self.failure),
+            "failure": items(self.failure) or _statuses(self.failure),
+            "left_codes": _statuses(self.left_codes),
+            "right_codes": _statuses(self.right_codes),
             "where": pairs("--where", self.where, "site=north"),
             "skip_lines": [int(line) for line in lines],
-            "detection_limit": limit,
+            "detection_limit": _number_or_column(self.detection_limit),
+            "censored_at": _number_or_column(self.censored_at),
         }
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
         return ReadOptions(**given | parsed)

@@ -47,7 +47,7 @@ def answer(family: "Family", formulas: Mapping[str, Formula], wanted: WantedFlag
         raise ValueError("covariates need a row for every unit, and the units removed have none")
     for name in formulas.keys() & {"family", "sample", "data", "warn"}:  # the other arguments of `regress`
         raise ValueError(f"--formula must name one of {', '.join(family.names)}, not {name!r}")
-    for role in reading.columns.keys() & {"value", "lower", "upper", "event"}:
+    for role in reading.columns.keys() - {"count", "entry"}:
         if folded(reading.columns[role]) in map(folded, columns_of(formulas)):
             raise ValueError(f"{reading.columns[role]!r} is the {role} column, so it cannot be a covariate")
     columns = reading.covariates(columns_of(formulas))

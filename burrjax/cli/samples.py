@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import typer
@@ -60,18 +61,21 @@ def answer_each(
             try:
                 if isinstance(reading, ReadError):
                     raise reading
-                tell(reading.describe())
+                tell(replace(reading, warnings=()).describe())
                 sample = _sample(reading, scheme, example)
                 found = answer(Group(label, reading, sample))
                 found.fields.update(counts=sample.counts, **_account(reading, sample))
+                warned = [f"Warning: {reworded(warning)}" for warning in reading.warnings]
             except ValueError as error:
                 message = by_line(reworded(str(error)), reading)
                 if label is None:
                     raise ValueError(message) from error
                 remark(f"Error in group {printable(label)}: {message}")
-                found = Answer("", {"status": "error", "message": message}, BAD_INPUT)
+                found, warned = Answer("", {"status": "error", "message": message}, BAD_INPUT), []
             if found.text and not run.as_json:
                 say(f"\n{found.text}")
+            for warning in warned:  # beside the result, where it will be seen
+                tell(warning)
             answers[label] = found
     if run.as_json:
         groups = {label: found.fields for label, found in answers.items()}
@@ -103,6 +107,7 @@ def _account(reading: Reading, sample: "Sample") -> dict[str, Any]:
         "unused_columns": reading.unused_columns,
         "rows_without_value": len(reading.empty_lines),
         "notes": reading.notes,
+        "warnings": [reworded(warning) for warning in reading.warnings],
     }
     return {"scheme": None if sample.scheme is None else repr(sample.scheme), "reading": understood}
 

@@ -1,46 +1,116 @@
 """From the columns of values, bounds and statuses to each row's interval."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from burrjax.io import vocabulary
+from burrjax.io.advice import flag_for
+from burrjax.io.brackets import as_bounds, holds_ranges
 from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, MISSING, NONDETECT, RIGHT, kind_of, parse_cell
-from burrjax.io.errors import ReadError
+from burrjax.io.errors import Caution, ReadError, with_fix
 from burrjax.io.numbers import read_numbers, read_unmarked
 from burrjax.io.options import ReadOptions
-from burrjax.io.status import UNMARKED, read_status
+from burrjax.io.roles import Roles, main_column, value_columns
+from burrjax.io.status import SIDES, UNMARKED, read_status
 from burrjax.io.table import Table
 from burrjax.io.text import quoted
 
 _IGNORE = "Correct the row, or pass the status column to --ignore"
+_ASK_SIDE = "Give --side left if they lie below the number given (non-detects), or --side right if above"
 
 
-def limit_column(table: Table, options: ReadOptions) -> int | None:
-    """The column of detection limits, where the option names one."""
-    limit = options.detection_limit
-    if isinstance(limit, str) and kind_of(limit) != EXACT:
-        return table.find(limit, "detection-limit")
-    return None
+class Bounds(NamedTuple):
+    """For each of the table's `rows` that has a value, its interval. A row of two lists is there twice."""
+
+    rows: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
 
 
-def from_values(
-    table: Table, roles: dict[str, int], options: ReadOptions, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows that have a value, and their lower and upper bounds."""
-    column = roles["value"]
-    values, kinds = read_numbers(table, column, options, notes)
-    table.refuse(np.isinf(values), column, "is not a finite value", "Write a censored value as >120 or <0.5")
+def read_bounds(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:
+    if "lower" in roles:
+        return _from_bounds(table, roles, options, notes)
+    if len(value_columns(roles)) == 1 and holds_ranges(table.whole, roles["value"]):
+        notes.append(
+            f"Column {quoted(table.names[roles['value']])} was read as ranges, with their ends as written."
+        )
+        ends = {"lower": len(table.names), "upper": len(table.names) + 1}
+        others = {role: column for role, column in roles.items() if role != "value"}
+        found = _from_bounds(as_bounds(table, roles["value"]), others | ends, options, notes)
+    else:
+        found = _from_values(table, roles, options, notes)
+    if "suspensions" not in roles:
+        return found
+    column = roles["suspensions"]
+    times, kinds = read_numbers(table, column, options, notes)
+    table.refuse(np.isin(kinds, (LEFT, NONDETECT)) | np.isinf(times), column, "is not the time of a suspension")
+    rows = np.flatnonzero(kinds != MISSING)
+    if "count" in roles or "entry" in roles:
+        cause = "shares its row with a failure, so it is unclear to which the count or the entry belongs"
+        table.refuse(np.isin(np.arange(len(times)), np.intersect1d(rows, found.rows)), column, cause)
+    survivors = Bounds(rows, times[rows], np.full(len(rows), np.inf))
+    return Bounds(*map(np.concatenate, zip(found, survivors, strict=True)))
+
+
+def limit_column(table: Table, limit: float | str | None, flag: str) -> int | None:
+    """The column of limits, where the option names one."""
+    return table.find(limit, flag) if isinstance(limit, str) and kind_of(limit) != EXACT else None
+
+
+def fixed_limit(limit: float | str, flag: str) -> float:
+    if isinstance(limit, str):
+        limit = parse_cell(limit, "," if "," in limit and "." not in limit else ".")[0]
+    if not np.isfinite(limit):
+        raise ReadError("the limit is not a finite number", fix=f"Check --{flag}")
+    return limit
+
+
+def _from_values(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:
+    values, kinds, sources = _first_filled(table, value_columns(roles), options, notes)
+    status = np.full(len(kinds), UNMARKED)
+    plain = kinds == EXACT
     if "event" in roles:
-        kinds = _with_status(table, roles, kinds, options, notes)
+        kinds, status = _with_status(table, roles, kinds, options, notes)
+    for column in value_columns(roles)[1:]:
+        name, taken = table.names[column], plain & (sources == column)
+        unstated = taken & (status == UNMARKED)
+        if (vocabulary.LIMIT | vocabulary.LAST_SEEN | vocabulary.SURVIVAL).occurs_in(name):
+            cause = "is all that the row has, though its status says that the value is exact"
+            table.refuse(taken & (status == EXACT), column, cause, "Fill in the value, or correct the status")
+            if unstated.any() and options.side is None:
+                raise ReadError("the values taken from here seem to be censored", column=name, fix=_ASK_SIDE)
+        if options.side is not None:
+            kinds[unstated] = SIDES[options.side]
+        notes.append(f"Rows with no value before it took one from {quoted(name)}: {(sources == column).sum():,}.")
     if (kinds == NONDETECT).any():
         bare = np.flatnonzero(kinds == NONDETECT)
-        values[bare], kinds[bare] = _detection_limits(table.take(bare), column, options, notes), LEFT
+        values[bare], kinds[bare] = _detection_limits(table.take(bare), roles, options, notes), LEFT
     rows = np.flatnonzero(kinds != MISSING)
     values, kinds = values[rows], kinds[rows]
-    _note_suspects(values, notes)
-    return rows, np.where(kinds == LEFT, -np.inf, values), np.where(kinds == RIGHT, np.inf, values)
+    _note_suspects(values, kinds, notes)
+    return Bounds(rows, np.where(kinds == LEFT, -np.inf, values), np.where(kinds == RIGHT, np.inf, values))
+
+
+def _first_filled(
+    table: Table, columns: list[int], options: ReadOptions, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's number and kind, and the column that gave them. A bare ND takes its limit from a later column."""
+    size = len(table.rows)
+    values, kinds, sources = np.full(size, np.nan), np.full(size, MISSING), np.full(size, columns[0])
+    for column in columns:
+        rows = np.flatnonzero(np.isnan(values))
+        part = table if len(rows) == size else table.take(rows)
+        numbers, found = read_numbers(part, column, options, notes)
+        part.refuse(np.isinf(numbers), column, "is not a finite value", "Write a censored value as >120 or <0.5")
+        found = np.where((kinds[rows] == NONDETECT) & (found == EXACT), LEFT, found)
+        filled = found != MISSING
+        values[rows[filled]], kinds[rows[filled]], sources[rows[filled]] = numbers[filled], found[filled], column
+    return values, kinds, sources
 
 
 def _statuses(
-    table: Table, roles: dict[str, int], present: np.ndarray, options: ReadOptions, notes: list[str]
+    table: Table, roles: Roles, present: np.ndarray, options: ReadOptions, notes: list[str]
 ) -> tuple[np.ndarray, int | None]:
     """A row with neither a value nor a status is only an empty row."""
     column = roles["event"]
@@ -48,24 +118,26 @@ def _statuses(
     needed[~present] = [kind_of(table.rows[row][column]) != MISSING for row in np.flatnonzero(~present)]
     status, side = np.full(len(needed), UNMARKED), None
     if needed.any():
-        name = table.names[roles["value" if "value" in roles else "lower"]]
         part = table if needed.all() else table.take(np.flatnonzero(needed))
-        status[needed], side = read_status(part, column, name, options, notes)
+        status[needed], side = read_status(part, column, table.names[main_column(roles)], options, notes)
     return status, side
 
 
 def _sided(table: Table, column: int, side: int | None) -> int:
     if side is None:
-        fix = "Give --side left if they lie below the number given (non-detects), or --side right if above"
-        raise ReadError("it is unclear on which side rows are censored", column=table.names[column], fix=fix)
+        raise ReadError("it is unclear on which side rows are censored", column=table.names[column], fix=_ASK_SIDE)
     return side
 
 
 def _with_status(
-    table: Table, roles: dict[str, int], kinds: np.ndarray, options: ReadOptions, notes: list[str]
-) -> np.ndarray:
+    table: Table, roles: Roles, kinds: np.ndarray, options: ReadOptions, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The rows' kinds, and what the status alone says of them."""
     column = roles["event"]
     status, side = _statuses(table, roles, kinds != MISSING, options, notes)
+    if "last_inspected" in roles:
+        begun = np.array([kind_of(text) != MISSING for text in table.column(roles["last_inspected"])])
+        status[(status == INTERVAL) & begun] = EXACT
     table.refuse(status == INTERVAL, column, "needs two bounds", "Name them with --lower and --upper")
     marks = np.where(kinds == NONDETECT, LEFT, kinds)
     agrees = (status == marks) | (status == UNMARKED) | (status == CENSORED)
@@ -78,38 +150,41 @@ def _with_status(
             _sided(table, column, None)
     below = (status == LEFT) | ((status == CENSORED) & (side == LEFT))
     kinds = np.where((kinds == MISSING) & below, NONDETECT, kinds)  # dropping these would bias the sample
-    return np.where((kinds == EXACT) & (status != UNMARKED), status, kinds)
+    return np.where((kinds == EXACT) & (status != UNMARKED), status, kinds), status
 
 
-def _detection_limits(bare: Table, column: int, options: ReadOptions, notes: list[str]) -> np.ndarray | float:
+def _detection_limits(bare: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> np.ndarray | float:
     limit = options.detection_limit
     if limit is None:
         fix = "Write it as <0.5, or give --detection-limit a number or a column"
-        raise bare.error(0, column, "is a non-detect with no limit", fix)
-    if (limits := limit_column(bare, options)) is not None:
-        notes.append(f"Non-detects with no limit of their own took it from {quoted(bare.names[limits])}.")
-        return read_unmarked(bare, limits, options, notes)
-    if isinstance(limit, str):
-        limit = parse_cell(limit, "," if "," in limit and "." not in limit else ".")[0]
-    if not np.isfinite(limit):
-        raise ReadError("the detection limit is not a finite number", fix="Check --detection-limit")
+        limits = [i for i, name in enumerate(bare.names) if vocabulary.LIMIT.occurs_in(name) and bare.is_numeric(i)]
+        if limits := [i for i in limits if i not in roles.values()]:
+            fix = (
+                f"Give {' or '.join(flag_for(bare, 'detection-limit', i) for i in limits[:3])}, or write it as <0.5"
+            )
+        raise bare.error(0, roles["value"], "is a non-detect with no limit", fix)
+    if (column := limit_column(bare, limit, "detection-limit")) is not None:
+        notes.append(f"Non-detects with no limit of their own took it from {quoted(bare.names[column])}.")
+        return read_unmarked(bare, column, options, notes)
+    limit = fixed_limit(limit, "detection-limit")
     notes.append(f"Non-detects with no limit of their own were read as <{limit:g}.")
     return limit
 
 
-def _note_suspects(values: np.ndarray, notes: list[str]) -> None:
+def _note_suspects(values: np.ndarray, kinds: np.ndarray, notes: list[str]) -> None:
     for code in (-99, -999, -9999):
         if (values == code).any():
-            notes.append(f"{code} was read as a value. If it means no value, give --missing={code}.")
+            notes.append(
+                Caution(with_fix(f"{code} was read as a value", f"If it means no value, give --missing={code}"))
+            )
     with np.errstate(all="ignore"):
-        if len(values) > 4 and values[-1] > 0 and np.isclose(values[:-1].sum(), values[-1], 1e-6, 0):
-            notes.append("The last value is the sum of the others. If it is a total, give --skip-lines.")
+        summed = len(values) > 4 and values[-1] > 0 and np.isclose(values[:-1].sum(), values[-1], 1e-6, 0)
+    if summed and kinds[-1] == EXACT:
+        fix = "If it is a total, give --skip-lines"
+        notes.append(Caution(with_fix("The last value is the sum of the others", fix)))
 
 
-def from_bounds(
-    table: Table, roles: dict[str, int], options: ReadOptions, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rows that have a bound, and their lower and upper bounds."""
+def _from_bounds(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:
     lower = read_unmarked(table, roles["lower"], options, notes, may_be_open=True)
     upper = read_unmarked(table, roles["upper"], options, notes, may_be_open=True)
     table.refuse(lower == np.inf, roles["lower"], "cannot be a lower bound")
@@ -134,4 +209,4 @@ def from_bounds(
             notes.append("Failures whose bounds differ were read as lying between them.")
         lower, upper = np.where(status == LEFT, -np.inf, lower), np.where(status == RIGHT, np.inf, upper)
     rows = np.flatnonzero(present)
-    return rows, lower[rows], upper[rows]
+    return Bounds(rows, lower[rows], upper[rows])

@@ -11,6 +11,11 @@ EXACT, LEFT, RIGHT, INTERVAL, CENSORED, NONDETECT, MISSING, BAD = range(8)
 _NO_VALUE = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing", "-", "--", ".", "?"}
 _NONDETECT = r"(?:n\.?d\.?|bdl|blq|bql|non[- ]?detect(?:ed)?|not detected)"
 _BARE_NONDETECT = re.compile(rf"<? *{_NONDETECT}|< *(?:lod|loq|lloq|dl|mdl|rl|lor)", re.IGNORECASE)
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula with no saved result
+_FAULT = re.compile(r"#[^\W\d_][\w/]*[!?]|#¡\S+!|Err:\d+")
+CURRENCY = re.compile(
+    r"(?:\b(?:US|[ACRS]|NZ|HK))?[$€£¥₹₩₽₺]|(?<![A-Z])(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|INR)(?![A-Z])"
+)
 _INFINITY = re.compile(r"([+-]?)(?:inf|infinity|∞)", re.IGNORECASE)
 
 
@@ -35,7 +40,7 @@ def parse_cell(text: str, decimal: str) -> tuple[float, int]:
     found = _CELL[decimal].fullmatch(text)
     if found is None:
         text = tidy(text)
-        found = _CELL[decimal].fullmatch(text)
+        found = _CELL[decimal].fullmatch(_without_currency(text))
     if found is None:
         if text.casefold() in _NO_VALUE:
             return math.nan, MISSING
@@ -47,6 +52,24 @@ def parse_cell(text: str, decimal: str) -> tuple[float, int]:
     if (below and plus) or (bracketed and not below) or math.isinf(number):
         return math.nan, BAD
     return number, LEFT if below else RIGHT if above or plus else EXACT
+
+
+def _without_currency(text: str) -> str:
+    sign = CURRENCY.search(text)
+    if sign is None:
+        return text
+    before, after = text[: sign.start()].rstrip(), text[sign.end() :].lstrip()
+    return text if before[-1:].isdigit() and after.strip("+") else before + after
+
+
+def is_fault(text: str) -> bool:
+    """Whether a cell is a spreadsheet's error, or a formula with no saved result."""
+    return _FAULT.fullmatch(text) is not None
+
+
+def error_text(shown: str) -> str:
+    """The text for a workbook's error cell, which must not pass for a missing value as #N/A would."""
+    return next((text for text in (shown, f"{shown}!") if is_fault(text)), "#ERROR!")
 
 
 def kind_of(text: str) -> int:

@@ -1,4 +1,4 @@
-"""The reader's one error."""
+"""The reader's one error, and its one warning."""
 
 import re
 
@@ -31,8 +31,19 @@ class ReadError(ValueError):
         if text is not None:
             message += f"{quoted(text)} " if text else "the empty cell "
         message += cause
-        if fix:
-            flags = dict.fromkeys(re.findall(r"(?<!\S)--([a-z][a-z-]*)", fix))
-            keywords = ", ".join(flag.replace("-", "_") + "=" for flag in flags)
-            message += f". {fix}" + (f" (in Python: {keywords})" if keywords else "") + "."
-        super().__init__(message)
+        super().__init__(with_fix(message, fix) if fix else message)
+
+
+class ReadWarning(UserWarning):
+    """A file was read, but something in it could mean that the sample is not the one intended."""
+
+
+class Caution(str):
+    """A note that is also a warning."""
+
+
+def with_fix(cause: str, fix: str) -> str:
+    """A cause and its remedy, whose flags are also given as Python's keywords."""
+    flags = dict.fromkeys(re.findall(r"(?<!\S)--([a-z][a-z-]*)", fix))
+    keywords = ", ".join(flag.replace("-", "_") + "=" for flag in flags)
+    return f"{cause}. {fix}" + (f" (in Python: {keywords})" if keywords else "") + "."

@@ -10,7 +10,7 @@ from burrjax.io import names
 from burrjax.io.cells import BAD, MISSING, is_value, kind_of
 from burrjax.io.errors import ReadError
 from burrjax.io.limits import check_limit
-from burrjax.io.options import ROLES, ReadOptions
+from burrjax.io.options import ROLES, ReadOptions, columns_for
 from burrjax.io.splitting import Grid, Row
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, quoted, tidy
@@ -20,6 +20,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|[a-zμ]{1,5}/[a-z0-9³]{1,5}|-|%|s|sec|min|h|hrs?|hours|d|days|weeks|months|years|cycles|"
     r"miles|[kcmμ]?m|[kmμ]?g|[kmg]?pa|k?v|kn|pp[mbt]|°[cf]|units?"
 )
+_FIELD_WIDTH = re.compile(r"\d{1,3}[sdn]")  # the second row of a USGS RDB file
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|mean|average|median|sd|std\.? ?dev|min|max):?")
 _NEARLY_A_NUMBER = re.compile(r"[<>~]? ?[\d.,]+ ?\S{0,5}|#\S+[!?]")
 
@@ -71,13 +72,16 @@ def _is_data(row: Row) -> bool:
     if len(cells) == 1 and _NEARLY_A_NUMBER.fullmatch(cells[0].strip()[:100]):
         return True
     # 'ND' among other words may be the name of a column of flags.
-    has_value = any(is_value(cell) and (len(cells) == 1 or folded(cell) != "nd") for cell in cells)
+    flags = ("nd", "bdl", "blq", "bql") if any(map(names.is_value_name, cells)) else ("nd",)
+    has_value = any(is_value(cell) and (len(cells) == 1 or folded(cell) not in flags) for cell in cells)
     return has_value or all(kind_of(cell) == MISSING for cell in cells)
 
 
 def _is_units(row: Row) -> bool:
     cells = _filled(row)
     if len(row) > 1 and {cell.strip() for cell in cells} == {"-"}:
+        return True
+    if len(cells) > 1 and all(_FIELD_WIDTH.fullmatch(cell) for cell in cells):
         return True
     return (
         all(_UNIT.fullmatch(folded(cell)) for cell in cells)
@@ -105,7 +109,7 @@ def _find_header(grid: Grid, options: ReadOptions) -> int | None:
     if not widths:
         return 0
     width = widths.most_common(1)[0][0]
-    asked = {folded(str(getattr(options, role))) for role in ROLES if getattr(options, role) is not None}
+    asked = {folded(str(name)) for role in ROLES for name in columns_for(options, role)}
     ranks: dict[int, tuple[float, ...]] = {}
     block, numeric_above = 0, []
     for index, row in enumerate(rows):

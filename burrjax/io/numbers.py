@@ -5,41 +5,84 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from burrjax.io.cells import BAD, EXACT, LEFT, MISSING, RIGHT, parse_cell
+from burrjax.io.advice import flag_with
+from burrjax.io.cells import BAD, CURRENCY, EXACT, LEFT, MISSING, RIGHT, parse_cell
+from burrjax.io.codes import may_be_going, suggests_censoring
+from burrjax.io.errors import ReadError
 from burrjax.io.options import ReadOptions
 from burrjax.io.table import Table
-from burrjax.io.text import quoted, tidy
+from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+_MOST_NAMED = 50  # unreadable texts in one message; a column with more is the wrong column
 _ASK = "Give --decimal point or --decimal comma"
 _NOT_SIMPLE = {mark: re.compile(rf"[^0-9{mark}eE<>+\-\n]") for mark in ".,"}
+_DOLLARS_OR_POUNDS = re.compile(r"(?<!R)[$£] ?\d+,")  # their owners put commas between thousands
 _THREE_PLACES = re.compile(r"[<>]?[1-9]\d{0,2}([.,])\d{3}\+?")
 
 
 def read_numbers(
-    table: Table, column: int, options: ReadOptions, notes: list[str]
+    table: Table, column: int, options: ReadOptions, notes: list[str], *, may_be_open: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """The number and the kind of each cell. A cell that says nothing sensible is an error."""
     texts = table.column(column)
-    if options.missing:
-        absent = {tidy(text) for text in options.missing}
+    # Minitab writes an open end as *.
+    if absent := {tidy(text) for text in options.missing} | ({"*"} if may_be_open else set()):
         texts = ["" if text in absent else text for text in texts]
     decimal = options.decimal or _decimal_mark(table, column, texts, notes)
-    if simple := _simple_numbers(texts, decimal):
-        return simple
-    parsed = {text: parse_cell(text, decimal) for text in set(texts)}
-    pairs = np.fromiter(map(parsed.__getitem__, texts), [("number", float), ("kind", int)], len(texts))
-    numbers, kinds = pairs["number"].copy(), pairs["kind"].copy()
+    numbers, kinds = _parsed(texts, decimal)
     if (kinds == BAD).any():
         row = int(np.argmax(kinds == BAD))
         if parse_cell(texts[row], "," if decimal == "." else ".")[1] != BAD:
             cause = f"is not a number with a decimal {_MARK_NAMES[decimal]}, as the others are"
             raise table.error(row, column, cause, "Correct the cell, or check --decimal")
-        fix = f"Correct it, or leave the line out with --skip-lines {table.lines[row]}"
-        if row == 0 and table.header_line:
-            fix += f". The names were taken from line {table.header_line}; --header gives another"
-        raise table.error(row, column, "is not a number", fix)
+        raise _unreadable(table, column, np.flatnonzero(kinds == BAD), may_be_open)
     return numbers, kinds
+
+
+def rough_numbers(table: Table, column: int) -> np.ndarray:
+    """A column's numbers, with NaN for all else. They serve to judge what it holds, and never as data."""
+
+    def compute() -> np.ndarray:
+        return _parsed(table.column(column), _evidence(table.whole.glimpse(column), table.typed)[0] or ".")[0]
+
+    return table.remembered(("rough", column), compute)
+
+
+def _parsed(texts: list[str], decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    if simple := _simple_numbers(texts, decimal):
+        return simple
+    parsed = {text: parse_cell(text, decimal) for text in set(texts)}
+    pairs = np.fromiter(map(parsed.__getitem__, texts), [("number", float), ("kind", int)], len(texts))
+    return pairs["number"].copy(), pairs["kind"].copy()
+
+
+def _unreadable(table: Table, column: int, rows: np.ndarray, may_be_open: bool) -> ReadError:
+    """One error for all the texts that are not numbers. It offers to skip only lines that hold no unit."""
+    part = table.take(rows)
+    texts = part.distinct(column)
+    cause = "is not a number" + (f", nor is {names_listed(texts[1:], _MOST_NAMED)}" if texts[1:] else "")
+    if len(rows) > 1:
+        cause += f" ({lines_listed(part.lines.tolist())})"
+    fix = "Correct it; a censored value is written as <0.5 or >120"
+    if may_be_open:
+        fix = "Correct it"
+        if len(texts) <= _MOST_NAMED and not any(map(str.isdigit, "".join(texts))):
+            fix += f", or if it stands for an open end, give {flag_with('missing', texts)}"
+    elif len(rows) <= _MOST_NAMED and all(_is_remark(row, column, table.names) for row in part.rows):
+        fix += f". If it is a remark and not a unit, give --skip-lines {','.join(map(str, part.lines))}"
+    if rows[0] == 0 and table.header_line:
+        fix += f". The names were taken from line {table.header_line}; --header gives another"
+    return part.error(0, column, cause, fix)
+
+
+def _is_remark(row: tuple[str, ...], column: int, header: tuple[str, ...]) -> bool:
+    """Whether a line is the header again, or only words that do not suggest a censored value."""
+    text = row[column].strip()
+    if folded(text) == folded(header[column]):
+        return True
+    worded = re.fullmatch(r"[^\W\d_]{4}[^\d<>+*]*", text) is not None  # shorter ones are codes, such as DNF
+    return worded and "".join(row).strip() == text and not (suggests_censoring(text) or may_be_going(text))
 
 
 def _simple_numbers(texts: list[str], decimal: str) -> tuple[np.ndarray, np.ndarray] | None:
@@ -74,7 +117,7 @@ def _evidence(texts: Iterable[str], typed: bool) -> tuple[str | None, str | None
         if (point_kind == BAD) != (comma_kind == BAD):
             return "." if comma_kind == BAD else ",", doubtful
         if abs(as_point - as_comma) > 0:
-            if typed and "." in text:
+            if (typed and "." in text) or _DOLLARS_OR_POUNDS.search(text):
                 return ".", doubtful
             if doubtful is None or ("," in tidy(text) and "," not in tidy(doubtful)):
                 doubtful = text
@@ -108,8 +151,8 @@ def _mark_elsewhere(whole: Table, column: int) -> str | None:
 
 
 def _points_may_group(table: Table, texts: list[str]) -> bool:
-    """Whether 1.234 may be 1234: so it may between semicolons, or beside larger numbers such as 980."""
-    if table.separator == ";":
+    """Whether 1.234 may be 1234: so it may between semicolons, in money, or beside numbers such as 980."""
+    if table.separator == ";" or CURRENCY.search("".join(texts[:1000])):
         return True
     whole_numbers = [float(text) for text in texts if text.isdecimal()]
     if not whole_numbers:
@@ -122,7 +165,7 @@ def read_unmarked(
     table: Table, column: int, options: ReadOptions, notes: list[str], *, may_be_open: bool = False
 ) -> np.ndarray:
     """Plain finite numbers; with `may_be_open`, infinities and empty cells (as NaN) too."""
-    numbers, kinds = read_numbers(table, column, options, notes)
+    numbers, kinds = read_numbers(table, column, options, notes, may_be_open=may_be_open)
     table.refuse((kinds != EXACT) & (kinds != MISSING), column, "has a censoring mark, which cannot go here")
     if not may_be_open:
         table.refuse(~np.isfinite(numbers), column, "should be a finite number")

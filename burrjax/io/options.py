@@ -8,7 +8,8 @@ from typing import Any
 
 from burrjax.io.errors import ReadError
 
-ROLES = ("value", "lower", "upper", "event", "count", "entry", "removed")
+ROLES = ("value", "lower", "upper", "suspensions", "last_inspected", "event", "count", "entry", "removed")
+ROUNDINGS = {"nearest": (0.5, 0.5), "up": (1, 0), "down": (0, 1)}  # the steps below and above a rounded value
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
@@ -23,8 +24,8 @@ class ReadOptions:
     ('2',)
     """
 
-    value: str | int | None = None
-    """The column of values."""
+    value: str | int | Sequence[str | int] | None = None
+    """The column of values; or several, of which each row's first filled one is taken."""
     lower: str | int | None = None
     """The column of lower bounds."""
     upper: str | int | None = None
@@ -36,7 +37,7 @@ class ReadOptions:
     entry: str | int | None = None
     """The column of entry times (left truncation)."""
     removed: str | int | None = None
-    """The column of units withdrawn at each failure of a progressive test."""
+    """The column of units withdrawn at each failure of a progressive test, or beside `count` on each row."""
     failure: Sequence[str] = ()
     """The statuses that mean an exact value; all others mean a censored one."""
     side: str | None = None
@@ -65,12 +66,26 @@ class ReadOptions:
     """Lines to leave out."""
     flatten: bool = False
     """Read every cell as one list of values."""
+    left_codes: Sequence[str] = ()
+    """The statuses that mean a value below the number given. Without `failure`, those not listed are exact."""
+    right_codes: Sequence[str] = ()
+    """The statuses that mean a value above the number given."""
+    suspensions: str | int | None = None
+    """A column of right-censored values, listed beside the column of failures."""
+    last_inspected: str | int | None = None
+    """The column of times at which each failed unit was last found good."""
+    censored_at: float | str | None = None
+    """A limit, as a number or a column. Values that reach it, on the `side` given, are censored there."""
+    step: float | None = None
+    """The step to which the exact values were rounded. They are read as intervals."""
+    rounded: str | None = None
+    """How they were rounded to `step`: 'up', 'down' or, by default, 'nearest'."""
 
     def __post_init__(self) -> None:
         def store(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        for name in ("failure", "covariates", "ignore", "missing"):
+        for name in ("failure", "covariates", "ignore", "missing", "left_codes", "right_codes"):
             store(name, tuple(map(str, _several(getattr(self, name)))))
         store("skip_lines", _several(self.skip_lines))
         if not isinstance(self.where, Mapping | None):
@@ -91,12 +106,34 @@ class ReadOptions:
             if len(separator) > 1 or separator in ('"', "\n", "\r", "\0"):
                 raise _bad("separator", self.separator, f"one character or one of {', '.join(SEPARATORS)}")
             store("separator", separator)
-        if isinstance(self.detection_limit, Real) and not math.isfinite(self.detection_limit):
-            raise _bad("detection_limit", self.detection_limit, "a finite number or a column")
+        if not isinstance(self.value, str | Integral | None):
+            store("value", _several(self.value) or None)
+        self._check_limits_and_steps()
         if self.value is not None and (self.lower is not None or self.upper is not None):
             raise ReadError("values and bounds were both named", fix="Give --value, or --lower and --upper")
         if (self.lower is None) != (self.upper is None):
             raise ReadError("only one bound was named", fix="Give both --lower and --upper")
+
+    def _check_limits_and_steps(self) -> None:
+        for name in ("detection_limit", "censored_at"):
+            if isinstance(limit := getattr(self, name), Real) and not math.isfinite(limit):
+                raise _bad(name, limit, "a finite number or a column")
+        if self.censored_at is not None and self.side is None:
+            fix = "With --censored-at, give --side left for a lower limit, or --side right for an upper one"
+            raise ReadError("the limit has no side", fix=fix)
+        if self.step is not None and not (isinstance(self.step, Real) and 0 < float(self.step) < math.inf):
+            raise _bad("step", self.step, "a positive number")
+        if self.rounded is not None and self.rounded not in ROUNDINGS:
+            raise _bad("rounded", self.rounded, "up, down or nearest")
+        if self.rounded is not None and self.step is None:
+            raise ReadError(
+                "the rounding has no step", fix="With --rounded, give --step, such as 1 for whole numbers"
+            )
+
+
+def columns_for(options: ReadOptions, role: str) -> tuple[str | int, ...]:
+    """The columns that the options give to a role."""
+    return _several(getattr(options, role))
 
 
 def _several(given: Any) -> tuple[Any, ...]:

@@ -1,22 +1,27 @@
 """The reader's entry points."""
 
+import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from burrjax.io.bounds import from_bounds, from_values, limit_column
-from burrjax.io.errors import ReadError
+from burrjax.io.bounds import limit_column, read_bounds
+from burrjax.io.errors import Caution, ReadError, ReadWarning
+from burrjax.io.extras import with_extras
+from burrjax.io.gaps import check_gaps
 from burrjax.io.layout import build_table
 from burrjax.io.limits import check_limit
-from burrjax.io.numbers import read_unmarked, read_whole_numbers
 from burrjax.io.options import ReadOptions
 from burrjax.io.reading import Reading
-from burrjax.io.roles import find_roles
+from burrjax.io.roles import find_roles, main_column
 from burrjax.io.source import Source, decode, load
 from burrjax.io.splitting import split_text
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
+from burrjax.io.units import check_units
+from burrjax.io.unused import Rows, judge_unused
+from burrjax.io.widening import widened
 from burrjax.io.workbook import is_workbook, sheet_grid
 
 if TYPE_CHECKING:
@@ -28,19 +33,22 @@ def read_sample(path: Source, options: ReadOptions | None = None, **settings: An
 
     `path` may also be "-" for standard input, or a file object. The keywords are the fields of
     `burrjax.io.ReadOptions`. A file that is wrong or ambiguous raises `burrjax.io.ReadError`, a ValueError.
-    `burrjax.io.read_data` also tells how the file was understood.
+    A lesser doubt gives a `burrjax.io.ReadWarning`. `burrjax.io.read_data` tells how the file was understood.
 
     >>> from io import StringIO
     >>> int(read_sample(StringIO("zinc\n<0.5\n0.8\n1.3\n")).counts["left"])
     1
     """
-    return read_data(path, options, **settings).sample()
+    reading = read_data(path, options, **settings)
+    for warning in reading.warnings:
+        warnings.warn(warning, ReadWarning, stacklevel=2)
+    return reading.sample()
 
 
 def read_data(source: Source, options: ReadOptions | None = None, **settings: Any) -> Reading:
     r"""Read a file as `read_sample` does, and keep the account of how it was understood.
 
-    Keywords override the fields of `options`.
+    Keywords override the fields of `options`. Warnings are not issued, but kept in the reading.
 
     >>> from io import StringIO
     >>> print(read_data(StringIO("Hours;State\n12,5;F\n30;S\n")).describe())
@@ -97,13 +105,18 @@ class _File:
         self.notes: list[str] = []
         self.name, content = load(source)
         self.table = whole = self._table_in(content)
-        self.reserved = {whole.find(name, "covariates") for name in options.covariates}
-        self.reserved |= {limit for limit in [limit_column(whole, options)] if limit is not None}
+        limits = {"detection-limit": options.detection_limit, "censored-at": options.censored_at}
+        self.limits = [i for flag, limit in limits.items() if (i := limit_column(whole, limit, flag)) is not None]
+        reserved = {whole.find(name, "covariates") for name in options.covariates} | set(self.limits)
         self.ignored = {whole.find(name, "ignore") for name in options.ignore}
         selecting = {self._select(name, text) for name, text in options.where.items()}
         selecting |= set() if by is None else {whole.find(by, "by")}
-        self.roles = find_roles(whole, options, self.reserved | self.ignored, selecting, self.notes)
-        self.reserved |= selecting
+        for column in selecting:
+            whole.refuse_faults(column)
+        self.roles = find_roles(whole, options, reserved | self.ignored, selecting)
+        used = reserved | selecting | set(self.roles.values())
+        self.left_out = [column for column in range(len(whole.names)) if column not in used]
+        self.unused = [column for column in self.left_out if column not in self.ignored]
 
     def _table_in(self, content: bytes | str) -> Table:
         options, notes = self.options, self.notes
@@ -128,84 +141,49 @@ class _File:
 
     def read(self, table: Table, *remarks: str) -> Reading:
         roles, options, notes = self.roles, self.options, [*self.notes, *remarks]
-        rows, lower, upper = (from_values if "value" in roles else from_bounds)(table, roles, options, notes)
-        main = roles["value" if "value" in roles else "lower"]
-        if not len(rows):
-            raise ReadError("no row has a value", column=table.names[main])
+        for column in [*roles.values(), *self.limits]:
+            table.refuse_faults(column)
+        rows, lower, upper = read_bounds(table, roles, options, notes)
         empty = np.ones(len(table.rows), dtype=bool)
         empty[rows] = False
         empty_lines = tuple(table.lines[empty].tolist())
-        if "removed" in roles:
-            table.refuse(empty, main, "gives no failure time, which a progressive test needs on every row")
-        if "count" in roles and empty_lines:
-            lost = names_listed([table.rows[row][roles["count"]] for row in np.flatnonzero(empty)])
-            notes.append(f"The rows with no value were left out with their counts: {lost}.")
-        table = table.take(rows) if empty_lines else table
-        self._check_one_unit(table)
-        extras = self._extras(table, lower, upper, notes)
-        order = self._order(table, lower, extras, notes)
-        if order is not None:
-            table, lower, upper = table.take(order), lower[order], upper[order]
-            extras = {role: numbers[order] for role, numbers in extras.items()}
-        used = self.reserved | set(roles.values())
+        if not len(rows):
+            raise ReadError("no row has a value", column=table.names[main_column(roles)])
+        if "removed" in roles and "count" not in roles:
+            cause = "gives no failure time, which a progressive test needs on every row"
+            table.refuse(empty, main_column(roles), cause)
+        if empty_lines:
+            check_gaps(
+                table,
+                empty,
+                roles,
+                [*self.unused, *(i for i in self.limits if i not in self.ignored)],
+                options,
+                notes,
+            )
+        if empty_lines or "suspensions" in roles:
+            table = table.take(rows)
+        measured = [column for role, column in roles.items() if role not in ("event", "count", "removed")]
+        others = [i for i in range(len(table.names)) if i not in self.ignored and i not in roles.values()]
+        check_units(table, [*measured, *self.limits], others, notes)
+        lower, upper = widened(table, roles, (lower, upper), options, notes)
+        given = options.value is not None, options.event is not None
+        judge_unused(Rows(table, roles, lower, upper, *given), self.unused, notes)
+        table, arrays = with_extras(table, roles, lower, upper, options, notes)
+        notes = list(dict.fromkeys(notes))
         return Reading(
             source=self.name,
-            lower=lower,
-            upper=upper,
-            entry=extras.get("entry"),
-            count=extras.get("count"),
-            removed=extras.get("removed"),
+            lower=arrays["lower"],
+            upper=arrays["upper"],
+            entry=arrays.get("entry"),
+            count=arrays.get("count"),
+            removed=arrays.get("removed"),
             lines=table.lines,
             columns={role: table.names[column] for role, column in roles.items()},
-            unused_columns=tuple(n for i, n in enumerate(table.names) if i not in used and table.whole.kinds(i)),
+            unused_columns=tuple(table.names[i] for i in self.left_out if table.whole.kinds(i)),
             empty_lines=empty_lines,
-            notes=tuple(dict.fromkeys(notes)),
+            notes=tuple(note for note in notes if not isinstance(note, Caution)),
+            warnings=tuple(str(note) for note in notes if isinstance(note, Caution)),
             _table=table,
             _options=options,
         )
-
-    def _check_one_unit(self, table: Table) -> None:
-        for column, name in enumerate(table.names):
-            if folded(name) in ("units", "uom") and column not in self.ignored | set(self.roles.values()):
-                spellings = {folded(text).replace("μ", "u"): text for text in table.distinct(column) if text}
-                if len(spellings) > 1 and not table.whole.is_numeric(column):
-                    cause = f"the values are in different units: {names_listed(list(spellings.values()))}"
-                    fix = "Choose rows with --where or --by, or pass the column to --ignore"
-                    raise ReadError(cause, column=name, fix=fix)
-
-    def _extras(
-        self, table: Table, lower: np.ndarray, upper: np.ndarray, notes: list[str]
-    ) -> dict[str, np.ndarray]:
-        """The counts, removals and entry times that the file has."""
-        roles = self.roles
-        extras: dict[str, np.ndarray] = {}
-        for role in ("count", "removed"):
-            if role in roles:
-                units = read_whole_numbers(table, roles[role], self.options, notes)
-                check_limit("units", units.max())
-                check_limit("units", units.sum())
-                extras[role] = units.astype(np.int64)
-        if "entry" in roles:
-            entry = extras["entry"] = read_unmarked(table, roles["entry"], self.options, notes)
-            late = np.where(np.isfinite(lower), entry > lower, entry >= upper)
-            table.refuse(late, roles["entry"], "is an entry after the row's own value")
-        if "removed" in roles:
-            fix = "Pass the column of removals, or the other one, to --ignore"
-            if len(extras) > 1:
-                raise ReadError("removals cannot be combined with counts or entry times", fix=fix)
-            table.refuse(lower != upper, roles["removed"], "counts removals on a row that is censored", fix)
-        return extras
-
-    def _order(
-        self, table: Table, lower: np.ndarray, extras: dict[str, np.ndarray], notes: list[str]
-    ) -> np.ndarray | None:
-        """The rows to keep, in order, unless that is all of them as they stand."""
-        if "removed" in extras and (lower[1:] < lower[:-1]).any():
-            notes.append("The rows were put in order of time, each with its removals.")
-            return np.argsort(lower, kind="stable")
-        if "count" in extras and not extras["count"].all():
-            if not extras["count"].any():
-                raise ReadError("every count is zero", column=table.names[self.roles["count"]])
-            notes.append(f"Left out {lines_listed(table.lines[extras['count'] == 0].tolist())}: the count is 0.")
-            return np.flatnonzero(extras["count"])
-        return None

@@ -28,7 +28,7 @@ class Reading:
     Row i lies between `lower[i]` and `upper[i]`, which are equal for an exact value and infinite at an open
     end, and is on line `lines[i]`. `entry`, `count` and `removed` are None where there is no such column.
     `columns` maps each role to its column's name, `empty_lines` are the rows with no value, and `notes` say
-    what was assumed or left out.
+    what was assumed or left out. `warnings` are doubts that were too weak to stop the reading.
 
     >>> from io import StringIO
     >>> from burrjax.io import read_data
@@ -48,6 +48,7 @@ class Reading:
     unused_columns: tuple[str, ...]
     empty_lines: tuple[int, ...]
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
     _table: Table = field(repr=False)
     _options: ReadOptions = field(repr=False)
 
@@ -80,7 +81,7 @@ class Reading:
             report.insert(2, f"Not used: {names_listed(self.unused_columns)}")
         if self.empty_lines:
             report.append(f"Rows with no value: {len(self.empty_lines):,} ({lines_listed(self.empty_lines)})")
-        return "\n".join([*report, *self.notes])
+        return "\n".join([*report, *self.notes, *(f"Warning: {warning}" for warning in self.warnings)])
 
     def sample(self) -> "Sample":
         """The rows as a sample: a complete one if all are exact, or a progressive one if there are removals."""
@@ -113,7 +114,11 @@ class Reading:
             column = table.find(name, "covariates")
             absent = {text for text in table.distinct(column) if _is_absent(text, self._options)}
             empty = np.array([text in absent for text in table.column(column)])
-            table.refuse(empty, column, "gives no covariate", "Fill it in, or use --skip-lines")
+            table.refuse_faults(column)
+            censored = (self.lower != self.upper)[empty].any()
+            table.refuse(
+                empty, column, "gives no covariate", "Fill it in" + ", or use --skip-lines" * (not censored)
+            )
             if table.is_numeric(column):
                 columns[name] = read_unmarked(table, column, self._options, [])
             else:

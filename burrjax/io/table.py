@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from burrjax.io.cells import BAD, MISSING, kind_of
+from burrjax.io.cells import BAD, MISSING, UNCALCULATED, is_fault, kind_of
 from burrjax.io.errors import ReadError
-from burrjax.io.text import folded, names_listed, quoted, words
+from burrjax.io.text import folded, lines_listed, names_listed, quoted, words
 
 T = TypeVar("T")
 _GLIMPSE = 500
@@ -53,15 +53,18 @@ class Table:
     def glimpse(self, column: int) -> list[str]:
         """Cells from all through the column: enough to tell what sort it is."""
         step = (len(self.rows) // _GLIMPSE) | 1
-        return [row[column].strip() for row in self.rows[::step]]
+        return self.remembered(("glimpse", column), lambda: [row[column].strip() for row in self.rows[::step]])
 
     def kinds(self, column: int) -> list[int]:
-        """The kinds of the cells glimpsed, or of the first filled ones where those are all empty."""
+        """The kinds of the cells glimpsed, or of the first filled ones where those are all empty.
+
+        A spreadsheet's errors say nothing of what a column is for, and are left out.
+        """
 
         def compute() -> list[int]:
             texts = self.glimpse(column)
             texts = texts if any(texts) else self.distinct(column)[:_GLIMPSE]
-            return [kind for kind in map(kind_of, texts) if kind != MISSING]
+            return [kind for text in texts if (kind := kind_of(text)) != MISSING and not is_fault(text)]
 
         return self.remembered(("kinds", column), compute)
 
@@ -73,6 +76,9 @@ class Table:
         chosen = np.asarray(rows, dtype=int)
         kept = [self.rows[row] for row in chosen.tolist()]
         return Table(self.names, kept, self.lines[chosen], self.separator, self.header_line, self.whole)
+
+    def has(self, name: str) -> bool:
+        return folded(name) in map(folded, self.names)
 
     def find(self, wanted: str | int, flag: str) -> int:
         """The column with this name, spelled as exactly as possible, or else at this position."""
@@ -95,6 +101,16 @@ class Table:
     def error(self, row: int, column: int, cause: str, fix: str = "") -> ReadError:
         text = self.rows[row][column].strip()
         return ReadError(cause, line=int(self.lines[row]), column=self.names[column], text=text, fix=fix)
+
+    def refuse_faults(self, column: int) -> None:
+        """Raise for a spreadsheet's error or a formula with no saved result, which is never an empty cell."""
+        joined = "".join(self.column(column))
+        if ("#" in joined or "Err:" in joined) and (faults := [t for t in self.distinct(column) if is_fault(t)]):
+            rows = [row for row, text in enumerate(self.column(column)) if text in faults]
+            cause = "is a formula with no saved result" if faults[0] == UNCALCULATED else "is a spreadsheet's error"
+            if len(rows) > 1:
+                cause += f". The column has {names_listed(faults)} on {lines_listed(self.lines[rows].tolist())}"
+            raise self.error(rows[0], column, cause, "Open the file in a spreadsheet program, mend it and save it")
 
     def refuse(self, wrong: np.ndarray, column: int, cause: str, fix: str = "") -> None:
         """Raise for the first row that is `wrong`, if there is one."""

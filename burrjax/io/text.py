@@ -1,5 +1,6 @@
 """A file's text: tidied for comparison, and made harmless for display."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -45,8 +46,16 @@ def folded(text: str) -> str:
     return " ".join(tidy(text).casefold().split()).rstrip(".")
 
 
+@functools.lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """The words of a column's name, without its unit: 'FailureTime (h)' gives ('failure', 'time')."""
     name = re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$", "", tidy(name[:200]))
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return tuple(re.findall(r"[^\W\d_]+|\d+", name.casefold()))
+
+
+@functools.lru_cache(maxsize=4096)
+def plain_words(text: str) -> tuple[str, ...]:
+    """The words without their accents, as vocabularies spell them."""
+    apart = (unicodedata.normalize("NFD", word) for word in words(text))
+    return tuple(unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", word)) for word in apart)

@@ -13,7 +13,7 @@ def read(text, *args, **options):
 
 
 def test_the_account_names_columns_units_and_rows_with_no_value():
-    reading = read("Fans\n\nHours,State,Qty,Site\n5,F,2,a\nn/a,F,1,a\n7,S,1200,b\n,,,c\n9,F,0,c\n")
+    reading = read("Fans\n\nHours,State,Qty,Site\n5,F,2,a\nn/a,,1,a\n7,S,1200,b\n,,,c\n9,F,0,c\n")
     assert reading.lines.tolist() == [4, 6]
     assert reading.describe().splitlines() == [
         "Read the input",
@@ -23,8 +23,8 @@ def test_the_account_names_columns_units_and_rows_with_no_value():
         "Rows with no value: 2 (lines 5, 7)",
         "Left out line 1, above the table: 'Fans' (--header).",
         "Column 'State' was read with 'F' as exact; 'S' as right-censored (--failure, --side).",
-        "The rows with no value were left out with their counts: '1', ''.",
         "Left out line 8: the count is 0.",
+        "Warning: The rows with no value were left out with their counts: '1', ''.",
     ]
 
 

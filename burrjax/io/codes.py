@@ -1,0 +1,131 @@
+"""What the text of one status means, surely or probably."""
+
+import functools
+import re
+
+from burrjax.io import names, vocabulary
+from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, RIGHT, parse_cell
+from burrjax.io.table import Table
+from burrjax.io.text import folded, plain_words
+from burrjax.io.vocabulary import Vocabulary
+
+_MOST_CODES = 1000  # a column with more is judged by its first
+_LONGEST_PART = 3  # characters; longer ones are the words of a phrase
+
+
+def _set(text: str) -> set[str]:
+    return set(text.split())
+
+
+FAILED = _set(
+    "f fail failed failure dead died death deceased event broken verstorben ausgefallen ausfall decede mort "
+    "fallecido muerto falla obito"
+)
+DETECTED = _set("detected detect j")
+_BELOW = _set("< <= nd nd< nondetect nondetected notdetected bdl <lod <loq u uj")
+_ABOVE = _set("> >= + s suspended suspension survived alive running runout")
+_ALSO_BELOW = _set("blq bql <mdl <rl <dl <lloq lessthan undetected")
+_ALSO_ABOVE = _set("living survivor unfailed notfailed noevent stillrunning greaterthan >uloq lebend vivant vivo")
+_MEANINGS = (
+    dict.fromkeys(FAILED | DETECTED | _set("exact observed uncensored notcensored d ="), EXACT)
+    | dict.fromkeys(_BELOW | _ALSO_BELOW | _set("left leftcensored l"), LEFT)
+    | dict.fromkeys(_ABOVE | _ALSO_ABOVE | _set("right rightcensored r"), RIGHT)
+    | dict.fromkeys(_set("interval intervalcensored i"), INTERVAL)
+    | dict.fromkeys(_set("censored censor cens c zensiert censure censurado"), CENSORED)
+)
+# Words that give a status column away whatever its name. Left and Right alone may be sides of a body.
+TELLING = _BELOW | _ABOVE | _set("leftcensored rightcensored interval intervalcensored censored censor cens")
+TELLING -= _set("u uj s + running")
+MARKS = _BELOW | DETECTED | _set("= > >= +") | {""}
+TRUTH = dict.fromkeys(_set("1 true t yes y wahr vrai ja checked oui si sí sim"), True)
+TRUTH |= dict.fromkeys(_set("0 false f no n falsch faux unchecked nein non não"), False)
+
+_OF_DETECTION = vocabulary.DETECTION_LIMIT | Vocabulary("detect* quanti* reporting uloq")
+_LESS = Vocabulary("below less under lt unter* inferieur* menor")
+_MORE = Vocabulary("above greater over exceed* gt uber superieur* mayor")
+_STILL_GOING = Vocabulary(
+    "alive living surviv* suspen* runout unfailed unbroken intact intakt ongoing inservice inforce inuse "
+    "still endof followup ltfu capped topcoded atlimit limitreached tntc durchlaufer lebt lebend* vivant* "
+    "vivo* жив* 生存 存活 打切"
+)
+# Censored beside a word for the event, but ordinary labels too, as in 'open surgery'.
+_MAY_BE_GOING = Vocabulary(
+    "open active current running working operating ok good pass passed pending retained stayed"
+)
+_SMALL = vocabulary.BELOW | Vocabulary("trace traces spur spuren undetect*")
+
+
+@functools.lru_cache(maxsize=4096)
+def code_of(text: str) -> str:
+    """A status in the form in which it is compared: 'Right-Censored.' as rightcensored, and 1.0 as 1."""
+    for decimal in ".,":
+        number, kind = parse_cell(text, decimal)
+        if kind == EXACT:
+            return f"{number + 0:.15g}"
+    return re.sub(r"[ ._-]", "", folded(text))
+
+
+def codes_in(table: Table, column: int) -> dict[str, str]:
+    """The column's codes, each with one of its spellings."""
+    return table.remembered(
+        ("codes", column), lambda: {code_of(text): text for text in table.distinct(column)[:_MOST_CODES]}
+    )
+
+
+def is_number(code: str) -> bool:
+    return parse_cell(code, ".")[1] == EXACT
+
+
+def parts_of(text: str) -> list[str]:
+    """The codes in a cell that may list several, such as '2,8' or 'U J'."""
+    parts = re.split(r"[,;:/ ]+", text)
+    whole = code_of(text).lstrip("-").isdecimal() or max(map(len, parts)) > _LONGEST_PART
+    return [code_of(text)] if whole else list(map(code_of, parts))
+
+
+def meaning_of(text: str) -> int | None:
+    """The kind of row that a status surely marks: 'Failed', '0:LIVING' or 'Below detection limit'."""
+    if (code := code_of(text)) in _MEANINGS:
+        return _MEANINGS[code]
+    unnumbered = re.sub(r"^\d+ *[:=,.)-] *", "", text)
+    letters = "".join(plain_words(unnumbered))
+    if len(letters) > 2 and letters in _MEANINGS and "(" not in text:
+        return _MEANINGS[letters]
+    if _OF_DETECTION.occurs_in(text) and _LESS.occurs_in(text) != _MORE.occurs_in(text):
+        unsure = names.is_negated(text) or {"but", "between"} & set(plain_words(text))
+        return None if unsure else LEFT if _LESS.occurs_in(text) else RIGHT
+    return None
+
+
+@functools.lru_cache(maxsize=4096)
+def guess_of(text: str) -> int | None:
+    """The kind of row that a text suggests, which is reason enough to ask."""
+    # A single letter, or a word such as 'Left', is as often a label.
+    ambiguous = (len(text) == 1 and text.isalpha()) or code_of(text) in (
+        "left",
+        "right",
+        "running",
+        "+",
+        "interval",
+    )
+    if not ambiguous and (kind := meaning_of(text)) is not None:
+        return kind
+    negated = names.is_negated(text)
+    sign = "" if any(map(str.isdigit, text)) else text[:1]  # '<3 cm' names a class
+    if _SMALL.occurs_in(text) or sign == "<" or (negated and _OF_DETECTION.occurs_in(text)):
+        return LEFT
+    if _STILL_GOING.occurs_in(text) or sign == ">":
+        return RIGHT
+    if names.mentions_censoring(text):
+        return CENSORED
+    if negated and (vocabulary.FAILURE.occurs_in(text) or names.is_only_a_status(text)):
+        return RIGHT
+    return EXACT if names.names_an_outcome(text) and not may_be_going(text) else None
+
+
+def may_be_going(text: str) -> bool:
+    return _MAY_BE_GOING.occurs_in(text)
+
+
+def suggests_censoring(text: str) -> bool:
+    return guess_of(text) not in (None, EXACT)

@@ -1,0 +1,91 @@
+"""The counts, removals and entry times that go with the rows' bounds."""
+
+import numpy as np
+
+from burrjax.io.errors import Caution, ReadError
+from burrjax.io.limits import check_limit
+from burrjax.io.numbers import read_unmarked, read_whole_numbers
+from burrjax.io.options import ReadOptions
+from burrjax.io.roles import Roles
+from burrjax.io.table import Table
+from burrjax.io.text import lines_listed, quoted
+
+Arrays = dict[str, np.ndarray]  # by role, with an entry for each row
+
+
+def with_extras(
+    table: Table, roles: Roles, lower: np.ndarray, upper: np.ndarray, options: ReadOptions, notes: list[str]
+) -> tuple[Table, Arrays]:
+    """The rows that make the sample, in its order, and their arrays."""
+    arrays = {"lower": lower, "upper": upper}
+    for role in ("count", "removed"):
+        if role in roles:
+            units = read_whole_numbers(table, roles[role], options, notes)
+            check_limit("units", units.max())
+            check_limit("units", units.sum())
+            arrays[role] = units.astype(np.int64)
+    if "entry" in roles:
+        arrays |= _entries(table, roles["entry"], lower, upper, options, notes)
+    if "removed" in roles and "count" in roles:
+        return _with_withdrawals(table, roles, arrays, notes)
+    if "removed" in roles:
+        return _progressive(table, roles["removed"], arrays, notes)
+    if "count" in roles and not arrays["count"].all():
+        notes.append(f"Left out {lines_listed(table.lines[arrays['count'] == 0].tolist())}: the count is 0.")
+        return _counted(table, roles["count"], arrays)
+    return table, arrays
+
+
+def _taken(table: Table, arrays: Arrays, rows: np.ndarray) -> tuple[Table, Arrays]:
+    return table.take(rows), {role: numbers[rows] for role, numbers in arrays.items()}
+
+
+def _counted(table: Table, column: int, arrays: Arrays) -> tuple[Table, Arrays]:
+    if not arrays["count"].any():
+        raise ReadError("every count is zero", column=table.names[column])
+    return _taken(table, arrays, np.flatnonzero(arrays["count"]))
+
+
+def _entries(
+    table: Table, column: int, lower: np.ndarray, upper: np.ndarray, options: ReadOptions, notes: list[str]
+) -> Arrays:
+    entry = read_unmarked(table, column, options, notes, may_be_open=True)
+    if (absent := np.isnan(entry)).any():
+        lines = lines_listed(table.lines[absent].tolist())
+        name = quoted(table.names[column])
+        notes.append(Caution(f"Column {name} is empty on {lines}, whose units were taken as seen from the start."))
+        entry = np.where(absent, -np.inf, entry)
+    if options.step is not None:  # a unit cannot have failed before it entered
+        lower = np.where(np.isfinite(lower) & (entry < upper) & np.isfinite(upper), np.maximum(lower, entry), lower)
+    late = np.where(np.isfinite(lower), entry > lower, entry >= upper)
+    table.refuse(late, column, "is an entry after the row's own value")
+    return {"entry": entry, "lower": lower}
+
+
+def _progressive(table: Table, column: int, arrays: Arrays, notes: list[str]) -> tuple[Table, Arrays]:
+    fix = "Pass the column of removals, or the other one, to --ignore"
+    if "entry" in arrays:
+        raise ReadError("removals cannot be combined with entry times", fix=fix)
+    lower = arrays["lower"]
+    table.refuse(lower != arrays["upper"], column, "counts removals on a row that is censored", fix)
+    if (lower[1:] < lower[:-1]).any():
+        notes.append("The rows were put in order of time, each with its removals.")
+        return _taken(table, arrays, np.argsort(lower, kind="stable"))
+    return table, arrays
+
+
+def _with_withdrawals(table: Table, roles: Roles, arrays: Arrays, notes: list[str]) -> tuple[Table, Arrays]:
+    """A life table: each row becomes one for its failures and one for the units withdrawn."""
+    size, withdrawn = len(table.rows), arrays.pop("removed")
+    lower, upper = arrays["lower"], arrays["upper"]
+    note = f"The units in {quoted(table.names[roles['removed']])} were read as right-censored at"
+    if (np.isfinite(upper) & (lower < upper) & (withdrawn > 0)).any():
+        notes.append(
+            Caution(f"{note} the end of their row's interval. If they left earlier, the fit overstates survival.")
+        )
+    else:
+        notes.append(f"{note} their row's value.")
+    table, doubled = _taken(table, arrays, np.repeat(np.arange(size), 2))
+    doubled["lower"][1::2], doubled["upper"][1::2] = np.where(np.isfinite(upper), upper, lower), np.inf
+    doubled["count"][1::2] = withdrawn
+    return _counted(table, roles["count"], doubled)

@@ -1,0 +1,117 @@
+"""Patterns in a table's numbers that show what a column is for."""
+
+import itertools
+
+import numpy as np
+
+from burrjax.io import names, vocabulary
+from burrjax.io.cells import BAD
+from burrjax.io.codes import TRUTH, codes_in
+from burrjax.io.numbers import rough_numbers
+from burrjax.io.table import Table
+from burrjax.io.text import plain_words
+
+_STATUS_NUMBERS = {"-1", "0", "1", "2", "3"}  # all that the usual programs use
+_ROWS_TO_A_RUN = 4  # a table sorted within groups restarts no more often
+_MOST_RESTARTS = 3  # one run for each kind of row; with more, a list is sorted by its covariates
+_LONGEST_NAME = 8  # words; a longer name is a sentence, and has too many subsets to try
+_FEWEST_EVEN_STEPS = 3  # two equal steps are often chance
+
+
+def numbers_the_rows(table: Table, column: int) -> bool:
+    start = [row[column].strip() for row in table.rows[:200]]
+    return len(start) > 3 and any(start == [str(i + base) for i in range(len(start))] for base in (0, 1))
+
+
+def holds_codes(table: Table, column: int) -> bool:
+    """Whether the column repeats a few small numbers, or true and false."""
+    if len(set(table.glimpse(column))) > 2 * len(_STATUS_NUMBERS):
+        return False
+    filled = codes_in(table, column).keys() - {"", "na", "nan"}
+    few = filled <= _STATUS_NUMBERS or filled <= TRUTH.keys()
+    return bool(filled) and few and (len(filled) < len(table.rows) or filled <= TRUTH.keys())
+
+
+def holds_counts(table: Table, column: int) -> bool:
+    if not table.is_numeric(column) or BAD in table.kinds(column):
+        return False
+    numbers = rough_numbers(table, column)
+    return bool(((numbers >= 0) & (numbers == np.floor(numbers))).all())
+
+
+def is_tabulated(values: np.ndarray, kinds: list[str] | np.ndarray | None = None) -> bool:
+    """Whether the rows are as a frequency table has them: in order, and with no value twice for one kind of row."""
+    if len(values) < 2:
+        return False
+    steps = np.diff(values)
+    restarts = min((steps < 0).sum(), (steps > 0).sum())
+    if restarts > min((len(values) - 1) // _ROWS_TO_A_RUN, _MOST_RESTARTS):
+        return False
+    repeated = steps == 0 if kinds is None else (steps == 0) & (np.asarray(kinds)[1:] == np.asarray(kinds)[:-1])
+    return not repeated.any()
+
+
+def is_evenly_spaced(values: np.ndarray) -> bool:
+    steps = np.diff(np.unique(values))
+    return len(steps) >= _FEWEST_EVEN_STEPS and bool(np.isclose(steps, steps.min()).mean() > 0.5)
+
+
+def are_brackets(lower: np.ndarray, upper: np.ndarray) -> bool:
+    """Whether the intervals that have both ends follow one another, and none overlaps the next."""
+    closed = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
+    ends = np.unique(np.column_stack([lower[closed], upper[closed]]), axis=0)
+    gaps, widths = ends[1:, 0] - ends[:-1, 1], ends[:, 1] - ends[:, 0]
+    return len(ends) > 1 and bool(((gaps >= 0) & (gaps <= np.minimum(widths[1:], 1))).all())
+
+
+def may_be_at_risk(table: Table, column: int, failures: int) -> bool:
+    """Whether a column falls from each row to the next by at least the failures, as the number at risk does."""
+    failed = rough_numbers(table, failures)
+    falls = -np.diff(rough_numbers(table, column))
+    return bool(falls.any() and ((falls >= failed[1:]).all() or (falls >= failed[:-1]).all()))
+
+
+def chance_of_order(smaller: np.ndarray, larger: np.ndarray) -> float:
+    """The probability that, were the rows paired at random, none of `smaller` would exceed its partner."""
+    taken = np.arange(len(smaller))
+    choices = np.searchsorted(np.sort(smaller), np.sort(larger), side="right") - taken
+    return float(np.prod(np.maximum(choices, 0) / (len(smaller) - taken)))
+
+
+def measured_columns(table: Table) -> list[int]:
+    """The columns of numbers that are neither codes, limits nor labels."""
+
+    def is_measured(column: int, name: str) -> bool:
+        if names.is_label(name) or vocabulary.LIMIT.occurs_in(name) or not table.is_numeric(column):
+            return False
+        return not holds_codes(table, column) and not numbers_the_rows(table, column)
+
+    return table.remembered("measured", lambda: [i for i, name in enumerate(table.names) if is_measured(i, name)])
+
+
+def describes_another(table: Table, column: int, value: int) -> bool:
+    """Whether a column is named after another measurement than the values, as 'Lead MDL' is beside 'Zinc'."""
+    owner = table.remembered(("owner", column), lambda: owner_by_name(table, column, measured_columns(table)))
+    if owner is None or owner == value:
+        return False
+    # 'Age at entry' is not about the column 'age', nor is 'Hours lower' about 'Hours'.
+    name = table.names[owner]
+    return not names.is_covariate(name) and bool(names.subject(name) - names.subject(table.names[value]))
+
+
+def owner_by_name(table: Table, column: int, candidates: list[int]) -> int | None:
+    """The column that another is named after, as Zn is by ZnCen and Nitrate2 by remarkCode2."""
+
+    def by_words() -> dict[frozenset[str], int]:
+        return {frozenset(plain_words(table.names[i])): i for i in reversed(candidates)}
+
+    known, parts = table.remembered(("by words", tuple(candidates)), by_words), plain_words(table.names[column])
+    distinct = list(dict.fromkeys(parts))[:_LONGEST_NAME]
+    for size in range(len(distinct) - 1, 0, -1):
+        for some in map(frozenset, itertools.combinations(distinct, size)):
+            if some in known:
+                return known[some]
+    if len(parts) > 1 and parts[-1].isdecimal():
+        beside = {i: plain_words(table.names[i]) for i in (column - 1, column + 1) if i in candidates}
+        return next((i for i, other in beside.items() if len(other) > 1 and other[-1] == parts[-1]), None)
+    return None

@@ -1,0 +1,108 @@
+"""Values in more than one unit cannot be fitted together."""
+
+import re
+
+import numpy as np
+
+from burrjax.io import names, vocabulary
+from burrjax.io.advice import flag_for
+from burrjax.io.cells import CURRENCY, MISSING, kind_of
+from burrjax.io.errors import Caution, ReadError, with_fix
+from burrjax.io.numbers import rough_numbers
+from burrjax.io.table import Table
+from burrjax.io.text import folded, names_listed, plain_words, quoted
+
+_TIMES = ["s|secs?|seconds?", "mins?|minutes?", "h|hrs?|hours?", "d|days?", "wks?|weeks?", "mos?|months?"]
+_TIMES += ["y|yrs?|years?", "cycles?", "km|kilomet(?:er|re)s?", "mi|miles?"]
+_TIME = re.compile("|".join(f"({spellings})" for spellings in _TIMES))
+_SURE_UNIT = re.compile(rf"(?:{names.PER_VOLUME_OR_MASS}|pp[mbt]).*|cfs|cms|m[3³]/s|ft[3³]/s")
+_OTHER_UNIT = re.compile(
+    r"[kcmu]?m|[kmun]?g|[kmg]?pa|[pk]si|k?n|k?v|lbs?|in|ft|%|usd|eur|gbp|chf|jpy|cad|aud|[$€£]"
+)
+_BEYOND_NUMBERS = re.compile(r"[^0-9\s.,<>+e-]")
+_MOST_UNITS = 50  # a column with more texts holds labels
+
+
+def check_units(table: Table, measured: list[int], others: list[int], notes: list[str]) -> None:
+    """`measured` are the columns that gave the values and their limits, and `others` may name their units."""
+    _check_currency(table, measured)
+    by_owner: dict[int | None, dict[str, str]] = {}
+    for column in others:
+        name = table.names[column]
+        if table.whole.is_numeric(column) or not (units := _units_in(table, column, measured)):
+            continue
+        fix = "Convert them, or choose rows with --where or --by. If these are not their units, give "
+        fix += flag_for(table, "ignore", column)
+        if vocabulary.UNIT.occurs_in(name) or all(map(_SURE_UNIT.fullmatch, units)):
+            # A limit that stands in for a value must be in its unit.
+            by_owner[_owner(table.whole, column, measured)] = units
+            every = {unit: text for found in by_owner.values() for unit, text in found.items()}
+            if len(mixed := every if len(measured) > 1 else units) > 1:
+                cause = f"the values are in different units: {names_listed(list(mixed.values()))}"
+                raise ReadError(cause, column=name, fix=fix)
+        elif len(units) > 1:
+            doubt = (
+                f"Column {quoted(name)} may give the values different units: {names_listed(list(units.values()))}"
+            )
+            notes.append(Caution(with_fix(doubt, fix)))
+
+
+def _check_currency(table: Table, measured: list[int]) -> None:
+    signs: set[str] = set()
+    for column in measured:
+        if _BEYOND_NUMBERS.search(joined := "\n".join(table.column(column))):
+            signs |= set(CURRENCY.findall(joined))
+        if len(signs) > 1:
+            cause = f"the values are in different currencies: {names_listed(sorted(signs))}"
+            raise ReadError(cause, column=table.names[column], fix="Convert them to one")
+
+
+def _units_in(table: Table, column: int, measured: list[int]) -> dict[str, str]:
+    """The distinct units that a column gives to the measured ones, each with one of its spellings."""
+    name, owner = table.names[column], _owner(table.whole, column, measured)
+    if owner is not None and owner not in measured:
+        return {}
+    texts = table.distinct(column)
+    if owner is not None and len(texts) > 1:
+        texts = list(np.unique(np.array(table.column(column))[np.isfinite(rough_numbers(table, owner))]))
+    only_units = folded(name) in ("units", "uom")
+    if len(texts) > _MOST_UNITS and not only_units:
+        return {}
+    spellings = {_standard(text): str(text) for text in texts if kind_of(text) != MISSING}
+    if only_units:
+        return spellings
+    if names.may_be_time(table.names[measured[0]]):
+        known = [unit for unit in spellings if _TIME.fullmatch(folded(spellings[unit]))]
+    else:
+        known = [
+            unit
+            for unit in spellings
+            if _SURE_UNIT.fullmatch(unit) or _OTHER_UNIT.fullmatch(unit) or unit in _TIMES
+        ]
+    if vocabulary.UNIT.occurs_in(name):
+        return spellings if 2 * len(known) >= len(spellings) else {}
+    plain = len(known) == len(spellings) and all(len(text) > 1 for text in spellings.values())
+    return spellings if plain and not names.is_covariate(name) else {}
+
+
+def _standard(text: str) -> str:
+    text = folded(text).replace("μ", "u")
+    time = _TIME.fullmatch(text)
+    return _TIMES[time.lastindex - 1] if time and time.lastindex else text
+
+
+def _owner(table: Table, column: int, measured: list[int]) -> int | None:
+    """The column of numbers that shares most words with a column of units, as 'Dose' does with 'Dose unit'."""
+
+    def compute() -> int | None:
+        parts = {word for word in plain_words(table.names[column]) if word not in vocabulary.UNIT}
+        shared = {i: len(parts & set(plain_words(name))) for i, name in enumerate(table.names) if i != column}
+        rivals = [i for i, size in shared.items() if size and (table.is_numeric(i) or not table.kinds(i))]
+        rivals = [i for i in rivals if not names.is_label(table.names[i])]
+        return max(
+            rivals, key=lambda i: (shared[i], -len(plain_words(table.names[i])), i in measured), default=None
+        )
+
+    return (
+        table.remembered(("unit of", column), compute) if vocabulary.UNIT.occurs_in(table.names[column]) else None
+    )
