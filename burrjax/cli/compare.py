@@ -3,11 +3,11 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from burrjax.cli.flags import FileFlags, RunFlags, Texts, flag, items
 from burrjax.cli.lines import likelihood_fields
-from burrjax.cli.output import ANSWER, NO_ANSWER, Answer
+from burrjax.cli.output import ANSWER, NO_ANSWER, Answer, reworded
 from burrjax.cli.samples import Group, answer_each
 from burrjax.cli.schemes import SchemeFlags
 
@@ -42,6 +42,7 @@ def command(
 
 def _answer(families: "list[Family] | None", limits: bool, group: Group) -> Answer:
     from burrjax.diagnostics.comparison import compare
+    from burrjax.fitting.ties import tie_notes
 
     found = compare(group.sample, families, limits=limits)
     ranking = [
@@ -54,7 +55,11 @@ def _answer(families: "list[Family] | None", limits: bool, group: Group) -> Answ
         for fit in found.fits
     ]
     best = found.fits[0]
-    fields = {"status": best.status, "ranking": ranking, "skipped": found.skipped}
+    fields: dict[str, Any] = {"status": best.status, "ranking": ranking, "skipped": found.skipped}
     if math.isnan(best.aic):
         return Answer(f"{found!r}\nNo family has an answer. {best.message}", fields, NO_ANSWER)
-    return Answer(repr(found), fields, ANSWER)
+    law = best.limit or best
+    fields["warnings"] = ties = [
+        reworded(note) for note in tie_notes(law.family, law.params.values(), group.sample)
+    ]
+    return Answer("\n".join([repr(found), *ties]), fields, ANSWER)

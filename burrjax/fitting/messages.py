@@ -7,6 +7,7 @@ import numpy as np
 from burrjax.estimators.peaks import Climb
 from burrjax.estimators.verdict import Status, Verdict
 from burrjax.families import Family
+from burrjax.fitting.ties import tie_notes
 from burrjax.samples import Sample
 
 
@@ -17,6 +18,8 @@ def explain(family: Family, sample: Sample, verdict: Verdict, lower_peaks: Seque
     sentences = []
     if status == Status.BOUNDARY:
         sentences += _boundary(family, verdict)
+        index = verdict.estimate.limit_index
+        sentences += tie_notes(family.limits[index], verdict.limits[index].theta, sample)
     elif status == Status.UNBOUNDED:
         sentences.append(_unbounded(walled))
     elif status == Status.UNIDENTIFIED:
@@ -29,7 +32,7 @@ def explain(family: Family, sample: Sample, verdict: Verdict, lower_peaks: Seque
             "the highest local maximum; method='spacing' has no such trouble."
         )
     if status == Status.CONVERGED:
-        sentences += edge_notes(family)
+        sentences += edge_notes(family) + tie_notes(family, verdict.estimate.theta, sample)
     for peak in lower_peaks:
         where = _where(family, peak.theta)
         sentences.append(f"A local maximum at {where} reaches only {peak.loglik:.8g}; it is in fit.local_maxima.")
