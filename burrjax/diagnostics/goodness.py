@@ -18,6 +18,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.compiling import Kernel, kernel
 from burrjax.numerics.precision import in_float64, to_host
+from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Sample
 from burrjax.schemes import Inspection, Scheme
 from burrjax.tables import Printable, Table
@@ -68,9 +69,9 @@ def goodness_of_fit(fit: Fit, *, resamples: int = 999, seed: int = 0, cells: int
     True
     """
     checks.require_type("fit", fit, Fit, "bj.fit(bj.burr12, sample)")
-    resamples = checks.as_count("resamples", resamples, _FEWEST_RESAMPLES)
+    resamples = as_size("resamples", resamples, MOST_RESAMPLES, _FEWEST_RESAMPLES)
     key = jax.random.key(checks.as_count("seed", seed, 0))
-    d, grid, scheme = fit.distribution, _cells(fit, cells), scheme_like(fit.sample)
+    d, grid, scheme = fit.distribution, _cells(fit, cells), scheme_like(fit.sample, fit.distribution)
     terms = fit.sample._terms.padded()
     observed = to_host(_observed.sized(terms.rows)(fit.family, fit._estimate, terms, grid))
     values, status = to_host(

@@ -116,6 +116,9 @@ class Chart:
             params[self.odds] = jnp.exp(at[self.odds] + jnp.log(share / (1 - share)) - own)
         return params
 
+    def curve(self, z: Array) -> Curve:
+        return Curve(self.family._law, self.params(z), self.family._motion)
+
     def _first_free(self, *names: str | None) -> str | None:
         return next((name for name in names if name in self.family.names), None)
 

@@ -99,6 +99,8 @@ def mle(family: Family, sample: Sample) -> Solution:
     >>> core.status, round(core.distribution.params["k"], 6)  # 2/(log 2 + log 4)
     (<Status.CONVERGED: 0>, 0.961797)
     """
+    require_family(family)
+    family = family._pinned()
     if tracing():
         _check(family, sample)
         status, theta, *rest = _differentiable(*jax.tree.map(floats, (family, sample._terms)))

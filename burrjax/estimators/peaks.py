@@ -16,6 +16,7 @@ from burrjax.families import Family
 from burrjax.families.curve import Curve
 from burrjax.families.law import REAL
 from burrjax.likelihood.placed import Placed
+from burrjax.likelihood.soundness import is_sound
 from burrjax.likelihood.weighted import axis_loglik, exact_units, has_power_profile, power_profile
 from burrjax.numerics import lbfgs
 from burrjax.numerics.arrays import Array, floats
@@ -23,6 +24,8 @@ from burrjax.numerics.bounded import maximise_bounded
 from burrjax.numerics.linalg import factorise, restrict
 from burrjax.numerics.newton import Ascent, Objective, Outcome, first_of, maximise, select, tolerances
 from burrjax.numerics.special import unconstrain
+
+_MODERATE_STEPS = 6  # a climb that ends within so many large steps of its start has not run off
 
 
 class End(enum.IntEnum):
@@ -33,6 +36,7 @@ class End(enum.IntEnum):
     RIDGE = 2  # on a level ridge, at moderate parameters
     ADRIFT = 3  # on its way to infinity
     STUCK = 4
+    UNSOUND = 5  # where the derivatives of a user's law disagree with its values
 
 
 class Climb(NamedTuple):
@@ -125,6 +129,8 @@ def climbs(
         else:
             ascent = maximise_bounded(objective, x, closed, active=going)
         climb = _conclude(family, data, chart.profiled, ascent, closed)
+        if family._law.written:
+            climb = _doubted(climb, ascent, data, lambda x: chart.curve(origin + sizes * x))
         reached = (origin + sizes * ascent.x, sizes, climb.loglik, climb.end)
         return select(climb.loglik > highest[2], reached, highest) if fallback else highest, climb
 
@@ -199,8 +205,19 @@ def _conclude(family: Family, data: Placed, profiled: bool, ascent: Ascent, clos
     end = first_of(
         (peak & jnp.all(jnp.isfinite(theta)), End.PEAK),
         (at_edge & jnp.isfinite(value), End.WALL),
-        (flat & (jnp.max(abs(ascent.x), initial=0) < 6), End.RIDGE),
+        (flat & _is_moderate(ascent), End.RIDGE),
         (ascent.outcome == int(Outcome.STUCK), End.STUCK),
         otherwise=End.ADRIFT,
     )
     return Climb(end, theta, spread * slope[:, None] * slope[None, :], ascent.value)
+
+
+def _is_moderate(ascent: Ascent) -> Array:
+    return jnp.max(abs(ascent.x), initial=0) < _MODERATE_STEPS
+
+
+def _doubted(climb: Climb, ascent: Ascent, data: Placed, curve_at: Callable[[Array], Curve]) -> Climb:
+    """The climb, marked if its end rests on unsound derivatives. One that ran off claims nothing."""
+    claims = jnp.isfinite(climb.loglik) & (climb.end != int(End.WALL)) & (climb.found | _is_moderate(ascent))
+    unsound = claims & ~is_sound(curve_at, data, ascent.x, ascent.at_x.hessian[0])
+    return climb._replace(end=jnp.where(unsound, jnp.int32(int(End.UNSOUND)), climb.end))

@@ -3,7 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -15,6 +15,7 @@ from burrjax.families import Family
 from burrjax.families.law import POSITIVE, Params
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.snapshots import Snapshot
 
 
 @jax.tree_util.register_pytree_node_class
@@ -70,17 +71,12 @@ class ConjugatePrior:
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class WrittenPrior:
-    """A user's log-density. It is compiled again if the numbers that it closes over have changed."""
+    """A user's log-density, as it read when it was given."""
 
-    function: Callable[..., Array] = field(compare=False)
-    identity: int
-    program: tuple[Any, ...] = ()
+    function: Snapshot
 
     def _log_density(self, family: Family, params: Params) -> Array:
-        value = _caller(self.function, family)(params)
-        if jnp.shape(value) != ():
-            raise ValueError(f"prior must return one number, the log-density, not shape {jnp.shape(value)}")
-        return floats(value)
+        return self.function({name: floats(params[name]) for name in family._ranges})
 
 
 @jax.tree_util.register_dataclass
@@ -125,20 +121,24 @@ def as_prior(family: Family, prior: Any) -> Prior:
         return prior
     if not callable(prior):
         raise TypeError(f"prior must be None, a ConjugatePrior or a log-density function, not {prior!r}")
-    written = WrittenPrior(prior, id(prior))
+    call = _caller(prior, family)
+
+    def log_density(params: Params) -> Array:
+        value = call(params)
+        if jnp.shape(value) != ():
+            raise ValueError(f"prior must return one number, the log-density, not shape {jnp.shape(value)}")
+        return floats(value)
+
     try:
-        trace = jax.make_jaxpr(lambda theta: written._log_density(family, family._params(theta)))
-        program = trace(np.ones(len(family.names)))
+        example = dict.fromkeys(family._ranges, np.float64(1))
+        return WrittenPrior(Snapshot(log_density, [(example,)], "prior", getattr(prior, "__name__", "function")))
     except jax.errors.JAXTypeError:
-        call = _caller(prior, family)
         function = callback.HostFunction(
             lambda theta: call({**family.fixed, **dict(zip(family.names, theta, strict=True))}), len(family.names)
         )
         hosted = HostPrior(np.int32(function.ticket))
         vars(hosted)["owner"] = function
         return hosted
-    numbers = (np.asarray(constant).tobytes() for constant in program.consts)
-    return dataclasses.replace(written, program=(str(program), *numbers))
 
 
 def _is_shape(family: Family, name: str) -> bool:

@@ -13,8 +13,10 @@ from burrjax.estimators.peaks import parameter_step_sizes
 from burrjax.estimators.starts import starts
 from burrjax.families import Family
 from burrjax.likelihood.placed import Placed, place
+from burrjax.likelihood.soundness import density_is_sound
 from burrjax.likelihood.weighted import axis_loglik
 from burrjax.numerics import lbfgs
+from burrjax.numerics.agreement import agrees_along
 from burrjax.numerics.arrays import Array, padded_size
 from burrjax.numerics.compiling import kernel
 from burrjax.samples import Rows, Terms
@@ -78,6 +80,16 @@ def expansion(family: Family, model: Linear, x: Array, kinds: tuple[str, ...]) -
 
     hessian, (value, gradient, highest) = jax.jacfwd(slope, has_aux=True)(x)
     return Local(value, gradient, hessian, highest, constant)
+
+
+@kernel("kinds")
+def is_sound(family: Family, model: Linear, x: Array, direction: Array, kinds: tuple[str, ...]) -> Array:
+    """Whether the derivatives of a user's law can be trusted at x, along a direction one standard error long."""
+    each, _ = _row_logliks(family, model, kinds)
+    data = jax.vmap(lambda unit: place(family, unit.terms(kinds)))(model.units)
+    curves = model.columns @ (x[:, None] * model.owners)
+    dense = jax.vmap(lambda free, row: density_is_sound(family._curve(family._constrain(free)), row))(curves, data)
+    return jnp.all(dense) & agrees_along(lambda x: jnp.sum(model.weight * each(x)), x, direction)
 
 
 @kernel("kinds")

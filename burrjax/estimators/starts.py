@@ -10,7 +10,6 @@ import numpy as np
 from burrjax.estimators.chart import Chart
 from burrjax.families import Family
 from burrjax.families.axes import LINE
-from burrjax.families.curve import Curve
 from burrjax.families.law import POSITIVE, REAL
 from burrjax.numerics.arrays import Array, floats
 
@@ -18,6 +17,9 @@ from burrjax.numerics.arrays import Array, floats
 # often falls away from a wall at the data before it rises to a peak, so one gap is not enough.
 _GAPS = np.array([-4.8, -3.0, -1.5, -0.5, 0.3, 1.2, 2.5])
 _BENDS = np.array([-3.0, -2.2, -1.5, -0.5, 0.3, 1.2, 2.5])  # as many
+# Close to a limit with an edge there can be one more peak, whose bend spans the few most extreme values.
+_RATE_OF_LAST_PEAK = 40.0
+_BEND_WIDTHS = 0.0
 
 
 def needs_search(family: Family) -> bool:
@@ -57,26 +59,53 @@ def step_sizes(log_odds: Callable[[Array], Array], z: Array, real: Array) -> Arr
 
 
 def _placed(chart: Chart) -> Array:
-    """One start at the centre; and, where the power can give several peaks, one toward each limit."""
-    family, extent = chart.family, chart.extent
-    law = family._law
-    toward_edge = 1 if law.side == "cdf" else -1
-    extreme = ((extent.high if law.side == "cdf" else extent.low) - extent.center) / chart.unit
-    extreme = jnp.where(jnp.isfinite(extreme), extreme, 0)
-
-    def start(rate: float, position: Array) -> Array:
-        at = dict.fromkeys(chart.names, 0.0)
-        if chart.rate or chart.stretcher:
-            at[chart.rate or chart.stretcher or ""] = math.log(rate) * (1 if chart.rate else -1)
-        if chart.shifter and chart.shifter not in family.edge_names:
-            at[chart.shifter] = position
-        return jnp.stack([floats(value) for value in at.values()]) if at else jnp.zeros(0)
-
+    """One start at the centre; and, where the power can give several peaks, others on the way to each limit."""
+    family, law = chart.family, chart.family._law
+    toward_edge, extreme = 1 if law.side == "cdf" else -1, _extreme(chart)
     if has_one_peak(family, chart.profiled):
-        return start(1.3, extreme - 0.5 if law.one_peak else 0.0)[None]
+        return _start(chart, 1.3, extreme - 0.5 if law.one_peak else 0.0)[None]
     free_rate = bool(chart.rate or chart.stretcher)
     near_edge = toward_edge * (jnp.minimum(toward_edge * extreme, 1.3) - 0.2) if free_rate else extreme
-    return jnp.stack([start(1.8, 0.0), start(10, near_edge), start(1.2, -2.0 * toward_edge)])
+    placed = [_start(chart, 1.8, 0.0), _start(chart, 10, near_edge), _start(chart, 1.2, -2.0 * toward_edge)]
+    return jnp.stack([*placed, *near_closed_limit(chart, _RATE_OF_LAST_PEAK)])
+
+
+def near_closed_limit(chart: Chart, rate: float) -> list[Array]:
+    """If the family has a limit with an edge, a start that bends at the extreme value, `rate` times in a spread."""
+    family = chart.family
+    if (
+        not (chart.rate or chart.stretcher)
+        or family.edge_names
+        or not any(each.law.closed for each in family._limits)
+    ):
+        return []
+    toward_edge = 1 if family._law.side == "cdf" else -1
+    return [_start(chart, rate, _extreme(chart) + toward_edge * _BEND_WIDTHS / rate)]
+
+
+def near_smooth_limit(chart: Chart) -> list[Array]:
+    """If the family has a limit as its power grows, a start at which that is large, however few units failed."""
+    family = chart.family
+    if not (chart.power and chart.shifter) or family.edge_names or all(each.law.closed for each in family._limits):
+        return []
+    toward_edge = 1 if family._law.side == "cdf" else -1
+    return [_start(chart, 1.0, -toward_edge * (jnp.log1p(chart.extent.units) + 1))]
+
+
+def _extreme(chart: Chart) -> Array:
+    """The value that a limit's edge would rest on, in the shifter's coordinate."""
+    extent = chart.extent
+    extreme = ((extent.high if chart.family._law.side == "cdf" else extent.low) - extent.center) / chart.unit
+    return jnp.where(jnp.isfinite(extreme), extreme, 0)
+
+
+def _start(chart: Chart, rate: float, position: Array) -> Array:
+    at = dict.fromkeys(chart.names, 0.0)
+    if chart.rate or chart.stretcher:
+        at[chart.rate or chart.stretcher or ""] = math.log(rate) * (1 if chart.rate else -1)
+    if chart.shifter and chart.shifter not in chart.family.edge_names:
+        at[chart.shifter] = position
+    return jnp.stack([floats(value) for value in at.values()]) if at else jnp.zeros(0)
 
 
 def _searched(chart: Chart) -> Array:
@@ -141,7 +170,7 @@ def _log_odds(chart: Chart, z: Array) -> Array:
             Chart(family, extent, False),
             jnp.stack([floats(at.get(name, 0.0)) for name in family.names]),
         )
-    curve = Curve(family._law, chart.params(z), family._motion)
+    curve = chart.curve(z)
     points = jnp.stack(
         [jnp.minimum(extent.low, extent.center), extent.center, jnp.maximum(extent.high, extent.center)]
     )

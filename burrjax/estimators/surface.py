@@ -9,8 +9,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from burrjax.estimators.rowwise import Linear, Local, ascend, expansion
+from burrjax.estimators.rowwise import Linear, Local, ascend, expansion, is_sound
 from burrjax.families import Family
+from burrjax.numerics.agreement import generic_weights
 from burrjax.numerics.newton import tolerances
 from burrjax.numerics.precision import to_host
 
@@ -60,6 +61,14 @@ class Surface:
         ):
             found = Local(-np.inf, np.zeros(self.size), np.zeros((self.size,) * 2), -np.inf, found.constant)
         return Point(x, found)
+
+    def is_sound(self, point: Point) -> bool:
+        """Whether the derivatives at this point can be trusted."""
+        if not self.family._law.written:
+            return True
+        direction = inverse_root(-point.local.hessian)[0] @ generic_weights(self.size) / np.sqrt(self.size)
+        run = is_sound.sized(self._rows)
+        return bool(run(self.family, self._model, self._padded(point.x), self._padded(direction), kinds=self.kinds))
 
     def nears_an_edge(self, point: Point, log_power: float = -7.0) -> bool:
         """Whether a climb is on its way to k = 0, where the law gains an edge and the likelihood a kink."""

@@ -105,6 +105,7 @@ def _solve(family: Family, terms: Terms, fallback: bool, polish: int) -> Verdict
     status = first_of(
         (~possible, Status.FAILED),
         (uninformative | piled, Status.UNIDENTIFIED),
+        (beaten & (stray_end == int(End.UNSOUND)), Status.FAILED),
         (beaten & ~no_exact & (high <= low), Status.UNBOUNDED),
         (~no_exact & ~best.found & ((wall & beaten) | (walled & ~approached)), Status.UNBOUNDED),
         (

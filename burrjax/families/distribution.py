@@ -16,6 +16,7 @@ from burrjax.numerics.arrays import Array, is_traced, namespace, padded_size
 from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import to_host, tracing
 from burrjax.numerics.random import as_key, uniforms
+from burrjax.numerics.sizes import require_room
 
 if TYPE_CHECKING:
     from burrjax.families.family import Family
@@ -137,6 +138,7 @@ class Distribution:
         """Independent draws from a JAX key, by inversion, so they are differentiable in the parameters."""
         sizes = tuple(checks.as_count("shape", size, 0) for size in (shape if np.ndim(shape) else [shape]))  # type: ignore[union-attr]
         sizes = np.broadcast_shapes(sizes, *(np.shape(value) for value in self._values))
+        require_room("the draws", math.prod(sizes))
         if tracing():
             return self.ppf(_uniforms(as_key(key), sizes))
         with jax.enable_x64(True):
@@ -156,6 +158,10 @@ class Distribution:
     @classmethod
     def tree_unflatten(cls, family: "Family | None", leaves: Sequence[Any]) -> "Distribution":
         return cls(leaves[-1], tuple(leaves[:-1])) if family is None else cls(family, tuple(leaves))
+
+    def _pinned(self) -> "Distribution":
+        family = self.family._pinned()
+        return self if family is self.family else Distribution(family, self._values)
 
     @property
     def _theta(self) -> Array:

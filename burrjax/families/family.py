@@ -119,6 +119,10 @@ class Family:
 
     # The rest serves the kernels, which pass parameters as a vector `theta` in the order of `names`.
 
+    def _pinned(self) -> "Family":
+        law = self._law.pinned()
+        return self if law is self._law else dataclasses.replace(self, _law=law)
+
     def _at(self, theta: Array) -> Distribution:
         """The distribution, unchecked."""
         return Distribution(self, tuple(theta[i] for i in range(len(self.names))))

@@ -4,7 +4,7 @@ import abc
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import jax.numpy as jnp
 
@@ -36,6 +36,8 @@ class Limit(NamedTuple):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Law(abc.ABC):
     """Laws compare by identity. Their methods may assume that y is inside the support."""
+
+    written: ClassVar[bool] = False  # by a user, so that it may change, and its derivatives must be checked
 
     name: str
     title: str
@@ -74,6 +76,10 @@ class Law(abc.ABC):
     def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
         """log(−log tail), for the tail on the law's own side."""
         return log(-self.log_tail(self.side, y, params))
+
+    def pinned(self) -> "Law":
+        """The law as it reads now, which no later change to a user's function can reach."""
+        return self
 
     def __repr__(self) -> str:
         return f"<{self.title}>"

@@ -1,6 +1,7 @@
 """`fit`: maximum likelihood with a verdict."""
 
 import warnings
+from statistics import NormalDist
 from typing import Any
 
 import jax
@@ -11,8 +12,9 @@ from burrjax.estimators.peaks import Climb
 from burrjax.estimators.spacing import require_spacings, spacings_of
 from burrjax.estimators.verdict import Estimate, Status, Verdict, regular_cov
 from burrjax.families import Family
-from burrjax.fitting.messages import edge_notes, explain
+from burrjax.fitting.messages import alternative_note, edge_notes, explain
 from burrjax.fitting.result import Fit
+from burrjax.intervals.methods import edge_inflation
 from burrjax.likelihood.support import require_in_support
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
@@ -20,6 +22,7 @@ from burrjax.samples import Sample
 from burrjax.samples.sample import require_one_sample
 
 _SAME_PEAK = 1e-7  # in log-likelihood, relative to its size
+_NORMAL_95 = NormalDist().inv_cdf(0.975)
 
 
 class FitWarning(UserWarning):
@@ -48,6 +51,7 @@ def fit(family: Family, sample: Sample, *, method: str = "likelihood", warn: boo
 def _fit(family: Family, sample: Sample, method: str) -> Fit:
     require_family(family)
     require_one_sample(sample)
+    family = family._pinned()  # the result's later intervals must be for the law that was fitted
     if method == "spacing":
         require_in_support(family, sample)
         require_spacings(sample)
@@ -59,13 +63,30 @@ def result_of(family: Family, sample: Sample, verdict: Verdict, method: str = "l
     """The readable form of a concrete verdict."""
     estimate = verdict.estimate
     lower = _lower_peaks(verdict)
-    limit = None
+    limit = alternative = None
     if estimate.status == Status.BOUNDARY:
         law = family.limits[estimate.limit_index]
         limit = _fit_at(law, sample, verdict.limits[estimate.limit_index], method, edge_notes(law))
+        alternative = _smooth_alternative(family, sample, verdict, method)
     note = ["This is a local maximum only: the likelihood is higher elsewhere."]
     local = tuple(_fit_at(family, sample, peak, method, note) for peak in lower)
-    return Fit(family, sample, estimate, method, explain(family, sample, verdict, lower), limit, local)
+    message = explain(family, sample, verdict, lower)
+    if limit is not None and alternative is not None:
+        message += " " + alternative_note(limit.family, alternative.family, estimate.loglik - alternative.loglik)
+    return Fit(family, sample, estimate, method, message, limit, local, alternative)
+
+
+def _smooth_alternative(family: Family, sample: Sample, verdict: Verdict, method: str) -> Fit | None:
+    """At a limit with an edge, the best limit without one, if the default 95% interval would not exclude it."""
+    reached = family.limits[verdict.estimate.limit_index]
+    pairs = zip(family.limits, verdict.limits, strict=True)
+    smooth = [(law, peak) for law, peak in pairs if peak.found and not law._law.closed]
+    if not (reached._law.closed and smooth):
+        return None
+    law, peak = max(smooth, key=lambda pair: pair[1].loglik)
+    critical = _NORMAL_95 * (1 + edge_inflation(reached))
+    rejected = 2 * (verdict.estimate.loglik - peak.loglik) > critical**2
+    return None if rejected else _fit_at(law, sample, peak, method, edge_notes(law))
 
 
 def _fit_at(family: Family, sample: Sample, peak: Climb, method: str, notes: list[str]) -> Fit:

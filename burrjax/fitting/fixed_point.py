@@ -20,6 +20,7 @@ from burrjax.numerics.arrays import Array
 from burrjax.numerics.compiling import kernel
 from burrjax.numerics.derivatives import expand
 from burrjax.numerics.precision import in_float64, to_host
+from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Sample, Terms
 from burrjax.samples.sample import require_one_sample
 from burrjax.tables import Printable, Table
@@ -93,7 +94,7 @@ def _fixed_point(family: Family, sample: Sample, start: float, tolerance: float,
     require_one_sample(sample)
     start = checks.as_number("start", start, lambda c: (c > 0) & (c < np.inf), "positive and finite")
     tolerance = checks.as_number("tolerance", tolerance, lambda t: (t > 0) & (t < 0.1), "between 0 and 0.1")
-    max_steps = checks.as_count("max_steps", max_steps)
+    max_steps = as_size("max_steps", max_steps, MOST_RESAMPLES)
     law = family._law
     if family.names != ("c", law.power) or family._ranges["c"] != POSITIVE or family.edge_names:
         raise ValueError(f"family must have just c and the power k free, as burr3 and burr5 do, not {family!r}")

@@ -11,6 +11,7 @@ import numpy as np
 
 from burrjax.estimators.spacing import spacings_of
 from burrjax.estimators.verdict import Status
+from burrjax.fitting.extrapolation import extrapolation_note
 from burrjax.fitting.interval import Interval, refit_counts, refit_note, require_resamples
 from burrjax.intervals import bias, methods, resampling
 from burrjax.intervals.canonical import AtValues, censors_at_values
@@ -21,6 +22,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.compiling import Kernel
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Sample
+from burrjax.schemes import Scheme
 from burrjax.tables import Printable, Table
 from burrjax.targets import Target, as_target
 
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 _FINE_NODES = 1024  # one sample can afford a grid that resolves k however it is tied to c
 _ROOTS = ("auto", "profile", "rstar")
+_LOCATIONS = ("ppf", "isf", "mean")  # targets that are values of x; the others take one as their argument
 _AT_BOUNDARY = ("auto", "profile")
 _FOR_SPACING = ("auto", "wald", "log-wald", "profile")
 
@@ -108,10 +111,11 @@ def interval(
         counts = refit_counts(refits.status)
         notes += [resampling.describe(problem.sample.scheme), refit_note(refits)]  # type: ignore[arg-type]
     if np.isnan(ends).any():
-        value = estimate(fit, target)
-        at_an_end = value in target.range or math.isinf(value)
+        # The profile methods give such a target a half-open interval.
+        at_an_end = name not in _ROOTS and (value := estimate(fit, target)) in (*target.range, math.inf)
         why = f"its estimate is {value:g}, the end of its range" if at_an_end else "it could not be computed"
         raise ValueError(f"there is no {name} interval for {target.name}: {why}. {' '.join(notes)}".strip())
+    notes += filter(None, [extrapolation(fit, target), _alternative_answer(fit, target)])
     if name != "wald" and (ends[0] <= target.range[0] or ends[1] >= target.range[1]):
         notes.append("An end at the edge of the range means that the data set no limit on that side.")
     return Interval(ends, _reported(fit, target, name), level, " ".join(notes), counts)
@@ -148,6 +152,21 @@ def band(fit: "Fit", times: Any, level: Any, method: str) -> Band:
 def estimate(fit: "Fit", target: Any) -> float:
     target = as_target(fit.family, target)
     return to_host(_point_estimate.sized(1)(fit.family, fit._estimate, target, boundaries=fit.limit is not None))
+
+
+@in_float64
+def extrapolation(fit: "Fit", target: Any) -> str:
+    """A caution if the target lies far beyond the data; else empty."""
+    target = as_target(fit.family, target)
+    place = estimate(fit, target) if target.kind in _LOCATIONS else target.argument
+    return "" if place is None else extrapolation_note(fit.sample, place)
+
+
+def _alternative_answer(fit: "Fit", target: Target) -> str:
+    if fit.alternative is None or target.reads_parameters:
+        return ""
+    title, value = fit.alternative.family.title, estimate(fit.alternative, target)
+    return f"The {title} law, which the data do not reject, gives {value:.6g}."
 
 
 @in_float64
@@ -208,7 +227,9 @@ def _problem(fit: "Fit", resample: bool = False) -> Problem:
     """The kernels see padded terms, and a scheme only to resample: its sizes would force a compilation."""
     sample = spacings_of(fit.sample) if fit.method == "spacing" else fit.sample
     terms = sample._terms.padded()
-    scheme = resampling.scheme_like(sample) if resample else AtValues() if censors_at_values(sample) else None
+    scheme: Scheme | None = AtValues() if censors_at_values(sample) else None
+    if resample:
+        scheme = resampling.scheme_like(sample, fit.distribution)
     rows = None if terms.entry is None or sample._rows is None else sample._rows.padded()
     return Problem(fit.family, Sample(terms, rows, scheme), fit._estimate)
 

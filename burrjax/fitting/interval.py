@@ -7,7 +7,7 @@ import numpy as np
 
 from burrjax.estimators.verdict import Status
 from burrjax.intervals.bootstrap import Refits
-from burrjax.numerics import checks
+from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 
 
 class Interval(tuple[float, float]):
@@ -44,7 +44,7 @@ class Interval(tuple[float, float]):
 
 def require_resamples(resamples: Any, level: float) -> int:
     """Enough resamples to hold one in each tail."""
-    return checks.as_count("resamples", resamples, math.ceil(2 / (1 - level) - 1e-6) - 1)
+    return as_size("resamples", resamples, MOST_RESAMPLES, math.ceil(2 / (1 - level) - 1e-6) - 1)
 
 
 def refit_counts(status: np.ndarray) -> dict[str, int]:

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from burrjax.estimators.peaks import Climb
+from burrjax.estimators.peaks import Climb, End
 from burrjax.estimators.verdict import Status, Verdict
 from burrjax.families import Family
 from burrjax.fitting.ties import tie_notes
+from burrjax.likelihood.soundness import unsound_message
 from burrjax.samples import Sample
 
 
@@ -47,6 +48,14 @@ def edge_notes(family: Family) -> list[str]:
     ]
 
 
+def alternative_note(limit: Family, smooth: Family, loss: float) -> str:
+    return (
+        f"The {limit.title} law rests its edge on one value, and can be absurd away from the data. The "
+        f"{smooth.title} law, which has no such edge, is not rejected: its log-likelihood is lower by only "
+        f"{loss:.3g}. Compare its answers, in fit.alternative."
+    )
+
+
 def _boundary(family: Family, verdict: Verdict) -> list[str]:
     index = verdict.estimate.limit_index
     limit, path = family.limits[index], family._limits[index].path
@@ -80,7 +89,11 @@ def _where(family: Family, theta: np.ndarray) -> str:
 
 def _failed(family: Family, sample: Sample, verdict: Verdict) -> str:
     heights = np.where(verdict.climbs.found | ~np.isfinite(verdict.climbs.loglik), -np.inf, verdict.climbs.loglik)
-    last = f" The search stopped at {_where(family, verdict.climbs.theta[np.argmax(heights)])}."
+    highest = np.argmax(heights)
+    where = _where(family, verdict.climbs.theta[highest])
+    if verdict.climbs.end[highest] == End.UNSOUND:
+        return f"There is no estimate: {unsound_message(family, 'at ' + where)}."
+    last = f" The search stopped at {where}."
     late = " With late entry, the law can put ever more of its mass before the first entry."
     return (
         "No maximum was found: the likelihood keeps rising toward parameter values that match no known limiting "

@@ -20,6 +20,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import in_float64, to_host
+from burrjax.numerics.sizes import MOST_RESAMPLES, as_size, require_room
 from burrjax.samples import Sample
 from burrjax.samples.sample import require_one_sample
 from burrjax.schemes.drawing import countdown, order_statistics
@@ -97,7 +98,7 @@ def mmle(x: Any, k: float, method: str = "tangent", *, replicates: int = 20_000,
     """
     checks.require_one_of("method", method, modified.METHODS)
     k = checks.as_number("k", k, lambda k: (k > 0) & (k < np.inf), "positive and finite")
-    replicates, seed = checks.as_count("replicates", replicates, 2), checks.as_count("seed", seed, 0)
+    replicates, seed = as_size("replicates", replicates, MOST_RESAMPLES, 2), checks.as_count("seed", seed, 0)
     if isinstance(x, Sample):
         sample, (x, missing) = x, _values_and_missing(x)
         if missing:
@@ -167,6 +168,7 @@ def _complete(family: Family, sample: Sample, tolerance: float | None) -> Comple
     x, missing = _values_and_missing(sample)
     if not missing:
         raise ValueError(f"sample must lack its largest values, as under bj.RightTypeII, but is {sample!r}")
+    require_room("the completed sample", len(x) + missing)
     if tolerance is not None:
         tolerance = checks.as_number("tolerance", tolerance, lambda t: t > 0, "positive")
     require_in_support(family, sample)

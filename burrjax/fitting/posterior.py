@@ -49,7 +49,7 @@ def posterior(family: Family, sample: Sample, prior: Any = None) -> "Posterior":
             f"{len(family.names)}. Fix some, or give bj.loglik to a sampler such as BlackJAX."
         )
     require_in_support(family, sample)
-    return Posterior(family, sample, prior)
+    return Posterior(family._pinned(), sample, prior)
 
 
 class Posterior(Printable):

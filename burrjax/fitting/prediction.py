@@ -12,6 +12,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Sample
 from burrjax.schemes import BinomialProgressive, Complete, LeftTypeII, Progressive, Records, RightTypeII, Scheme
+from burrjax.schemes.stand_ins import stand_in
 
 if TYPE_CHECKING:
     from burrjax.fitting.result import Fit
@@ -34,7 +35,7 @@ def predict(fit: "Fit", rank: Any, level: Any, stage: Any, resamples: int, seed:
     refits = depths(
         fit.family,
         fitted,
-        scheme,
+        stand_in(scheme, key, fitted),
         stage - 1,
         rank,
         group,

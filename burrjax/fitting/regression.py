@@ -15,6 +15,7 @@ from burrjax.fitting.regression_design import aligned_rows, as_frame, design_for
 from burrjax.fitting.regression_problem import RegressionProblem
 from burrjax.fitting.regression_result import Regression
 from burrjax.fitting.regression_verdict import fault_at_end, fault_in_data, highest_peak
+from burrjax.likelihood.soundness import unsound_message
 from burrjax.likelihood.support import require_in_support
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
@@ -48,6 +49,7 @@ def _regress(
     family: Family, sample: Sample, data: Any, formulas: Mapping[str, str], limits: bool = True
 ) -> Regression:
     _require_model(family, formulas)
+    family = family._pinned()
     require_one_sample(sample)
     require_in_support(family, sample)
     frame = as_frame(data)
@@ -57,6 +59,9 @@ def _regress(
 
     ends = problem.surface.search(problem.starts)
     peak, best = highest_peak(problem, ends), ends[0]
+    if peak is not None and not problem.surface.is_sound(peak):
+        message = f"There is no estimate: {unsound_message(family, 'where the search ended')}."
+        return Regression(family, sample, "failed", math.nan, problem, None, message)
     if peak is not None:
         loglik = peak.value + peak.local.constant
         return Regression(family, sample, "converged", loglik, problem, peak, " ".join(edge_notes(family)))

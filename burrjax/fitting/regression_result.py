@@ -128,7 +128,7 @@ class Regression(Printable):
         pairs: Any = zip(self._problem.rows, smaller._problem.rows, strict=True)
         if not all(np.array_equal(*pair) for pair in pairs):
             raise ValueError("smaller was fitted to another sample, so the likelihoods cannot be compared")
-        if smaller.family._law is not self.family._law:
+        if smaller.family._law != self.family._law:
             raise ValueError(f"smaller is not nested: it is {smaller.family.title}, not {self.family.title}")
         for name in {**self.family._ranges, **smaller.family._ranges}:
             if not _within(smaller._span(name), self._span(name)):

@@ -19,7 +19,8 @@ class Fit(Printable):
     """Estimates with a verdict. Parameters and standard errors are NaN unless `status` is "converged".
 
     `message` says in words what there is to know. At a boundary, `limit` is the limiting law's own
-    fit. `local_maxima` holds a fit for each lower local maximum that was met.
+    fit. If that law has an edge, `alternative` is the fit of a smooth limit that the data do not reject, if any.
+    `local_maxima` holds a fit for each lower local maximum that was met.
     """
 
     family: Family
@@ -29,6 +30,7 @@ class Fit(Printable):
     message: str = ""
     limit: "Fit | None" = None
     local_maxima: tuple["Fit", ...] = ()
+    alternative: "Fit | None" = None
 
     @property
     def status(self) -> str:
@@ -158,6 +160,8 @@ class Fit(Printable):
         title = f"{self.family.title}{fixed}, by maximum {self.method}: {self.status}"
         rows = [(name, shown.params[name], shown.se[name]) for name in shown.family.names]
         header = (f"{shown.family.title} limit" if self.limit else "parameter", "estimate", "std. error")
+        if (other := self.alternative) is not None:
+            rows += [(f"or {other.family.title} {name}", x, other.se[name]) for name, x in other.params.items()]
         notes = [f"Sample: {self.sample._summary()}."]
         if math.isfinite(self.loglik):
             what = "Log-likelihood" if self.method == "likelihood" else "Log product of spacings"

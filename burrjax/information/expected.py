@@ -12,8 +12,10 @@ from burrjax.information.matrix import Information
 from burrjax.information.quadrature import NoInformation, exposed_information
 from burrjax.information.scores import grouped_information
 from burrjax.information.simulated import simulated_information
+from burrjax.likelihood.soundness import unsound_message
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
+from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.schemes import Scheme
 
 _SHORT = reprlib.Repr()
@@ -38,11 +40,15 @@ def expected_information(
     """
     checks.require_type("d", d, Distribution, "bj.burr12(c=2, k=3)")
     checks.require_type("scheme", scheme, Scheme, "bj.RightTypeII(30, 20)")
-    replicates, seed = checks.as_count("replicates", replicates, 2), checks.as_count("seed", seed, 0)
+    replicates, seed = as_size("replicates", replicates, MOST_RESAMPLES, 2), checks.as_count("seed", seed, 0)
+    d = d._pinned()
     family, theta = d.family, d._theta
     subject = f"the expected information of {d!r} under {label(scheme)}"
     if type(scheme) is schemes.Inspection:
-        return Information(scheme.n * grouped_information.sized(0)(family, theta, scheme.times), family.names)
+        per_unit = np.asarray(grouped_information.sized(0)(family, theta, scheme.times))
+        if family._law.written and np.isnan(per_unit).any():
+            raise ValueError(unsound_message(family, f"for {d!r} at the inspection times"))
+        return Information(scheme.n * per_unit, family.names)
     exposure = exposure_of(scheme, family._law.side)
     if exposure is not None:
         return Information(exposed_information(d, exposure, subject), family.names)
@@ -64,7 +70,9 @@ def limiting_information(d: Distribution, left: float = 0.0, right: float = 0.0)
     """
     checks.require_type("d", d, Distribution, "bj.burr12(c=2, k=3)")
     exposure = limiting_exposure(left, right, d.family._law.side)
-    return Information(exposed_information(d, exposure, f"the limiting information of {d!r}"), d.family.names)
+    return Information(
+        exposed_information(d._pinned(), exposure, f"the limiting information of {d!r}"), d.family.names
+    )
 
 
 def label(scheme: Scheme) -> str:

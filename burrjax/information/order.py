@@ -33,7 +33,7 @@ def order_expectation(d: Distribution, function: Callable[[Any], Any], i: int, n
     if i > n:
         raise ValueError(f"i must be at most n, but i is {i} and n is {n}")
     d._theta  # noqa: B018  (refuses a batch)
-    density = rank_density(n, i)
+    d, density = d._pinned(), rank_density(n, i)
     # Any fault at so ordinary a value is the function's own, and is left to surface.
     middle = float(d.ppf(i / (n + 1)))
     if np.size(typical := function(np.float64(middle))) != 1 or not np.isfinite(typical):

@@ -114,6 +114,7 @@ def best_removals(d: Distribution, n: int, observed: int, target: Any) -> BestRe
     (0, 0, 6, 0)
     """
     slope, name = _slope_of(d, target)
+    d = d._pinned()
     type_ii = RightTypeII(checks.as_count("n", n), observed)
     if movers := " and ".join(d.family.edge_names):
         raise ValueError(

@@ -13,6 +13,7 @@ from burrjax.families.law import Side
 from burrjax.families.placement import off_axis
 from burrjax.families.tail_law import TailLaw
 from burrjax.likelihood.placed import place
+from burrjax.likelihood.soundness import CAUSE, scores_are_sound
 from burrjax.likelihood.weighted import log_probabilities
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import BRIEF_ROWS, kernel
@@ -20,6 +21,7 @@ from burrjax.samples import Spans, Terms
 
 _RUNGS = np.exp(np.concatenate([np.linspace(-290, -41, 84), np.arange(-40, -4, 0.25), np.linspace(-4, 9, 280)]))
 _STRIDE = 3
+_NEGLIGIBLE_LOG_TAIL = -20.0  # an inspection so far out adds less than the quadrature's own error
 
 
 class Scores(NamedTuple):
@@ -57,6 +59,8 @@ def scores_at(family: Family, theta: Array, t: Array, side: Side) -> Scores:
         law, params = family._law, family._params(theta)
         reached = jnp.log(-law.log_tail(side, law.quantile(side, -t, params), params))
         sound &= abs(reached - log_t) * jnp.maximum(t, 1) < 1e-7
+    if family._law.written:
+        sound &= scores_are_sound(family, theta, y)
     return Scores(off_axis(family, y), depth + change, depth, sound)
 
 
@@ -80,7 +84,9 @@ def score_functions(d: Distribution, side: Side) -> list[Callable[[Array], Score
     runs = np.cumsum(~sound)
     usable = _RUNGS[sound & (runs == np.bincount(runs, weights=sound * np.minimum(_RUNGS, 1)).argmax())]
     if len(usable) < 6 * _STRIDE:
-        raise ValueError(f"the function that defines {d!r} cannot be inverted in float64, so it has no scores")
+        raise ValueError(
+            f"the function that defines {d!r} cannot be inverted and differentiated in float64. {CAUSE}"
+        )
 
     def continued(t: Array, margin: int) -> Scores:
         low, inner_low, inner_high, high = anchors = usable[[margin, margin + _STRIDE, ~margin - _STRIDE, ~margin]]
@@ -113,4 +119,9 @@ def grouped_information(family: Family, theta: Array, times: Array) -> Array:
     slopes, logs = jax.jacfwd(log_chances, has_aux=True)(floats(theta))
     # An interval wholly beyond an end of the axis has two open ends, and so a slope of zero.
     rooted = jnp.where((logs > -700)[:, None], slopes * jnp.exp(logs / 2)[:, None], 0)
+    if family._law.written:
+        cuts = spans.ends[1, :-1]
+        tails = (family._curve(theta).log_tail(side, cuts) for side in ("cdf", "sf"))
+        matters = ~spans.open[1, :-1] & (jnp.minimum(*tails) > _NEGLIGIBLE_LOG_TAIL)
+        rooted *= jnp.where(jnp.all(scores_are_sound(family, floats(theta), cuts) | ~matters), 1, jnp.nan)
     return rooted.T @ rooted

@@ -4,11 +4,12 @@ import jax
 import numpy as np
 
 from burrjax.families import Distribution, Family
-from burrjax.likelihood.fronts import loglik_function
+from burrjax.likelihood.fronts import checked_expansion
+from burrjax.likelihood.soundness import CAUSE
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.compiling import kernel
-from burrjax.numerics.derivatives import expand
 from burrjax.schemes import Scheme
+from burrjax.schemes.stand_ins import stand_in
 
 _BLOCK = 250
 
@@ -17,7 +18,7 @@ _BLOCK = 250
 def _observed(family: Family, theta: Array, scheme: Scheme, key: Array, block: Array) -> Array:
     def one(key: Array) -> Array:
         sample = scheme.simulate(key, family._at(theta))
-        return -expand(loglik_function(family, sample._terms), theta).hessian
+        return -checked_expansion(family, theta, sample._terms).hessian
 
     return jax.lax.map(one, jax.random.split(jax.random.fold_in(key, block), _BLOCK))
 
@@ -25,11 +26,12 @@ def _observed(family: Family, theta: Array, scheme: Scheme, key: Array, block: A
 def simulated_information(d: Distribution, scheme: Scheme, replicates: int, seed: int) -> tuple[Array, Array]:
     """The mean observed information, and its standard error."""
     key, theta = jax.random.key(seed), d._theta
-    blocks = [_observed(d.family, theta, scheme, key, block) for block in range(-(-replicates // _BLOCK))]
+    drawn = stand_in(scheme, key, d)
+    blocks = [_observed(d.family, theta, drawn, key, block) for block in range(-(-replicates // _BLOCK))]
     observed = np.concatenate(blocks)[:replicates]
     if bad := np.count_nonzero(~np.isfinite(observed).all(axis=(1, 2))):
         raise ValueError(
             f"the observed information of {d!r} under {scheme!r} is not finite in {bad:,} of {replicates:,} "
-            "simulated samples, so it has no simulated mean"
+            "simulated samples, so it has no simulated mean" + f". {CAUSE}" * d.family._law.written
         )
     return observed.mean(axis=0), observed.std(axis=0, ddof=1) / np.sqrt(replicates)

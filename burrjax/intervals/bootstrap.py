@@ -6,7 +6,6 @@ import jax.numpy as jnp
 
 from burrjax.estimators.verdict import Status, solve
 from burrjax.intervals.path import Path
-from burrjax.intervals.probability import by_quantile, needs_quantiles
 from burrjax.intervals.problem import Problem
 from burrjax.intervals.profile import statistic_at
 from burrjax.intervals.resampling import map_resamples
@@ -40,17 +39,11 @@ def refits(problem: Problem, target: Target, key: Array, resamples: int, roots: 
 
     def refit(sample: Sample, _: Array) -> Refits:
         estimate = solve(family, sample._terms, polish=0).estimate
-
-        def path_of(target: Target) -> Path:
-            return Path(Problem(family, sample, estimate), target, boundaries=True).prepared()
-
-        if not roots:
-            summit = path_of(target).summit
-            value = jnp.where(summit.runs == 0, summit.point.value, summit.runs * jnp.inf)
-        elif needs_quantiles(family, target, boundaries=True):
-            value = by_quantile(target, truth, lambda each, x: statistic_at(path_of(each), each.freed(x)))
-        else:
-            value = statistic_at(path_of(target), truth)
+        path = Path(Problem(family, sample, estimate), target, boundaries=True).prepared()
+        runs = path.summit.runs
+        value = (
+            statistic_at(path, truth) if roots else jnp.where(runs == 0, path.summit.point.value, runs * jnp.inf)
+        )
         answered = problem.converged & (estimate.status <= int(Status.BOUNDARY))
         return Refits(jnp.where(answered, value, jnp.nan), estimate.status)
 

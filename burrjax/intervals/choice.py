@@ -21,6 +21,12 @@ class Choice(NamedTuple):
     def free_at(self, family: Family, theta: Array) -> Array:
         return self._apply(lambda target: target.free_at(family, theta))
 
+    def residual(self, family: Family, theta: Array, free: Array) -> Array:
+        return self._apply(lambda target: target.residual(family, theta, free))
+
+    def horizon(self, outward: Array) -> Array:
+        return self._apply(lambda target: target.horizon(outward))
+
     def freed(self, value: Array) -> Array:
         return self._apply(lambda target: target.freed(value))
 

@@ -1,18 +1,16 @@
 """The interval methods by name, as kernels that serve one fit and a batch of replicates alike."""
 
-import functools
 from dataclasses import dataclass
 
 import jax.numpy as jnp
-from jax import lax
 
 from burrjax.families import Family
 from burrjax.intervals import bootstrap, conditional, profile, rstar
 from burrjax.intervals.canonical import censors_at_values
 from burrjax.intervals.choice import Choice, holds
+from burrjax.intervals.ends import invert
 from burrjax.intervals.path import Path, Point
-from burrjax.intervals.probability import by_quantile, falling_root, needs_quantiles
-from burrjax.intervals.problem import Problem, point_estimate
+from burrjax.intervals.problem import Problem
 from burrjax.intervals.wald import critical_value, wald_ends
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
@@ -106,20 +104,9 @@ def ends_and_refits(
 
 def root_ends(method: Method, problem: Problem, target: Target | Choice, accepted: Array) -> Array:
     """The values of the target at which the method's signed root lies in the range `accepted`."""
-    if isinstance(target, Target) and needs_quantiles(problem.family, target, _at_limits(method)):
-        estimate = point_estimate(problem.family, problem.estimate, target, _at_limits(method))
-        start = target.freed(jnp.clip(estimate, 0.02, 0.98))
-
-        def end(critical: Array) -> Array:
-            def excess(logit: Array) -> Array:
-                return free_statistics(method, problem, target, logit)[1] - critical
-
-            return falling_root(excess, start, profile.tolerance())
-
-        return target.bounded(lax.map(end, accepted[::-1]))
     path = path_for(method, problem, target)
     adjust = adjustment_for(resolved(method.name, problem.family, target), path)
-    return profile.invert(path, accepted[::-1], adjust)
+    return invert(path, accepted[::-1] * _inflation(method, path), adjust)
 
 
 def _accepted(level: Array, refits: bootstrap.Refits | None) -> Array:
@@ -153,16 +140,10 @@ def statistic(method: Method, problem: Problem, target: Target | Choice, value: 
 
 def statistics(method: Method, problem: Problem, target: Target | Choice, value: Array) -> Array:
     """The plain signed root, and `statistic`."""
-    return free_statistics(method, problem, target, target.freed(floats(value)))
-
-
-def free_statistics(method: Method, problem: Problem, target: Target | Choice, free: Array) -> Array:
-    """`statistics`, for a value on the target's free scale."""
-    if isinstance(target, Target) and needs_quantiles(problem.family, target, _at_limits(method)):
-        return by_quantile(target, free, functools.partial(statistics, method, problem))
     path = path_for(method, problem, target)
     adjust = adjustment_for(resolved(method.name, problem.family, target), path)
-    return profile.statistics_at(path, free, adjust)
+    r, adjusted = profile.statistics_at(path, target.freed(floats(value)), adjust)
+    return jnp.stack([r, adjusted / _inflation(method, path)])
 
 
 def side_of(ends: Array, value: Array) -> Array:
@@ -179,32 +160,38 @@ def _at_limits(method: Method) -> bool:
 
 
 def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:
-    """r* − r. Where it cannot be computed, as on the way to a limit, it is taken as zero.
-
-    At a limit with an edge, r is divided by a factor instead, in the manner of Bartlett's correction.
-    """
+    """r* − r. Where it cannot be computed, as on the way to a limit, it is taken as zero."""
     if name not in ("rstar", "auto"):
         return None
-    adjust, inflation = rstar.adjustment(path), _inflation(path)
+    adjust = rstar.adjustment(path)
     exact = name == "rstar" or (path.one_peak and censors_at_values(path.problem.sample))
 
     def guarded(point: Point, r: Array) -> Array:
         shift = adjust(point, r)
         shift = jnp.where(point.regular & jnp.isfinite(shift), shift, 0)
-        shift = shift if exact else jnp.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
-        wanted = path.target.adjusted if isinstance(path.target, Choice) else True
-        return jnp.where(wanted, shift - r * inflation / (1 + inflation), 0)
+        if not exact:
+            # As a parameter runs off, q vanishes and the shift reaches its bound; rounding would then undo that.
+            bound = -jnp.clip(r, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+            forced = path.problem.converged & path.is_forced_to_limit(point)
+            shift = jnp.where(forced, bound, jnp.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+        return jnp.where(_is_adjusted(path), shift, 0)
 
     return guarded
 
 
-def _inflation(path: Path) -> Array:
+def _is_adjusted(path: Path) -> Array:
+    return path.target.adjusted if isinstance(path.target, Choice) else True
+
+
+def _inflation(method: Method, path: Path) -> Array:
+    """What "auto" divides r by at a limit with an edge, in the manner of Bartlett's correction."""
     shares = [edge_inflation(limit) for limit in path.family.limits]
-    if not (any(shares) and path.boundaries):
-        return floats(0.0)
+    if not (any(shares) and path.boundaries and resolved(method.name, path.family, path.target) == "auto"):
+        return floats(1.0)
     share = floats([*shares, 0.0])[path.problem.estimate.limit_index]
     fading = jnp.minimum(jnp.sqrt(_FEW_UNITS / path.located_units), 1)
-    return share * jnp.where(holds(path.target, lambda target: target.parameter is not None), 1, fading)
+    share *= jnp.where(holds(path.target, lambda target: target.parameter is not None), 1, fading)
+    return 1 + jnp.where(_is_adjusted(path), share, 0)
 
 
 def edge_inflation(limit: Family) -> float:

@@ -1,12 +1,11 @@
 """The profile path: the best parameters for each value of a target.
 
-A parameter is simply held fixed, where that leaves one peak. Any other target g is steered by a
-penalty: whatever maximises l − ρ(g − τ)²/2 also maximises l among the points with its own g, so τ
-runs along the path without a constraint ever being solved.
+Each point is the highest of several climbs along the surface on which the target has that value. A parameter of a
+likelihood with one peak is simply held fixed.
 """
 
 import dataclasses
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -19,23 +18,28 @@ from jax import lax
 from burrjax.estimators.chart import Chart
 from burrjax.estimators.extent import extent_of
 from burrjax.estimators.peaks import climb_from
-from burrjax.estimators.starts import has_one_peak, starts
+from burrjax.estimators.starts import has_one_peak, near_closed_limit, near_smooth_limit, starts
 from burrjax.families import Family
-from burrjax.families.curve import Curve
 from burrjax.families.law import REAL
 from burrjax.intervals.choice import Choice, holds
-from burrjax.intervals.problem import Problem, point_estimate
+from burrjax.intervals.problem import Problem
 from burrjax.likelihood.placed import Placed, place
+from burrjax.likelihood.soundness import density_is_sound
 from burrjax.likelihood.weighted import axis_loglik, has_power_profile
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.bounded import maximise_bounded
-from burrjax.numerics.linalg import factorise
-from burrjax.numerics.newton import Outcome, maximise, select
+from burrjax.numerics.constraints import Constraint
+from burrjax.numerics.newton import Ascent, Outcome, maximise, select
 from burrjax.targets import Target
 
-_STIFFNESS = 25.0  # ρ, over the profile's curvature at its peak
-_SPENT = 1e-5  # at a limit, the other parameters are climbed until less than this is left to gain
-_LOG_POWER_RANGE = (-12.0, 16.0)  # beyond this a family is its limiting law, to the accuracy needed
+_SPENT = 1e-6  # at a limit, the other parameters are climbed until less than this is left to gain
+_LIMIT_LOG_POWERS = (-12.0, 16.0)  # beyond these a family is its limiting law, to the accuracy needed
+_NEAR_LOG_POWERS = (-8.0, 8.0)  # and beyond these, to three digits
+_RATE_AT_LIMIT = 300.0  # a limit with an edge is a peak of its own, which only a start this close to it finds
+_ABOVE_SUPREMUM = 1e-3  # a climb that gets higher can only be on its way to where the likelihood is infinite
+_TOUCHING = 1e-3  # a gap to a closed edge, in spreads, that a search for an end cannot tell from none
+_STOPPED = 2e-2  # of a target's steepest slope; at a smooth extreme, a search ends at about a fifth of this
+_GAPS = (0.0, 0.5, 2.0, 8.0)  # between the data and a closed edge, in spreads, at which a finite target is sought
 
 
 class Point(NamedTuple):
@@ -43,19 +47,18 @@ class Point(NamedTuple):
     value: Array  # of the target, on its free scale
     loglik: Array  # on the working axis; NaN if no point was found
     regular: Array  # whether it is a peak, and not on the way to a limit
-    tau: Array
-    follows: Array  # d value/dτ
-    slope: Array  # d loglik/d value, where the penalty gives it
-    z: Array  # in the chart
+    z: Array  # in the chart; NaN if unknown
 
 
 class Summit(NamedTuple):
-    """Where the path starts: the estimate, or at a boundary a point close to the limit."""
+    """Where the path starts."""
 
-    point: Point
+    point: Point  # the estimate, or at a boundary a point close to the limit; its value may be infinite
     error: Array  # the target's standard error on its free scale, or a stand-in
     scale: Array  # a safe step along the path
     runs: Array  # ±1 if the target runs off that way toward the limit, else 0
+    ordinary_value: Array  # a finite one, to set out from if the estimate is not
+    peaks: Point  # where the climb from each start ends, stacked
 
 
 @dataclass(frozen=True)
@@ -93,9 +96,9 @@ class Path:
         return regular and has_one_peak(self.family, has_power_profile(self.family, self.data))
 
     @cached_property
-    def exact(self) -> bool:
-        """Whether `at(tau)` lands on tau itself."""
-        if self._parameter is None or self.family.edge_names:
+    def by_holding(self) -> bool:
+        """Whether the target is a parameter that can simply be held fixed, leaving one peak."""
+        if self._parameter is None or not self.one_peak:
             return False
         held = self._holding(1.0)
         same_axis = held._axis is self.family._axis
@@ -105,74 +108,23 @@ class Path:
     def summit(self) -> Summit:
         family, (_, theta, cov, *_) = self.family, self.problem.estimate
         value, gradient = self._free(theta), jax.jacfwd(self._free)(theta)
-        error = jnp.sqrt(
-            jnp.sum(jnp.where(jnp.outer(gradient, gradient) == 0, 0, jnp.outer(gradient, gradient) * cov))
-        )
-        zero, unknown = floats(0.0), jnp.full(len(family.names), jnp.nan, float)
-        point = Point(theta, value, self.top, jnp.asarray(True), value, zero + 1, zero, unknown)
+        products = jnp.outer(gradient, gradient)
+        error = jnp.sqrt(jnp.sum(jnp.where(products == 0, 0, products * cov)))
+        point = peaks = Point(theta, value, self.top, jnp.asarray(True), jnp.full_like(theta, jnp.nan))
+        runs = floats(0.0)
+        if not self.one_peak or (self.boundaries and family.limits):
+            at_boundary = self.problem.at_boundary
+            peaks = self._climbs(None, None, at_boundary | (self.problem.converged & (not self.one_peak)))
+            peaks = peaks._replace(value=jax.vmap(self._free)(peaks.theta))
+            best = _highest(peaks)
+            slope = jax.jacfwd(lambda z: self._free(self._theta(z)))(best.z)
+            error = jnp.where(jnp.isnan(error), jnp.linalg.norm(slope) / jnp.sqrt(self.located_units), error)
+            runs = jnp.where(at_boundary, self._runs(best.z, slope), 0)
+            best = best._replace(value=jnp.where(jnp.isnan(best.loglik), jnp.nan, best.value))
+            point = select(at_boundary, best, point._replace(z=best.z))
+        error = jnp.where(jnp.isfinite(error) & (error > 0), error, 1)
         scale = jnp.where(self.has_units, error, jnp.minimum(error, 1))
-        summit = Summit(point, error, scale, zero)
-        if not family.edge_names and not (self.boundaries and family.limits):
-            return summit
-        needed = self.problem.at_boundary | (self.problem.converged & jnp.isnan(error))
-        near, size, runs = self._best_climb(zero, zero, unknown, fresh=needed, active=needed)
-        rough = size / jnp.sqrt(self.located_units)
-        near = near._replace(value=jnp.where(self._degenerate, jnp.nan, near.value))
-        near = select(self.problem.converged, point, near._replace(tau=near.value))
-        return select(needed, Summit(near, rough, rough, runs), summit)
-
-    @property
-    def _degenerate(self) -> Array:
-        """Whether the limit puts a function at the very end of its range, where it has no slope to steer by."""
-        estimate = self.problem.estimate
-
-        def at_an_end(target: Target) -> Array:
-            return jnp.isinf(target.freed(point_estimate(self.family, estimate, target)))
-
-        return self.problem.at_boundary & holds(self.target, at_an_end)
-
-    def prepared(self) -> "Path":
-        """The path with its shared parts computed, as they must be before any loop is traced."""
-        _ = self.summit, self.exact or self._starts
-        return self
-
-    def at(self, tau: Array, previous: Point, active: Array, firmness: Array = 1.0) -> Point:
-        """The path's point at `tau`, starting from `previous`. `firmness` multiplies the penalty."""
-        if self.exact:
-            return self._held_at(tau, previous, active)
-        # A short move cannot change which peak is the highest by much, so it skips the fresh starts.
-        moved = abs(tau - previous.tau) > 0.25 * self.summit.scale
-        fresh = jnp.isnan(previous.z[0]) | (False if self.one_peak else moved)
-        # From a point on its way to a limit, a climb cannot find the way back.
-        fresh |= self.boundaries & ~previous.regular
-        return self._best_climb(tau, firmness * _STIFFNESS / self.summit.scale**2, previous.z, fresh, active)[0]
-
-    def _free(self, theta: Array) -> Array:
-        return self.target.free_at(self.family, theta)
-
-    def _holding(self, value: Array) -> Family:
-        fixed = {**self.family.fixed, str(self._parameter): value}
-        return dataclasses.replace(
-            self.family, _fixed=tuple((k, fixed[k]) for k in self.family._ranges if k in fixed)
-        )
-
-    def _held_at(self, tau: Array, previous: Point, active: Array) -> Point:
-        family, (_, theta, cov, *_) = self.family, self.problem.estimate
-        index = family.names.index(str(self._parameter))
-        others = np.arange(len(family.names)) != index
-        # Near the estimate, the other parameters follow their regression on this one.
-        slopes = jax.jvp(family._unconstrain, (theta,), (cov[index],))[1]
-        tangent = jnp.nan_to_num(slopes / slopes[index]) if self.one_peak else 0.0
-        start = family._constrain(family._unconstrain(previous.theta) + tangent * (tau - previous.value))
-        held = self.target.bounded(tau)
-        climb = climb_from(self._holding(held), self.data, start[others], active=active, polish=0)
-        found = jnp.concatenate([climb.theta[:index], held[None], climb.theta[index:]])
-        loglik = jnp.where(jnp.isfinite(climb.loglik) & jnp.all(jnp.isfinite(found)), climb.loglik, jnp.nan)
-        return previous._replace(theta=found, value=tau, loglik=loglik, regular=climb.found, tau=tau)
-
-    @cached_property
-    def _chart(self) -> Chart:
-        return Chart(self.family, extent_of(self.data), False)
+        return Summit(point, error, scale, runs, floats(0.0) if self.by_holding else self._ordinary_value(), peaks)
 
     @property
     def located_units(self) -> Array:
@@ -180,73 +132,156 @@ class Path:
         seen = [jnp.sum(group.weight) for group in (self.data.exact, self.data.interval) if group is not None]
         return jnp.maximum(sum(seen), 1) if seen else self._chart.extent.units / 2
 
+    def prepared(self) -> "Path":
+        """The path with its shared parts computed, as they must be before any loop is traced."""
+        _ = self.summit, self.by_holding or self._starts
+        return self
+
+    def at(self, value: Array, previous: Point, active: Array, thorough: Array) -> Point:
+        """The point where the target's free value is `value`: from `previous`, and if `thorough` every start."""
+        if self.by_holding:
+            return self._held_at(value, previous, active)
+        thorough |= jnp.isnan(previous.z[0])
+        if self.one_peak:
+            thorough |= ~previous.regular  # from the way to a limit, a climb cannot find its way back
+        point = _highest(self._climbs(self.constraint(value), (previous.z, active), active & thorough))
+        sound = density_is_sound(self.family._curve(point.theta), self.data)
+        return point._replace(value=value, loglik=jnp.where(sound, point.loglik, jnp.nan))
+
+    def constraint(self, value: Array) -> Constraint:
+        """The function of the chart's coordinates that is zero where the target has this free value."""
+        on_axis = self._chart.extent.spread if self.family.edge_names else 1.0
+        own = jnp.where(self.has_units, self.summit.scale, 1)
+        unit = jnp.where(holds(self.target, lambda target: target.is_point_of_cdf), on_axis, own)
+        return lambda z: self.target.residual(self.family, self._theta(z), value) / unit
+
+    def has_run_out(self, point: Point, steepest: Array) -> Array:
+        """Whether the target can go no further: it has all but stopped changing, or an edge meets the data."""
+        if self.by_holding:
+            return jnp.asarray(False)
+        closed = self._chart.closed_index
+        touches = jnp.asarray(False) if closed is None else point.z[closed] < _TOUCHING
+        return touches | (self.steepness(point) < _STOPPED * steepest)
+
+    def is_forced_to_limit(self, point: Point) -> Array:
+        """Whether it is the target's own value that has taken the point close to a limiting law."""
+        if self.by_holding:
+            return jnp.asarray(False)
+        near = self._is_near_limit(self.family._unconstrain(point.theta), _NEAR_LOG_POWERS)
+        runs = self._runs(point.z, jax.jacfwd(self.constraint(point.value))(point.z))
+        return near & holds(self.target, lambda target: target.reads_parameters) & (runs != 0)
+
+    def _is_near_limit(self, free: Array, log_powers: tuple[float, float]) -> Array:
+        chart = self._chart
+        if not (chart.power and self.family.limits):
+            return jnp.asarray(False)
+        log_power = free[self.family.names.index(chart.power)]
+        huge = (log_power > log_powers[1]) & (chart.shifter is not None)
+        # With few failures among many units, the power is small at any rate.
+        return huge | (log_power < log_powers[0] + jnp.log(self.located_units / chart.extent.units))
+
+    def steepness(self, point: Point) -> Array:
+        """How fast the target changes with the parameters, up to a factor."""
+        if self.by_holding:
+            return floats(1.0)
+        return jnp.linalg.norm(jax.jacfwd(self.constraint(point.value))(point.z))
+
+    def _ordinary_value(self) -> Array:
+        origins, closed = self._starts[0], self._chart.closed_index
+        if closed is not None:
+            origins = jnp.concatenate([origins.at[:, closed].set(gap) for gap in _GAPS])
+        values = jax.vmap(lambda z: self._free(self._theta(z)))(origins)
+        value = values[jnp.argmin(jnp.where(jnp.isnan(values), jnp.inf, abs(values)))]
+        return jnp.where(jnp.isfinite(value), value, 0)
+
+    def _runs(self, z: Array, slope: Array) -> Array:
+        """Which way the target runs with the coordinate that has run off, or 0 if it has settled."""
+        change = (slope * z)[jnp.argmax(abs(z))]
+        return jnp.where(abs(change) > jnp.where(self.has_units, jnp.linalg.norm(slope), 1), jnp.sign(change), 0)
+
+    def _free(self, theta: Array) -> Array:
+        return self.target.free_at(self.family, theta)
+
+    def _theta(self, z: Array) -> Array:
+        params = self._chart.params(z)
+        return jnp.stack([params[name] for name in self.family.names])
+
+    def _holding(self, value: Array) -> Family:
+        fixed = {**self.family.fixed, str(self._parameter): value}
+        return dataclasses.replace(
+            self.family, _fixed=tuple((k, fixed[k]) for k in self.family._ranges if k in fixed)
+        )
+
+    def _held_at(self, value: Array, previous: Point, active: Array) -> Point:
+        family, (_, theta, cov, *_) = self.family, self.problem.estimate
+        index = family.names.index(str(self._parameter))
+        others = np.arange(len(family.names)) != index
+        # Near the estimate, the other parameters follow their regression on this one.
+        slopes = jax.jvp(family._unconstrain, (theta,), (cov[index],))[1]
+        tangent = jnp.nan_to_num(slopes / slopes[index])
+        start = family._constrain(family._unconstrain(previous.theta) + tangent * (value - previous.value))
+        held = self.target.bounded(value)
+        climb = climb_from(self._holding(held), self.data, start[others], active=active, polish=0)
+        found = jnp.concatenate([climb.theta[:index], held[None], climb.theta[index:]])
+        loglik = jnp.where(jnp.isfinite(climb.loglik) & jnp.all(jnp.isfinite(found)), climb.loglik, jnp.nan)
+        return previous._replace(theta=found, value=value, loglik=loglik, regular=climb.found)
+
+    @cached_property
+    def _chart(self) -> Chart:
+        return Chart(self.family, extent_of(self.data), False)
+
     @cached_property
     def _starts(self) -> tuple[Array, Array]:
         chart = self._chart
         origins, sizes = starts(chart)
         if self.one_peak and not (self.boundaries and self.family.limits):
             return origins[:1], sizes[0]
-        sharpener = chart.rate or chart.stretcher
-        if sharpener and any(limit._law.closed for limit in self.family.limits) and not self.family.edge_names:
-            # A limit with an edge is a peak of its own, which only a start close to it finds.
-            extent, upper = chart.extent, self.family._law.side == "cdf"
-            at = {name: floats(0.0) for name in chart.names}
-            at[sharpener] = floats(math.log(300) * (1 if chart.rate else -1))
-            if chart.shifter:
-                extreme = ((extent.high if upper else extent.low) - extent.center) / chart.unit
-                at[chart.shifter] = extreme + (0.015 if upper else -0.015)
-            origins = jnp.concatenate([origins, jnp.stack(list(at.values()))[None]])
-        return origins, sizes[0]
+        near_limits = [*near_closed_limit(chart, _RATE_AT_LIMIT), *near_smooth_limit(chart)]
+        return jnp.concatenate([origins, *(start[None] for start in near_limits)]), sizes[0]
 
-    def _best_climb(
-        self, tau: Array, stiffness: Array, warm: Array, fresh: Array, active: Array
-    ) -> tuple[Point, Array, Array]:
-        """The best of the climbs from `warm` and, if `fresh`, from each start; |∇g|; and where g runs."""
+    def _climbs(self, constraint: Constraint | None, warm: tuple[Array, Array] | None, fresh: Array) -> Point:
+        """The ends of the climbs from each start if `fresh`, and from the point in `warm` if its flag says so."""
         family, chart = self.family, self._chart
         origins, sizes = self._starts
-        closed = chart.closed_index
+        held: Constraint | None = constraint and (lambda x: constraint(x * sizes))
 
-        def objective(x: Array) -> tuple[Array, tuple[Array, Array]]:
-            params = chart.params(x * sizes)
-            theta = jnp.stack([params[name] for name in family.names])
-            value = self._free(theta)
-            penalty = jnp.where(stiffness > 0, stiffness / 2 * (value - tau) ** 2, 0)
-            loglik = axis_loglik(Curve(family._law, params, family._motion), self.data)
-            return loglik - penalty, (family._unconstrain(theta), value)
+        def objective(x: Array) -> tuple[Array, Array]:
+            theta = self._theta(x * sizes)
+            return axis_loglik(family._curve(theta), self.data), family._unconstrain(theta)
 
-        def at_limit(_: Array, result: tuple[Array, tuple[Array, Array]]) -> Array:
-            if not (chart.power and family.limits):
-                return jnp.asarray(False)
-            log_power = result[1][0][family.names.index(chart.power)]
-            huge = (log_power > _LOG_POWER_RANGE[1]) & (chart.shifter is not None)
-            return huge | (log_power < _LOG_POWER_RANGE[0])
+        def at_limit(_: Array, result: tuple[Array, Array]) -> Array:
+            return self._is_near_limit(result[1], _LIMIT_LOG_POWERS)
 
-        def run(start: tuple[Array, Array]) -> tuple[Array, tuple[Point, Array, Array]]:
-            z, going = start
-            if closed is None:
-                ascent = maximise(
-                    objective, z / sizes, active=going, abandon=at_limit, abandon_gain=_SPENT, polish=0
-                )
-            else:
-                ascent = maximise_bounded(objective, z / sizes, closed, active=going)
-            (_, (free, value)), (_, (jacobian, gradient)), (hessian, _) = ascent.at_x
-            peak = ascent.outcome == int(Outcome.PEAK)
-            step = jnp.where(peak, ascent.step, 0)
-            value += jnp.sum(gradient * step)
-            theta = family._constrain(free + jnp.sum(step[:, None] * jacobian, axis=0))
-            gap = jnp.where(stiffness > 0, value - tau, 0)
-            loglik = ascent.value + stiffness / 2 * gap**2
-            follows = stiffness * jnp.sum(gradient * factorise(-hessian).solve(gradient))
-            follows = jnp.where(peak, jnp.clip(follows, 0.05, 2), 1)
-            point = Point(theta, value, loglik, peak, tau, follows, stiffness * gap, ascent.x * sizes)
-            size, along = jnp.linalg.norm(gradient), jnp.sum(gradient * ascent.step)
-            runs = jnp.where(~peak & (abs(along) > 0.1 * size * jnp.linalg.norm(ascent.step)), jnp.sign(along), 0)
-            # Above the supremum a climb can only be on its way to an edge where the likelihood is infinite.
-            usable = jnp.isfinite(ascent.value) & (loglik < self.top + 1e-3)
-            usable &= (ascent.outcome != int(Outcome.STUCK)) | (not family.edge_names)
-            return jnp.where(usable, ascent.value, -jnp.inf), (point, size, runs)
+        def freely(x: Array, going: Array) -> Ascent:
+            return maximise(
+                objective, x, active=going, abandon=at_limit, abandon_gain=_SPENT, polish=0, constraint=held
+            )
 
-        going = jnp.append(jnp.full(len(origins), fresh), ~jnp.isnan(warm[0])) & active
-        heights, results = lax.map(run, (jnp.concatenate([origins, jnp.nan_to_num(warm)[None]]), going))
-        point, size, runs = jax.tree.map(lambda leaf: leaf[jnp.argmax(heights)], results)
-        return point._replace(loglik=jnp.where(jnp.max(heights) > -jnp.inf, point.loglik, jnp.nan)), size, runs
+        def up_to_edge(x: Array, going: Array) -> Ascent:
+            return maximise_bounded(objective, x, int(chart.closed_index or 0), active=going, constraint=held)
+
+        z, going = origins, jnp.full(len(origins), fresh)
+        if warm is not None:
+            z = jnp.concatenate([z, jnp.nan_to_num(warm[0])[None]])
+            going = jnp.append(going, warm[1] & ~jnp.isnan(warm[0][0]))
+
+        def ends_of(climb: Callable[[Array, Array], Ascent]) -> Point:
+            return lax.map(lambda start: self._end_of(climb(start[0] / sizes, start[1]), sizes), (z, going))
+
+        # A constraint may set the gap to a closed edge itself, which is then not free to be searched.
+        climbs = [freely] * (chart.closed_index is None or held is not None)
+        climbs += [up_to_edge] * (chart.closed_index is not None)
+        return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *map(ends_of, climbs))
+
+    def _end_of(self, ascent: Ascent, sizes: Array) -> Point:
+        (_, free), (_, jacobian), _ = ascent.at_x
+        peak = ascent.outcome == int(Outcome.PEAK)
+        theta = self.family._constrain(free + jnp.sum(jnp.where(peak, ascent.step, 0)[:, None] * jacobian, axis=0))
+        usable = jnp.isfinite(ascent.value) & (ascent.value < self.top + _ABOVE_SUPREMUM)
+        usable &= (ascent.outcome != int(Outcome.STUCK)) | (not self.family.edge_names)
+        return Point(theta, floats(jnp.nan), jnp.where(usable, ascent.value, jnp.nan), peak, ascent.x * sizes)
+
+
+def _highest(points: Point) -> Point:
+    index = jnp.argmax(jnp.where(jnp.isnan(points.loglik), -jnp.inf, points.loglik))
+    return jax.tree.map(lambda leaf: leaf[index], points)

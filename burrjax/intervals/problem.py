@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 
 from burrjax.estimators.verdict import Estimate, Status
-from burrjax.families import Distribution, Family
+from burrjax.families import Family
 from burrjax.numerics.arrays import Array
 from burrjax.samples import Sample
 from burrjax.targets import Target
@@ -42,26 +41,4 @@ def of_fitted_law(
 
 def point_estimate(family: Family, estimate: Estimate, target: Target, boundaries: bool = True) -> Array:
     """The target's estimate, or NaN. At a boundary a function of the distribution takes the limit's value."""
-    return of_fitted_law(family, estimate, target.at, boundaries and not reads_parameters(family, target))
-
-
-def reads_parameters(family: Family, target: Target) -> bool:
-    """Whether the target looks parameters up by name, which mean something else in a limiting law."""
-    function = target.function
-    if function is None:
-        return target.parameter is not None
-    try:
-        jax.eval_shape(lambda theta: function(_Nameless(family, tuple(theta))), jnp.ones(len(family.names)))
-    except _ParametersRead:
-        return True
-    return False
-
-
-class _ParametersRead(Exception):
-    pass
-
-
-class _Nameless(Distribution):
-    @property
-    def params(self) -> dict[str, Array]:
-        raise _ParametersRead
+    return of_fitted_law(family, estimate, target.at, boundaries and not target.reads_parameters)

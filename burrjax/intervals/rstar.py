@@ -22,13 +22,13 @@ def adjustment(path: Path) -> Adjustment:
     estimate = family._unconstrain(path.problem.estimate.theta)
     loglik_and_phi = canonical_parameter(family, path.problem.sample, path.data, estimate)
 
-    def pieces(z: Array) -> tuple[Array, Array, Array]:
-        return (*loglik_and_phi(z), path.target.free_at(family, family._constrain(z)))
-
-    (_, peak_phi, _), (_, peak_phi_slopes, _), (peak_hessian, _, _) = expand(pieces, estimate)
+    (_, peak_phi), (_, peak_phi_slopes), (peak_hessian, _) = expand(loglik_and_phi, estimate)
     at_peak = jnp.sqrt(_det(-peak_hessian)) / abs(_det(peak_phi_slopes))
 
     def adjust(point: Point, r: Array) -> Array:
+        def pieces(z: Array) -> tuple[Array, Array, Array]:
+            return (*loglik_and_phi(z), path.target.residual(family, family._constrain(z), point.value))
+
         values, (score, phi_slopes, normal), (hessian, _, bend) = expand(pieces, family._unconstrain(point.theta))
         multiplier = jnp.sum(score * normal) / jnp.sum(normal**2)
         level = _complement(normal)

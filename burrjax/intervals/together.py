@@ -10,7 +10,6 @@ from burrjax.intervals import methods
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.methods import Method
 from burrjax.intervals.path import Path
-from burrjax.intervals.probability import needs_quantiles
 from burrjax.intervals.problem import Problem
 from burrjax.numerics.arrays import Array
 from burrjax.targets import Target
@@ -47,10 +46,8 @@ def _gains_by_sharing(request: Request, target: Target) -> bool:
     method, problem, _ = request
     if methods.resolved(method.name, problem.family, target) in methods.RESAMPLING:
         return False
-    if needs_quantiles(problem.family, target, method.boundaries):
-        return False
     at_limits = method.boundaries and method.name != "rstar" and bool(problem.family.limits)
-    return at_limits or not Path(problem, target, method.boundaries).exact
+    return at_limits or not Path(problem, target, method.boundaries).by_holding
 
 
 def _in_one_loop(requests: list[Request], targets: tuple[Target, ...], level: Array, truths: Array | None) -> Array:

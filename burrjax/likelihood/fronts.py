@@ -3,15 +3,19 @@
 from collections.abc import Callable
 
 import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
 
 from burrjax.families import Distribution, Family
 from burrjax.likelihood.placed import place
+from burrjax.likelihood.soundness import density_is_sound, is_sound_at, unsound_message
 from burrjax.likelihood.support import require_in_support
 from burrjax.likelihood.weighted import axis_loglik
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import kernel
-from burrjax.numerics.derivatives import expand
+from burrjax.numerics.derivatives import Expansion, expand
 from burrjax.numerics.precision import traceable, tracing
 from burrjax.samples import Sample, Terms
 from burrjax.samples.sample import require_one_sample
@@ -23,21 +27,48 @@ def loglik_function(family: Family, terms: Terms) -> Callable[[Array], Array]:
     return lambda theta: axis_loglik(family._curve(theta), data) + data.constant
 
 
+def checked_expansion(family: Family, theta: Array, terms: Terms) -> Expansion:
+    """The log-likelihood, its gradient and its Hessian; the last two are NaN where they cannot be trusted."""
+    value, gradient, hessian = expand(loglik_function(family, terms), theta)
+    if not family._law.written:
+        return Expansion(value, gradient, hessian)
+    sound = is_sound_at(family, *lax.stop_gradient((place(family, terms), theta, hessian)))
+    return Expansion(value, jnp.where(sound, gradient, jnp.nan), jnp.where(sound, hessian, jnp.nan))
+
+
 @kernel("order")
 def _derivative(family: Family, theta: Array, terms: Terms, order: int) -> Array:
     function, theta = loglik_function(family, terms), floats(theta)
     if order == 0:
         return function(theta)
-    return jax.jacfwd(function)(theta) if order == 1 else -expand(function, theta).hessian
+    if order == 1 and not family._law.written:
+        return jax.jacfwd(function)(theta)
+    _, gradient, hessian = checked_expansion(family, theta, terms)
+    return gradient if order == 1 else -hessian
+
+
+@kernel()
+def _density_is_sound(family: Family, theta: Array, terms: Terms) -> Array:
+    return density_is_sound(family._curve(theta), place(family, terms))
 
 
 def _evaluate(d: Distribution, sample: Sample, order: int) -> Array:
     checks.require_type("d", d, Distribution, "bj.burr12(c=2, k=3)")
     require_one_sample(sample)
-    if order and not tracing():
+    d = d._pinned()
+    if tracing():
+        return _derivative(d.family, d._theta, sample._terms, order=order)
+    if order:
         require_in_support(d.family, sample, d.support() if d.family.edge_names else None)
-    terms = sample._terms if tracing() else sample._terms.padded()
-    return _derivative.sized(terms.rows)(d.family, d._theta, terms, order=order)
+    terms = sample._terms.padded()
+    found = _derivative.sized(terms.rows)(d.family, d._theta, terms, order=order)
+    if d.family._law.written and (order or np.isfinite(found)):
+        sound = (
+            not np.isnan(found).any() if order else _density_is_sound.sized(terms.rows)(d.family, d._theta, terms)
+        )
+        if not sound:
+            raise ValueError(unsound_message(d.family, f"for {d!r} on this sample"))
+    return found
 
 
 @traceable

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 
 from burrjax.numerics.precision import tracing
+from burrjax.numerics.snapshots import pinned
 from burrjax.numerics.tuning import TUNING, Tuning
 
 if TYPE_CHECKING:
@@ -101,6 +102,16 @@ def _under_tuning(function: Callable[..., Any], brief: bool) -> Callable[..., An
     return tuned
 
 
+def _pinning(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiled code is found by its arguments, so a user's law among them must say how it reads now."""
+
+    def call(*args: Any, **kwargs: Any) -> Any:
+        args, kwargs = pinned((args, kwargs))
+        return function(*args, **kwargs)
+
+    return call
+
+
 class Kernel:
     """A compiled function. Inside a trace it is a plain `jit`, as only the outermost takes settings.
 
@@ -128,14 +139,15 @@ class Kernel:
 
     def _compiled(self, brief: bool) -> Callable[..., Any]:
         if tracing():
-            return self._nested
-        return self._uncached(brief) if _cache is None else functools.partial(self._from_cache, _cache, brief)
+            return _pinning(self._nested)
+        run = self._uncached(brief) if _cache is None else functools.partial(self._from_cache, _cache, brief)
+        return _pinning(run)
 
     def _uncached(self, brief: bool) -> Callable[..., Any]:
         return self._jitted(brief) if brief else self._vectorised
 
     def for_arguments(self, *args: Any, **kwargs: Any) -> Callable[..., Any]:
-        """The function for many calls with arguments of these shapes, which then skip the choice of settings."""
+        """The function for many calls with pinned arguments of these shapes, which skip the choice of settings."""
         return self if tracing() or _cache is not None else self._widest(*args, **kwargs)
 
     def _vectorised(self, *args: Any, **kwargs: Any) -> Any:

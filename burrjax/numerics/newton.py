@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from burrjax.numerics.arrays import Array
+from burrjax.numerics.constraints import Constraint, along_surface, mobility_at, projected
 from burrjax.numerics.derivatives import Expansion, expand
 from burrjax.numerics.fusing import Program
 from burrjax.numerics.linalg import factorise, restrict
@@ -51,6 +53,7 @@ class _State(NamedTuple):
     radius: Array
     steps: Array
     settled: Array
+    mobility: Array  # under a constraint, that of each coordinate at the best point; otherwise None
 
 
 class Tolerances(NamedTuple):
@@ -76,6 +79,7 @@ def maximise(
     abandon_gain: float = float("inf"),
     polish: int = 1,
     near: bool = False,
+    constraint: Constraint | None = None,
 ) -> Ascent:
     """Climb from `start`, in coordinates where a step of 1 is a large change.
 
@@ -86,16 +90,22 @@ def maximise(
     saves the work under `vmap` too. `abandon(x, objective(x))` ends a climb early, once a step
     promises less than `abandon_gain`. `polish` is the number of steps taken after convergence, to have
     the Hessian at the peak to full precision. `near` says that a peak is expected close to `start`.
+    With a `constraint`, the climb keeps to where that is zero, and the derivatives are those along that surface.
     """
     tolerance = tolerances(start.dtype)
 
     def advance(state: _State) -> _State:
-        at_trial = computed_once(expansion(state.trial))
+        trial, mobility = state.trial, state.mobility
+        # Under a constraint, the first pass only measures how cheaply each coordinate moves.
+        measuring = constraint is not None and state.steps == 0
+        if constraint is not None:
+            trial = jnp.where(measuring, trial, projected(constraint, trial, mobility))
+        at_trial, mobility_there = computed_once(expansion(trial))
         value, before = at_trial.value[0], state.best.at_x.value[0]
         size = 1 + abs(value)
         finite = jnp.isfinite(value + jnp.sum(at_trial.gradient[0]) + jnp.sum(at_trial.hessian[0]))
-        accept = computed_once(finite & (value >= before - tolerance.noise * size))
-        x, at_x = computed_once(select(accept, (state.trial, at_trial), (state.best.x, state.best.at_x)))
+        accept = computed_once(finite & jnp.logical_not(measuring) & (value >= before - tolerance.noise * size))
+        x, at_x = computed_once(select(accept, (trial, at_trial), (state.best.x, state.best.at_x)))
         moved = _length(state.trial - state.best.x)
         radius = jnp.where(accept, jnp.maximum(state.radius, 2 * moved), moved / 4)
 
@@ -115,6 +125,7 @@ def maximise(
         stuck = ~usable | (radius < tolerance.step**2) | (state.steps >= MAX_STEPS)
         hopeless = usable & ~(gain > abandon_gain) & (False if abandon is None else abandon(x, at_x.value))
         outcome = first_of(
+            (measuring, Outcome.RUNNING),
             (settled > polish, Outcome.PEAK),
             (converged, Outcome.RUNNING),
             (flat, Outcome.FLAT),
@@ -123,18 +134,39 @@ def maximise(
             otherwise=Outcome.RUNNING,
         )
         trial = x + step * jnp.where(length > radius, radius / length, 1)
-        return _State(Ascent(x, at_x, step, outcome), trial, radius, state.steps + 1, settled)
+        if constraint is not None:
+            mobility = jnp.where(accept | measuring, mobility_there, mobility)
+            radius = jnp.where(measuring, state.radius, radius)
+            trial = jnp.where(measuring, x, trial)
+        return _State(Ascent(x, at_x, step, outcome), trial, radius, state.steps + 1, settled, mobility)
 
     objective = jax.jit(objective, inline=True)  # traced once, for its shapes and for the loop
-    expansion: Callable[[Array], Expansion] = functools.partial(expand, objective)
+    moving = np.ones(len(start), bool) if free is None else free
+    expansion: Callable[[Array], Any] = functools.partial(_expansion, objective, constraint, moving, False)
     if TUNING.value:
-        expansion = program = Program(functools.partial(expand, objective, unrolled=for_speed()), start)
+        expansion = program = Program(
+            functools.partial(_expansion, objective, constraint, moving, for_speed()), start
+        )
         if near and for_speed() and free is None and start.size and start.dtype == jnp.float64:
             start = _approach(program, start, active)
     outcome = first_of((active, Outcome.RUNNING), otherwise=Outcome.ABANDONED)
     unknown = unevaluated(objective, start)._replace(outcome=outcome)
-    state = _State(unknown, start, jnp.asarray(_FIRST_RADIUS, start.dtype), jnp.int32(0), jnp.int32(0))
+    radius, mobility = jnp.asarray(_FIRST_RADIUS, start.dtype), constraint and jnp.zeros_like(start)
+    state = _State(unknown, start, radius, jnp.int32(0), jnp.int32(0), mobility)
     return lax.while_loop(lambda state: state.best.outcome == int(Outcome.RUNNING), advance, state).best
+
+
+def _expansion(
+    objective: Objective, constraint: Constraint | None, free: Array, unrolled: bool, x: Array
+) -> tuple[Expansion, Array | None]:
+    """The expansion along the constraint's surface, if there is one; and then each coordinate's mobility."""
+    if constraint is None:
+        return expand(objective, x, unrolled), None
+    both = expand(lambda x: (*objective(x), constraint(x)), x, unrolled)
+    own, others, held = (Expansion(*parts) for parts in zip(*both, strict=True))
+    mobility = mobility_at(own, free)
+    gradient, hessian = along_surface(own, held, mobility)
+    return Expansion((own.value, others.value), (gradient, others.gradient), (hessian, others.hessian)), mobility
 
 
 def _approach(program: Program, start: Array, active: Array) -> Array:
@@ -148,7 +180,7 @@ def _approach(program: Program, start: Array, active: Array) -> Array:
 
     def advance(state: tuple[Array, Array]) -> tuple[Array, Array]:
         x, last = state
-        _, (gradient, _), (hessian, _) = computed_once(expansion(x))
+        (_, (gradient, _), (hessian, _)), _ = computed_once(expansion(x))
         factors = factorise(-hessian)
         step = factors.solve(gradient)
         length = _length(step)

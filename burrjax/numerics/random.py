@@ -42,9 +42,9 @@ def threefry(key: tuple[Array, Array], first: Array, second: Array) -> tuple[Arr
     return first, second
 
 
-def uniforms(key: Array, size: int) -> Array:
-    """Draws strictly inside (0, 1). In float32 they are the float64 draws, cut short."""
-    bits = _bits(key, size)
+def uniforms(key: Array, size: int, skip: Array = 0) -> Array:
+    """Draws strictly inside (0, 1), after the first `skip`. In float32 they are the float64 ones, cut short."""
+    bits = _bits(key, size, skip)
     if bits.dtype == jnp.uint32:
         return ((bits >> 8) | 1).astype(jnp.float32) * 2.0**-24
     return ((bits >> 11) | 1).astype(jnp.int64).astype(jnp.float64) * 2.0**-53
@@ -58,7 +58,7 @@ def exponentials(key: Array, size: int) -> Array:
     return -log_near_one(bits.astype(jnp.float32) * 2.0**-32, (~bits + 1).astype(jnp.float32) * -(2.0**-32))
 
 
-def _bits(key: Array, size: int) -> Array:
+def _bits(key: Array, size: int, skip: Array = 0) -> Array:
     """Words of SplitMix64 (Steele, Lea and Flood 2014), which passes BigCrush at a sixth of Threefry's cost.
 
     The stream starts from a Threefry hash of the key, so that neighbouring keys give unrelated streams.
@@ -68,25 +68,25 @@ def _bits(key: Array, size: int) -> Array:
         words = jax.random.bits(key, (2,), jnp.uint32)
     high, low = threefry((words[0], words[1]), jnp.uint32(0), jnp.uint32(0))
     if jnp.result_type(float) == jnp.float32:
-        return _splitmix_by_halves(high, low, size)
-    return _splitmix(computed_once((high.astype(jnp.uint64) << 32) | low.astype(jnp.uint64)), size)
+        return _splitmix_by_halves(high, low, size, skip)
+    return _splitmix(computed_once((high.astype(jnp.uint64) << 32) | low.astype(jnp.uint64)), size, skip)
 
 
-def _splitmix(seed: Array, size: int) -> Array:
-    bits = seed + (lax.iota(jnp.uint64, size) + 1) * np.uint64(_GOLDEN)
+def _splitmix(seed: Array, size: int, skip: Array = 0) -> Array:
+    bits = seed + (lax.iota(jnp.uint64, size) + jnp.uint64(skip + 1)) * np.uint64(_GOLDEN)
     for shift, factor in _MIXES:
         bits = (bits ^ (bits >> shift)) * np.uint64(factor)
     return bits ^ (bits >> 31)
 
 
-def _splitmix_by_halves(seed_high: Array, seed_low: Array, size: int) -> Array:
+def _splitmix_by_halves(seed_high: Array, seed_low: Array, size: int, skip: Array = 0) -> Array:
     """The top 31 bits of `_splitmix` in a 32-bit word, for when JAX has no 64-bit integers."""
 
     def times(high: Array, low: Array, factor: int) -> tuple[Array, Array]:
         upper, lower = map(np.uint32, divmod(factor, 1 << 32))
         return high * lower + low * upper + lax.mulhi(low, lower), low * lower
 
-    high, low = times(jnp.uint32(0), lax.iota(jnp.uint32, size) + 1, _GOLDEN)
+    high, low = times(jnp.uint32(0), lax.iota(jnp.uint32, size) + jnp.uint32(skip + 1), _GOLDEN)
     high, low = high + seed_high + (low + seed_low < low).astype(jnp.uint32), low + seed_low
     for shift, factor in _MIXES:
         high, low = times(high ^ (high >> shift), low ^ ((low >> shift) | (high << (32 - shift))), factor)

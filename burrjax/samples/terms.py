@@ -6,6 +6,9 @@ import numpy as np
 
 from burrjax.numerics.arrays import SMALLEST_PADDED, Array, is_traced, namespace, padded_size
 
+# A sort is worth its time only if this share repeat among so many rows, taken evenly from the table.
+_SURVEYED, _REPEATING = 4096, 0.05
+
 
 class Points(NamedTuple):
     at: Array
@@ -48,7 +51,8 @@ class Terms(NamedTuple):
         """Concrete terms at one of a few sizes, so that other samples share the compiled code."""
         if is_traced(self):
             return self
-        terms = self.compact()
+        exact, *censored = self.compact()
+        terms = Terms(exact, *(group and merged(group) for group in censored))
         longest = padded_size(terms.rows)
 
         def pad(group: Any) -> Any:
@@ -70,10 +74,11 @@ class Rows(NamedTuple):
     weight: Array
 
     def padded(self) -> "Rows":
-        """Concrete rows at one of a few sizes."""
-        extra = (0, padded_size(len(self.weight)) - len(self.weight))
-        lower, upper, entry = (None if column is None else np.pad(column, extra, "edge") for column in self[:3])
-        return Rows(lower, upper, entry, np.pad(self.weight, extra))
+        """Concrete rows at one of a few sizes. Repeats may be merged."""
+        rows = merged(self)
+        extra = (0, padded_size(len(rows.weight)) - len(rows.weight))
+        lower, upper, entry = (None if column is None else np.pad(column, extra, "edge") for column in rows[:3])
+        return Rows(lower, upper, entry, np.pad(rows.weight, extra))
 
     def terms(self, kinds: tuple[str, ...] = ("exact", "left", "right", "interval")) -> Terms:
         """The rows sorted into groups. Traced rows fill every group in `kinds`, with zero weights."""
@@ -96,3 +101,24 @@ class Rows(NamedTuple):
         late = None if entry is None else Points(entry, where(xp.isfinite(entry) & (bounded_below | bounded_above)))
         terms = Terms(**{kind: groups[kind] for kind in kinds}, entry=late)  # type: ignore[arg-type]
         return terms if is_traced(self) else terms.compact()
+
+
+def merged(table: Any) -> Any:
+    """Long concrete points, spans or rows, with repeats as one each, so that cost follows the distinct ones."""
+    size = len(table.weight)
+    if size <= SMALLEST_PADDED:
+        return table
+    columns = [np.asarray(column) for column in table[:-1] if column is not None]
+    surveyed = [column[:: max(size // _SURVEYED, 1)] for column in columns]
+    if np.mean(_distinct(surveyed)[1]) > 1 - _REPEATING:
+        return table
+    order, fresh = _distinct(columns)
+    kept: Any = (None if column is None else np.asarray(column)[order[fresh]] for column in table[:-1])
+    return table._make([*kept, np.add.reduceat(np.asarray(table.weight)[order], np.flatnonzero(fresh))])
+
+
+def _distinct(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The order that sorts the rows, and in that order whether each differs from the one before."""
+    order = np.lexsort(columns)
+    changes = [column[order][1:] != column[order][:-1] for column in columns]
+    return order, np.append(True, np.any(changes, axis=0))

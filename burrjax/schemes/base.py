@@ -10,10 +10,12 @@ import numpy as np
 
 from burrjax.families import Distribution, Family
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.compiling import kernel
-from burrjax.numerics.precision import traceable
+from burrjax.numerics.precision import traceable, tracing
 from burrjax.numerics.random import as_key
+from burrjax.numerics.sizes import require_room
+from burrjax.numerics.snapshots import Snapshot, is_ours
 from burrjax.samples import Sample
 
 
@@ -38,6 +40,8 @@ class Scheme:
     _arguments: ClassVar[tuple[str, ...]] = ()
     # Whether every censoring point is a value seen. Such a scheme commutes with any increasing map of x.
     _censors_at_values: ClassVar[bool] = False
+    # Whether `_simulate_briefly` gives the samples that `simulate` does, and not just the same law.
+    _same_when_brief: ClassVar[bool] = False
 
     def observe(self, *args: Any, **kwargs: Any) -> Sample:
         """The sample that these observations make under this scheme."""
@@ -46,6 +50,22 @@ class Scheme:
     def simulate(self, key: Any, d: Distribution) -> Sample:
         """One run of the test on units from `d`, padded to its largest size."""
         raise NotImplementedError(f"{type(self).__name__} does not define simulate")
+
+    @property
+    def _draws(self) -> int:
+        """How many random numbers a run of one of our own schemes holds at once."""
+        return 0
+
+    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
+        """The rows that `_simulate_briefly` needs for units from `d`; None where it would save little.
+
+        If `resampled`, they also serve a law that was fitted to one of those samples.
+        """
+        return None
+
+    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
+        """`simulate`, at a cost that follows the values seen and not the units."""
+        raise NotImplementedError
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
@@ -119,16 +139,38 @@ def _compiled(method: Callable[..., Sample]) -> Callable[..., Sample]:
     @functools.wraps(method)
     def simulate(self: Scheme, key: Any, d: Distribution) -> Sample:
         checks.require_type("d", d, Distribution, "bj.burr12(c=2, k=3)")
-        rows = getattr(self, "n", 0)
-        run = _simulate.sized(rows if isinstance(rows, int) else 0)
-        return _attached(run(self, as_key(key), d.family, d._theta, method=method), self)
+        key, rows = as_key(key), getattr(self, "n", 0)
+        rows = rows if isinstance(rows, int) else 0
+        if is_ours(type(self)):
+            require_room(f"a sample from {type(self).__name__}", self._draws)
+            return _attached(_simulate.sized(rows)(self, key, d.family, d._theta, method=method), self)
+        if tracing():
+            return _attached(method(self, key, d.family._at(floats(d._theta))), self)
+        family = d.family._pinned()
+        run = snapshot_of(self, method, key, [family])
+        return _attached(_run_snapshot.sized(rows)(key, family, d._theta, run=run), self)
 
     return simulate
+
+
+def snapshot_of(scheme: Scheme, method: Callable[..., Sample], key: Array, families: Sequence[Family]) -> Snapshot:
+    """A user's `simulate`, as a function of a key, one of the pinned `families` and its parameters."""
+
+    def run(key: Array, family: Family, theta: Array) -> Sample:
+        return _attached(method(scheme, key, family._at(theta)), None)
+
+    examples = [(key, family, np.ones(len(family.names))) for family in families]
+    return Snapshot(run, examples, "scheme", type(scheme).__name__, differentiated=False)
 
 
 @kernel("method")
 def _simulate(scheme: Scheme, key: Array, family: Family, theta: Array, method: Callable[..., Sample]) -> Sample:
     return _attached(method(scheme, key, family._at(theta)), None)
+
+
+@kernel("run")
+def _run_snapshot(key: Array, family: Family, theta: Array, run: Snapshot) -> Sample:
+    return run(key, family, theta)
 
 
 def _attached(sample: Any, scheme: Scheme | None) -> Sample:

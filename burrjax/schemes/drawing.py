@@ -1,7 +1,9 @@
 """The one sampler of order statistics, and the checks that schemes share."""
 
+import math
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -11,28 +13,54 @@ from burrjax.families.placement import off_axis
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, cumulative_sum, floats, is_traced, namespace, whole_vectors
 from burrjax.numerics.random import exponentials
+from burrjax.numerics.sizes import MOST_UNITS, as_size, require_room
 from burrjax.numerics.tuning import computed_once, for_speed
+from burrjax.numerics.variates import binomial
 from burrjax.samples import Points
 from burrjax.samples.columns import finite_column
 
+# With more unseen units than this, their count is drawn as one number. With fewer, drawing each is as quick.
+MANY_UNSEEN = 4096
 
-def order_statistics(key: Array, d: Distribution, at_risk: Array, side: Side = "sf") -> Array:
+
+def most_events(expected: float) -> float:
+    """A count of independent events exceeds this with a chance below e^−40, by Bernstein's inequality."""
+    return expected + 9 * math.sqrt(expected) + 30
+
+
+def order_statistics(
+    key: Array, d: Distribution, at_risk: Array, side: Side = "sf", start: Array | None = None
+) -> Array:
     """Ascending generalized order statistics, with no sort: −log S(X_i) = Σ_(j≤i) E_j / at_risk[j].
 
-    On the side "cdf" it is the mirror image, and `at_risk` runs from the largest value down.
+    On the side "cdf" it is the mirror image, and `at_risk` runs from the largest value down. `start` is the
+    log-tail that the test has reached already.
     """
     size = len(at_risk)
     spare = whole_vectors(size) - size if for_speed() else 0
     at_risk = jnp.pad(floats(at_risk), (0, spare), constant_values=np.inf)
     log_tail = cumulative_sum(exponentials(key, size + spare) * (-1 / at_risk))
+    log_tail = log_tail if start is None else start + log_tail
     # Reversed on either side, since a loop that XLA lets write over its input does not vectorise.
     y = d.family._curve(d._theta).quantile(side, log_tail[::-1])
     x = computed_once(off_axis(d.family, y))[spare:]
     return x[::-1] if side == "sf" else x
 
 
+def departures(key: Array, units: int, chances: Array) -> Array:
+    """How many leave at each stage, each with that stage's chance if still there; and then the rest."""
+
+    def stage(remaining: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
+        leaving = binomial(jax.random.fold_in(key, step[0]), remaining, step[1])
+        return remaining - leaving, leaving
+
+    rest, left = jax.lax.scan(stage, floats(float(units)), (np.arange(len(chances), dtype=np.uint32) + 1, chances))
+    return jnp.append(left, rest)
+
+
 def countdown(n: Array, size: int) -> Array:
     """n, n − 1, ...: the numbers at risk when nothing is removed."""
+    require_room("the sample", size)
     xp = namespace(n)
     return (floats(n) if is_traced(n) else float(n)) - xp.arange(size, dtype=float)
 
@@ -70,7 +98,7 @@ def units(n: Any, observed: int) -> Array:
     """The number of units on test, which may be traced."""
     if is_traced(n):
         return n
-    n = checks.as_count("n", n)
+    n = as_size("n", n, MOST_UNITS)
     if observed > n:
         raise ValueError(f"observed must be at most n, but observed is {observed} and n is {n}")
     return n

@@ -2,14 +2,17 @@
 
 from typing import Any
 
-import numpy as np
+import jax
+import jax.numpy as jnp
 
 from burrjax.families import Distribution
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
+from burrjax.numerics.sizes import MOST_UNITS, as_size
+from burrjax.numerics.variates import beta_odds
 from burrjax.samples import Sample, Terms
 from burrjax.schemes.base import Scheme
-from burrjax.schemes.drawing import ascending, countdown, each_once, order_statistics, point, units
+from burrjax.schemes.drawing import MANY_UNSEEN, ascending, countdown, each_once, order_statistics, point, units
 
 
 class Ranked(Scheme):
@@ -30,6 +33,10 @@ class Ranked(Scheme):
         """One run of the test on units from `d`."""
         return Sample(self._terms(self._draw(key, d)))
 
+    @property
+    def _draws(self) -> int:
+        return self.observed  # type: ignore[attr-defined]
+
     def _draw(self, key: Array, d: Distribution) -> Array:
         return order_statistics(key, d, self.gammas, self._side)  # type: ignore[attr-defined, arg-type]
 
@@ -47,7 +54,7 @@ class Complete(Ranked):
     n: int
 
     def __post_init__(self) -> None:
-        self._set(n=checks.as_count("n", self.n))
+        self._set(n=as_size("n", self.n, MOST_UNITS))
 
     @property
     def observed(self) -> int:
@@ -115,7 +122,7 @@ class DoublyTypeII(Ranked):
 
     def __post_init__(self) -> None:
         left, right = checks.as_count("left", self.left, 0), checks.as_count("right", self.right, 0)
-        self._set(n=checks.as_count("n", self.n), left=left, right=right)
+        self._set(n=as_size("n", self.n, MOST_UNITS), left=left, right=right)
         if self.observed < 1:
             raise ValueError(
                 f"left + right must be below n, but left is {left}, right is {right} and n is {self.n}"
@@ -125,8 +132,21 @@ class DoublyTypeII(Ranked):
     def observed(self) -> int:
         return self.n - self.left - self.right
 
+    @property
+    def _draws(self) -> int:
+        return self.n - self.right
+
     def _draw(self, key: Array, d: Distribution) -> Array:
-        return order_statistics(key, d, np.arange(self.n, self.right, -1.0))[self.left :]
+        return order_statistics(key, d, countdown(self.n, self._draws))[self.left :]
+
+    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
+        return self.observed if self.left > MANY_UNSEEN else None
+
+    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
+        # F at the last unit censored on the left is a beta variable.
+        odds = beta_odds(jax.random.fold_in(key, 1), float(self.left), self.n - self.left + 1.0)
+        at_risk = countdown(self.n - self.left, rows)
+        return Sample(self._terms(order_statistics(key, d, at_risk, start=-jnp.log1p(odds))))
 
     def _terms(self, values: Array) -> Terms:
         return Terms(each_once(values), point(values[0], self.left), point(values[-1], self.right))

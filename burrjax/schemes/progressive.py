@@ -12,11 +12,14 @@ from burrjax.numerics.arrays import Array, floats, is_traced, namespace
 from burrjax.numerics.elementary import log
 from burrjax.numerics.precision import to_host
 from burrjax.numerics.random import uniforms
+from burrjax.numerics.sizes import MOST_UNITS, as_size
 from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes.base import Scheme
 from burrjax.schemes.drawing import (
+    MANY_UNSEEN,
     ascending,
     at_risk_with,
+    departures,
     each_once,
     frozen,
     order_statistics,
@@ -176,7 +179,7 @@ class BinomialProgressive(Scheme):
     def __post_init__(self) -> None:
         observed = checks.as_count("observed", self.observed)
         p = checks.as_number("p", self.p, lambda p: (p >= 0) & (p <= 1), "between 0 and 1")
-        self._set(n=units(checks.as_count("n", self.n), observed), observed=observed, p=p)
+        self._set(n=units(as_size("n", self.n, MOST_UNITS), observed), observed=observed, p=p)
 
     def observe(self, values: Any, removals: Any = None) -> Sample:
         """The sample of these failures, with the removals that were made."""
@@ -196,5 +199,20 @@ class BinomialProgressive(Scheme):
     def simulate(self, key: Any, d: Distribution) -> Sample:
         """One run of the test on units from `d`."""
         removals = binomial_removals(key, self.p, np.ones(self.n - self.observed), self.observed, self.observed)
-        values = order_statistics(key, d, at_risk_with(removals))
-        return Sample(Terms(each_once(values), right=Points(values, removals)))
+        return _with_removals(key, d, removals)
+
+    @property
+    def _draws(self) -> int:
+        return self.n
+
+    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
+        return self.observed if self.n - self.observed > MANY_UNSEEN else None
+
+    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
+        chances = jnp.full(rows - 1, floats(self.p))
+        return _with_removals(key, d, departures(key, self.n - self.observed, chances))
+
+
+def _with_removals(key: Array, d: Distribution, removals: Array) -> Sample:
+    values = order_statistics(key, d, at_risk_with(removals))
+    return Sample(Terms(each_once(values), right=Points(values, removals)))

@@ -1,23 +1,30 @@
 """Schemes that can stop at a set time, so that the number of values seen is random."""
 
+import math
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 
 from burrjax.families import Distribution
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array, is_traced, namespace
+from burrjax.numerics.arrays import SMALLEST_PADDED, Array, is_traced, namespace, padded_size
+from burrjax.numerics.sizes import MOST_UNITS, as_size, require_room
 from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes.base import Scheme
-from burrjax.schemes.drawing import countdown, order_statistics, point, units
+from burrjax.schemes.drawing import countdown, most_events, order_statistics, point, units
 from burrjax.schemes.progressive import WithRemovals
+
+_WORTH_SHORTENING = 4  # a smaller saving would not repay a program for each length
 
 
 class _Timed(Scheme):
     """A subclass gives `_largest`, the most values it can see, and `_terms` for that many, seen or not."""
 
     _side = "sf"
+    _sees_any_number = True  # up to n, so that `_terms` takes any number of rows
     _sorts = True
+    _same_when_brief = True  # the first order statistics do not depend on how many follow
 
     def observe(self, values: Any) -> Sample:
         """The sample of these values seen, of which there may be none.
@@ -33,13 +40,36 @@ class _Timed(Scheme):
             checks.require("values", values, lambda x: np.diff(x, prepend=-np.inf) >= 0, "ascending")
         self._check(values)
         xp = namespace(values)
-        unseen = np.full(largest - len(values), np.inf if self._side == "sf" else -np.inf)
+        spare = largest - len(values)
+        if self._sees_any_number and not is_traced(self, values):
+            spare = min(spare, 1)
+        require_room("the padded sample", spare)
+        unseen = np.full(spare, np.inf if self._side == "sf" else -np.inf)
         terms = self._terms(xp.sort(xp.concatenate([values, unseen])))
         return Sample(terms if is_traced(terms) else terms.compact())
 
     def simulate(self, key: Any, d: Distribution) -> Sample:
         """One run of the test on units from `d`, padded to the most values that it can see."""
         return Sample(self._terms(order_statistics(key, d, self._at_risk, self._side)))  # type: ignore[arg-type]
+
+    @property
+    def _draws(self) -> int:
+        return self._largest
+
+    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
+        if not self._sees_any_number or self._largest < _WORTH_SHORTENING * SMALLEST_PADDED:
+            return None
+        most = most_events(self._largest * (d.cdf(self.time) if self._side == "sf" else d.sf(self.limit)))  # type: ignore[attr-defined]
+        most = max(most, getattr(self, "observed", 0) + 1)
+        rows = padded_size(math.ceil(most_events(most) if resampled else most))
+        return rows if _WORTH_SHORTENING * rows <= self._largest else None
+
+    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
+        terms = self._terms(order_statistics(key, d, countdown(self._largest, rows), self._side))  # type: ignore[arg-type]
+        assert terms.exact is not None
+        values, weight = terms.exact
+        # Should every row ever be seen, more may have been, so the sample counts as failed.
+        return Sample(terms._replace(exact=Points(jnp.where(jnp.all(weight > 0), jnp.nan, values), weight)))
 
     @property
     def _at_risk(self) -> Array:
@@ -76,7 +106,7 @@ class RightTypeI(_Timed):
     _arguments = ("time",)
 
     def __post_init__(self) -> None:
-        self._set(n=checks.as_count("n", self.n), time=checks.as_number("time", self.time))
+        self._set(n=as_size("n", self.n, MOST_UNITS), time=checks.as_number("time", self.time))
 
     def _terms(self, values: Array) -> Terms:
         exact, rest = _seen_and_rest(values, values <= self.time, self.time, self.n)
@@ -96,7 +126,7 @@ class LeftTypeI(_Timed):
     _side = "cdf"
 
     def __post_init__(self) -> None:
-        self._set(n=checks.as_count("n", self.n), limit=checks.as_number("limit", self.limit))
+        self._set(n=as_size("n", self.n, MOST_UNITS), limit=checks.as_number("limit", self.limit))
 
     def _check(self, values: Array) -> None:
         checks.require("values", values, lambda x: x >= self.limit, f"at least the limit, {self.limit}")
@@ -114,7 +144,7 @@ class _Hybrid(_Timed):
 
     def __post_init__(self) -> None:
         observed = checks.as_count("observed", self.observed)
-        n = units(checks.as_count("n", self.n), observed)
+        n = units(as_size("n", self.n, MOST_UNITS), observed)
         self._set(n=n, observed=observed, time=checks.as_number("time", self.time))
 
 
@@ -124,6 +154,8 @@ class HybridTypeI(_Hybrid):
     >>> bj.HybridTypeI(10, 3, time=2.0).observe([0.4, 1.7]).counts["right"]
     8
     """
+
+    _sees_any_number = False
 
     @property
     def _largest(self) -> int:
@@ -166,6 +198,7 @@ class ProgressiveHybrid(WithRemovals, _Timed):
     time: float
     _arguments = ("removals", "time")
     _sorts = False
+    _sees_any_number = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,10 +10,11 @@ from burrjax.families import Distribution
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, is_traced, namespace
 from burrjax.numerics.random import uniforms
+from burrjax.numerics.sizes import MOST_UNITS, as_size
 from burrjax.samples import Points, Sample, Spans, Terms
 from burrjax.samples.columns import finite_column
 from burrjax.schemes.base import Scheme
-from burrjax.schemes.drawing import frozen, whole_numbers
+from burrjax.schemes.drawing import MANY_UNSEEN, departures, frozen, whole_numbers
 
 
 class RandomCensoring(Scheme):
@@ -32,7 +33,7 @@ class RandomCensoring(Scheme):
     def __post_init__(self) -> None:
         checks.require_type("censoring", self.censoring, Distribution, "bj.family('weibull')(c=1, scale=2)")
         checks.require_one_of("side", self.side, ["right", "left"])
-        self._set(n=checks.as_count("n", self.n))
+        self._set(n=as_size("n", self.n, MOST_UNITS))
 
     def observe(self, values: Any, event: Any = None) -> Sample:
         """The sample of these values, which are exact where `event` is true."""
@@ -49,6 +50,10 @@ class RandomCensoring(Scheme):
         seen = lives <= ends if self.side == "right" else lives >= ends
         return self.observe(jnp.where(seen, lives, ends), seen)
 
+    @property
+    def _draws(self) -> int:
+        return self.n
+
 
 class Inspection(Scheme):
     """`n` units are inspected at `times`, and only the number that failed between inspections is seen.
@@ -64,7 +69,7 @@ class Inspection(Scheme):
     def __post_init__(self) -> None:
         times = finite_column("times", self.times)
         checks.require("times", times, lambda t: np.diff(t, prepend=-np.inf) > 0, "increasing")
-        self._set(n=checks.as_count("n", self.n), times=frozen(times))
+        self._set(n=as_size("n", self.n, MOST_UNITS), times=frozen(times))
 
     def observe(self, values: Any) -> Sample:
         """The sample with `values[i]` new failures found at inspection i. The survivors may be listed last."""
@@ -78,7 +83,7 @@ class Inspection(Scheme):
             lambda t: t == self.n if len(found) > size else t <= self.n,
             rule,
         )
-        survivors = namespace(found).reshape(self.n - found[:size].sum(), (1,))
+        survivors = namespace(found).reshape(float(self.n) - found[:size].sum(), (1,))
         between = Spans(self.times[:-1], self.times[1:], found[1:size]) if size > 1 else None
         terms = Terms(None, Points(self.times[:1], found[:1]), Points(self.times[-1:], survivors), between)
         return Sample(terms if is_traced(terms) else terms.compact())
@@ -87,3 +92,15 @@ class Inspection(Scheme):
         """One run of the test on units from `d`."""
         failed = jnp.sum(uniforms(key, self.n)[None, :] <= d.cdf(self.times)[:, None], axis=1)
         return self.observe(jnp.diff(failed, prepend=0))
+
+    @property
+    def _draws(self) -> int:
+        return self.n
+
+    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
+        return len(self.times) if self.n > MANY_UNSEEN else None
+
+    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
+        logsf = d.logsf(self.times)
+        chances = jnp.where(logsf == -jnp.inf, 1, -jnp.expm1(jnp.diff(logsf, prepend=0.0)))
+        return self.observe(departures(key, self.n, chances)[:-1])

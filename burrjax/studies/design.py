@@ -14,11 +14,13 @@ import numpy as np
 from burrjax.estimators.verdict import can_solve_near
 from burrjax.families import Distribution, Family
 from burrjax.intervals import methods
-from burrjax.intervals.problem import reads_parameters
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
+from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
+from burrjax.numerics.snapshots import is_ours, pinned
 from burrjax.samples import Sample
 from burrjax.schemes import Scheme
+from burrjax.schemes.stand_ins import Brief, stand_in
 from burrjax.studies import estimators as estimating
 from burrjax.studies.informed import INFORMED, rules_for, split
 from burrjax.studies.kernel import Inputs, Recipe, Stage
@@ -29,6 +31,7 @@ from burrjax.targets import Target, as_target
 
 @dataclass(frozen=True, eq=False)
 class Cell:
+    scheme: Scheme  # as it was given; `inputs` may hold a stand-in
     inputs: Inputs
     recipe: Recipe
     first_stage: Stage
@@ -41,7 +44,13 @@ class Cell:
     @in_float64
     def replay(self, index: int) -> Sample:
         high, low = index_words(np.array([index], np.int64))
-        return self.inputs.scheme.simulate(replicate_key(self.inputs.words, high[0], low[0]), self.distribution)
+        key = replicate_key(self.inputs.words, high[0], low[0])
+        return self.inputs.scheme.simulate(key, self.distribution)._under(self.scheme)
+
+    @property
+    def draws_counts(self) -> bool:
+        """Whether it draws the number of unseen units at once, which is another stream than drawing each."""
+        return isinstance(self.inputs.scheme, Brief) and not self.scheme._same_when_brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +74,17 @@ def make_design(
     widths: bool = True,
     resamples: int = 1999,
     dtype: Any = "float64",
+    draw_counts: bool = True,
 ) -> Design:
-    """The design that these arguments of `study` describe."""
-    distributions = _grid_axis("distributions", distributions, Distribution, "bj.burr12(c=2, k=3)")
+    """The design that these arguments of `study` describe, with every function of the user's as it reads now.
+
+    Unless `draw_counts`, every sample is the one that its scheme's `simulate` gives, whatever that costs.
+    """
+    distributions = pinned(_grid_axis("distributions", distributions, Distribution, "bj.burr12(c=2, k=3)"))
     schemes = _grid_axis("schemes", schemes, Scheme, "bj.Complete(20)")
     if family is not None:
         checks.require_type("family", family, Family, "bj.burr12.scaled()")
+        family = family._pinned()
     checks.require_type("widths", widths, bool, "True")
     dtype = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
     checks.require_one_of("dtype", dtype, ["float64", "float32"])
@@ -80,41 +94,65 @@ def make_design(
     )
     likelihood = next((label for label, spec in specs.items() if spec == estimating.LIKELIHOOD), None)
     recipe = Recipe(
-        tuple(specs.values()), _methods(intervals, likelihood), checks.as_count("resamples", resamples), widths
+        tuple(specs.values()),
+        _methods(intervals, likelihood),
+        as_size("resamples", resamples, MOST_RESAMPLES),
+        widths,
     )
 
     targets_of = functools.cache(functools.partial(_targets, targets))
+    brief = "always" if draw_counts else "same"
+    # A user's estimator is promised samples of the scheme's largest size.
+    padded_in_full = any(map(estimating.is_users, specs.values()))
     cells, outlines = [], []
     for d, scheme in itertools.product(distributions, schemes):
         fitted = d.family if family is None else family
         wanted, start = targets_of(fitted), _true_parameters(d, fitted)
         truths = tuple(_truth(target, d, fitted, start) for target in wanted.values())
+        _require_countable(scheme, dtype)
+        words = cell_words(seed, d, scheme)
+        used = {methods.resolved(name, fitted, target) for name in recipe.methods for target in wanted.values()}
+        drawn = stand_in(
+            scheme,
+            replicate_key(words, np.uint32(0), np.uint32(0)),
+            d,
+            [fitted] if used & set(methods.RESAMPLING) else [],
+            "never" if padded_in_full and scheme._same_when_brief else brief,
+        )
         inputs = Inputs(
-            cell_words(seed, d, scheme), d.family, d._theta, scheme, fitted, start,
-            tuple(wanted.values()), np.array(truths), np.float64(level), rules_for(recipe.methods, fitted, scheme),
+            words, d.family, d._theta, drawn, fitted, start, tuple(wanted.values()), np.array(truths),
+            np.float64(level), pinned(rules_for(recipe.methods, fitted, scheme)),
         )  # fmt: skip
         # The default method is never refused: where it does not apply, it goes unanswered.
-        cells.append(_cell(inputs, recipe, specs, () if intervals is None else recipe.methods))
+        cells.append(_cell(scheme, inputs, recipe, specs, () if intervals is None else recipe.methods))
         outlines.append(CellOutline(_columns(d, scheme, fitted), tuple(wanted), truths))
     outline = Outline(seed, level, widths, tuple(specs), likelihood, recipe.methods, tuple(outlines))
     return Design(outline, tuple(cells), dtype)
 
 
-def _cell(inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any], asked: tuple[str, ...]) -> Cell:
-    true, family, scheme = inputs.true_family, inputs.family, inputs.scheme
+def _cell(scheme: Scheme, inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any], asked: tuple[str, ...]) -> Cell:
+    true, family = inputs.true_family, inputs.family
 
     def draw(theta: Any) -> Sample:
-        return scheme.simulate(jax.random.key(0), true._at(theta))
+        return inputs.scheme.simulate(replicate_key(inputs.words, np.uint32(0), np.uint32(0)), true._at(theta))
 
     sample = jax.eval_shape(draw, inputs.true_theta)._under(scheme)
     for name, target in itertools.product(asked, inputs.targets):
         methods.require_applicable(split(name)[0], family, sample, target)
-    for label, spec in specs.items():
-        estimating.require_applicable(label, spec, family, sample)
+    estimators = tuple(
+        estimating.prepared(label, spec, family, sample, inputs.scheme) for label, spec in specs.items()
+    )
     one_axis = all(other._axis is true._axis and other._frame is None for other in (true, family, *family.limits))
     near = bool(np.isfinite(inputs.start).all()) and can_solve_near(family, sample._terms)
-    recipe = dataclasses.replace(recipe, on_axis=scheme._censors_at_values and one_axis)
-    return Cell(inputs, recipe, Stage.NEAR if near else Stage.VERDICT, sample._terms.rows)
+    on_axis = is_ours(type(scheme)) and scheme._censors_at_values and one_axis
+    recipe = dataclasses.replace(recipe, estimators=estimators, on_axis=on_axis)
+    return Cell(scheme, inputs, recipe, Stage.NEAR if near else Stage.VERDICT, sample._terms.rows)
+
+
+def _require_countable(scheme: Scheme, dtype: str) -> None:
+    n = getattr(scheme, "n", 0)
+    if dtype == "float32" and isinstance(n, int) and n > (most := np.iinfo(np.int32).max):
+        raise ValueError(f"in float32, n must be at most {most:,}, but n is {n:,}: use float64")
 
 
 def _listed(value: Any) -> list[Any]:
@@ -173,11 +211,11 @@ def _targets(targets: Any, family: Family) -> dict[str, Target]:
 def _true_parameters(d: Distribution, fitted: Family) -> np.ndarray:
     """The true values of the fitted family's parameters. Another law's have none, whatever their names."""
     known = {"loc": 0.0, "scale": 1.0, **d.family.fixed, **d.params}
-    return np.array([known[name] if fitted._law is d.family._law else math.nan for name in fitted.names], float)
+    return np.array([known[name] if fitted._law == d.family._law else math.nan for name in fitted.names], float)
 
 
 def _truth(target: Target, d: Distribution, fitted: Family, start: np.ndarray) -> float:
-    if fitted != d.family and reads_parameters(fitted, target):
+    if fitted != d.family and target.reads_parameters:
         return float(target.at(fitted, start)) if np.isfinite(start).all() else math.nan
     return float(target.at(d.family, d._theta))
 

@@ -11,7 +11,10 @@ from burrjax.estimators.verdict import Estimate, solve
 from burrjax.families import Distribution, Family
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.snapshots import Snapshot
 from burrjax.samples import Sample
+from burrjax.schemes import Scheme
+from burrjax.schemes.stand_ins import original
 
 LIKELIHOOD = "mle"
 NAMES = (LIKELIHOOD, "spacing", "bias-corrected", "bayes", "mmle-tangent", "mmle-chord", "pseudo-completed")
@@ -41,30 +44,38 @@ def label_of(spec: Any) -> str:
     return getattr(spec, "__name__", "function").strip("<>")
 
 
-def require_applicable(label: str, spec: Any, family: Family, sample: Sample) -> None:
-    """Raise if the estimator cannot serve such samples. `sample` is abstract."""
+def prepared(label: str, spec: Any, family: Family, sample: Sample, stand_in: Scheme) -> Any:
+    """What the kernel takes for the estimator. It raises if that cannot serve samples like the abstract one."""
     if is_users(spec):
-        try:
-            jax.eval_shape(lambda sample: users_parameters(spec, family, sample), sample)
-        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-            raise TypeError(
-                f"the estimator {label!r} must be traceable: write it with jax.numpy, without NumPy, math or an "
-                f"`if` on the data ({type(error).__name__})"
-            ) from error
-    elif spec == "bias-corrected" and family.edge_names:
+        return _snapshot(label, spec, family, sample._under(stand_in))
+    if spec == "bias-corrected" and family.edge_names:
         raise ValueError(f"the estimator {spec!r} does not apply: {family.edge_names[0]} moves the support's edge")
-    elif spec == "spacing":
+    if spec == "spacing":
         require_spacings(sample)
     elif spec not in (LIKELIHOOD, "bias-corrected"):
         from burrjax.estimators.named import estimator
 
         estimator(spec, family, sample)
+    return spec
+
+
+def _snapshot(label: str, function: Any, family: Family, sample: Sample) -> Snapshot:
+    def estimates(family: Family, sample: Sample) -> Array:
+        return _users_parameters(function, family, sample._under(original(sample.scheme)))
+
+    try:
+        return Snapshot(estimates, [(family, sample)], "estimator", label, differentiated=False)
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise TypeError(
+            f"the estimator {label!r} must be traceable: write it with jax.numpy, without NumPy, math or an "
+            f"`if` on the data ({type(error).__name__})"
+        ) from error
 
 
 def parameters(spec: Any, family: Family, sample: Sample, estimate: Estimate, key: Array) -> Array:
     """The estimates by any estimator but maximum likelihood; NaN where there are none."""
     if is_users(spec):
-        return users_parameters(spec, family, sample)
+        return spec(family, sample)
     if spec == "spacing":
         return solve(family, spacings_of(sample)._terms).estimate.theta
     if spec == "bias-corrected":
@@ -73,14 +84,15 @@ def parameters(spec: Any, family: Family, sample: Sample, estimate: Estimate, ke
         return corrected(family, sample, estimate, key)
     from burrjax.estimators.named import estimator
 
+    sample = sample._under(original(sample.scheme))
     return estimator(spec, family, sample)(family, sample, estimate)
 
 
-def users_parameters(function: Any, family: Family, sample: Sample) -> Array:
+def _users_parameters(function: Any, family: Family, sample: Sample) -> Array:
     """What a user's estimator returns, as a vector."""
     found = function(sample)
     if isinstance(found, Distribution):
-        if found.family._law is not family._law:
+        if found.family._law != family._law:
             raise ValueError(f"an estimator returned a {found.family.name}, but the study fits {family.name}")
         given = {"loc": 0.0, "scale": 1.0, **found.family.fixed, **found.params}
         found = {name: given[name] for name in family.names}

@@ -9,15 +9,17 @@ from typing import Any
 
 from burrjax.families import Distribution, Family
 from burrjax.numerics import checks
+from burrjax.numerics.sizes import MOST_REPLICATES, MOST_THREADS, as_size
 from burrjax.schemes import Scheme
 from burrjax.studies.chunks import Chunk
 from burrjax.studies.design import make_design
 from burrjax.studies.figures import OVER
-from burrjax.studies.kept import parquet_keeper
+from burrjax.studies.kept import KeptFile
 from burrjax.studies.padding import padded
 from burrjax.studies.progress import Report, reporter
 from burrjax.studies.result import StudyResult
 from burrjax.studies.runner import Runner
+from burrjax.studies.store import Store, draws_counts, writing
 from burrjax.studies.tally import empty_tally
 from burrjax.studies.workers import local_workers, remote_workers
 
@@ -72,19 +74,20 @@ def study(
       target  truth  mean  mean_mcse
     0      k    2.0  2.22        0.0
     """
-    replicates, wanted = checks.as_count("replicates", replicates), _wanted_errors(until_mcse)
-    threads = None if threads is None else checks.as_count("threads", threads)
+    replicates, wanted = as_size("replicates", replicates, MOST_REPLICATES), _wanted_errors(until_mcse)
+    threads = None if threads is None else as_size("threads", threads, MOST_THREADS)
     chunk_size = None if chunk_size is None else checks.as_count("chunk_size", chunk_size)
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}")
     if executor is not None and threads is not None:
         raise ValueError(f"threads is {threads}, but an executor has its own workers: give only one of them")
     kept: list[Chunk] = []
-    file = None if isinstance(keep, bool) else _as_path("keep", keep)
+    file = None if isinstance(keep, bool) else KeptFile(_as_path("keep", keep))
     folder = None if store is None else _as_path("store", store)
     design = make_design(
         distributions, schemes, seed=seed, family=family, estimators=estimators, targets=targets,
         intervals=intervals, level=level, widths=widths, resamples=resamples, dtype=dtype,
+        draw_counts=draws_counts(folder),
     )  # fmt: skip
     if not design.outline.methods and (missing := [name for name in wanted if "interval" in OVER[name]]):
         raise ValueError(f"until_mcse names {missing[0]}, but the study has no intervals")
@@ -92,12 +95,8 @@ def study(
     with contextlib.ExitStack() as stack:
         opened = None
         if folder is not None:
-            from burrjax.studies.store import writing
-
             opened = stack.enter_context(writing(folder, design, None if wanted else replicates))
-        keeper = (
-            stack.enter_context(parquet_keeper(design.outline, file)) if file else kept.append if keep else None
-        )
+        keeper = stack.enter_context(file.writing(design.outline)) if file else kept.append if keep else None
         to_run = padded(design, replicates)
         workers = stack.enter_context(
             local_workers(to_run, bool(keep), threads)
@@ -118,8 +117,6 @@ def open_study(store: str | os.PathLike[str]) -> StudyResult:
     ...     bj.open_study(folder).summary()["replicates"].tolist()
     [500]
     """
-    from burrjax.studies.store import Store
-
     opened = Store(_as_path("store", store))
     tallies = [empty_tally(opened.outline, cell) for cell in range(len(opened.outline.cells))]
     spans = opened.spans()

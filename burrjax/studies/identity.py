@@ -11,8 +11,9 @@ import functools
 import hashlib
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,16 +22,20 @@ import numpy as np
 
 from burrjax._version import __version__
 from burrjax.families import Distribution, Family
-from burrjax.families.tail_law import TailLaw
+from burrjax.families.written import WrittenLaw
 from burrjax.likelihood import loglik
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import Kernel
+from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import in_float64
+from burrjax.numerics.snapshots import Snapshot
+from burrjax.schemes.stand_ins import Pinned
 from burrjax.studies.design import Design
-from burrjax.studies.estimators import is_prior, is_users, users_parameters
+from burrjax.studies.estimators import is_prior, is_users
 from burrjax.studies.kernel import Inputs
 from burrjax.studies.seeds import chosen, described, replicate_key
+from burrjax.targets import Target
 
+DRAWS_COUNTS = "draws_counts"
 _PROBES = 8
 _SAME = 1e-6
 _ROUNDING = 1e-12  # what is left of a value that cancels to zero
@@ -60,6 +65,7 @@ def settings(design: Design) -> dict[str, Any]:
         "dtype": design.dtype,
         "intervals": list(outline.methods),
         "resamples": recipe.resamples if resampled else None,
+        **({DRAWS_COUNTS: True} if any(cell.draws_counts for cell in design.cells) else {}),
         "estimators": [
             [label, chosen(spec, vars(spec)) if is_prior(spec) else "function" if is_users(spec) else spec]
             for label, spec in zip(outline.estimators, recipe.estimators, strict=True)
@@ -67,7 +73,7 @@ def settings(design: Design) -> dict[str, Any]:
         "cells": [
             {
                 "distribution": described(cell.distribution),
-                "scheme": described(cell.inputs.scheme),
+                "scheme": described(cell.scheme),
                 "family": described(cell.inputs.family),
                 "targets": [
                     [label, target.parameter or target.kind, target.argument]
@@ -79,23 +85,41 @@ def settings(design: Design) -> dict[str, Any]:
     }
 
 
+class Use(NamedTuple):
+    """A function of the user's, as it was traced for one cell."""
+
+    name: str
+    cell: int
+    snapshot: Snapshot
+    probe: Probe
+
+
+def uses(design: Design) -> dict[str, Use]:
+    """Each of the user's functions, in the first cell that has it and in each where it traces another way."""
+    seen, found = set(), {}
+    for index in range(len(design.cells)):
+        for owner, use in _uses(design, index):
+            if (owner, use.snapshot) not in seen:
+                seen.add((owner, use.snapshot))
+                found[use.name if use.name not in found else f"{use.name} in cell {index}"] = use
+    return found
+
+
 @in_float64
 def functions(design: Design) -> dict[str, dict[str, Any]]:
-    """The marks of each function that the user wrote, taken in the first cell that has it."""
-    seen: dict[Any, str] = {}
-    marks = {}
-    for index, cell in enumerate(design.cells):
-        for owner, name, probe in _probes(design, index):
-            if owner not in seen:
-                seen[owner] = name = name if name not in marks else f"{name} in cell {index}"
-                marks[name] = _marks(probe, cell.inputs)
-    return marks
+    """The marks by which each of `uses` is known again."""
+    return {
+        name: {"program": use.snapshot.digest, "values": _values(use, design.cells[use.cell].inputs)}
+        for name, use in uses(design).items()
+    }
 
 
 def difference(stored: Any, given: Any, name: str = "") -> str | None:
     """The first place where two designs' settings differ, in words."""
     if stored == given:
         return None
+    if isinstance(stored, dict) and isinstance(given, dict) and not name:
+        stored, given = ({**each, DRAWS_COUNTS: each.get(DRAWS_COUNTS, False)} for each in (stored, given))
     if isinstance(stored, dict) and isinstance(given, dict) and stored.keys() == given.keys():
         return next(filter(None, (difference(stored[key], given[key], f"{name}.{key}") for key in stored)))
     if name == ".cells":
@@ -107,9 +131,14 @@ def difference(stored: Any, given: Any, name: str = "") -> str | None:
 
 
 def changed_function(stored: dict[str, Any], given: dict[str, Any], same_releases: bool) -> str | None:
+    """What is amiss with the functions that both name. Another build may have marked other cells."""
     for name in {**stored, **given}:
         if name not in stored or name not in given:
-            return f"{name} is the user's own in only one of them"
+            if " in cell " not in name:
+                return f"{name} is the user's own in only one of them"
+            if same_releases:
+                return f"the function of {name} has changed"
+            continue
         old, new = (np.array(marks[name]["values"], float) for marks in (stored, given))
         same = old.shape == new.shape and np.allclose(old, new, rtol=_SAME, atol=_ROUNDING, equal_nan=True)
         if not same or (same_releases and stored[name]["program"] != given[name]["program"]):
@@ -117,33 +146,31 @@ def changed_function(stored: dict[str, Any], given: dict[str, Any], same_release
     return None
 
 
-def _marks(probe: Probe, inputs: Inputs) -> dict[str, Any]:
-    def probed(inputs: Inputs) -> Array:
-        return jax.vmap(lambda number: floats(probe(inputs, number)))(jnp.arange(_PROBES, dtype=jnp.uint32))
-
-    program = jax.jit(probed).trace(inputs).lower(lowering_platforms=("cpu",)).as_text()
-    values = np.asarray(Kernel(probed).sized(_PROBES)(inputs)).ravel()
-    return {"program": hashlib.sha256(program.encode()).hexdigest(), "values": described(values)}
+@kernel("probe")
+def _probed(inputs: Inputs, probe: Probe) -> Array:
+    return jax.vmap(lambda number: floats(probe(inputs, number)))(jnp.arange(_PROBES, dtype=jnp.uint32))
 
 
-def _probes(design: Design, index: int) -> Iterator[tuple[Any, str, Probe]]:
-    inputs, recipe = design.cells[index].inputs, design.cells[index].recipe
-    censoring = [value.family for value in inputs.scheme._settings().values() if isinstance(value, Distribution)]
+def _values(use: Use, inputs: Inputs) -> Any:
+    return described(np.asarray(_probed.sized(_PROBES)(inputs, probe=use.probe)).ravel())
+
+
+def _uses(design: Design, index: int) -> Iterator[tuple[Any, Use]]:
+    """The cell's functions, each with what it belongs to."""
+    cell = design.cells[index]
+    inputs, scheme = cell.inputs, cell.scheme
+    censoring = [value.family._pinned() for value in scheme._settings().values() if isinstance(value, Distribution)]
     for family in (inputs.true_family, inputs.family, *censoring):
-        if isinstance(family._law, TailLaw) and not _is_ours(family._law.function):
-            yield family._law, f"the family {family.name!r}", _law_probe(family._law)
-    if not _is_ours(type(inputs.scheme)):
-        yield inputs.scheme, f"the scheme {type(inputs.scheme).__name__}", _scheme_probe
+        if isinstance(law := family._law, WrittenLaw) and law.snapshot is not None:
+            yield law, Use(f"the family {family.name!r}", index, law.snapshot, _LawProbe(law))
+    if isinstance(inputs.scheme, Pinned):
+        yield scheme, Use(f"the scheme {type(scheme).__name__}", index, inputs.scheme.run, _scheme_probe)
     for label, target in zip(design.outline.cells[index].targets, inputs.targets, strict=True):
         if target.function is not None:
-            yield ("target", label), f"the target {label!r}", _target_probe(target)
-    for label, spec in zip(design.outline.estimators, recipe.estimators, strict=True):
+            yield ("target", label), Use(f"the target {label!r}", index, target.function, _TargetProbe(target))
+    for label, spec in zip(design.outline.estimators, cell.recipe.estimators, strict=True):
         if is_users(spec):
-            yield ("estimator", label), f"the estimator {label!r}", _estimator_probe(spec)
-
-
-def _is_ours(definition: Any) -> bool:
-    return str(getattr(definition, "__module__", "")).startswith("burrjax.")
+            yield ("estimator", label), Use(f"the estimator {label!r}", index, spec, _EstimatorProbe(spec))
 
 
 def _spread(number: Array, size: int) -> Array:
@@ -167,14 +194,15 @@ def _parameters(number: Array, family: Family) -> Array:
     return jnp.stack([_inside(z[i], *family._ranges[name]) for i, name in enumerate(family.names)])
 
 
-def _law_probe(law: TailLaw) -> Probe:
-    def probe(_: Inputs, number: Array) -> Array:
-        z = _spread(number, len(law.shapes) + 4)
+@dataclass(frozen=True)
+class _LawProbe:
+    law: WrittenLaw
+
+    def __call__(self, _: Inputs, number: Array) -> Array:
+        law, z = self.law, _spread(number, len(self.law.shapes) + 4)
         params = {name: _inside(z[i], *bounds) for i, (name, bounds) in enumerate(law.shapes.items())}
         support = (None if end is None else law.axis.inverse(floats(end)) for end in law.edges(params))
-        return law.function(_inside(3 * z[-4:], *support), **params)
-
-    return probe
+        return law.as_written(_inside(3 * z[-4:], *support), params)
 
 
 def _drawn(inputs: Inputs, number: Array) -> Any:
@@ -189,9 +217,17 @@ def _scheme_probe(inputs: Inputs, number: Array) -> Array:
     return jnp.stack([loglik(d, sample) for d in laws])
 
 
-def _target_probe(target: Any) -> Probe:
-    return lambda inputs, number: target.at(inputs.family, _parameters(number, inputs.family))
+@dataclass(frozen=True)
+class _TargetProbe:
+    target: Target
+
+    def __call__(self, inputs: Inputs, number: Array) -> Array:
+        return self.target.at(inputs.family, _parameters(number, inputs.family))
 
 
-def _estimator_probe(function: Any) -> Probe:
-    return lambda inputs, number: users_parameters(function, inputs.family, _drawn(inputs, number))
+@dataclass(frozen=True)
+class _EstimatorProbe:
+    estimator: Snapshot
+
+    def __call__(self, inputs: Inputs, number: Array) -> Array:
+        return self.estimator(inputs.family, _drawn(inputs, number))

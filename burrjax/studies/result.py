@@ -15,7 +15,7 @@ from burrjax.studies import export
 from burrjax.studies.chunks import Chunk
 from burrjax.studies.design import Design
 from burrjax.studies.figures import OVER, STATUSES, cell_rows, excess_error
-from burrjax.studies.kept import frames
+from burrjax.studies.kept import KeptFile, frames
 from burrjax.studies.outline import Outline
 from burrjax.studies.tally import Tally
 from burrjax.tables import Printable, Table
@@ -36,7 +36,7 @@ class StudyResult(Printable):
         outline: Outline,
         tallies: Sequence[Tally],
         design: Design | None = None,
-        kept: Callable[[], Iterable[Chunk]] | Path | None = None,
+        kept: Callable[[], Iterable[Chunk]] | KeptFile | None = None,
         until_mcse: Mapping[str, float] | None = None,
         remarks: Sequence[str] = (),
     ) -> None:
@@ -72,8 +72,8 @@ class StudyResult(Printable):
         """Every replicate's status, estimate and interval, for each row of the summary. It needs `keep=`."""
         import pandas as pd
 
-        if isinstance(self._kept, Path):
-            table = pd.read_parquet(self._kept)
+        if isinstance(self._kept, KeptFile):
+            table = self._kept.read()
         else:
             chunks = [] if self._kept is None else list(self._kept())
             if not chunks or any(chunk.values is None for chunk in chunks):

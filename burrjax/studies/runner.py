@@ -56,7 +56,9 @@ class Runner:
             call = sizes(cell, cell.first_stage, device).call
             while start < goal:
                 span = Span(index, start, min(start + (self.chunk_size or chunk_length(call, start, goal)), goal))
-                span = span if self.store is None else self.store.aligned(span, goal)
+                if self.store is not None:
+                    span = self.store.aligned(span, goal)
+                    self.store.require_room_for(span)
                 yield span
                 start = span.stop
 

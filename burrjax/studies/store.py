@@ -3,6 +3,7 @@
 import bisect
 import contextlib
 import dataclasses
+import errno
 import hashlib
 import io
 import json
@@ -12,10 +13,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import jax
 import numpy as np
 
 from burrjax.studies import identity
-from burrjax.studies.chunks import Chunk, Span
+from burrjax.studies.chunks import Chunk, Span, compute
 from burrjax.studies.design import Design
 from burrjax.studies.histogram import Histogram
 from burrjax.studies.outline import CellOutline, Outline
@@ -24,14 +26,16 @@ from burrjax.studies.tally import Tally
 
 FORMAT, VERSION = "burrjax-study", 1
 _MANIFEST, _REQUEST, _LOCK, _CHUNKS, _PARTIAL = "study.json", "request.json", "writer.lock", "chunks", ".partial"
+_NOT_WRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS)
+_SAME_SUMS = {"float64": 1e-6, "float32": 1e-3}  # above the rounding by which two builds differ
 _CHUNK_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.npz")
 
 
 class Store:
     """An existing store. Only the holder of the lock, from `writing`, may add to it."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self.manifest = folder, _read_manifest(folder)
+    def __init__(self, folder: Path, read_only: bool = False) -> None:
+        self.folder, self.manifest, self._read_only = folder, _read_manifest(folder), read_only
         plain = self.manifest["outline"]
         cells = [
             CellOutline(c["columns"], tuple(c["targets"]), tuple(map(float, c["truths"]))) for c in plain["cells"]
@@ -66,10 +70,17 @@ class Store:
             stop=min(stored.stop, goal) if stored.start <= span.start else min(stored.start, span.stop)
         )
 
+    def require_room_for(self, span: Span) -> None:
+        """Refuse replicates that could not be saved, before they are computed."""
+        if self._read_only and not self._overlaps(span):
+            raise ValueError(
+                f"{self.folder} is read-only, and lacks replicate {span.start:,} of cell {span.cell}: "
+                "ask for no more than it holds, or copy it to where it can be written"
+            )
+
     def add(self, chunk: Chunk) -> None:
         """Save a chunk, unless the store holds some of its replicates already."""
-        stored = self._reaching(chunk.span)
-        if stored is not None and stored.start < chunk.span.stop:
+        if self._overlaps(chunk.span):
             return
         tally, stream = chunk.tally, io.BytesIO()
         arrays: dict[str, Any] = {
@@ -106,6 +117,10 @@ class Store:
             ) from error
         return Chunk(span, tally, *kept)
 
+    def _overlaps(self, span: Span) -> bool:
+        stored = self._reaching(span)
+        return stored is not None and stored.start < span.stop
+
     def _reaching(self, span: Span) -> Span | None:
         """The cell's first stored chunk that ends after `span` starts."""
         at = bisect.bisect_right(self._spans, (span.cell, span.start), key=lambda s: (s.cell, s.stop))
@@ -115,27 +130,43 @@ class Store:
         return self.folder / _CHUNKS / f"{span.cell:04d}-{span.start:012d}-{span.stop:012d}.npz"
 
 
+def draws_counts(folder: Path | None) -> bool:
+    """False for a store that was begun by drawing every unit, since it must go on in the same way."""
+    begun = folder is not None and (folder / _MANIFEST).is_file()
+    return not begun or identity.DRAWS_COUNTS in _read_manifest(folder)["design"]  # type: ignore[arg-type]
+
+
 @contextlib.contextmanager
 def writing(folder: Path, design: Design, replicates: int | None) -> Iterator[Store]:
-    """The store for this design, made if need be, and locked. The lock dies with its process."""
+    """The store for this design, made if need be, and locked; or only read, if its folder cannot be written."""
     import filelock
 
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"store must be a folder, but {folder} is a file")
-    manifest = _manifest(design)
-    (folder / _CHUNKS).mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / _LOCK)
+    manifest, lock = _manifest(design), filelock.FileLock(folder / _LOCK)
     try:
+        (folder / _CHUNKS).mkdir(parents=True, exist_ok=True)
+        if not os.access(folder, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(folder))
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise ValueError(f"another study is writing to {folder}: wait for it, or choose another folder") from None
+        # Where the file system has no locks, the file itself is the lock, and outlives a job that was killed.
+        raise ValueError(
+            f"another study is writing to {folder}: wait for it, or choose another folder. If that study has died, "
+            f"as a job on another host may, remove {folder / _LOCK} and run this one again."
+        ) from None
+    except OSError as error:
+        if error.errno not in _NOT_WRITABLE or not (folder / _MANIFEST).exists():
+            raise
+    if not lock.is_locked:
+        yield _require_same(Store(folder, read_only=True), manifest, design)
+        return
     try:
         if not (folder / _MANIFEST).exists():
             if any((folder / _CHUNKS).glob("*.npz")):
                 raise ValueError(f"{folder} has chunks but no {_MANIFEST}, so nothing says what they are")
             _write(folder / _MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())
-        store = Store(folder)
-        _require_same(store, manifest)
+        store = _require_same(Store(folder), manifest, design)
         for leftover in (folder / _CHUNKS).glob(f"*.npz{_PARTIAL}"):
             leftover.unlink()
         if replicates != store.asked:
@@ -181,13 +212,30 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def _require_same(store: Store, given: dict[str, Any]) -> None:
+def _require_same(store: Store, given: dict[str, Any], design: Design) -> Store:
     stored = store.manifest
     fault = identity.difference(stored["design"], given["design"]) or identity.changed_function(
         stored["functions"], given["functions"], stored["releases"] == given["releases"]
     )
-    if fault:
+    if fault := fault or _changed_where_unmarked(store, design):
         raise ValueError(f"{store.folder} holds a different design: {fault}. Choose another folder.")
+    return store
+
+
+def _changed_where_unmarked(store: Store, design: Design) -> str | None:
+    """Some builds marked an estimator in its first cell alone. In the others, a chunk is computed again."""
+    for name, use in identity.uses(design).items():
+        estimators = design.cells[use.cell].recipe.estimators
+        spans = [span for span in store.spans() if span.cell == use.cell]
+        if name in store.manifest["functions"] or use.snapshot not in estimators or not spans:
+            continue
+        span = min(spans, key=lambda span: span.stop - span.start)
+        tallies = store.read(span).tally, compute(design, span, False, jax.local_devices()[0]).tally
+        old, new = (np.split(tally.estimates, len(estimators))[estimators.index(use.snapshot)] for tally in tallies)
+        # The count, and Σd² against its own size; Σd may cancel to nothing.
+        if not np.allclose(old[:, [0, 2]], new[:, [0, 2]], rtol=_SAME_SUMS[design.dtype], atol=0, equal_nan=True):
+            return f"the function of {name} has changed"
+    return None
 
 
 def _write(path: Path, content: bytes) -> None:

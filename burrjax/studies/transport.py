@@ -16,8 +16,10 @@ import jax
 
 from burrjax.families import axes
 from burrjax.numerics.compiling import Kernel
+from burrjax.numerics.snapshots import Changed
 from burrjax.studies.chunks import Chunk, Span, compute
 from burrjax.studies.design import Design
+from burrjax.studies.identity import releases
 
 _IMPORTED_BY = os.getpid()
 _turns = itertools.count()
@@ -39,7 +41,9 @@ def _attribute(module: str, name: str) -> Any:
 
 
 def pack(design: Design) -> bytes:
+    """The caller's release, on a line of its own that any release can read, and then the design."""
     stream = io.BytesIO()
+    stream.write(_release().encode() + b"\n")
     try:
         _Pickler(stream).dump(design)
     except (TypeError, pickle.PicklingError) as error:
@@ -47,11 +51,28 @@ def pack(design: Design) -> bytes:
     return stream.getvalue()
 
 
+def _release() -> str:
+    return "burrjax {burrjax} (source {source})".format(**releases())
+
+
 @functools.lru_cache(maxsize=4)
 def _unpacked(packed: bytes) -> Design:
-    """Cached, since compiled code is found again by the identity of a custom family's functions."""
+    """Cached, so that a worker compares itself with the caller once."""
+    release, _, content = packed.partition(b"\n")
+    if release.decode(errors="replace") != _release():
+        raise ValueError(
+            f"a worker runs {_release()}, but the caller runs {release[:60].decode(errors='replace')}: install the "
+            "same release on both, and restart the workers"
+        )
     importlib.import_module("burrjax.families.catalogue")  # built-in laws travel by name
-    return pickle.loads(packed)
+    try:
+        return pickle.loads(content)
+    except Changed as error:
+        raise ValueError(
+            f"on a worker, the function of {error.subject} is not the caller's. A worker keeps a module as it "
+            f"first imported it, so restart the workers after an edit. They also need the caller's JAX; this one "
+            f"has {jax.__version__}."
+        ) from None
 
 
 def compute_packed(packed: bytes, cell: int, start: int, stop: int, keep: bool) -> Chunk:

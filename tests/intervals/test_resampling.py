@@ -9,7 +9,7 @@ EXPONENTIAL = bj.family("weibull")(c=1, scale=1)
 
 
 def resamples(sample, count=4000):
-    scheme = scheme_like(sample)
+    scheme = scheme_like(sample, EXPONENTIAL)
     return jax.jit(jax.vmap(lambda key: scheme.simulate(key, EXPONENTIAL)))(
         jax.random.split(jax.random.key(0), count)
     )

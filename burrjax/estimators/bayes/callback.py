@@ -10,6 +10,7 @@ import numpy as np
 from jax import lax
 
 from burrjax.numerics.arrays import Array
+from burrjax.numerics.snapshots import Changed
 
 _STEP = 1e-4
 # Compiled code is given a ticket, not the function, so all such priors share one program.
@@ -29,6 +30,7 @@ class HostFunction:
             self._takes_columns = together.shape == singly.shape and np.allclose(together, singly, equal_nan=True)
         except (TypeError, ValueError, IndexError):
             pass
+        self.probes, self.probed = thetas, self(thetas)
         self.ticket = next(_TICKETS)
         _BY_TICKET[self.ticket] = self
 
@@ -46,6 +48,13 @@ class HostFunction:
         if np.shape(value) != ():
             raise ValueError(f"prior must return one number, the log-density, not shape {np.shape(value)}")
         return float(value)
+
+
+def require_unchanged(ticket: Array) -> None:
+    """The function cannot be frozen, and a posterior must not mix its old values with new ones."""
+    function = _BY_TICKET[int(ticket)]
+    if not np.array_equal(function(function.probes), function.probed, equal_nan=True):
+        raise Changed("the prior")
 
 
 def log_density(ticket: Array, theta: Array, positive: np.ndarray) -> Array:

@@ -8,7 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.estimators.bayes.callback import require_unchanged
 from burrjax.estimators.bayes.density import Density
+from burrjax.estimators.priors import HostPrior
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.compiling import Kernel, kernel
 from burrjax.numerics.newton import maximise
@@ -99,6 +101,8 @@ class Surface:
         return in_blocks(lambda count, z: self._run(_climb, self.box, free, measure, count, z), starts)
 
     def _run(self, function: Kernel, *args: Any) -> Any:
+        if isinstance(self.density.prior, HostPrior):
+            require_unchanged(self.density.prior.ticket)
         if function not in self._compiled:
             # A climb in one coordinate is done only a few times, so a small one is compiled in haste.
             hasty = function is _climb and len(self.box.low) == 1

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from burrjax.estimators.bayes.density import Span
@@ -14,8 +13,7 @@ from burrjax.estimators.bayes.marginals import Marginal
 from burrjax.estimators.bayes.quadrature import Estimated, Quadrature, diverging_side, integral_errors
 from burrjax.estimators.bayes.quantities import Integrated, Transform
 from burrjax.families import Family
-from burrjax.families.axes import LOG
-from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.compiling import kernel
 from burrjax.targets import Target
 
@@ -25,16 +23,7 @@ _INTERPOLATION_GAIN = 30
 
 @kernel()
 def _free_values(target: Target, family: Family, thetas: Array) -> Array:
-    def one(theta: Array) -> Array:
-        if target.kind in ("ppf", "isf") and family._axis is LOG and family._frame is None:
-            # On the axis itself, where a far quantile does not overflow.
-            log_p = jnp.log(floats(target.argument))
-            y = family._curve(theta).quantile("cdf" if target.kind == "ppf" else "sf", log_p)
-            if target.range == (0, np.inf):
-                return y
-        return target.free_at(family, theta)
-
-    return jax.vmap(one)(thetas)
+    return jax.vmap(lambda theta: target.free_at(family, theta))(thetas)
 
 
 class Function(Integrated):

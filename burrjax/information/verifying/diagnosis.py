@@ -24,7 +24,8 @@ _MOST = 0.9  # in this share of the trials, which leaves room for rounding
 def diagnose(formula: Formula, index: Index, outcomes: list[Outcome], uncensored: Callable[[], bool]) -> str:
     """`uncensored` says whether the entry is right for complete samples; it is asked only if need be."""
     usable = [outcome for outcome in outcomes if outcome.state in ("agrees", "wrong")]
-    enough = len(usable) >= _FEWEST
+    # An error that is mostly lost in the allowance would fit any pattern that left it nearly as it is.
+    enough = len(usable) >= _FEWEST and not _match(*_columns(usable))
     factor = _factor(formula, usable) if enough else ""
     if factor.startswith("flipped"):
         return factor
@@ -67,13 +68,14 @@ def matrix_faults(formula: Formula, outcomes: Outcomes) -> list[str]:
 
 
 def _columns(outcomes: list[Outcome]) -> Array:
-    return np.array([(outcome.value, outcome.truth, outcome.allowed) for outcome in outcomes]).T
+    """The values, the truths, and how closely a pattern must hold. A simulation's slack is wide enough as it is."""
+    return np.array([(o.value, o.truth, _CLOSE * (o.allowed - o.slack) + o.slack) for o in outcomes]).T
 
 
 def _match(values: Array, truths: Array, allowed: Array) -> bool:
     """Whether the two agree, and by more than both being lost in the allowance."""
-    close = abs(values - truths) <= _CLOSE * allowed
-    return bool(np.mean(close) >= _MOST and np.mean(abs(truths) > 10 * _CLOSE * allowed) >= 0.5)
+    close = abs(values - truths) <= allowed
+    return bool(np.mean(close) >= _MOST and np.mean(abs(truths) > 10 * allowed) >= 0.5)
 
 
 def _factor(formula: Formula, outcomes: list[Outcome]) -> str:
@@ -88,7 +90,7 @@ def _factor(formula: Formula, outcomes: list[Outcome]) -> str:
     with np.errstate(all="ignore"):
         ratio = np.median(values / truths)
         # The factor must be told apart from 1, and must fit far better than 1 does.
-        sharp = np.minimum(allowed, 1e-3 * abs(1 - 1 / ratio) * abs(truths) + 1e-3 * allowed)
+        sharp = np.minimum(allowed, 1e-2 * abs(1 - 1 / ratio) * abs(truths) + 1e-3 * allowed)
         if _match(values / ratio, truths, sharp):
             return f"off by a constant factor of {ratio:.6g}" + (f", which is {named[0]}" if named else "")
     return f"off by a factor of {named[0]}" if named else ""
@@ -103,7 +105,7 @@ def _swap(formula: Formula, index: Index, outcomes: list[Outcome]) -> str:
             np.array([o.trial.truths[formula.kind].value[at] for o in outcomes]) for at in (index, mirrored)
         )
         swapped = _changed(formula, index, outcomes, functools.partial(_swapped, first, second))
-        if mirrored != index and _match(values, other, allowed):
+        if sorted(mirrored) != sorted(index) and _match(values, other, allowed):
             return f"{first} and {second} are swapped: this is {formula.name_of(mirrored)}"
         if _match(swapped, own, allowed):
             return f"{first} and {second} are swapped in the arguments"

@@ -17,7 +17,10 @@ from burrjax.information.verifying.report import Report, judge
 from burrjax.information.verifying.trials import Trial, expected_trials, parameter_ranges, sample_trials
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
+from burrjax.numerics.sizes import as_size
 from burrjax.schemes import Complete, Scheme
+
+_MOST_POINTS = 10**5  # each is kept, with its sample
 
 Given = Callable[..., Any] | Mapping[Any, Callable[..., Any]] | None
 
@@ -55,8 +58,8 @@ def verify(
     checks.require_type("family", family, Family, "bj.burr12")
     if not family.names:
         raise ValueError(f"family {family!r} has no free parameter, so there is nothing to derive")
-    schemes = as_schemes("scheme", scheme)
-    points, seed = checks.as_count("points", points), checks.as_count("seed", seed, 0)
+    family, schemes = family._pinned(), as_schemes("scheme", scheme)
+    points, seed = as_size("points", points, _MOST_POINTS), checks.as_count("seed", seed, 0)
     tolerance = checks.as_number("tolerance", tolerance, lambda t: (t > 0) & (t < 1), "between 0 and 1")
     given = dict(zip(RANKS, (loglik, score, observed, expected), strict=True))
     formulas = [formula for kind, value in given.items() for formula in as_formulas(kind, value, family)]

@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     allowed: float  # the largest absolute error that counts as agreement
     error: float  # relative
     fault: str = ""
+    slack: float = 0.0  # the part of `allowed` that a simulated truth needs
 
 
 Outcomes = dict[Index, list[Outcome]]
@@ -65,7 +66,7 @@ def try_formula(formula: Formula, trials: list[Trial], tolerance: float) -> Outc
             if miss > allowed:
                 noise = _noise(formula, trial) if noise is None else noise
                 state = "rounding" if miss <= allowed + _NOISE_MARGIN * noise.get(index, 0) else "wrong"
-            found.append(Outcome(trial, state, result[index], true, allowed, miss / scale))
+            found.append(Outcome(trial, state, result[index], true, allowed, miss / scale, slack=slack))
     return outcomes
 
 

@@ -11,11 +11,13 @@ from burrjax import schemes
 from burrjax.families import Distribution, Family
 from burrjax.information.expected import expected_information, label
 from burrjax.information.quadrature import NoInformation
-from burrjax.likelihood.fronts import loglik_function
+from burrjax.likelihood.fronts import checked_expansion
+from burrjax.likelihood.soundness import unsound_message
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
-from burrjax.numerics.derivatives import Expansion, expand
+from burrjax.numerics.compiling import Kernel
+from burrjax.numerics.derivatives import Expansion
+from burrjax.numerics.snapshots import is_ours
 from burrjax.samples import Sample, Terms
 from burrjax.schemes import Scheme
 
@@ -69,8 +71,8 @@ def parameter_ranges(family: Family, scheme: Scheme, given: Mapping[str, Any] | 
 def sample_trials(family: Family, scheme: Scheme, ranges: Ranges, points: int, seed: int) -> list[Trial]:
     """Trials for a log-likelihood, a score or an observed information.
 
-    A draw is passed over if it has no exact value where one was possible, or lies so close to an edge of the
-    support that the true values themselves hang on rounding.
+    A draw is passed over if it has no exact value where one was possible, or if the true values cannot be
+    trusted: close to an edge of the support, or where the derivatives of a user's law are unsound.
     """
     trials: list[Trial] = []
     draws = _draws(family, ranges, seed)
@@ -102,6 +104,8 @@ def sample_trials(family: Family, scheme: Scheme, ranges: Ranges, points: int, s
     raise ValueError(
         f"under {label(scheme)}, only {len(trials)} of {points * _DRAWS_PER_POINT} simulated samples had exact "
         f"values and a finite likelihood, with parameters in {ranges}; give ranges that suit the scheme"
+        + f". Or {unsound_message(family, 'there')}"
+        * family._law.written
     )
 
 
@@ -138,9 +142,7 @@ def _draws(family: Family, ranges: Ranges, seed: int) -> Iterator[Distribution]:
         yield family(**{name: draw(*ends) for name, ends in ranges.items()})
 
 
-@kernel()
-def _expansion(family: Family, theta: Array, terms: Terms) -> Expansion:
-    return expand(loglik_function(family, terms), theta)
+_expansion = Kernel(checked_expansion)
 
 
 def _expanded(family: Family, theta: Array, terms: Terms) -> Expansion:
@@ -175,13 +177,25 @@ def _of_sample(drawn: Sample, terms: Terms) -> dict[str, Any]:
         ends += [(terms.interval.upper, terms.interval.weight)] if terms.interval else []
         found = {time: count for times, counts in ends for time, count in zip(times, counts, strict=True)}
         known["x"] = np.array([found.get(time, 0) for time in scheme.times], int)
-    if isinstance(scheme, schemes.BinomialProgressive) and drawn._terms.right is not None:
-        known["removals"] = drawn._terms.right.weight.astype(int)
     if isinstance(scheme, schemes.ProgressiveHybrid):
         known["removals"] = scheme.removals[: len(x)]
+    if isinstance(scheme, schemes.BinomialProgressive) or not is_ours(type(scheme)):
+        known |= _removals_made(scheme, x, terms)
     groups = [group for group in (terms.left, terms.right) if group]
     if all(np.all((group.weight > 0) & (group.weight % 1 == 0)) for group in groups):
         known["censored"] = np.sort(
             np.concatenate([x[:0], *(np.repeat(g.at, g.weight.astype(int)) for g in groups)])
         )
     return known
+
+
+def _removals_made(scheme: Any, x: Array, terms: Terms) -> dict[str, Any]:
+    """The units withdrawn at each failure, where those need not be the ones planned."""
+    at, weight = terms.right or (x[:0], x[:0])
+    at_failure = np.isin(at, x)
+    if not len(x) or not (hasattr(scheme, "removals") or (at_failure.all() and terms.left is None)):
+        return {}
+    made = np.bincount(np.searchsorted(x, at[at_failure], "right") - 1, weight[at_failure], len(x))
+    gammas = np.cumsum((made + 1)[::-1])[::-1] + np.array([weight[~at_failure & (at > each)].sum() for each in x])
+    removals = (made + 1) / getattr(scheme, "group", 1) - 1  # a first-failure test removes whole groups
+    return {"removals": removals if np.any(removals % 1) else removals.astype(int), "gammas": gammas}

@@ -1,0 +1,157 @@
+"""A law that a user wrote: read afresh at each public call, and evaluated in logarithms."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from burrjax.families.axes import LOG
+from burrjax.families.law import Params, Side
+from burrjax.families.tail_law import TailLaw
+from burrjax.families.validity import require_distribution
+from burrjax.numerics import magnitudes, stable
+from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.compiling import kernel
+from burrjax.numerics.elementary import log
+from burrjax.numerics.snapshots import Snapshot
+from burrjax.numerics.special import log1mexp_exp
+from burrjax.numerics.tuning import TUNING, Tuning
+
+_SCALAR = jax.ShapeDtypeStruct((), np.float64)
+_REMEMBERED = 256  # laws that are known to be valid; an older one is only checked again
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WrittenLaw(TailLaw):
+    """Without a `snapshot` it stands for whatever `function` says when it is used; kernels get it pinned.
+
+    Pinned laws are equal if their programs are, and so share compiled code. One that is not pinned equals any
+    law with the same function.
+    """
+
+    written: ClassVar[bool] = True
+    support: tuple[float, float]
+    snapshot: Snapshot | None = None
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, WrittenLaw) or self._declared != other._declared:
+            return False
+        return (
+            self.snapshot == other.snapshot if self.snapshot and other.snapshot else self.function is other.function
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._declared)
+
+    def pinned(self) -> "WrittenLaw":
+        if self.snapshot is not None:
+            return self
+        law = dataclasses.replace(self, snapshot=_snapshot(self))
+        _require_valid(law)
+        return law
+
+    def log_tail(self, side: Side, y: Array, params: Params) -> Array:
+        if side == self.side or not _has_log_depth(self.pinned()):
+            return super().log_tail(side, y, params)
+        return log1mexp_exp(self.log_cumulative_hazard(y, params))
+
+    def log_hazard(self, side: Side, y: Array, params: Params) -> Array:
+        if side != self.side or not _has_log_depth(self.pinned()):
+            return super().log_hazard(side, y, params)
+        # The tail's own slope vanishes where the tail nears 1; that of its log-depth does not.
+        value, slope = jax.jvp(lambda y: self.log_cumulative_hazard(y, params), (y,), (jnp.ones_like(y),))
+        return value + log(slope if side == "sf" else -slope)
+
+    def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
+        if not _has_log_depth(self.pinned()):
+            return super().log_cumulative_hazard(y, params)
+        return _evaluate(self.pinned(), "log_depth", floats(y), self._values(params))
+
+    def as_written(self, x: Array, params: Params) -> Array:
+        """The function's own values, with no rewriting."""
+        return jnp.vectorize(lambda x: self.pinned()._program(x, self._values(params)))(floats(x))
+
+    def _tail(self, y: Array, params: Params) -> Array:
+        return _evaluate(self.pinned(), "tail", floats(y), self._values(params))
+
+    def _values(self, params: Params) -> tuple[Array, ...]:
+        return tuple(floats(params[name]) for name in self.shapes)
+
+    @property
+    def _declared(self) -> tuple[Any, ...]:
+        return self.name, self.side, tuple(self.shapes.items()), self.support
+
+    @property
+    def _program(self) -> Any:
+        assert self.snapshot is not None
+        with TUNING(Tuning.NONE):
+            return self.snapshot.program(0.0, (0.0,) * len(self.shapes))
+
+    def _number(self, y: Array, values: tuple[Array, ...]) -> magnitudes.Number:
+        """The log-tail at one point."""
+        x = magnitudes.within(lambda: self.axis.inverse(y), *self.support, log=y if self.axis is LOG else None)
+        ranges = zip(values, self.shapes.values(), strict=True)
+        params = [magnitudes.within(lambda value=value: value, *ends) for value, ends in ranges]  # type: ignore[misc]
+        (tail,) = stable.evaluate(self._program.jaxpr, [x, *params])
+        return tail
+
+
+def _snapshot(law: WrittenLaw) -> Snapshot:
+    function, names, label = law.function, tuple(law.shapes), f"log{law.side}"
+
+    def at_one(x: Array, values: tuple[Array, ...]) -> Array:
+        params = dict(zip(names, values, strict=True))
+        try:
+            value = function(x, **params)
+        except (IndexError, ValueError, TypeError):  # it may index x, as a mixture does
+            value = function(x[None], **params)
+        if jnp.size(value) != 1:
+            raise ValueError(f"{label} must give one value for each x, but gave shape {jnp.shape(value)}")
+        return floats(value).reshape(()) if jnp.ndim(value) else floats(value)
+
+    try:
+        return Snapshot(at_one, [(_SCALAR, (_SCALAR,) * len(names))], "family", law.name)
+    except (jax.errors.JAXTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise TypeError(
+            f"{label} must be written with jax.numpy, without NumPy, math or an `if` on its arguments "
+            f"({type(error).__name__})"
+        ) from error
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1), inline=True)
+def _evaluate(law: WrittenLaw, part: Literal["tail", "log_depth"], y: Array, values: tuple[Array, ...]) -> Array:
+    def at_one(y: Array) -> Array:
+        tail = law._number(y, values)
+        return floats(tail.value if part == "tail" else tail.log.value)
+
+    function: Callable[[Array], Array] = at_one
+    for _ in y.shape:
+        function = jax.vmap(function)
+    return function(y)
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _has_log_depth(law: WrittenLaw) -> bool:
+    """Whether the formula's form shows the log-tail to be negative, so that log(−log tail) has a stable form."""
+    signs = []
+    with jax.enable_x64(True):
+        values = (_SCALAR,) * len(law.shapes)
+        jax.eval_shape(lambda y, values: signs.append(law._number(y, values).sign), _SCALAR, values)
+    return signs[0] == magnitudes.NEGATIVE
+
+
+@kernel("law")
+def _tail_in_x(law: WrittenLaw, x: Array, params: Params) -> Array:
+    return law._tail(law.axis.forward(x), params)
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _require_valid(law: WrittenLaw) -> None:
+    with jax.core.eval_context(), jax.enable_x64(True):
+        tail = functools.partial(_tail_in_x.sized(0), law=law)
+        require_distribution(lambda x, params: tail(x=x, params=params), law.side, law.shapes, law.support)

@@ -1,0 +1,205 @@
+"""The ends of an interval: the outermost values of the target at which the signed root reaches its critical value.
+
+The search sets out from the outermost peak of the likelihood that lies inside the interval, so the interval spans
+any gaps in the confidence set. It follows that one peak, which is cheap. Where there may be others, it then
+confirms what it found by climbing from every start, and goes on in that way if a higher one turns up.
+
+An end is one of three things, and otherwise NaN:
+
+- a root: the statistic was computed there, or jumps over its critical value there;
+- the edge of the target's range: the statistic stays inside until it levels off, or until floats run out;
+- the furthest value that the family lets the target take, with the statistic still inside.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from burrjax.intervals.path import Path, Point
+from burrjax.intervals.profile import evaluate, signed_root
+from burrjax.intervals.rstar import Adjustment
+from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.newton import select
+from burrjax.numerics.roots import MAX_PROBES, Bracket
+
+# Distances are in the path's safe steps, which are standard errors where those are small.
+_TOLERANCE = {"float64": 5e-5, "float32": 5e-3}  # in the statistic; one more secant step leaves far less
+_NARROWEST = 0.2  # a bracket of this many tolerances holds a jump
+_FIRST_STEP = 3.0  # the longest, since Wald's end can be far out
+_SHORTEST_STRIDE, _GROWTH = 2.0, 0.75  # a stride is this share of the distance gone
+_LEVEL = 1e-3  # a statistic that changes less over a long stride has reached its limit
+_LONG_STRIDE = 4.0  # on a log scale, where limits are approached about as e^−ψ
+_LONG_STRIDE_IN_UNITS, _HORIZON_IN_UNITS = 25.0, 1e12  # for a target that has no such scale
+
+
+class _Probe(NamedTuple):
+    distance: Array  # outward from the origin
+    excess: Array  # of the statistic over its critical value, outward: negative inside, NaN if unknown
+
+
+class _State(NamedTuple):
+    trial: Array  # the distance to probe next; once `done`, the one that settled the end
+    longest: Array  # the longest secant step to trust
+    inside: _Probe  # the farthest probe inside the interval; at −inf if there is none
+    outside: _Probe  # the nearest beyond that which is outside or unknown; at inf if there is none
+    last: _Probe
+    point: Point  # to climb from: the path's at `inside`, so that its peak is not lost; or else the last found
+    steepest: Array  # the target's greatest slope so far
+    run_out: Array  # whether the target could go no further at `inside`
+    end: Array  # the distance of the end, once `done`
+    done: Array
+    probes: Array  # in this pass
+
+
+def invert(path: Path, critical: Array, adjust: Adjustment | None = None) -> Array:
+    """The target's values at which the statistic equals `critical`: its upper and its lower bound."""
+    sides = (critical, jnp.array([-1.0, 1.0]))
+    # One end after the other traces three times as fast as both at once.
+    return path.target.bounded(lax.map(lambda side: find_end(path, side[0], side[1], adjust), sides))
+
+
+def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | None) -> Array:
+    """The outermost free value, going `outward`, at which the statistic equals `critical`."""
+    wanted = -outward * critical
+    start = _outermost_peak(path, wanted, outward)
+    at_an_end = abs(start.value) >= jnp.where(path.has_units, jnp.inf, path.target.horizon(start.value))
+    origin = jnp.where(at_an_end, path.summit.ordinary_value, start.value)
+    search = _Search(path, adjust, wanted, outward, origin)
+
+    here = _Probe(floats(0.0), jnp.where(at_an_end, jnp.nan, -outward * signed_root(path, start) - wanted))
+    unanswerable = jnp.isnan(start.value + wanted)
+    first = _State(
+        trial=jnp.clip(
+            jnp.nan_to_num(-here.excess) * path.summit.error / path.summit.scale, -_FIRST_STEP, _FIRST_STEP
+        ),
+        longest=floats(jnp.inf),
+        # An adjusted statistic is not zero at the estimate, which may therefore lie outside the interval.
+        inside=select((here.excess < 0) & (adjust is None), here, _nothing(-jnp.inf)),
+        outside=_nothing(jnp.inf),
+        last=here,
+        point=start._replace(z=jnp.where(at_an_end, jnp.nan, start.z)),
+        steepest=floats(0.0),
+        run_out=path.has_run_out(start, floats(0.0)),
+        end=floats(jnp.where(unanswerable, jnp.nan, jnp.inf)),
+        done=unanswerable | (at_an_end & (outward * start.value > 0)),
+        probes=jnp.int32(0),
+    )
+
+    def one_pass(state: _State, thorough: Array) -> tuple[_State, None]:
+        # A higher peak could only widen the interval, so an end at the edge of the range needs no confirming.
+        state = state._replace(done=jnp.where(thorough, unanswerable | (state.end == jnp.inf), state.done))
+        state = state._replace(probes=jnp.int32(0))
+
+        def going(state: _State) -> Array:
+            return ~state.done & (state.probes < MAX_PROBES)
+
+        state = lax.while_loop(going, lambda state: search.probe(state, thorough), state)
+        return state._replace(end=jnp.where(state.done, state.end, jnp.nan)), None
+
+    found = one_pass(first, False)[0] if path.one_peak else lax.scan(one_pass, first, jnp.array([False, True]))[0]
+    return search.value_at(found.end)
+
+
+def _outermost_peak(path: Path, wanted: Array, outward: Array) -> Point:
+    summit = path.summit
+    if path.one_peak:
+        return summit.point
+    peaks = summit.peaks
+    further = outward * (peaks.value - summit.point.value) > _LEVEL * summit.scale
+    eligible = further & (abs(signed_root(path, peaks)) < wanted)
+    index = jnp.argmax(jnp.where(eligible, outward * peaks.value, -jnp.inf))
+    return select(jnp.any(eligible), jax.tree.map(lambda leaf: leaf[index], peaks), summit.point)
+
+
+def _nothing(distance: float) -> _Probe:
+    return _Probe(floats(distance), floats(jnp.nan))
+
+
+@dataclass(frozen=True)
+class _Search:
+    path: Path
+    adjust: Adjustment | None
+    wanted: Array  # the critical value, as it is met going outward
+    outward: Array
+    origin: Array
+
+    def value_at(self, distance: Array) -> Array:
+        return self.origin + self.outward * self.path.summit.scale * distance
+
+    def probe(self, state: _State, thorough: Array) -> _State:
+        """Evaluate the trial, and say where the end is or where to look next."""
+        path, tolerance = self.path, _TOLERANCE[self.origin.dtype.name]
+        point, (_, statistic) = evaluate(
+            path, self.value_at(state.trial), state.point, self.adjust, ~state.done, thorough
+        )
+        here = _Probe(state.trial, -self.outward * statistic - self.wanted)
+
+        confirming = thorough & (state.probes == 0)
+        confirmed = confirming & (abs(here.excess - state.last.excess) < tolerance) & ~jnp.isnan(state.end)
+        # Otherwise the first pass followed a lower peak, and what it learnt does not hold.
+        forgotten = state._replace(
+            longest=floats(jnp.inf), inside=_nothing(-jnp.inf), outside=_nothing(jnp.inf), last=_nothing(jnp.nan)
+        )
+        known = self._recorded(select(confirming, forgotten, state), here, point)
+        following = self._decided(known, here, select(confirming, forgotten.last, state.last), tolerance)
+        return select(confirmed, state._replace(done=confirmed), following)
+
+    def _recorded(self, state: _State, here: _Probe, point: Point) -> _State:
+        """The state with what this probe shows."""
+        known, within = jnp.isfinite(here.excess), here.excess < 0
+        # A value that cannot be computed is taken to lie too far from the estimate.
+        below = within | (~known & (self.outward * (self.path.summit.point.value - point.value) > 0))
+        inside = select(below & (here.distance >= state.inside.distance), here, state.inside)
+        outside = select(~below & (here.distance <= state.outside.distance), here, state.outside)
+        steepest = jnp.fmax(state.steepest, jnp.where(known, self.path.steepness(point), 0))
+        return state._replace(
+            inside=inside,
+            outside=select(outside.distance > inside.distance, outside, _nothing(jnp.inf)),
+            last=here,
+            point=select(within | (known & jnp.isnan(inside.excess)), point, state.point),
+            steepest=steepest,
+            run_out=jnp.where(within, self.path.has_run_out(point, steepest), state.run_out),
+            probes=state.probes + 1,
+        )
+
+    def _decided(self, state: _State, here: _Probe, before: _Probe, tolerance: float) -> _State:
+        """The state with its end, if that is now known; or else with its next trial."""
+        inside, outside = state.inside, state.outside
+        bracket = Bracket(here.distance, inside.distance, outside.distance, state.longest)
+        moved = here.distance - before.distance
+        secant = -here.excess * moved / (here.excess - before.excess)
+        stride = jnp.maximum(_SHORTEST_STRIDE, _GROWTH * abs(here.distance))
+        following = bracket.advanced(secant, jnp.where(jnp.isfinite(bracket.width), jnp.inf, stride))
+        nearest, farthest = self._horizon(-1), self._horizon(1)
+        # What looks like a jump may be a peak that was lost from afar, so its far side is probed last.
+        narrow = bracket.width < _NARROWEST * tolerance
+        trial = jnp.where(narrow, outside.distance, jnp.clip(following.trial, nearest, farthest))
+        closed = narrow & (here.distance == outside.distance)
+
+        long_stride = jnp.where(self.path.has_units, _LONG_STRIDE_IN_UNITS, _LONG_STRIDE / self.path.summit.scale)
+        level = (abs(moved) >= long_stride) & (abs(here.excess - before.excess) < _LEVEL)
+        only_inside = (here.excess < 0) & jnp.isinf(outside.distance)
+        only_outside = (here.excess < before.excess + _LEVEL) & jnp.isinf(inside.distance)
+        cases = (
+            (abs(here.excess) < tolerance, here.distance + jnp.where(abs(secant) < abs(moved), secant, 0)),
+            (only_inside & (level | (here.distance >= farthest)), jnp.inf),
+            # Every value that floats can tell from the estimate is rejected, as when the mean is surely infinite.
+            (only_outside & (level | (here.distance <= nearest)), -jnp.inf),
+            (closed & jnp.isfinite(inside.excess + outside.excess), outside.distance),
+            (closed & jnp.isfinite(inside.excess) & state.run_out, inside.distance),
+            (closed | (trial == here.distance), jnp.nan),
+        )
+        conditions, ends = zip(*cases, strict=True)
+        done = jnp.any(jnp.stack(conditions))
+        end = jnp.select(conditions, [floats(end) for end in ends], jnp.nan)
+        return state._replace(
+            trial=jnp.where(done, here.distance, trial), longest=following.longest, end=end, done=done
+        )
+
+    def _horizon(self, way: int) -> Array:
+        """The distance, outward or inward, at which the target is at the edge of its range."""
+        on_free_scale = way * self.path.target.horizon(way * self.outward) - self.outward * self.origin
+        return jnp.where(self.path.has_units, way * _HORIZON_IN_UNITS, on_free_scale / self.path.summit.scale)

@@ -1,0 +1,212 @@
+"""Numbers that also know their sign and their logarithm, so that arithmetic on them neither overflows nor cancels.
+
+In `log(1 + x**c)`, the power knows its logarithm, c log x, and so the sum knows its own, softplus(c log x).
+The power itself is never formed. Each part is computed only if something asks for it.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+
+import jax.numpy as jnp
+
+from burrjax.numerics import elementary, special
+from burrjax.numerics.arrays import Array
+
+POSITIVE, NEGATIVE, UNKNOWN = 1, -1, 0
+
+
+class Number:
+    """`sign` is known while tracing, or is UNKNOWN. A `wide` value may lie beyond the range of floats."""
+
+    def __init__(
+        self,
+        value: Callable[[], Array],
+        sign: int = UNKNOWN,
+        log: Callable[[], "Number"] | None = None,
+        *,
+        wide: bool = False,
+        signum: Callable[[], Array] | None = None,
+    ) -> None:
+        self._value, self._log, self._signum = value, log, signum
+        self.sign, self.wide = sign, wide
+        self.constant: float | None = None
+        self.negated: Number | None = None
+        self.complement: Number | None = None  # 1 − self
+        self.terms: tuple[Number, ...] = ()  # of a sum
+
+    @functools.cached_property
+    def value(self) -> Array:
+        return self._value()
+
+    @functools.cached_property
+    def log(self) -> "Number":
+        """The logarithm of the absolute value."""
+        return self._log() if self._log else Number(lambda: elementary.log(self.value * self.signum_or_one))
+
+    @functools.cached_property
+    def signum(self) -> Array:
+        """The sign when the program runs."""
+        return self.sign or (self._signum() if self._signum else jnp.sign(self.value))
+
+    @property
+    def signum_or_one(self) -> Array:
+        return self.sign or jnp.where(self.value < 0, -1.0, 1.0)
+
+
+def constant(value: float) -> Number:
+    sign = POSITIVE if 0 < value < math.inf else NEGATIVE if -math.inf < value < 0 else UNKNOWN
+    number = Number(lambda: value, sign, (lambda: constant(math.log(abs(value)))) if sign else None)
+    number.constant = value
+    return number
+
+
+def within(value: Callable[[], Array], low: float, high: float, log: Array | None = None) -> Number:
+    """A number that is known to lie between `low` and `high`; and its logarithm, if that is at hand."""
+    if low < 0 < high:
+        return Number(value)
+    sign, (least, most) = POSITIVE if low >= 0 else NEGATIVE, sorted([abs(low), abs(high)])
+    log_sign = POSITIVE if least >= 1 else NEGATIVE if most <= 1 else UNKNOWN
+    number: Number = Number(
+        value, sign, lambda: Number(lambda: elementary.log(sign * number.value) if log is None else log, log_sign)
+    )
+    return number
+
+
+def negative(a: Number) -> Number:
+    if a.constant is not None:
+        return constant(-a.constant)
+    if a.negated is None:
+        a.negated = Number(lambda: -a.value, -a.sign, lambda: a.log, wide=a.wide, signum=lambda: -a.signum)
+        a.negated.negated = a
+    return a.negated
+
+
+def exp(a: Number) -> Number:
+    return Number(lambda: elementary.exp(a.value), POSITIVE, lambda: a, wide=True)
+
+
+def log(a: Number) -> Number:
+    if a.sign == POSITIVE:
+        return a.log
+    return Number(lambda: jnp.where(a.signum >= 0, a.log.value, jnp.nan))
+
+
+def multiply(a: Number, b: Number) -> Number:
+    if a.constant is not None and b.constant is not None:
+        return constant(a.constant * b.constant)
+    for one, other in ((a, b), (b, a)):
+        if one.constant in (1, -1):
+            return other if one.constant == 1 else negative(other)
+    sign = a.sign * b.sign
+
+    def value() -> Array:
+        # One factor may have overflowed, and the other vanished.
+        return sign * elementary.exp(product.log.value) if sign and a.wide and b.wide else a.value * b.value
+
+    product = Number(
+        value, sign, lambda: add(a.log, b.log), wide=a.wide or b.wide, signum=lambda: a.signum * b.signum
+    )
+    return product
+
+
+def divide(a: Number, b: Number) -> Number:
+    if a.sign and a.constant != 1 and a in b.terms:
+        other = b.terms[b.terms[0] is a]
+        return _reciprocal(add(constant(1.0), divide(other, a)))  # the logarithms of a and a + b would cancel
+    return multiply(a, _reciprocal(b))
+
+
+def power(a: Number, exponent: Number) -> Number:
+    whole = exponent.constant is not None and exponent.constant % 1 == 0
+    if a.sign == POSITIVE:
+        return exp(multiply(exponent, a.log))
+    if whole:
+        order = int(exponent.constant or 0)
+        return Number(
+            lambda: a.value**order,
+            a.sign ** abs(order),
+            lambda: multiply(exponent, a.log),
+            wide=a.wide,
+            signum=lambda: a.signum ** (order % 2),
+        )
+
+    def log_power() -> Array:
+        inside = a.signum > 0
+        at_edge = jnp.where(a.signum == 0, jnp.where(exponent.value > 0, -jnp.inf, jnp.inf), jnp.nan)
+        return jnp.where(inside, exponent.value * jnp.where(inside, a.log.value, 0), at_edge)
+
+    # The value is taken directly, since JAX's power has safe derivatives where the base is zero.
+    return Number(lambda: a.value**exponent.value, POSITIVE, lambda: Number(log_power), wide=True)
+
+
+def add(a: Number, b: Number) -> Number:
+    if a.constant is not None and b.constant is not None:
+        return constant(a.constant + b.constant)
+    if b.constant is not None:
+        a, b = b, a
+    if a.constant == 0:
+        return b
+    if a.constant in (1, -1):
+        return _one_minus(negative(b)) if a.constant == 1 else negative(_one_minus(b))
+    if not a.sign or a.sign != b.sign:
+        return Number(lambda: a.value + b.value)
+
+    def log_sum() -> Number:
+        larger = POSITIVE if POSITIVE in (a.log.sign, b.log.sign) else UNKNOWN
+        return Number(lambda: jnp.logaddexp(a.log.value, b.log.value), larger)
+
+    total = Number(lambda: a.value + b.value, a.sign, log_sum, wide=a.wide or b.wide)
+    total.terms = (a, b)
+    return total
+
+
+def _reciprocal(a: Number) -> Number:
+    if a.constant:
+        return constant(1 / a.constant)
+
+    def value() -> Array:
+        # The derivative of a quotient squares the divisor.
+        return a.sign * elementary.exp(-a.log.value) if a.sign and a.wide else 1 / a.value
+
+    return Number(value, a.sign, lambda: negative(a.log), wide=a.wide, signum=lambda: a.signum)
+
+
+def _one_minus(a: Number) -> Number:
+    if a.complement is None:
+        a.complement = _one_plus(negative(a)) if a.sign != POSITIVE else _one_minus_exp(a)
+        a.complement.complement = a
+    return a.complement
+
+
+def _one_plus(a: Number) -> Number:
+    if a.sign == POSITIVE:
+        log_log = Number(lambda: special.log_softplus(a.log.value))
+        log_sum = Number(lambda: special.softplus(a.log.value), POSITIVE, lambda: log_log, wide=a.wide)
+        total = Number(lambda: 1 + a.value, POSITIVE, lambda: log_sum, wide=a.wide)
+        total.terms = (constant(1.0), a)
+        return total
+    log_sum = Number(lambda: elementary.log1p(jnp.where(a.value > -1, a.value, -2 - a.value)))
+    return Number(lambda: 1 + a.value, UNKNOWN, lambda: log_sum)
+
+
+def _one_minus_exp(a: Number) -> Number:
+    """1 − e^u, for a = e^u. Its logarithm comes from w = log |u|, which still has digits where u has vanished."""
+    u = a.log
+
+    def value() -> Array:
+        return -elementary.expm1(u.value) if a.wide else 1 - a.value
+
+    if u.sign == POSITIVE:
+        log_excess = Number(lambda: u.value + special.log1mexp_exp(u.log.value))
+        return Number(value, NEGATIVE, lambda: log_excess, wide=a.wide)
+    if u.sign == UNKNOWN:
+        return Number(value)
+
+    def log_log() -> Array:
+        small = u.log.value < 0
+        near = elementary.log(-special.log1mexp_exp(jnp.where(small, u.log.value, 0)))
+        return jnp.where(small, near, special.log_minus_log1mexp(jnp.where(small, -1, u.value)))
+
+    log_rest = Number(lambda: special.log1mexp_exp(u.log.value), NEGATIVE, lambda: Number(log_log), wide=True)
+    return Number(value, POSITIVE, lambda: log_rest, wide=a.wide)

@@ -1,0 +1,82 @@
+"""What compiled code is given in place of a scheme, to draw many samples from it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from burrjax.families import Distribution, Family
+from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.sizes import require_room
+from burrjax.numerics.snapshots import Snapshot, is_ours, pinned
+from burrjax.samples import Sample
+from burrjax.schemes.base import Scheme, snapshot_of
+
+
+class Brief(Scheme):
+    """One of our schemes, drawn at a cost that follows the values seen."""
+
+    scheme: Scheme
+    rows: int
+    _arguments = ("scheme",)
+
+    def simulate(self, key: Any, d: Distribution) -> Sample:
+        return self.scheme._simulate_briefly(key, d, self.rows)
+
+    @property
+    def _draws(self) -> int:
+        return self.rows
+
+    @property
+    def _censors_at_values(self) -> bool:  # type: ignore[override]
+        return self.scheme._censors_at_values
+
+
+class _Carried:
+    """A value that travels with a program, and is no part of what identifies it."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Carried)
+
+    def __hash__(self) -> int:
+        return 0
+
+
+class Pinned(Scheme):
+    """A user's scheme, as it read at one moment."""
+
+    run: Snapshot
+    at_values: bool
+    carried: _Carried
+
+    def simulate(self, key: Any, d: Distribution) -> Sample:
+        return self.run(key, d.family, floats(d._theta))
+
+    @property
+    def _censors_at_values(self) -> bool:  # type: ignore[override]
+        return self.at_values
+
+
+def stand_in(
+    scheme: Scheme, key: Array, d: Distribution, refitted: Sequence[Family] = (), brief: str = "always"
+) -> Scheme:
+    """The scheme for drawing from `d` with keys like `key`, and again from fits of the families `refitted`.
+
+    `brief` is "always", "same" where the samples must be those of `simulate`, or "never".
+    """
+    if not is_ours(type(scheme)):
+        run = snapshot_of(scheme, type(scheme).simulate, key, pinned([d.family, *refitted]))
+        return Pinned(run, scheme._censors_at_values, _Carried(scheme))
+    allowed = brief == "always" or (brief == "same" and scheme._same_when_brief)
+    rows = scheme._brief_rows(d, bool(refitted)) if allowed else None
+    found = pinned(scheme if rows is None else Brief(scheme, rows))
+    require_room(f"a sample from {type(scheme).__name__}", found._draws)
+    return found
+
+
+def original(scheme: Scheme | None) -> Scheme | None:
+    """The scheme that a stand-in was made from."""
+    if isinstance(scheme, Pinned):
+        return scheme.carried.value
+    return scheme.scheme if isinstance(scheme, Brief) else scheme
