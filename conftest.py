@@ -29,6 +29,20 @@ def x64():
         yield
 
 
+@pytest.fixture
+def compilations():
+    """A list that grows whenever XLA compiles a program."""
+    seen = []
+
+    def listener(event, *_, **details):
+        if event.endswith("backend_compile_duration"):
+            seen.append(details)
+
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    yield seen
+    jax.monitoring.unregister_event_duration_listener(listener)
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """Public data sets whose licences keep them out of this repository."""

@@ -244,10 +244,10 @@ def censor(x, censoring, rng):
     return lower, upper, entry
 
 
-def problems(form, censoring, count, method="likelihood"):
+def problems(form, censoring, count, method="likelihood", first=0):
     """Seeded samples with shapes between about 0.3 and 6. Every other one mixes two members of the family."""
     family = family_of(form)
-    for seed in range(count):
+    for seed in range(first, count):
         rng = np.random.default_rng([seed, *form.encode()])
         n = int(rng.integers(8, 41))
         parts = []

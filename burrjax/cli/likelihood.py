@@ -36,18 +36,23 @@ def answer(family: "Family", method: str, wanted: WantedFlags, pictures: Picture
         fit = fit_to(family, group.sample, method=method, warn=False)
         answered = fit.status in ("converged", "boundary")
         parameters = [Line(name, fit.params[name], fit.se[name]) for name in family.names if answered]
-        derived = [Line(label, fit.estimate(target)) for label, target in targets.items() if answered]
+        derived = [_derived(fit, label, target) for label, target in targets.items() if answered]
         lines = _with_intervals(fit, [*parameters, *derived], targets, wanted)
     parameters, derived = lines[: len(parameters)], lines[len(parameters) :]
 
+    others = []
     if fit.limit is not None:
-        limit = fit.limit
-        at_limit = [Line(f"{limit.family.title} {name}", x, limit.se[name]) for name, x in limit.params.items()]
-        lines = [*parameters, *at_limit, *derived]
+        lines = [*parameters, *_named_parameters(fit.limit), *derived]
+    if (other := fit.alternative) is not None:
+        others = [_derived(other, label, target) for label, target in targets.items()]
+        others = _with_intervals(other, others, targets, wanted)
+        lines += _named_parameters(other)
+        lines += [line._replace(label=f"{other.family.title} {line.label}") for line in others]
     title = f"{model_title(family)}, by maximum {method}: {fit.status}"
     text = table_of(title, ("", "estimate", "std. error"), lines, wanted.level, _notes(fit))
     fields = {"status": fit.status, **likelihood_fields(fit), **line_fields(parameters, derived, wanted.level)}
     fields |= {"method": method, "limit": fit.limit and likelihood_fields(fit.limit)}
+    fields["alternative"] = other and {**likelihood_fields(other), **line_fields([], others, wanted.level)}
     fields["local_maxima"] = [{"params": peak.params, "loglik": peak.loglik} for peak in fit.local_maxima]
 
     if wanted.gof and answered:
@@ -60,6 +65,16 @@ def answer(family: "Family", method: str, wanted: WantedFlags, pictures: Picture
     elif pictures.path is not None:
         remark("There is no fitted distribution, so nothing was plotted.")
     return Answer(text, fields, ANSWER if answered else NO_ANSWER)
+
+
+def _derived(fit: "Fit", label: str, target: str) -> Line:
+    from burrjax.fitting.inference import extrapolation
+
+    return Line(label, fit.estimate(target), extrapolation=extrapolation(fit, target))
+
+
+def _named_parameters(fit: "Fit") -> list[Line]:
+    return [Line(f"{fit.family.title} {name}", value, fit.se[name]) for name, value in fit.params.items()]
 
 
 def _with_intervals(fit: "Fit", lines: list[Line], targets: dict[str, str], wanted: WantedFlags) -> list[Line]:

@@ -29,6 +29,7 @@ class Line(NamedTuple):
     interval: "Interval | None" = None
     refusal: str = ""  # why there is no interval
     median: float | None = None  # of a posterior
+    extrapolation: str = ""  # the caution, if it lies far beyond the data
 
     def with_interval(self, find: Callable[..., "Interval"], *args: Any, **settings: Any) -> "Line":
         """An interval that cannot be had costs a note, and not the rest of the answer."""
@@ -73,7 +74,7 @@ def _remarks(lines: Sequence[Line]) -> list[str]:
     labels: dict[str, list[str]] = {}
     for line in lines:
         noted = re.split(r"(?<=\.) (?=[A-Z])", line.interval.note) if line.interval else [line.refusal]
-        for sentence in filter(None, noted):
+        for sentence in filter(None, dict.fromkeys([*noted, line.extrapolation])):
             labels.setdefault(sentence, []).append(line.label)
     everyone = [line.label for line in lines if line.interval]
     return [note if names == everyone else f"{', '.join(names)}: {note}" for note, names in labels.items()]
@@ -83,6 +84,7 @@ def line_fields(parameters: Sequence[Line], targets: Sequence[Line], level: floa
     tried = [line for line in (*parameters, *targets) if line.interval or line.refusal]
     return {
         "estimates": {line.label: line.estimate for line in targets},
+        "extrapolated": [line.label for line in targets if line.extrapolation],
         "level": level,
         "intervals": {line.label: line.interval_fields() for line in tried},
     }

@@ -17,6 +17,7 @@ ANSWER, NO_ANSWER, BAD_INPUT = 0, 1, 2
 _FOR_THE_SHELL = {
     r" \(in Python: [a-z_=, ]+\)": "",
     r"Its (fit is fit\.limit|regression is the result's limit), and gives": "Its own fit is shown, and gives",
+    r"Compare its answers, in fit\.alternative": "Its answers are shown too",
     r"; it is in fit\.local_maxima": "",
     r"add a scale with \.scaled\(\)": "leave out --standard",
     r"method='spacing'": "--spacing",

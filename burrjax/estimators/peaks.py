@@ -11,7 +11,7 @@ from jax import lax
 
 from burrjax.estimators.chart import Chart, Named
 from burrjax.estimators.extent import Extent, extent_of
-from burrjax.estimators.starts import starts, step_sizes
+from burrjax.estimators.starts import near_closed_limit, starts, step_sizes
 from burrjax.families import Family
 from burrjax.families.curve import Curve
 from burrjax.families.law import REAL
@@ -94,6 +94,7 @@ def climbs(
     data: Placed,
     *,
     floor: Array = -jnp.inf,
+    limit_edge: Array | None = None,
     active: Array = True,
     fallback: bool = False,
     polish: int = 1,
@@ -101,6 +102,7 @@ def climbs(
     """A climb from each start, stacked.
 
     One that runs toward a limiting law, and is still below that law's likelihood `floor`, is cut short.
+    `limit_edge` is where a limit with an edge puts that, on the working axis; one more climb starts near it.
     With `fallback`, L-BFGS takes up the highest climb if Newton's method got stuck on it.
     """
     extent = extent_of(data)
@@ -134,7 +136,7 @@ def climbs(
         reached = (origin + sizes * ascent.x, sizes, climb.loglik, climb.end)
         return select(climb.loglik > highest[2], reached, highest) if fallback else highest, climb
 
-    origins, sizes = starts(chart)
+    origins, sizes = starts(chart, [] if limit_edge is None else near_closed_limit(chart, edge=limit_edge))
     fallback = fallback and closed is None and bool(chart.names)
     if closed is not None:
         origins = origins.at[:, closed].set(0)

@@ -1,7 +1,6 @@
 """Starting points, in a chart's coordinates."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -17,9 +16,8 @@ from burrjax.numerics.arrays import Array, floats
 # often falls away from a wall at the data before it rises to a peak, so one gap is not enough.
 _GAPS = np.array([-4.8, -3.0, -1.5, -0.5, 0.3, 1.2, 2.5])
 _BENDS = np.array([-3.0, -2.2, -1.5, -0.5, 0.3, 1.2, 2.5])  # as many
-# Close to a limit with an edge there can be one more peak, whose bend spans the few most extreme values.
-_RATE_OF_LAST_PEAK = 40.0
-_BEND_WIDTHS = 0.0
+# Of such peaks in scaled III, most lie between 1 and 8 widths of the bend from the data, and at these rates.
+_BEND_WIDTHS, _RATES_OF_LAST_PEAK = 3.0, (5.0, 40.0)
 
 
 def needs_search(family: Family) -> bool:
@@ -43,9 +41,10 @@ def has_one_peak(family: Family, profiled: bool) -> bool:
     return profiled and (law.one_peak or set(family.names) == {law.power, law.rate})
 
 
-def starts(chart: Chart) -> tuple[Array, Array]:
-    """The starts, one to a row, and the size of a large step in each coordinate."""
+def starts(chart: Chart, further: Sequence[Array] = ()) -> tuple[Array, Array]:
+    """The usual starts and any `further`, one to a row; and the size of a large step in each coordinate."""
     found = _searched(chart) if needs_search(chart.family) else _placed(chart)
+    found = jnp.concatenate([found, *(start[None] for start in further)])
     real = np.array([chart.family._law.shapes.get(name) == REAL for name in chart.names], bool)
     if not real.any():
         return found, jnp.ones_like(found)
@@ -63,24 +62,28 @@ def _placed(chart: Chart) -> Array:
     family, law = chart.family, chart.family._law
     toward_edge, extreme = 1 if law.side == "cdf" else -1, _extreme(chart)
     if has_one_peak(family, chart.profiled):
-        return _start(chart, 1.3, extreme - 0.5 if law.one_peak else 0.0)[None]
+        return _start(chart, 1.3, extreme - 0.5 if law.one_peak else _matching_position(chart, 1.3))[None]
     free_rate = bool(chart.rate or chart.stretcher)
     near_edge = toward_edge * (jnp.minimum(toward_edge * extreme, 1.3) - 0.2) if free_rate else extreme
-    placed = [_start(chart, 1.8, 0.0), _start(chart, 10, near_edge), _start(chart, 1.2, -2.0 * toward_edge)]
-    return jnp.stack([*placed, *near_closed_limit(chart, _RATE_OF_LAST_PEAK)])
+    return jnp.stack(
+        [_start(chart, 1.8, 0.0), _start(chart, 10, near_edge), _start(chart, 1.2, -2.0 * toward_edge)]
+    )
 
 
-def near_closed_limit(chart: Chart, rate: float) -> list[Array]:
-    """If the family has a limit with an edge, a start that bends at the extreme value, `rate` times in a spread."""
+def near_closed_limit(chart: Chart, rate: float | None = None, edge: Array | None = None) -> list[Array]:
+    """If the family has a limit with an edge, a start that bends sharply there, or else at the extreme value.
+
+    When censored units put the limit's `edge` beyond the data, there is often one more peak close to that limit,
+    whose bend just reaches the data. The default rate is that peak's.
+    """
     family = chart.family
-    if (
-        not (chart.rate or chart.stretcher)
-        or family.edge_names
-        or not any(each.law.closed for each in family._limits)
-    ):
+    closed = any(limit.law.closed for limit in family._limits)
+    if not (closed and (chart.rate or chart.stretcher)) or family.edge_names:
         return []
-    toward_edge = 1 if family._law.side == "cdf" else -1
-    return [_start(chart, rate, _extreme(chart) + toward_edge * _BEND_WIDTHS / rate)]
+    extreme = _extreme(chart)
+    position = extreme if edge is None else jnp.nan_to_num((edge - chart.extent.center) / chart.unit)
+    reaching = jnp.clip(_BEND_WIDTHS / abs(position - extreme), *_RATES_OF_LAST_PEAK)
+    return [_start(chart, rate or reaching, position)]
 
 
 def near_smooth_limit(chart: Chart) -> list[Array]:
@@ -92,6 +95,16 @@ def near_smooth_limit(chart: Chart) -> list[Array]:
     return [_start(chart, 1.0, -toward_edge * (jnp.log1p(chart.extent.units) + 1))]
 
 
+def _matching_position(chart: Chart, rate: float) -> Array:
+    """Where a law with no free power has the right share below the centre, which is far off if few units failed."""
+    family, law = chart.family, chart.family._law
+    if chart.power or not chart.shifter or chart.shifter in family.edge_names:
+        return 0.0
+    shapes = {name: floats(family.fixed.get(name, 1.0) if name == law.power else 1.0) for name in law.shapes}
+    standard = law.quantile("cdf", jnp.log(chart.extent.share_below[1]), shapes)
+    return -standard / (rate if chart.rate or chart.stretcher else 1)
+
+
 def _extreme(chart: Chart) -> Array:
     """The value that a limit's edge would rest on, in the shifter's coordinate."""
     extent = chart.extent
@@ -99,10 +112,10 @@ def _extreme(chart: Chart) -> Array:
     return jnp.where(jnp.isfinite(extreme), extreme, 0)
 
 
-def _start(chart: Chart, rate: float, position: Array) -> Array:
+def _start(chart: Chart, rate: Array, position: Array) -> Array:
     at = dict.fromkeys(chart.names, 0.0)
     if chart.rate or chart.stretcher:
-        at[chart.rate or chart.stretcher or ""] = math.log(rate) * (1 if chart.rate else -1)
+        at[chart.rate or chart.stretcher or ""] = jnp.log(floats(rate)) * (1 if chart.rate else -1)
     if chart.shifter and chart.shifter not in chart.family.edge_names:
         at[chart.shifter] = position
     return jnp.stack([floats(value) for value in at.values()]) if at else jnp.zeros(0)

@@ -72,7 +72,7 @@ def _solve(family: Family, terms: Terms, fallback: bool, polish: int) -> Verdict
     possible = jnp.isfinite(data.constant)
     active = possible & ~uninformative
 
-    limits, suprema, ends = [], [], []
+    limits, suprema, ends, edge = [], [], [], None
     for limit in family.limits:
         own = data if limit._axis is family._axis else place(limit, terms)
         tried = climbs(limit, own, active=active, polish=polish)
@@ -80,11 +80,21 @@ def _solve(family: Family, terms: Terms, fallback: bool, polish: int) -> Verdict
         limits.append(_highest(tried, tried.found))
         loss = _loss_at_edge(family, limit, own, limits[-1].theta)
         suprema.append(jnp.where(limits[-1].found, limits[-1].loglik + loss, -jnp.inf))
+        if limit._law.closed and limit.edge_names and own is data:
+            edge = limit._curve(limits[-1].theta).edges()[limit._law.closed == "high"]
         ends.append((tried.end, tried.loglik + loss))
     supremum = jnp.stack([*suprema, floats(-jnp.inf)])
     index, at_limit = jnp.argmax(supremum).astype(jnp.int32), jnp.max(supremum)
 
-    inside = climbs(family, data, floor=at_limit - data.constant, active=active, fallback=fallback, polish=polish)
+    inside = climbs(
+        family,
+        data,
+        floor=at_limit - data.constant,
+        limit_edge=edge,
+        active=active,
+        fallback=fallback,
+        polish=polish,
+    )
     inside = inside._replace(loglik=inside.loglik + data.constant)
     best = _highest(inside, inside.found)
     at_peak = jnp.where(best.found, best.loglik, -jnp.inf)

@@ -21,6 +21,7 @@ from burrjax.samples import Spans, Terms
 
 _RUNGS = np.exp(np.concatenate([np.linspace(-290, -41, 84), np.arange(-40, -4, 0.25), np.linspace(-4, 9, 280)]))
 _STRIDE = 3
+_BULK = (0.05, 3.0)  # the depths between a law's 5% and 95% points, where scores are never merely continued
 _NEGLIGIBLE_LOG_TAIL = -20.0  # an inspection so far out adds less than the quadrature's own error
 
 
@@ -83,7 +84,7 @@ def score_functions(d: Distribution, side: Side) -> list[Callable[[Array], Score
     sound = scores(d, _RUNGS, side).sound
     runs = np.cumsum(~sound)
     usable = _RUNGS[sound & (runs == np.bincount(runs, weights=sound * np.minimum(_RUNGS, 1)).argmax())]
-    if len(usable) < 6 * _STRIDE:
+    if len(usable) < 6 * _STRIDE or usable[0] > _BULK[0] or usable[-1] < _BULK[1]:
         raise ValueError(
             f"the function that defines {d!r} cannot be inverted and differentiated in float64. {CAUSE}"
         )

@@ -90,8 +90,8 @@ def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | N
 
     def one_pass(state: _State, thorough: Array) -> tuple[_State, None]:
         # A higher peak could only widen the interval, so an end at the edge of the range needs no confirming.
-        state = state._replace(done=jnp.where(thorough, unanswerable | (state.end == jnp.inf), state.done))
-        state = state._replace(probes=jnp.int32(0))
+        certain = unanswerable | (state.end == jnp.inf) | (path.one_peak & ~jnp.isnan(state.end))
+        state = state._replace(done=jnp.where(thorough, certain, state.done), probes=jnp.int32(0))
 
         def going(state: _State) -> Array:
             return ~state.done & (state.probes < MAX_PROBES)
@@ -99,7 +99,7 @@ def find_end(path: Path, critical: Array, outward: Array, adjust: Adjustment | N
         state = lax.while_loop(going, lambda state: search.probe(state, thorough), state)
         return state._replace(end=jnp.where(state.done, state.end, jnp.nan)), None
 
-    found = one_pass(first, False)[0] if path.one_peak else lax.scan(one_pass, first, jnp.array([False, True]))[0]
+    found = one_pass(first, False)[0] if path.by_holding else lax.scan(one_pass, first, jnp.array([False, True]))[0]
     return search.value_at(found.end)
 
 
@@ -170,7 +170,7 @@ class _Search:
         inside, outside = state.inside, state.outside
         bracket = Bracket(here.distance, inside.distance, outside.distance, state.longest)
         moved = here.distance - before.distance
-        secant = -here.excess * moved / (here.excess - before.excess)
+        secant = jnp.where(moved == 0, jnp.nan, -here.excess * moved / (here.excess - before.excess))
         stride = jnp.maximum(_SHORTEST_STRIDE, _GROWTH * abs(here.distance))
         following = bracket.advanced(secant, jnp.where(jnp.isfinite(bracket.width), jnp.inf, stride))
         nearest, farthest = self._horizon(-1), self._horizon(1)

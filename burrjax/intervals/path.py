@@ -233,11 +233,11 @@ class Path:
     @cached_property
     def _starts(self) -> tuple[Array, Array]:
         chart = self._chart
-        origins, sizes = starts(chart)
         if self.one_peak and not (self.boundaries and self.family.limits):
+            origins, sizes = starts(chart)
             return origins[:1], sizes[0]
-        near_limits = [*near_closed_limit(chart, _RATE_AT_LIMIT), *near_smooth_limit(chart)]
-        return jnp.concatenate([origins, *(start[None] for start in near_limits)]), sizes[0]
+        origins, sizes = starts(chart, [*near_closed_limit(chart, _RATE_AT_LIMIT), *near_smooth_limit(chart)])
+        return origins, sizes[0]
 
     def _climbs(self, constraint: Constraint | None, warm: tuple[Array, Array] | None, fresh: Array) -> Point:
         """The ends of the climbs from each start if `fresh`, and from the point in `warm` if its flag says so."""

@@ -95,7 +95,11 @@ class Pattern(Scheme):
         depth = -jnp.log1p(uniforms(jax.random.fold_in(key, 2), self.room) * jnp.expm1(-hazards[pool]))
         x = d.ilogsf(jnp.append(logsf, jnp.where(side[pool] > 0, entered[pool] - depth, log1mexp(depth))))
         x = jnp.append(jnp.where(side == 0, x[:size], side * jnp.inf), jnp.where(leaves == 0, jnp.inf, x[size:]))
-        return x, jnp.append(self.weight.at[pool].add(-leaves), leaves), jnp.append(jnp.arange(size), pool)
+        return (
+            x,
+            jnp.append(self.weight.at[pool].add(-leaves), leaves),
+            jnp.append(jnp.arange(size, dtype=pool.dtype), pool),
+        )
 
 
 def _leavers(key: Array, hazards: Array, counts: Array, room: int) -> tuple[Array, Array]:

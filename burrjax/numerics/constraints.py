@@ -13,7 +13,7 @@ from burrjax.numerics.derivatives import Expansion
 # A function of the coordinates, on a scale where 1 is a large miss.
 Constraint = Callable[[Array], Array]
 
-_MAX_STEPS = 80  # each may double the last, so this reaches any surface that can be reached
+_MAX_STEPS = 50  # each may double the last, so this reaches any surface that can be reached
 _FIRST_RADIUS = 2.0
 
 
@@ -25,11 +25,25 @@ class _Projection(NamedTuple):
     steps: Array
 
 
-def projected(constraint: Constraint, x: Array, mobility: Array) -> Array:
-    """A point of the surface, by Newton's shortest steps from x; NaN if none is reached.
+def projected(constraint: Constraint, x: Array, mobility: Array, persist: Array) -> Array:
+    """A point of the surface near x; NaN if none is reached. Each coordinate moves in proportion to its `mobility`.
 
-    Each coordinate moves in proportion to its `mobility`.
+    The shortest way can lead to a plateau. If told to `persist`, it then tries each coordinate alone.
     """
+    ways = jnp.concatenate([mobility[None], jnp.diag(mobility)])
+
+    def going(state: tuple[Array, Array]) -> Array:
+        found, tried = state
+        return (tried == 0) | (persist & jnp.isnan(found[0]) & (tried < len(ways)))
+
+    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        return _by_shortest_steps(constraint, x, ways[state[1]]), state[1] + 1
+
+    return lax.while_loop(going, attempt, (x, jnp.int32(0)))[0]
+
+
+def _by_shortest_steps(constraint: Constraint, x: Array, mobility: Array) -> Array:
+    """Newton's method for the constraint, in a trust region."""
     eps = jnp.finfo(x.dtype).eps
     arrival = eps**0.5  # one more step from so near leaves only rounding
 

@@ -99,7 +99,7 @@ def maximise(
         # Under a constraint, the first pass only measures how cheaply each coordinate moves.
         measuring = constraint is not None and state.steps == 0
         if constraint is not None:
-            trial = jnp.where(measuring, trial, projected(constraint, trial, mobility))
+            trial = jnp.where(measuring, trial, projected(constraint, trial, mobility, persist=state.steps == 1))
         at_trial, mobility_there = computed_once(expansion(trial))
         value, before = at_trial.value[0], state.best.at_x.value[0]
         size = 1 + abs(value)

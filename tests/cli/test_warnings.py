@@ -38,3 +38,14 @@ def test_an_edge_without_ties_gives_no_such_warning():
     pareto = bj.family("pareto")
     assert "tied" not in bj.fit(pareto, bj.Sample.complete([1, 2, 2, 2, 9])).message
     assert "2 of the 5" in bj.fit(pareto, bj.Sample.complete(np.array([1, 1, 2, 3, 9]))).message
+
+
+def test_a_smooth_limit_and_an_extrapolation_are_shown(run):
+    field = "Hours,State,Count\n350,Failed,1\n560,Failed,1\n700,Failed,1\n950,Failed,1\n1000,Suspended,9000\n"
+    line = "fit x.csv --quantile 0.1 --survival 900 --interval none"
+    text = " ".join(run(line, x=field).out.split())
+    assert "Weibull quantile(0.1) 16205.5" in text  # as SciPy's Weibull fit gives
+    assert "quantile(0.1), Weibull quantile(0.1): This is an extrapolation" in text
+    found = run(f"{line} --json").json
+    assert found["extrapolated"] == ["quantile(0.1)"]
+    assert found["alternative"]["estimates"]["quantile(0.1)"] == pytest.approx(16205.5, rel=1e-5)

@@ -93,23 +93,20 @@ def test_mle_is_differentiable(x64):
     assert_allclose(np.column_stack(found), np.column_stack(expected), rtol=1e-9)
 
 
-def test_fifty_sizes_and_fixed_values_share_three_programs():
-    traces = []
-
-    def logsf(x, rate, shape):
-        traces.append(x.shape)
-        return -rate * x**shape
-
+def test_fifty_sizes_and_fixed_values_share_three_programs(compilations):
     family = bj.custom_family(
-        "counted", logsf=logsf, params={"rate": "positive", "shape": "positive"}, support="positive"
+        "counted",
+        logsf=lambda x, rate, shape: -rate * x**shape,
+        params={"rate": "positive", "shape": "positive"},
+        support="positive",
     )
     compiled = 0
     for size in np.linspace(5, 2000, 50, dtype=int):
-        x, shape, before = np.random.default_rng(size).exponential(size=size), 1 + size / 1000, len(traces)
+        x, shape, before = np.random.default_rng(size).exponential(size=size), 1 + size / 1000, len(compilations)
         assert fit(family.fix(shape=shape), Sample.complete(x)).params["rate"] == pytest.approx(
             1 / np.mean(x**shape)
         )
-        compiled += len(traces) > before
+        compiled += len(compilations) > before
     assert compiled == 3
 
 
@@ -178,9 +175,9 @@ def test_spacing_refuses_negative_weights(sample):
         bj.fit(XII, sample, method="spacing")
 
 
-def gompertz():
+def gompertz(name="gompertz"):
     return bj.custom_family(
-        "gompertz", logsf=lambda x, a, b: -a * jnp.expm1(b * x),
+        name, logsf=lambda x, a, b: -a * jnp.expm1(b * x),
         params={"a": "positive", "b": "positive"}, support="positive",
     )  # fmt: skip
 
@@ -215,7 +212,7 @@ def test_a_redundant_parameter_is_unidentified():
 
 def test_lbfgs_takes_over_when_newton_is_stuck(monkeypatch, x64):
     monkeypatch.setattr(newton, "MAX_STEPS", 0)
-    family, sample = gompertz(), Sample.complete(LIVES)  # a new law, so that nothing compiled is reused
+    family, sample = gompertz("never compiled before"), Sample.complete(LIVES)
     assert solve.sized(1)(family, sample._terms.padded()).stuck
     assert fit(family, sample).params == pytest.approx(gompertz_estimate(LIVES), rel=1e-9)
 
@@ -241,3 +238,11 @@ def test_bad_arguments():
 def test_units_beyond_float64_are_refused(factor):
     with pytest.raises(ValueError, match="too extreme to fit a scale"):
         bj.fit(bj.burr12.scaled(), bj.Sample.complete(factor * np.arange(1.0, 9.0)))
+
+
+@pytest.mark.parametrize("seed", [216, 4443, 7159])
+def test_a_peak_close_to_a_limit_whose_edge_lies_beyond_the_data(seed):
+    (problem,) = verdicts.problems("III/scale", "random", seed + 1, first=seed)
+    fit, fault, _ = verdicts.judge(problem, np.random.default_rng(0))
+    assert (fit.status, fault) == ("converged", None)
+    assert fit.loglik > bj.fit(bj.family("power"), fit.sample).loglik + 0.005

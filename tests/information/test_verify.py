@@ -288,3 +288,40 @@ def test_html_escapes_what_a_formula_says():
 def test_bad_arguments_are_named(options, error, message):
     with pytest.raises(error, match=message):
         check(**options)
+
+
+class Adaptive(bj.Scheme):
+    """Two units are to be withdrawn at the first failure, but only if that comes before 0.3."""
+
+    removals: tuple
+
+    def simulate(self, key, d):
+        first = d.ilogsf(-jax.random.exponential(key) / 5)
+        made = jnp.where(first < 0.3, jnp.array([2.0, 0, 0]), jnp.array([0.0, 0, 2]))
+        at_risk = jnp.cumsum((made + 1)[::-1])[::-1]
+        gaps = jax.random.exponential(jax.random.fold_in(key, 1), (2,)) / at_risk[1:]
+        x = jnp.append(first, d.ilogsf(d.logsf(first) - jnp.cumsum(gaps)))
+        return bj.Sample.right_censored(jnp.tile(x, 2), jnp.arange(6) < 3, count=jnp.append(jnp.ones(3), made))
+
+
+def test_a_formula_gets_the_removals_that_were_made():
+    seen = set()
+
+    def score(x, c, k, removals):
+        seen.add(tuple(removals))
+        return len(x) / k - np.sum((removals + 1) * np.log1p(x**c))
+
+    assert bj.verify(bj.burr12, Adaptive((2, 0, 0)), score={"k": score})
+    assert seen == {(2, 0, 0), (0, 0, 2)}
+
+
+@pytest.mark.parametrize("entry", [("c", "k"), ("c", "c")])
+def test_a_small_error_against_simulated_information_is_not_called_a_swap(entry):
+    index = tuple(map(bj.burr12.names.index, entry))
+
+    def nearly(c, k):  # with p = 0 every removal is made at the end
+        return 1.02 * bj.expected_information(bj.burr12(c, k), bj.RightTypeII(30, 20))[index]
+
+    found = bj.verify(bj.burr12, bj.BinomialProgressive(30, 20, 0.0), expected={entry: nearly}).entries[0]
+    assert found.verdict == "wrong"
+    assert "swapped" not in found.diagnosis

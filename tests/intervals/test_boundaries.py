@@ -112,6 +112,13 @@ def test_a_test_of_failure_before_the_limit_s_edge(at_pareto):
     assert root == pytest.approx(-np.sqrt(2 * drop_at_survival(at_pareto, 1.01, 0.4)), abs=2e-3)
 
 
-def test_a_function_that_the_limit_puts_at_the_end_of_its_range_is_refused(at_pareto):
-    with pytest.raises(ValueError, match="its estimate is 0, the end of its range"):
-        at_pareto.interval("hazard(0.9)", method="profile")
+def test_a_function_at_the_end_of_its_range_gets_a_half_open_interval(at_pareto):
+    lower, upper = at_pareto.interval("hazard(0.9)", method="profile")
+    assert at_pareto.estimate("hazard(0.9)") == lower == 0
+
+    def loglik(log_c, log_scale):  # h(t) = (ck/t)/(1 + (scale/t)^c)
+        c = np.exp(np.clip(log_c, -5, 14))
+        k = upper * 0.9 / c * (1 + np.exp(min(c * (log_scale - np.log(0.9)), 50)))
+        return scaled_xii_loglik(c, k, log_scale, HEAVY_TAILED)
+
+    assert at_pareto.loglik - highest(loglik, [(1, 0), (3, -0.1), (8, -0.107)]) == pytest.approx(DROP, abs=2e-3)

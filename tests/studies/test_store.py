@@ -1,13 +1,16 @@
 import errno
 import os
 
+import filelock
 import jax.numpy as jnp
+import numpy as np
 import pandas as pd
 import pytest
 
 import burrjax as bj
 from burrjax.studies import identity, store
 from burrjax.studies.design import make_design
+from burrjax.studies.seeds import cell_words, replicate_key
 
 
 def contents(folder):
@@ -129,3 +132,73 @@ def test_a_damaged_chunk_is_named_and_can_be_made_again(small, tmp_path, damage)
             attempt()
     second.unlink()
     assert_same(small(replicates=600, store=tmp_path), whole)
+
+
+def two_cells(folder, factor, **options):
+    def first(sample):
+        return sample.values[0] * (factor if len(sample.values) == 6 else 1)
+
+    schemes = [bj.Complete(5), bj.Complete(6)]
+    return bj.study(bj.burr12.fix(c=1)(k=2), schemes, estimators=[first], replicates=20, store=folder, **options)
+
+
+def test_a_function_that_changed_in_a_later_cell_alone_is_named(tmp_path):
+    two_cells(tmp_path, 1.0)
+    with pytest.raises(ValueError, match="the estimator 'first' in cell 1 has changed"):
+        two_cells(tmp_path, 1.01)
+
+
+def test_so_it_is_in_a_store_that_marked_the_first_cell_alone(tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier:
+        uses = identity.uses
+        earlier.setattr(
+            identity, "uses", lambda design: {k: use for k, use in uses(design).items() if not use.cell}
+        )
+        earlier.setattr(identity, "__version__", "0")
+        begun = two_cells(tmp_path, 1.0)
+    assert_same(two_cells(tmp_path, 1.0), begun)
+    with pytest.raises(ValueError, match="the estimator 'first' in cell 1 has changed"):
+        two_cells(tmp_path, 1.01)
+
+
+def test_a_complete_store_is_replayed_from_a_read_only_folder(small, tmp_path, monkeypatch):
+    written = small(replicates=200, store=tmp_path)
+    before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)  # modes do not bind root
+    again = small(replicates=200, store=tmp_path)
+    assert_same(again, written)
+    assert again.replay(3).values.tolist() == written.replay(3).values.tolist()
+    assert_same(small(replicates=100, store=tmp_path), small(replicates=100))
+    with pytest.raises(ValueError, match="read-only, and lacks replicate 200"):
+        small(replicates=300, store=tmp_path)
+    assert {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")} == before
+
+
+def test_a_lock_from_another_host_is_named(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(filelock, "FileLock", filelock.SoftFileLock)  # as on a file system with no locks
+    (tmp_path / "writer.lock").write_text("4242\nanother-host\n")
+    with pytest.raises(ValueError, match=r"remove .*writer\.lock"):
+        small(replicates=100, store=tmp_path)
+    (tmp_path / "writer.lock").unlink()
+    assert small(replicates=100, store=tmp_path).summary()["replicates"][0] == 100
+
+
+def test_a_kept_file_that_another_study_overwrote_is_refused(small, tmp_path):
+    first = small(replicates=50, keep=tmp_path / "kept.parquet")
+    rows = first.per_replicate()
+    small(replicates=50, keep=tmp_path / "kept.parquet", chunk_size=20)
+    pd.testing.assert_frame_equal(first.per_replicate(), rows)
+    second = small(replicates=50, keep=tmp_path / "kept.parquet", seed=2)
+    assert len(second.per_replicate()) == 50
+    with pytest.raises(ValueError, match="overwritten"):
+        first.per_replicate()
+
+
+def test_a_store_that_drew_every_unit_goes_on_doing_so(tmp_path):
+    d, scheme = bj.burr12.fix(c=1)(k=2), bj.Inspection(5000, [0.5])
+    with store.writing(tmp_path, make_design(d, scheme, draw_counts=False), 10):
+        pass
+    resumed, new = (bj.study(d, scheme, replicates=10, store=folder) for folder in (tmp_path, tmp_path / "new"))
+    key = replicate_key(cell_words(0, d, scheme), np.uint32(0), np.uint32(3))
+    assert resumed.replay(3).counts == scheme.simulate(key, d).counts != new.replay(3).counts
+    assert_same(bj.study(d, scheme, replicates=10, store=tmp_path / "new"), new)

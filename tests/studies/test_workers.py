@@ -1,3 +1,4 @@
+import importlib
 import multiprocessing
 import os
 import signal
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 import burrjax as bj
+from burrjax.studies import identity
 
 KILLED_ON_THREE_DEVICES = """
 import os, signal, sys
@@ -120,3 +122,20 @@ def test_dask_gets_lambdas_and_survives_a_killed_worker():
     assert killed
     expected = [10 / np.square(result.replay(index).values).sum() for index in range(600)]
     np.testing.assert_allclose(result.per_replicate()["estimate"], expected, rtol=1e-8)
+
+
+def test_workers_that_hold_an_older_module_are_refused(small, tmp_path, monkeypatch):
+    source = tmp_path / "my_estimators.py"
+    source.write_text("def first(sample):\n    return sample.values[0]\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("my_estimators")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        small(replicates=10, estimators=[module.first], executor=pool)
+        source.write_text("def first(sample):\n    return 2 * sample.values[0]\n")
+        with pytest.raises(
+            ValueError, match="on a worker, the function of the estimator 'first' is not the caller's"
+        ):
+            small(replicates=10, estimators=[importlib.reload(module).first], executor=pool)
+        monkeypatch.setattr(identity, "__version__", "99")
+        with pytest.raises(ValueError, match="but the caller runs burrjax 99"):
+            small(replicates=10, executor=pool)
