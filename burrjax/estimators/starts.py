@@ -113,7 +113,7 @@ def _extreme(chart: Chart) -> Array:
 
 
 def _start(chart: Chart, rate: Array, position: Array) -> Array:
-    at = dict.fromkeys(chart.names, 0.0)
+    at: dict[str, Array] = dict.fromkeys(chart.names, 0.0)
     if chart.rate or chart.stretcher:
         at[chart.rate or chart.stretcher or ""] = jnp.log(floats(rate)) * (1 if chart.rate else -1)
     if chart.shifter and chart.shifter not in chart.family.edge_names:
