@@ -56,4 +56,6 @@ def _marked(section: str, text: str) -> str | None:
         return before if sign or kind_of(before) in (NONDETECT, RIGHT) else None
     if sign := sign or re.search(r"[<>]=?", after):
         return sign[0] + text
+    if any(kind_of(part.strip(" ()[]")) == NONDETECT for part in (before, after)):
+        return "<" + text
     return text + "+" if after.strip() == "+" else None
