@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from burrjax.io.table import Table
-from burrjax.io.text import folded
+from burrjax.io.text import folded, without_commas
 
 _LONGEST_NAME = 80  # a position is easier to type than more
 SIDE_IS_NEEDED = "--side left if the censored ones lie below the number given, or --side right if above"
@@ -25,7 +25,7 @@ def flag_for(table: Table, flag: str, *columns: int) -> str:
 
 def flag_with(flag: str, texts: Iterable[str]) -> str:
     """Such as --left-codes U,UJ; or with a placeholder, where the texts cannot be listed with commas."""
-    texts = list(texts)
+    texts = list(map(without_commas, texts))
     if any("," in text or not text.isprintable() or len(text) > _LONGEST_NAME for text in texts):
         return f"--{flag} TEXT"
     joined = ",".join(texts)

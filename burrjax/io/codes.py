@@ -6,7 +6,7 @@ import re
 from burrjax.io import names, vocabulary
 from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, RIGHT, parse_cell
 from burrjax.io.table import Table
-from burrjax.io.text import folded, plain_words
+from burrjax.io.text import folded, plain_words, without_commas
 from burrjax.io.vocabulary import Vocabulary
 
 _MOST_CODES = 1000  # a column with more is judged by its first
@@ -45,13 +45,15 @@ _LESS = Vocabulary("below less under lt unter* inferieur* menor")
 _MORE = Vocabulary("above greater over exceed* gt uber superieur* mayor")
 _STILL_GOING = Vocabulary(
     "alive living surviv* suspen* runout unfailed unbroken intact intakt ongoing inservice inforce inuse "
-    "still endof followup ltfu capped topcoded atlimit limitreached tntc durchlaufer lebt lebend* vivant* "
-    "vivo* жив* 生存 存活 打切"
+    "teststopped still endof followup ltfu capped topcoded atlimit limitreached tntc durchlaufer lebt "
+    "lebend* vivant* vivo* жив* 生存 存活 打切"
 )
 # Censored beside a word for the event, but ordinary labels too, as in 'open surgery'.
 _MAY_BE_GOING = Vocabulary(
-    "open active current running working operating ok good pass passed pending retained stayed"
+    "open active current running working operating ok good pass passed pending retained stayed "
+    "functioning functional funcionando"
 )
+_DAMAGE = vocabulary.FAILURE | Vocabulary("break* crack* fractur* ruptur* burst* leak* bruch")
 _SMALL = vocabulary.BELOW | Vocabulary("trace traces spur spuren undetect*")
 
 
@@ -62,7 +64,7 @@ def code_of(text: str) -> str:
         number, kind = parse_cell(text, decimal)
         if kind == EXACT:
             return f"{number + 0:.15g}"
-    return re.sub(r"[ ._-]", "", folded(text))
+    return re.sub(r"[ ._-]", "", without_commas(folded(text)))
 
 
 def codes_in(table: Table, column: int) -> dict[str, str]:
@@ -118,7 +120,7 @@ def guess_of(text: str) -> int | None:
         return RIGHT
     if names.mentions_censoring(text):
         return CENSORED
-    if negated and (vocabulary.FAILURE.occurs_in(text) or names.is_only_a_status(text)):
+    if negated and (_DAMAGE.occurs_in(text) or names.is_only_a_status(text)):
         return RIGHT
     return EXACT if names.names_an_outcome(text) and not may_be_going(text) else None
 

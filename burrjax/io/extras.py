@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from burrjax.io.errors import Caution, ReadError
+from burrjax.io.advice import flag_for
+from burrjax.io.errors import Caution, ReadError, with_fix
 from burrjax.io.limits import check_limit
 from burrjax.io.numbers import read_unmarked, read_whole_numbers
 from burrjax.io.options import ReadOptions
@@ -29,6 +30,8 @@ def with_extras(
     if "removed" in roles and "count" in roles:
         return _with_withdrawals(table, roles, arrays, notes)
     if "removed" in roles:
+        if options.removed is None:
+            _check_not_a_status(table, roles["removed"], arrays, notes)
         return _progressive(table, roles["removed"], arrays, notes)
     if "count" in roles and not arrays["count"].all():
         notes.append(f"Left out {lines_listed(table.lines[arrays['count'] == 0].tolist())}: the count is 0.")
@@ -60,6 +63,21 @@ def _entries(
     late = np.where(np.isfinite(lower), entry > lower, entry >= upper)
     table.refuse(late, column, "is an entry after the row's own value")
     return {"entry": entry, "lower": lower}
+
+
+def _check_not_a_status(table: Table, column: int, arrays: Arrays, notes: list[str]) -> None:
+    """A 'Removed' of 0 and 1 may mark the row's own unit. A progressive test is nearly always listed in order."""
+    if set(arrays["removed"]) != {0, 1}:
+        return
+    name, doubt = table.names[column], "could count units withdrawn at each failure, or be a status"
+    fix = (
+        f"If it counts them, give {flag_for(table, 'removed', column)}. If 1 marks a survivor, give "
+        f"{flag_for(table, 'event', column)} --right-codes 1; if a failure, --right-codes 0. "
+        f"To leave it out, give {flag_for(table, 'ignore', column)}"
+    )
+    if (arrays["lower"][1:] < arrays["lower"][:-1]).any():
+        raise ReadError(f"it {doubt}", column=name, fix=fix)
+    notes.append(Caution(with_fix(f"Column {quoted(name)} {doubt}, and was read as a count", fix)))
 
 
 def _progressive(table: Table, column: int, arrays: Arrays, notes: list[str]) -> tuple[Table, Arrays]:

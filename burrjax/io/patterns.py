@@ -6,15 +6,19 @@ import numpy as np
 
 from burrjax.io import names, vocabulary
 from burrjax.io.cells import BAD
-from burrjax.io.codes import TRUTH, codes_in
+from burrjax.io.codes import TRUTH, code_of, codes_in
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.table import Table
 from burrjax.io.text import plain_words
 
+MOST_LEVELS = 8  # a status seldom has more
 _STATUS_NUMBERS = {"-1", "0", "1", "2", "3"}  # all that the usual programs use
 _ROWS_TO_A_RUN = 4  # a table sorted within groups restarts no more often
 _MOST_RESTARTS = 3  # one run for each kind of row; with more, a list is sorted by its covariates
 _LONGEST_NAME = 8  # words; a longer name is a sentence, and has too many subsets to try
+_ROWS_TO_A_HEAP = 3  # on average; measured values tie less often
+_FEWEST_DISTINCT = 5  # fewer values often differ by chance
+_MOSTLY_DISTINCT = 0.8  # the share of distinct values that shows them to be finely measured
 _FEWEST_EVEN_STEPS = 3  # two equal steps are often chance
 
 
@@ -76,6 +80,38 @@ def chance_of_order(smaller: np.ndarray, larger: np.ndarray) -> float:
     taken = np.arange(len(smaller))
     choices = np.searchsorted(np.sort(smaller), np.sort(larger), side="right") - taken
     return float(np.prod(np.maximum(choices, 0) / (len(smaller) - taken)))
+
+
+def chance_of_confinement(marked: np.ndarray, region: np.ndarray) -> float:
+    """The probability that as many rows, taken at random, would all be in the region; or 1 if these are not."""
+    if not region[marked].all():
+        return 1.0
+    taken = np.arange(marked.sum())
+    return float(np.prod((region.sum() - taken) / (len(region) - taken)))
+
+
+def repeats_few(numbers: np.ndarray) -> bool:
+    """Whether numbers look chosen from a short list, as limits and stopping times are."""
+    return len(numbers) >= _ROWS_TO_A_HEAP * max(len(np.unique(numbers)), 2)
+
+
+def are_heaped(own: np.ndarray, rest: np.ndarray) -> bool:
+    """On a few values, where the rest nearly all differ: several stopping times, or several limits."""
+    heaps, others = np.unique(own), np.unique(rest)
+    if not repeats_few(own) or len(others) < max(_MOSTLY_DISTINCT * len(rest), _FEWEST_DISTINCT):
+        return False
+    # Small whole numbers tie too, but lie no further apart than the rest do.
+    return bool((np.diff(heaps) > np.median(np.diff(others))).all())
+
+
+def levels_of(table: Table, column: int) -> dict[str, np.ndarray]:
+    """The rows of each code, under one of its spellings. Empty if there are too many codes for a status."""
+
+    def compute() -> dict[str, np.ndarray]:
+        codes = np.array(list(map(code_of, table.column(column))), object)
+        return {text: codes == code for code, text in codes_in(table, column).items()}
+
+    return table.remembered(("levels", column), compute) if len(codes_in(table, column)) <= MOST_LEVELS else {}
 
 
 def measured_columns(table: Table) -> list[int]:

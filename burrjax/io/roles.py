@@ -94,6 +94,8 @@ def _fits(table: Table, column: int, role: str) -> bool:
     if words(table.names[column]) == ("n",):  # also a row number, or nitrogen
         whole = all(text.isdecimal() for text in table.glimpse(column))
         return whole and not numbers_the_rows(table, column)
+    if role == "removed":  # also a status, over yes and no
+        return table.is_numeric(column) or not table.kinds(column)
     return role != "entry" or not numbers_the_rows(table, column)
 
 

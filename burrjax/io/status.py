@@ -95,8 +95,17 @@ def _settling(table: Table, column: int, value_name: str) -> str:
     return f"{advice}. Or correct the cell, or if this is no status give {flag_for(table, 'ignore', column)}"
 
 
-def status_advice(table: Table, column: int, value_name: str, exact: str | None = None) -> str:
-    """The flags that read a column as the status. `exact` is the code that the rows suggest for exact values."""
+def advice_for_levels(table: Table, column: int, texts: list[str], side: str | None) -> str:
+    """The flags that read the rows of these statuses as censored, and the rest as exact."""
+    if side is None:
+        return f"{advice_for_levels(table, column, texts, 'right')}; if below, {flag_with('left-codes', texts)}"
+    flags = f"{flag_for(table, 'event', column)} {flag_with(f'{side}-codes', texts)}"
+    beyond = "below" if side == "left" else "above"
+    return f"If the rows with {names_listed(texts)} lie {beyond} the number given, give {flags}"
+
+
+def status_advice(table: Table, column: int, value_name: str) -> str:
+    """The flags that read a column as the status."""
     name, spellings = table.names[column], codes_in(table, column)
     event, filled = flag_for(table, "event", column), sorted(spellings.keys() - _UNKNOWN)
     if filled == ["-1", "0", "1"]:
@@ -110,16 +119,23 @@ def status_advice(table: Table, column: int, value_name: str, exact: str | None 
         if rest := [text for text, guess in guesses.items() if guess not in SIDES.values()]:
             kinds.append(f"{names_listed(rest)} for exact ones")
         flags = " ".join(flag_with(f"{side}-codes", texts) for side, texts in sides.items())
-        return f"If it has {' and '.join(kinds)}, give {event} {flags}"
+        unsure = len(rest) > 1 and any(text and guesses[text] is None for text in rest)
+        check = ", and list there any other code that is censored" if unsure else ""
+        return f"If it has {' and '.join(kinds)}, give {event} {flags}{check}"
     if len(spellings) == 1:
         return f"If every value is exact, give {event} {flag_with('failure', spellings.values())}"
     codes = sorted({part for code in filled for part in parts_of(spellings[code])})
+    if len(spellings) == 2 and "" in spellings and codes == filled != []:
+        mark = spellings[filled[0]]
+        exact_if = f"If it marks an exact value, give {flag_with('failure', [mark])} and --side"
+        return f"{advice_for_levels(table, column, [mark], None)}. {exact_if}"
     if len(filled) != 2 or "" in spellings or codes != filled:
         return (
             f"Give {event}, and say which of {names_listed(codes)} mark a value below the number given with "
             "--left-codes, and above it with --right-codes; or list those of exact values with --failure"
         )
-    if exact is None and set(filled) <= TRUTH.keys():
+    exact = None
+    if set(filled) <= TRUTH.keys():
         exact = next((code for code in filled if TRUTH[code] != _true_is_censored(name)), None)
     exact = exact or next(
         (code for code in filled if EXACT in (guesses[spellings[code]], meaning_of(code))), filled[1]

@@ -59,3 +59,8 @@ def plain_words(text: str) -> tuple[str, ...]:
     """The words without their accents, as vocabularies spell them."""
     apart = (unicodedata.normalize("NFD", word) for word in words(text))
     return tuple(unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", word)) for word in apart)
+
+
+def without_commas(text: str) -> str:
+    """A phrase as a flag can list it. Commas between numbers or single letters stay: they separate codes."""
+    return re.sub(r", *(?=[^\W\d]{2})", " ", text)

@@ -33,7 +33,8 @@ def check_units(table: Table, measured: list[int], others: list[int], notes: lis
             continue
         fix = "Convert them, or choose rows with --where or --by. If these are not their units, give "
         fix += flag_for(table, "ignore", column)
-        if vocabulary.UNIT.occurs_in(name) or all(map(_SURE_UNIT.fullmatch, units)):
+        follows = column == measured[0] + 1 and _lacks_a_time_unit(table.names[measured[0]])
+        if follows or vocabulary.UNIT.occurs_in(name) or all(map(_SURE_UNIT.fullmatch, units)):
             # A limit that stands in for a value must be in its unit.
             by_owner[_owner(table.whole, column, measured)] = units
             every = {unit: text for found in by_owner.values() for unit, text in found.items()}
@@ -45,6 +46,11 @@ def check_units(table: Table, measured: list[int], others: list[int], notes: lis
                 f"Column {quoted(name)} may give the values different units: {names_listed(list(units.values()))}"
             )
             notes.append(Caution(with_fix(doubt, fix)))
+
+
+def _lacks_a_time_unit(name: str) -> bool:
+    """As 'Life' does, but not 'Hours' or 'Life (h)'."""
+    return names.is_time(name) and not any(map(_TIME.fullmatch, re.findall("[a-z]+", folded(name))))
 
 
 def _check_currency(table: Table, measured: list[int]) -> None:

@@ -52,13 +52,17 @@ TIME = TIME_UNITS | Vocabulary("time times lifetime lifetimes life duration surv
 MEASUREMENT = Vocabulary("value values result results concentration conc measurement strength")
 OTHER_TIME = Vocabulary(
     "aval tenure km followup zeit* dauer lebensdauer laufzeit stunden tage monate zyklen temps duree heures "
-    "jours mois tiempo duracion horas dias meses tempo durata giorni tijd время 時間 时间"
+    "jours mois tiempo duracion horas dias meses tempo durata giorni tijd tid aika czas время 時間 时间"
 )
 AMOUNT = Vocabulary("loss losses amount amt paid payment* incurred severity income salary wage* schaden* montant")
 ANALYTE = Vocabulary(
     "conc concentra* konzentration* gehalt teneur titer titre viral zinc zink lead copper arsenic cadmium "
     "mercury nickel chromium manganese iron selenium uranium nitrate nitrite ammoni* phosph* sulfate chloride "
     "benzene toluene xylene atrazine pyrene pcb pfas pfos pfoa tce zn pb cu hg ppm ppb coli coliform*"
+)
+DIMENSION = Vocabulary(
+    "distance length width thickness diameter area volume mass density energy power force torque velocity flow "
+    "rate ratio score price cost"
 )
 QUANTITY = Vocabulary("analyte* constituent* chemical* characteristic* determinand* paramcd parm param parameter")
 
@@ -76,7 +80,13 @@ COVARIATE = OF_A_PERSON | Vocabulary(
     "stage grade site location region country city county zone station well depth species batch lot plant "
     "line machine operator supplier vendor manufacturer model make brand product material design size colour "
     "color side position shift season month day temp temperature celsius degrees volt* kv stress load "
-    "pressure humidity speed replicate rep block trial name patient subject specimen sample serial"
+    "pressure humidity speed replicate rep block trial name patient subject specimen sample serial "
+    "technician rig bench oven chamber maker"
+)
+# Over words, or as those words, these show groups. Over 0 and 1, some could still be the event.
+GROUPS = Vocabulary(
+    "lubricant coating diet surgery tumo* hospital clinic ward centre center male female men women control "
+    "placebo left right high low north south east west urban rural old new"
 )
 
 # Statuses
@@ -101,12 +111,12 @@ OTHER_EVENT = Vocabulary(
     "event* evenement* ereignis* relaps* recur* progress* churn* default* arrest* mortality returned replaced "
     "cancel* lapse* terminated closed settled resolved recovered discharged withdr* dropout lost ltfu exceed* "
     "truncated reached observed detect* quantif* finished completed ended divorce* evt dth attrition exited "
-    "quit converted cured healed complete claimed"
+    "removed resigned quit converted cured healed complete claimed"
 )
 CAPPED = Vocabulary("capped topcoded exhausted maxed atlimit")
 SURVIVAL = CAPPED | Vocabulary(
     "suspended suspension suspensions alive living survived survivor* surviving runout runouts unfailed "
-    "running ongoing open active inforce lebend vivant vivo vivos durchlaufer"
+    "running ongoing open active inforce inservice lebend vivant vivo vivos durchlaufer"
 )
 BELOW = Vocabulary("nd nondetect* bdl blq bql lod loq lloq below lessthan")
 CENSORING = Vocabulary("cen cens* iscens* cnsr zens*")

@@ -90,6 +90,10 @@ def test_a_status_is_read(read_with, header, exact, censored, expected):
         ("hours;mode", "seal", "none", ["--event mode --right-codes none"], RIGHT),
         ("hours;reason", "seal", "end of test", ["--event reason --right-codes 'end of test'"], RIGHT),
         ("cycles;remarks", "", "did not fail", ["--event remarks --right-codes 'did not fail'"], RIGHT),
+        ("cycles;remarks", "", "no crack", ["--event remarks --right-codes 'no crack'"], RIGHT),
+        ("cycles;notes", "", "test stopped, sound", ["--event notes --right-codes 'test stopped sound'"], RIGHT),
+        ("hours;InService", "no", "yes", ["--event InService --failure no --side right"], RIGHT),
+        ("paid;AtLimit", "", "x", ["--event AtLimit --right-codes x"], RIGHT),
         ("time;cause", 2, 0, ["--event cause --right-codes 0"], RIGHT),
         ("time;x", 1, 0, ["--event x --failure 1 --side right"], RIGHT),
         ("result;op", "EQ", "GT", ["--event op"], None),
@@ -132,7 +136,54 @@ def test_units_lost_or_withdrawn_are_not_advised_to_be_failures(follow):
 
 def test_a_code_confined_to_the_longest_time_marks_survivors(follow):
     text = table("hours;kunto", [500, 120, 500, 340, 500, 75, 410], ["ehjä", "rikki"] * 3 + ["rikki"])
-    assert follow(text, "kunto", "--event kunto --failure rikki --side right").counts["right"] == 3
+    assert follow(text, "kunto", "--event kunto --right-codes 'ehjä'").counts["right"] == 3
+
+
+SPREAD = [112, 187, 243, 318, 361, 455, 529, 671]
+
+
+@pytest.mark.parametrize(
+    ("censored", "codes", "advice"),
+    [
+        ([900] * 6, ["QP"] * 3 + ["QR"] * 3, "--right-codes QP,QR"),
+        ([250, 500] * 3, ["QP"] * 6, "--right-codes QP"),
+    ],
+    ids=["on the pile", "in heaps"],
+)
+def test_the_values_betray_a_status(follow, censored, codes, advice):
+    text = table("hours;Kode", SPREAD + censored, ["ZX", "ZY"] * 4 + codes)
+    assert bounds(follow(text, "Kode", f"--event Kode {advice}")) == (SPREAD + censored, SPREAD + [INF] * 6)
+
+
+def test_small_whole_numbers_are_not_heaps(read_with):
+    text = table("days;route", [4, 5, 6, 7, 9, 12] + [2, 3] * 3, ["theatre"] * 6 + ["walk-in"] * 6)
+    assert read_with(text).warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "advice", "survivors"),
+    [
+        (table("hours;tag", [*SPREAD, *range(700, 708)], ["red"] * 8 + ["green"] * 8), "--right-codes green", 8),
+        (table("aika;tila", VALUES, coded("rikki", "ehja")), "--failure rikki --side right", 3),
+        (table("months;loan", VALUES, coded("Charged Off", "Current")), "--right-codes Current", 3),
+        (table("hours;pulled", VALUES, coded("", "x")), "--right-codes x", 3),
+        (table("time;endpt", VALUES, [1, 2, 0, 1, 0, 2, 0, 1]), "--right-codes", None),
+    ],
+)
+def test_unknown_codes_beside_times_give_a_warning(read_with, text, advice, survivors):
+    (warning,) = read_with(text).warnings
+    assert advice in warning
+    assert survivors is None or read_with(text, f"--event 2 {advice}").counts["right"] == survivors
+
+
+def test_removed_may_be_a_status(read_with, follow):
+    text = table("hours;Removed", VALUES, coded("Y", "N"))
+    assert bounds(follow(text, "Removed", "--event Removed --failure Y --side right")) == RIGHT
+    text = table("hours;Removed", VALUES, coded(1, 0))
+    assert bounds(follow(text, "Removed", "--event Removed", "--right-codes 0")) == RIGHT
+    in_order = table("hours;Removed", CLASSES, [1, 1, 0, 1, 0])
+    assert "--event Removed" in read_with(in_order).warnings[0]
+    assert read_with(in_order, "--removed Removed").warnings == ()
 
 
 def test_the_status_of_something_is_read_with_a_warning(read_with):
@@ -254,6 +305,8 @@ def test_an_entry_is_read(read_with, name):
         ("exit_age;enrol_age", "--value exit_age"),
         ("time;t0", ""),
         ("hours;alku", ""),
+        ("hours;prior_hours", "--value hours"),
+        ("time;age_at_enrolment", ""),
         ("V1;V2", "--value V1"),
     ],
 )
@@ -291,6 +344,31 @@ def test_a_limit_is_asked_about(follow, header, slack, side, expected):
     given = "--value Blei" * (column == "Nachweisgrenze")
     reading = follow(table(header, VALUES, limits), column, f"--censored-at {column} --side {side}", given=given)
     assert bounds(reading) == expected
+
+
+def test_values_heaped_on_an_unknown_column_reach_a_limit(follow):
+    text = table("loss;Deckung", SPREAD + [400, 700] * 3, [400] * 5 + [700] * 3 + [400, 700] * 3)
+    reading = follow(text, "Deckung", "--censored-at Deckung --side right", given="--value loss")
+    assert reading.upper.tolist() == SPREAD + [INF] * 6
+
+
+def test_a_few_round_sums_below_the_losses_give_a_warning(read_with):
+    assert "--entry SIR" in read_with(table("loss;SIR", SPREAD, [50, 100] * 4), "--value loss").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "warns"),
+    [
+        (table("Time;Distance", VALUES, EARLIER), False),
+        (table("Time;Distance", CLASSES, TALLY), False),
+        (table("Time;Wear", VALUES, [x - 1 for x in VALUES]), True),
+        (table("Time;Wear", CLASSES, [3, 8, 14, 29, 61]), True),
+        (table("Time;Pulse", CLASSES, [72, 80, 64, 91, 77]), True),
+    ],
+)
+def test_a_second_measurement_stops_nothing(read_with, text, warns):
+    reading = read_with(text)
+    assert (reading.count, reading.entry, bool(reading.warnings)) == (None, None, warns)
 
 
 def test_half_the_detection_limit_is_not_exact(follow):
@@ -338,6 +416,30 @@ def test_a_censored_row_with_no_value_is_never_left_out(read_with, text):
     assert not re.search("--skip-lines|--missing", str(caught.value))
 
 
+def test_declaring_a_text_missing_does_not_drop_the_survivors(read_with, follow):
+    text = table("days;followup", *split(gap=-999))
+    assert bounds(follow(text, "followup", "--value days,followup --side right", given="--missing=-999")) == RIGHT
+    with pytest.raises(ReadError, match="lines 4, 6, 8"):
+        read_with(table("hours;status", split(gap="NA")[0], coded("F", "S")), "--missing NA")
+
+
+def test_a_column_that_could_fill_the_gaps_is_named(read_with):
+    text = table("days;status;watched", split()[0], coded("F", "S"), [99, 99, 57, 99, 88, 99, 16, 99])
+    with pytest.raises(ReadError, match="--value days,watched"):
+        read_with(text)
+    assert bounds(read_with(text, "--value days,watched")) == RIGHT
+    text = table("days;watched", split()[0], [x + 1 for x in VALUES])
+    assert "--value days,watched --side right" in read_with(text).warnings[0]
+
+
+def test_a_code_on_just_the_rows_with_no_time_is_asked_about(read_with):
+    text = table("hours;finding", split()[0], coded("spalled", "nominal"))
+    with pytest.raises(ReadError, match=r"'nominal' is on just the rows with no value.*--ignore finding"):
+        read_with(text)
+    assert read_with(text, "--ignore finding").empty_lines == (4, 6, 8)
+    assert "'mislaid'" in read_with(table("hours;finding", split()[0], coded("", "mislaid"))).warnings[0]
+
+
 def test_a_failure_with_no_value_is_left_out_only_when_asked(read_with):
     text = "hours,status\n5,F\nNA,F\n9,S\n"
     with pytest.raises(ReadError, match="--missing NA"):
@@ -352,6 +454,7 @@ def test_a_failure_with_no_value_is_left_out_only_when_asked(read_with):
         ("result;ResultUnit", ("mg/L", "µg/L")),
         ("result;V2", ("mg/kg", "ug/kg")),
         ("time;time_unit", ("days", "weeks")),
+        ("life;basis", ("hrs", "days")),
         ("Wert;Einheit", ("mm", "cm")),
         ("loss;currency", ("USD", "EUR")),
     ],

@@ -19,6 +19,7 @@ from burrjax.io.vocabulary import Vocabulary
 
 _FEWEST_ORDERED = 5  # fewer rows are often in order by chance
 _BATCH = 5  # the ratio of two means that a covariate seldom reaches
+_TAIL = 1 / 3  # of the largest count; a score or a reading seldom falls so far
 _CUMULATIVE = Vocabulary("cum cumul* kumul*")
 _OF_SURVEYS = Vocabulary("sampling sample survey case freq* person household pweight fweight")
 
@@ -72,6 +73,8 @@ def _of_a_count(rows: Rows, column: int, ordered: bool, brackets: bool) -> Evide
         return strong_if(ordered or (alone and not names.is_label(name) and name.casefold() != "number"))
     if names.is_covariate(name) or names.is_label(name) or not np.isfinite(numbers).all():
         return Evidence.NONE
+    if rows.measures_something_else(column) and not brackets:
+        return Evidence.NONE
     if _is_large_for_survivors(rows, numbers):
         return Evidence.STRONG
     # Measurements that happen to be sorted are not evenly spaced.
@@ -83,8 +86,13 @@ def _of_a_count(rows: Rows, column: int, ordered: bool, brackets: bool) -> Evide
     if names.may_be_value(name) or (vocabulary.LIMIT | vocabulary.DEDUCTIBLE | vocabulary.START).occurs_in(name):
         return Evidence.NONE
     if brackets or (alone and ordered and len(numbers) >= _FEWEST_ORDERED and np.ptp(numbers) > 0):
-        return strong_if(brackets or (classes and not coded))
+        return strong_if(brackets or (classes and not coded and _has_a_tail(numbers)))
     return Evidence.NONE
+
+
+def _has_a_tail(numbers: np.ndarray) -> bool:
+    """Some classes of a tally hold far fewer than others. A reading that grows on every row is no tally."""
+    return bool(numbers.min() <= _TAIL * numbers.max() and not (np.diff(numbers) > 0).all())
 
 
 def _is_large_for_survivors(rows: Rows, numbers: np.ndarray) -> bool:

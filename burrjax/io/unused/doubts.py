@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from burrjax.io import names
+from burrjax.io import names, vocabulary
 from burrjax.io.advice import flag_for
 from burrjax.io.patterns import numbers_the_rows
 from burrjax.io.roles import Roles, main_column
 from burrjax.io.table import Table
-from burrjax.io.text import words
+from burrjax.io.text import plain_words, words
 
 # What programs call a column with no name, and what textbooks call a status, a count or a bound.
 _USUAL_SYMBOL = re.compile(r"(?:v|var|col|column|field|unnamed) \d+|[cdefklnrsuw]i?|t 0|\d*")
@@ -88,6 +88,11 @@ class Rows:
         ):
             return names.says_nothing(name)
         return names.says_nothing(name) and _USUAL_SYMBOL.fullmatch(" ".join(words(name))) is not None
+
+    def measures_something_else(self, column: int) -> bool:
+        """As 'Distance' does beside 'Time', but not 'Start distance' beside 'Distance'."""
+        own = {word for word in plain_words(self.table.names[column]) if word in vocabulary.DIMENSION}
+        return bool(own) and own.isdisjoint(plain_words(self.value_name))
 
     def flag(self, flag: str, *columns: int) -> str:
         return flag_for(self.table, flag, *columns)

@@ -4,7 +4,7 @@ import numpy as np
 
 from burrjax.io import names, vocabulary
 from burrjax.io.numbers import rough_numbers
-from burrjax.io.patterns import chance_of_order, holds_codes
+from burrjax.io.patterns import are_heaped, chance_of_order, holds_codes, repeats_few
 from burrjax.io.text import words
 from burrjax.io.unused.doubts import Doubt, Evidence, Rows, strong_if
 from burrjax.io.vocabulary import Vocabulary
@@ -14,6 +14,9 @@ _UNLIKELY_IF_NAMELESS = 0.05
 _UNLIKELY_IF_NAMED = 1e-4  # a table has many named columns, and they are often related to the values
 _MOSTLY = 0.9  # the share of rows in order at which the rest look like slips
 _CLOSE = 0.9  # of its value; some units fail soon after they enter, but a covariate has a scale of its own
+_FAR = 0.25  # of its value; other units enter young, but a related measurement keeps its proportion
+_ROUND = 50  # deductibles are multiples of it
+_EARLIER_USE = vocabulary.EARLIER | vocabulary.TIME | vocabulary.FILLER | Vocabulary("use usage service")
 _LAST_GOOD = Vocabulary("inspect* check* negative neg good ok")
 _REACHED = "be a limit that some values reach"
 
@@ -39,14 +42,18 @@ def as_limit(rows: Rows, column: int) -> Doubt | None:
             return None
     if not tied.any():
         return _net_of_deductible(rows, column) if limiting else None
+    # Two measurements can agree on many rows, but not again and again at the same few numbers.
+    heaped = are_heaped(values[tied], values[~tied])
     if (values <= limits).all():
         if named and np.isposinf(rows.upper).any():
             return _censored_at(rows, column, "right", Evidence.WEAK) if limiting else None
-        if named or (tied.sum() > 1 and _is_no_accident(rows, column, values, limits)):
-            evidence = strong_if(named or rows.is_nameless(column) or names.may_be_time(name))
+        if named or heaped or (tied.sum() > 1 and _is_no_accident(rows, column, values, limits)):
+            evidence = strong_if(named or rows.is_nameless(column) or names.may_be_time(name) or heaped)
             return _censored_at(rows, column, "right", evidence)
-    elif (values >= limits).all() and tied.sum() > 1 and _is_no_accident(rows, column, limits, values):
-        return _censored_at(rows, column, "left", strong_if(rows.is_nameless(column))) if not named else None
+    elif not named and (values >= limits).all() and tied.sum() > 1:
+        evidence = strong_if(heaped or rows.is_nameless(column))
+        if heaped or _is_no_accident(rows, column, limits, values):
+            return _censored_at(rows, column, "left", evidence)
     return None
 
 
@@ -72,7 +79,9 @@ def as_entry(rows: Rows, column: int) -> Doubt | None:
     """A column that never exceeds the values may be where watching began, or where a unit was last found good."""
     name = rows.table.names[column]
     if vocabulary.DEDUCTIBLE.occurs_in(name):
-        return _as_deductible(rows, column)
+        return _as_deductible(rows, column, Evidence.STRONG)
+    if _looks_like_a_deductible(rows, column):
+        return _as_deductible(rows, column, Evidence.WEAK)
     inspected = vocabulary.LAST_SEEN.occurs_in(name) and _LAST_GOOD.occurs_in(name) and "since" not in words(name)
     bound = inspected or names.may_be_bounds(name, rows.value_name) or _precedes_by_name(name, rows.value_name)
     starting = (vocabulary.START.occurs_in(name) and "date" not in words(name)) or _is_lone_bound(
@@ -80,7 +89,8 @@ def as_entry(rows: Rows, column: int) -> Doubt | None:
     )
     if not bound and (holds_codes(rows.table.whole, column) or "entry" in rows.roles):
         return None
-    if not bound and not starting and (_is_described(rows, column) or vocabulary.LIMIT.occurs_in(name)):
+    described = _is_described(rows, column) and not _EARLIER_USE.covers(name)
+    if not bound and not starting and (described or vocabulary.LIMIT.occurs_in(name)):
         return None
     starts, values = _paired(rows, column)
     if not starts.any() or (starts == values).all():
@@ -88,10 +98,8 @@ def as_entry(rows: Rows, column: int) -> Doubt | None:
     if "trunc" in name.casefold() and (starts >= values).all():
         return Doubt("truncate the values on the right", "Only late entry can be fitted", Evidence.STRONG)
     in_order = (starts <= values).mean()
-    if bound or starting:
-        evidence = (
-            Evidence.STRONG if in_order >= _MOSTLY and (bound or _are_comparable(rows, name)) else Evidence.NONE
-        )
+    if bound or (starting and _are_comparable(rows, name)):
+        evidence = Evidence.STRONG if in_order >= _MOSTLY else Evidence.NONE
     else:
         evidence = _of_order(rows, column, starts, values) if in_order == 1 else Evidence.NONE
     if not evidence or not (uses := _uses_of_a_start(rows, column)):
@@ -113,21 +121,33 @@ def _of_order(rows: Rows, column: int, starts: np.ndarray, values: np.ndarray) -
     """What it shows that a column whose name gives no hint never exceeds the values."""
     if (starts < 0).any() or not (rows.may_be_times or rows.is_nameless(column)):
         return Evidence.NONE
+    if rows.measures_something_else(column):
+        return Evidence.NONE
     alone = rows.one_column_is_left and not names.names_an_outcome(rows.table.names[column])
     if _is_no_accident(rows, column, starts, values):
-        touching = (starts > _CLOSE * values).any()
-        return strong_if((alone and touching) or rows.is_nameless(column))
+        spread = (starts > _CLOSE * values).any() and (starts < _FAR * values).any()
+        return strong_if((alone and spread) or rows.is_nameless(column))
     return Evidence.WEAK if alone and chance_of_order(starts, values) < _UNLIKELY_IF_NAMELESS else Evidence.NONE
 
 
-def _as_deductible(rows: Rows, column: int) -> Doubt | None:
+def _looks_like_a_deductible(rows: Rows, column: int) -> bool:
+    """A few round sums, none above its loss."""
+    name = rows.table.names[column]
+    if not vocabulary.AMOUNT.occurs_in(rows.value_name) or _is_described(rows, column):
+        return False
+    sums, losses = _paired(rows, column)
+    unnamed = not (vocabulary.START | vocabulary.LIMIT).occurs_in(name) and not rows.is_nameless(column)
+    return unnamed and repeats_few(sums) and bool(((sums % _ROUND == 0) & (sums >= 0) & (sums < losses)).all())
+
+
+def _as_deductible(rows: Rows, column: int, evidence: Evidence) -> Doubt | None:
     deductibles, values = _paired(rows, column)
     if "entry" in rows.roles or not deductibles.any() or set(deductibles) <= {0, 1}:
         return None
     entry = rows.flag("entry", column)
     if (deductibles <= values).all():
         fix = f"If losses below it went unreported, give {entry}; if the values are net of it, first add it to them"
-        return Doubt("be a deductible", fix, Evidence.STRONG)
+        return Doubt("be a deductible", fix, evidence)
     fix = f"Some values are below it, so they may be net of it. To fit the losses, add it to them and give {entry}"
     return Doubt("be a deductible", fix, Evidence.WEAK)
 

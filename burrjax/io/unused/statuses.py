@@ -17,18 +17,19 @@ from burrjax.io.codes import (
     suggests_censoring,
 )
 from burrjax.io.numbers import rough_numbers
-from burrjax.io.patterns import holds_codes, measured_columns, owner_by_name
+from burrjax.io.patterns import MOST_LEVELS, holds_codes, levels_of, measured_columns, owner_by_name
 from burrjax.io.roles import main_column
-from burrjax.io.status import status_advice
+from burrjax.io.status import advice_for_levels, status_advice
 from burrjax.io.text import names_listed, words
 from burrjax.io.unused.doubts import Doubt, Evidence, Rows, strong_if
+from burrjax.io.unused.levels import suspect_levels
 from burrjax.io.vocabulary import Vocabulary
 
 _COULD = "tell which rows are censored"
-_MOST_LEVELS = 8  # a status seldom has more
 _LONGEST_MARK = 4  # characters, as in 'UJB*'
-_UNLIKELY = 0.05  # the chance below which a coincidence is not believed
 _OF_REMARKS = vocabulary.COMMENT | vocabulary.MARKS | vocabulary.CODE | Vocabulary("status outcome state")
+_DESCRIBING = vocabulary.OF_FAILURES | vocabulary.FAILURE | vocabulary.MARKS | vocabulary.ENDPOINT
+_TICKS = {"", "x", "✓", "✔"}  # a yes, with the no left blank
 _COMPARISONS = {"", "lt", "le", "eq", "ge", "gt"}
 _USUAL_LETTERS = ({"", "*"}, {"f", "c"}, {"d", "a"}, {"d", "c"}, {"e", "c"})
 
@@ -44,17 +45,23 @@ def as_status(rows: Rows, column: int) -> Doubt | None:
     if doubt := _by_presence(rows, column):
         return doubt
     marks = _holds_marks(rows, column)
-    if whole.is_numeric(column) and len(set(whole.glimpse(column))) > _MOST_LEVELS and not marks:
+    if whole.is_numeric(column) and len(set(whole.glimpse(column))) > MOST_LEVELS and not marks:
         return None
     if len(codes_in(whole, column)) < 2 or (rows.has_censoring and _agrees(rows, column)):
         return None
-    evidence, exact = _by_words(rows, column), None
+    evidence, suspect = _by_words(rows, column), None
     if not names.is_covariate(name):
-        exact = _beside_a_pile(rows, column)
-        evidence = Evidence.STRONG if marks or exact is not None else max(evidence, _by_name(rows, column))
+        suspect = suspect_levels(rows, column)
+        by_values = suspect.evidence if suspect else Evidence.NONE
+        evidence = Evidence.STRONG if marks else max(evidence, by_values, _by_name(rows, column))
     if rows.has_censoring and evidence and not marks:  # the values' own marks have probably said it all
         evidence = Evidence(evidence - 1)
-    return Doubt(_COULD, status_advice(whole, column, rows.value_name, exact), evidence) if evidence else None
+    if not evidence:
+        return None
+    known = holds_codes(whole, column) or any(map(suggests_censoring, codes_in(whole, column).values()))
+    if suspect and not known:
+        return Doubt(_COULD, advice_for_levels(whole, column, suspect.texts, suspect.side), evidence)
+    return Doubt(_COULD, status_advice(whole, column, rows.value_name), evidence)
 
 
 def _by_words(rows: Rows, column: int) -> Evidence:
@@ -62,7 +69,7 @@ def _by_words(rows: Rows, column: int) -> Evidence:
     if whole.is_numeric(column):
         return Evidence.NONE
     spellings = codes_in(whole, column)
-    texts, few = spellings.values(), len(spellings) <= _MOST_LEVELS
+    texts, few = spellings.values(), len(spellings) <= MOST_LEVELS
     ended = few and any(guess_of(text) == EXACT for text in texts)
     if ended and any(suggests_censoring(text) or may_be_going(text) or _is_failure(text) for text in texts):
         # A measurement that passed or failed its specification is exact either way.
@@ -74,7 +81,23 @@ def _by_words(rows: Rows, column: int) -> Evidence:
     remarks = _OF_REMARKS.occurs_in(name) or rows.is_nameless(column)
     if (few or remarks) and any(map(suggests_censoring, texts)):
         return strong_if(remarks or rows.may_be_times)
-    return strong_if(rows.may_be_times) if spellings.keys() in _USUAL_LETTERS else Evidence.NONE
+    if spellings.keys() in _USUAL_LETTERS:
+        return strong_if(rows.may_be_times)
+    return Evidence.WEAK if few and rows.may_be_times and _may_be_fates(rows, column) else Evidence.NONE
+
+
+def _may_be_fates(rows: Rows, column: int) -> bool:
+    """Whether unknown words beside times could say how each ended: one is like 'Current', or there are just two."""
+    name, texts = rows.table.names[column], codes_in(rows.table.whole, column).values()
+    if names.is_label(name) or "" in texts or (_DESCRIBING | vocabulary.GROUPS).occurs_in(name):
+        return False
+    if any(map(may_be_going, texts)):
+        return True
+    worded = all(len(text) > 1 and not any(map(str.isdigit, text)) for text in texts)
+    if len(texts) != 2 or not worded or any(map(vocabulary.GROUPS.occurs_in, texts)):
+        return False
+    first, second = levels_of(rows.table.whole, column).values()
+    return bool(first.sum() != second.sum())  # groups of one size were planned
 
 
 def _is_failure(text: str) -> bool:
@@ -83,29 +106,30 @@ def _is_failure(text: str) -> bool:
 
 def _by_name(rows: Rows, column: int) -> Evidence:
     whole, name = rows.table.whole, rows.table.names[column]
-    codes, coded = codes_in(whole, column), holds_codes(whole, column)
+    codes = codes_in(whole, column)
+    coded = holds_codes(whole, column) or codes.keys() <= _TICKS
     if words(name)[-1:] == ("complete",) and len(words(name)) > 1:  # REDCap's record of a form's progress
         return Evidence.NONE
-    if len(codes) > _MOST_LEVELS or (names.is_label(name) and not names.may_be_status(name)):
+    if len(codes) > MOST_LEVELS or (names.is_label(name) and not names.may_be_status(name)):
         return Evidence.NONE
     if not coded and whole.is_numeric(column):
         numbered = all(code.isdecimal() or not code for code in codes) and len(codes) < len(whole.rows)
         return Evidence.STRONG if numbered and names.is_only_a_status(name) else Evidence.NONE
     if not coded or (len(codes.keys() - {""}) == 1 and vocabulary.MARKS.occurs_in(name)):
         # A mode of failure on every row describes failures, and remarks were judged by their words.
-        describing = vocabulary.OF_FAILURES | vocabulary.FAILURE | vocabulary.MARKS | vocabulary.ENDPOINT
-        if not names.is_some_status(name) and (describing.occurs_in(name) or not names.may_be_status(name)):
+        if not names.is_some_status(name) and (_DESCRIBING.occurs_in(name) or not names.may_be_status(name)):
             return Evidence.NONE
         return strong_if(names.is_only_a_status(name))
     if names.may_be_status(name) or vocabulary.LIMIT.occurs_in(name):
         return strong_if(_ends_such_values(rows, name))
-    two_valued = len(codes.keys() - {"", "na"}) == 2
+    two_valued = len(codes.keys() - {"", "na"}) == 2 or codes.keys() <= _TICKS
     owned = owner_by_name(whole, column, [main_column(rows.roles)]) is not None
     shortened = two_valued and rows.may_be_times and names.may_shorten_an_outcome(name)
     flagging = names.hints_at_status(name) and "type" not in words(name)
     if rows.is_nameless(column) or owned or shortened or flagging or (two_valued and words(name) == ("code",)):
         return Evidence.STRONG
-    return Evidence.WEAK if two_valued or "-1" in codes else Evidence.NONE
+    competing = rows.may_be_times and codes.keys() == {"0", "1", "2"}  # survivors, and two causes of failure
+    return Evidence.WEAK if two_valued or competing or "-1" in codes else Evidence.NONE
 
 
 def _ends_such_values(rows: Rows, name: str) -> bool:
@@ -139,21 +163,6 @@ def _agrees(rows: Rows, column: int) -> bool:
     """Whether the column only repeats which rows were read as censored."""
     texts = np.array(rows.table.column(column), object)
     return set(texts[rows.exact]).isdisjoint(texts[~rows.exact])
-
-
-def _beside_a_pile(rows: Rows, column: int) -> str | None:
-    """Of two codes, the one that is not confined to rows tied at the largest or the smallest value."""
-    codes = list(codes_in(rows.table.whole, column))
-    if len(codes) != 2 or len(np.unique(rows.values)) <= 2:
-        return None
-    first = np.array([code_of(text) == codes[0] for text in rows.table.column(column)])
-    for marked, other in ((first, codes[1]), (~first, codes[0])):
-        for tied in (rows.values == rows.values.max(), rows.values == rows.values.min()):
-            taken = np.arange(marked.sum())
-            confined = len(taken) > 1 and tied[marked].all()
-            if confined and np.prod((tied.sum() - taken) / (len(tied) - taken)) < _UNLIKELY:
-                return other
-    return None
 
 
 def _by_presence(rows: Rows, column: int) -> Doubt | None:
