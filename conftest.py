@@ -1,6 +1,7 @@
 """Settings and fixtures for the tests and the docstring examples."""
 
 import os
+import tempfile
 from pathlib import Path
 
 import jax
@@ -18,6 +19,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    """The run has a cache of its own, which its workers and subprocesses inherit."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="burrjax-", ignore_cleanup_errors=True)
+        os.environ["BURRJAX_CACHE_DIR"] = folder.name
+        config.add_cleanup(folder.cleanup)
+
+
 @pytest.fixture(autouse=True)
 def _example_names(doctest_namespace):
     doctest_namespace.update(bj=bj, np=np, jax=jax, jnp=jnp)
@@ -30,8 +39,9 @@ def x64():
 
 
 @pytest.fixture
-def compilations():
+def compilations(monkeypatch):
     """A list that grows whenever XLA compiles a program."""
+    monkeypatch.setenv("BURRJAX_NO_CACHE", "1")
     seen = []
 
     def listener(event, *_, **details):

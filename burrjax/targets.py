@@ -10,6 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
+from burrjax.compiling.snapshots import Snapshot
 from burrjax.families import Distribution, Family
 from burrjax.families.axes import LOG
 from burrjax.families.functions import log_hazard
@@ -18,9 +20,7 @@ from burrjax.families.placement import onto_axis
 from burrjax.likelihood.support import widest_support
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import in_float64
-from burrjax.numerics.snapshots import Snapshot
 from burrjax.numerics.special import constrain, log_sigmoid, unconstrain
 
 PROBABILITIES = ("sf", "cdf")

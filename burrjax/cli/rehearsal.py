@@ -11,7 +11,6 @@ from burrjax.estimators.verdict import Estimate, Status
 from burrjax.families import Family
 from burrjax.fitting.result import Fit
 from burrjax.likelihood.support import require_in_support
-from burrjax.numerics.compiling import keeps_executables
 from burrjax.samples import Sample
 
 
@@ -22,7 +21,7 @@ def intervals_rehearsed(family: Family, sample: Sample, wanted: bool) -> Iterato
     A fit at a boundary needs another program. This one then waits in the cache for a later file.
     """
     with ThreadPoolExecutor(1) as aside:
-        if wanted and keeps_executables() and (os.cpu_count() or 1) > 1 and family.names and not family.edge_names:
+        if wanted and (os.cpu_count() or 1) > 1 and family.names and not family.edge_names:
             require_in_support(family, sample)  # a refusal should not wait for the compiler
             aside.submit(_blank_fit(family, sample).interval, family.names[0])  # its error is dropped with it
         yield

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import Kernel, kernel
 from burrjax.diagnostics.discrepancy import MOST_CELLS, TESTS, Cells, statistics
 from burrjax.estimators.spacing import spacings_of
 from burrjax.estimators.verdict import solve
@@ -16,7 +17,6 @@ from burrjax.intervals.bootstrap import LEAST_USABLE, Refits
 from burrjax.intervals.resampling import describe, map_resamples, scheme_like
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import Kernel, kernel
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Sample

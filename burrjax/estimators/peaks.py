@@ -22,7 +22,7 @@ from burrjax.numerics import lbfgs
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.bounded import maximise_bounded
 from burrjax.numerics.linalg import factorise, restrict
-from burrjax.numerics.newton import Ascent, Objective, Outcome, first_of, maximise, select, tolerances
+from burrjax.numerics.newton import Ascent, Objective, Outcome, approach, first_of, maximise, select, tolerances
 from burrjax.numerics.special import unconstrain
 
 _MODERATE_STEPS = 6  # a climb that ends within so many large steps of its start has not run off
@@ -71,7 +71,7 @@ def climb_from(family: Family, data: Placed, theta: Array, *, active: Array = Tr
         return family._params(family._constrain(origin + jnp.stack(steps) if steps else origin))
 
     objective = _objective(family, data, profiled, params, None)
-    ascent = maximise(objective, jnp.zeros(len(moving)), active=active, polish=polish, near=True)
+    ascent = maximise(objective, approach(objective, jnp.zeros(len(moving)), active), active=active, polish=polish)
     return _conclude(family, data, profiled, ascent, None)
 
 

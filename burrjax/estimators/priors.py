@@ -10,12 +10,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.snapshots import Snapshot
 from burrjax.estimators.bayes import callback
 from burrjax.families import Family
 from burrjax.families.law import POSITIVE, Params
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.snapshots import Snapshot
 
 
 @jax.tree_util.register_pytree_node_class

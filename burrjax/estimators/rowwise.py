@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
 from burrjax.estimators.chart import Chart
 from burrjax.estimators.extent import extent_of
 from burrjax.estimators.peaks import parameter_step_sizes
@@ -18,7 +19,6 @@ from burrjax.likelihood.weighted import axis_loglik
 from burrjax.numerics import lbfgs
 from burrjax.numerics.agreement import agrees_along
 from burrjax.numerics.arrays import Array, padded_size
-from burrjax.numerics.compiling import kernel
 from burrjax.samples import Rows, Terms
 from burrjax.targets import Target
 

@@ -7,6 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
+from burrjax.compiling.options import Effort
 from burrjax.estimators.extent import bounds, has_distinct_cuts, piled_loglik
 from burrjax.estimators.peaks import Climb, End, climb_from, climbs
 from burrjax.estimators.starts import has_one_peak
@@ -16,8 +18,6 @@ from burrjax.families.law import LinkedLaw
 from burrjax.likelihood.placed import Placed, place
 from burrjax.likelihood.weighted import exact_units, has_power_profile
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
-from burrjax.numerics.fusing import fused
 from burrjax.numerics.newton import first_of, tolerances
 from burrjax.samples import Terms
 
@@ -57,13 +57,9 @@ class Verdict(NamedTuple):
     walled: Array = False  # whether the likelihood is infinite where an edge of the support meets a value
 
 
-@kernel("fallback", "polish", tuned=True, looped=True)
+@kernel("fallback", "polish", small=Effort.LIGHT, large=Effort.REWRITTEN)
 def solve(family: Family, terms: Terms, fallback: bool = False, polish: int = 1) -> Verdict:
     """The verdict on one sample. It never raises on data."""
-    return fused(lambda family, terms: _solve(family, terms, fallback, polish), family, terms)
-
-
-def _solve(family: Family, terms: Terms, fallback: bool, polish: int) -> Verdict:
     data = place(family, terms)
     low, high = bounds(data)
     no_exact = exact_units(data) == 0

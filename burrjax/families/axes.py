@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import jax.numpy as jnp
 
+from burrjax.compiling.elementwise import Function
 from burrjax.numerics.elementary import LOG2, log, log1p
-from burrjax.numerics.elementwise import Function
 from burrjax.numerics.special import softplus
 
 

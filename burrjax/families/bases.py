@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 
+from burrjax.compiling.elementwise import Function
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.elementary import LOG2, expm1, log, log1p, polynomial
-from burrjax.numerics.elementwise import Function
 from burrjax.numerics.special import (
     FAR,
     log1mexp,

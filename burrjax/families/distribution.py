@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
 from burrjax.families import functions, moments
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, is_traced, namespace, padded_size
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import to_host, tracing
 from burrjax.numerics.random import as_key, uniforms
 from burrjax.numerics.sizes import require_room

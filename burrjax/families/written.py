@@ -10,17 +10,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
+from burrjax.compiling.snapshots import Snapshot
 from burrjax.families.axes import LOG
 from burrjax.families.law import Params, Side
 from burrjax.families.tail_law import TailLaw
 from burrjax.families.validity import require_distribution
 from burrjax.numerics import magnitudes, stable
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.elementary import log
-from burrjax.numerics.snapshots import Snapshot
 from burrjax.numerics.special import log1mexp_exp
-from burrjax.numerics.tuning import TUNING, Tuning
 
 _SCALAR = jax.ShapeDtypeStruct((), np.float64)
 _REMEMBERED = 256  # laws that are known to be valid; an older one is only checked again
@@ -89,8 +88,7 @@ class WrittenLaw(TailLaw):
     @property
     def _program(self) -> Any:
         assert self.snapshot is not None
-        with TUNING(Tuning.NONE):
-            return self.snapshot.program(0.0, (0.0,) * len(self.shapes))
+        return self.snapshot.program(0.0, (0.0,) * len(self.shapes))
 
     def _number(self, y: Array, values: tuple[Array, ...]) -> magnitudes.Number:
         """The log-tail at one point."""

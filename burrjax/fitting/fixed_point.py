@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.compiling.kernel import kernel
 from burrjax.estimators.mle import require_family
 from burrjax.families import Family
 from burrjax.families.law import POSITIVE
@@ -17,7 +18,6 @@ from burrjax.likelihood.support import require_in_support
 from burrjax.likelihood.weighted import exact_units, has_power_profile, power_profile
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.derivatives import expand
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import Kernel
 from burrjax.estimators.spacing import spacings_of
 from burrjax.estimators.verdict import Status
 from burrjax.fitting.extrapolation import extrapolation_note
@@ -19,7 +20,6 @@ from burrjax.intervals.choice import Choice
 from burrjax.intervals.methods import Method
 from burrjax.intervals.problem import Problem, point_estimate
 from burrjax.numerics import checks
-from burrjax.numerics.compiling import Kernel
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Sample
 from burrjax.schemes import Scheme

@@ -9,6 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
 from burrjax.estimators import modified
 from burrjax.estimators.mle import require_family, verdict_on
 from burrjax.estimators.named import require_scale
@@ -18,7 +19,6 @@ from burrjax.families.catalogue import burr10
 from burrjax.likelihood.support import require_in_support
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size, require_room
 from burrjax.samples import Sample

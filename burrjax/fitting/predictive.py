@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import optimize
 
+from burrjax.compiling.kernel import kernel
 from burrjax.estimators.bayes.density import Span
 from burrjax.estimators.bayes.evaluation import BLOCK
 from burrjax.estimators.bayes.functions import over_all_parameters
@@ -18,7 +19,6 @@ from burrjax.fitting.accuracy import checked, numerical
 from burrjax.likelihood.support import widest_support
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import to_host
 
 _POINTS = 8  # values of x to a call

@@ -7,12 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Family
 from burrjax.information.expected import expected_information, label
 from burrjax.information.removals import RemovalInformation, search
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import in_float64
 from burrjax.schemes import Progressive, RightTypeII, Scheme
 from burrjax.tables import Printable, Table

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.kernel import BRIEF_ROWS, kernel
 from burrjax.families import Distribution, Family
 from burrjax.families.law import Side
 from burrjax.families.placement import off_axis
@@ -16,7 +17,6 @@ from burrjax.likelihood.placed import place
 from burrjax.likelihood.soundness import CAUSE, scores_are_sound
 from burrjax.likelihood.weighted import log_probabilities
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import BRIEF_ROWS, kernel
 from burrjax.samples import Spans, Terms
 
 _RUNGS = np.exp(np.concatenate([np.linspace(-290, -41, 84), np.arange(-40, -4, 0.25), np.linspace(-4, 9, 280)]))

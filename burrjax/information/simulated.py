@@ -3,11 +3,11 @@
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Family
 from burrjax.likelihood.fronts import checked_expansion
 from burrjax.likelihood.soundness import CAUSE
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
 from burrjax.schemes import Scheme
 from burrjax.schemes.stand_ins import stand_in
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax import schemes
+from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Family
 from burrjax.families.law import Side
 from burrjax.information.at_risk import Profile
@@ -21,7 +22,6 @@ from burrjax.information.panels import NODES, ORDER, TO_SERIES, WEIGHTS, log_bre
 from burrjax.information.quadrature import cut_score, first_score
 from burrjax.information.scores import grouped_information, scores_at
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
 from burrjax.schemes import Scheme
 
 _NEGLIGIBLE = 1e-14  # a panel's share of the failures

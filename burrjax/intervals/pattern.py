@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.sums import cumulative_sum
 from burrjax.families import Distribution
-from burrjax.numerics.arrays import Array, cumulative_sum, padded_size
+from burrjax.numerics.arrays import Array, padded_size
 from burrjax.numerics.random import exponentials, uniforms
 from burrjax.numerics.special import log1mexp
 from burrjax.samples import Rows, Sample

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 
+from burrjax.compiling.kernel import kernel
 from burrjax.estimators.verdict import solve
 from burrjax.families import Distribution, Family
 from burrjax.families.law import Side
@@ -10,7 +11,6 @@ from burrjax.intervals.bootstrap import Refits
 from burrjax.intervals.problem import of_fitted_law
 from burrjax.intervals.resampling import map_resamples
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
 from burrjax.samples import Sample
 from burrjax.schemes import Scheme
 

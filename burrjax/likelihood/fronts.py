@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Family
 from burrjax.likelihood.placed import place
 from burrjax.likelihood.soundness import density_is_sound, is_sound_at, unsound_message
@@ -14,7 +15,6 @@ from burrjax.likelihood.support import require_in_support
 from burrjax.likelihood.weighted import axis_loglik
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.derivatives import Expansion, expand
 from burrjax.numerics.precision import traceable, tracing
 from burrjax.samples import Sample, Terms

@@ -3,19 +3,22 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from burrjax.families import Family
 from burrjax.families.curve import Curve
 from burrjax.families.law import Side
 from burrjax.likelihood.placed import Placed, PlacedSpans
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.elementary import LOG2
 from burrjax.numerics.special import log1mexp, softplus
 from burrjax.samples import Points
 
 # An interval that holds less than this share of its tail is integrated: subtracting would lose digits.
 _NARROW = 1e-3
+_TILE = 4096  # rows whose terms and derivatives stay in the processor's cache
+_FEWEST_TILES = 8
 
 
 class Parts(NamedTuple):
@@ -32,13 +35,13 @@ def parts(curve: Curve, data: Placed) -> Parts:
     censored = {"cdf": data.left, "sf": data.right}
 
     def tails(side: Side, points: Points | None) -> Array:
-        return _total(lambda y: curve.log_tail(side, y), points)
+        return _totals(points, lambda y: curve.log_tail(side, y))[0]
 
     rest = tails(other, censored[other])
     if data.interval is not None:
         rest += _weighted_sum(log_probabilities(curve, data.interval), data.interval.weight)
-    hazards = _total(lambda y: curve.log_hazard(own, y), data.exact)
-    return Parts(hazards, tails(own, data.exact) + tails(own, censored[own]), rest)
+    hazards, exact_tails = _totals(data.exact, lambda y: curve.log_hazard(own, y), lambda y: curve.log_tail(own, y))
+    return Parts(hazards, exact_tails + tails(own, censored[own]), rest)
 
 
 def axis_loglik(curve: Curve, data: Placed) -> Array:
@@ -89,8 +92,21 @@ def log_probabilities(curve: Curve, spans: PlacedSpans) -> Array:
     return jnp.where(narrow, first + softplus(second - first), difference)
 
 
-def _total(function: Callable[[Array], Array], points: Points | None) -> Array:
-    return 0.0 if points is None else _weighted_sum(function(points.at), points.weight)
+def _totals(points: Points | None, *functions: Callable[[Array], Array]) -> list[Array]:
+    """The weighted sum of each function over the points. Those of a long sample are taken a tile at a time."""
+    if points is None:
+        return [0.0] * len(functions)
+
+    def sums(points: Points) -> list[Array]:
+        return [_weighted_sum(function(points.at), points.weight) for function in functions]
+
+    tiles, spare = divmod(jnp.size(points.at), _TILE)
+    # A curve may have parameters for each row, which would not follow the tiles.
+    if spare or tiles < _FEWEST_TILES or jax.eval_shape(functions[0], floats(0.0)).shape:
+        return sums(points)
+    return list(
+        map(jnp.sum, jax.lax.map(sums, Points(*(jnp.reshape(column, (tiles, _TILE)) for column in points))))
+    )
 
 
 def _weighted_sum(terms: Array, weight: Array) -> Array:

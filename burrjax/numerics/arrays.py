@@ -1,18 +1,15 @@
 """Array helpers that behave alike on NumPy arrays and on JAX tracers."""
 
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-# A tracer inside a kernel; a NumPy array or a Python number outside.
-Array: TypeAlias = Any
+from burrjax.compiling.context import Array as Array
 
 SMALLEST_PADDED = 128
-_WINDOW = 8
 
 
 def is_traced(*trees: Any) -> bool:
@@ -35,22 +32,3 @@ def padded_size(size: int) -> int:
     while padded < size:
         padded *= 4 if padded < 2**15 else 2
     return padded
-
-
-def whole_vectors(size: int) -> int:
-    """`size`, rounded up so that a loop over it has no remainder to take one element at a time."""
-    return size + -size % (16 if size <= 4096 else 256)
-
-
-def cumulative_sum(x: Array) -> Array:
-    """`cumsum` of a vector by sliding windows of growing stride, which XLA runs far faster."""
-    (size,) = x.shape
-    stride = 1
-    while stride < size:
-        left = -(-size // stride)
-        window = left if left <= 2 * _WINDOW else _WINDOW
-        x = lax.reduce_window(
-            x, 0.0, lax.add, [window], [1], [(stride * (window - 1), 0)], window_dilation=[stride]
-        )
-        stride *= window
-    return x

@@ -18,11 +18,8 @@ class Expansion(NamedTuple):
     hessian: Any
 
 
-def expand(function: Callable[[Array], Any], x: Array, unrolled: bool = False) -> Expansion:
-    """Differentiate twice at the short vector `x`, once for each distinct entry of the Hessian.
-
-    The entries share one vectorised trace, unless `unrolled`, which is slower to compile but can be fused.
-    """
+def expand(function: Callable[[Array], Any], x: Array) -> Expansion:
+    """Differentiate twice at the short vector `x`, once for each distinct entry of the Hessian."""
     (size,) = x.shape
 
     def along(first: Array, second: Array) -> tuple[Any, Any, Any]:
@@ -36,12 +33,6 @@ def expand(function: Callable[[Array], Any], x: Array, unrolled: bool = False) -
 
     pairs = [(i, i) for i in range(size)] + [(i, j) for i in range(size) for j in range(i)]
     basis = np.eye(size, dtype=x.dtype)
-    if unrolled and size:
-        axes, once = list(map(jnp.asarray, basis)), jax.jit(along, inline=True)
-        values, *derivatives = zip(*(once(axes[i], axes[j]) for i, j in pairs), strict=True)
-        diagonal, entries = derivatives[0][:size], derivatives[1]
-        rows = [_stacked([entries[pairs.index((max(i, j), min(i, j)))] for j in range(size)]) for i in range(size)]
-        return Expansion(values[0], _stacked(diagonal), _stacked(rows))
     firsts, seconds = (basis[np.array([pair[side] for pair in pairs], int)] for side in (0, 1))
     value, slopes, bends = jax.vmap(along, out_axes=(None, 0, 0))(firsts, seconds)
     order = [pairs.index((max(i, j), min(i, j))) for i in range(size) for j in range(size)]
@@ -51,7 +42,3 @@ def expand(function: Callable[[Array], Any], x: Array, unrolled: bool = False) -
         return flat.reshape(size, size, *entries.shape[1:])
 
     return Expansion(value, jax.tree.map(lambda a: a[:size], slopes), jax.tree.map(matrix, bends))
-
-
-def _stacked(trees: Any) -> Any:
-    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *trees)

@@ -1,5 +1,6 @@
 """Logarithms and exponentials that vectorise: XLA's CPU back end calls most of them one element at a time."""
 
+import functools
 import math
 from collections.abc import Sequence
 from decimal import Decimal
@@ -9,14 +10,14 @@ import numpy as np
 from jax import lax
 from numpy.polynomial import Chebyshev, Polynomial
 
+from burrjax.compiling.elementwise import VECTOR_FORMS, elementwise
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.elementwise import VECTOR_SIZE, elementwise
-from burrjax.numerics.tuning import for_speed
 
 LOG2 = math.log(2)
 _LOG2_HIGH = math.ldexp(round(math.ldexp(LOG2, 32)), -32)  # its whole multiples are exact
 _LOG2_LOW = float(Decimal(2).ln() - Decimal(_LOG2_HIGH))
-_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ROOT_HALF_BITS, _ONE_BITS, _WHOLE_BITS = np.array([math.sqrt(0.5), 1, 2.0**52]).view(np.uint64)
+_FACTORS = 8  # multiplied together before one logarithm is taken
 
 
 def polynomial(coefficients: Sequence[float], x: Array) -> Array:
@@ -54,9 +55,11 @@ def _log_ratio(above: Array, below: Array) -> Array:
 
 def _split(x: Array) -> tuple[Array, Array]:
     """The power of two and the mantissa of a float64, with the mantissa in [√½, √2)."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    power = (bits - _ROOT_HALF_BITS) >> 52
-    return power.astype(x.dtype), lax.bitcast_convert_type(bits - (power << 52), x.dtype)
+    bits = lax.bitcast_convert_type(x, jnp.uint64)
+    # Unsigned, and converted by way of 2^52, as few processors shift or convert vectors of signed 64-bit words.
+    biased = (bits + (_ONE_BITS - _ROOT_HALF_BITS)) >> 52
+    power = lax.bitcast_convert_type(biased | _WHOLE_BITS, x.dtype) - (2.0**52 + 1023)
+    return power, lax.bitcast_convert_type(bits - (biased << 52) + _ONE_BITS, x.dtype)
 
 
 def _with_log_edges(x: Array, regular: Array) -> Array:
@@ -86,6 +89,14 @@ def _log1p_unit(x: Array) -> Array:
     return jnp.where(high, ratio + LOG2, ratio)
 
 
+def _total_log1p_unit(x: Array) -> Array:
+    """Σ log(1 + x), with one logarithm for each few terms. Their product is kept less 1, so that none is lost."""
+    length = len(x) // _FACTORS
+    parts = jnp.split(x[: length * _FACTORS], _FACTORS)
+    excess = functools.reduce(lambda total, part: total + part * (1 + total), parts)
+    return jnp.sum(log1p(excess)) + (jnp.sum(log1p(x[length * _FACTORS :])) if len(x) % _FACTORS else 0)
+
+
 def _reduced(x: Array) -> tuple[Array, Array]:
     """2^(n − 1) and 2(e^r − 1), where x = n log 2 + r. Halving the power lets it reach overflow."""
     x = jnp.where(x < -708.05, -708.6, jnp.where(x > 710, 710, x))
@@ -96,8 +107,8 @@ def _reduced(x: Array) -> tuple[Array, Array]:
 
 
 def _exp(x: Array) -> Array:
-    """Without the division in XLA's own exp, which is the better choice unless speed is all."""
-    if x.dtype != jnp.float64 or x.size < VECTOR_SIZE or not for_speed():
+    """Without the division in XLA's own exp."""
+    if x.dtype != jnp.float64:
         return jnp.exp(x)
     half, rest = _reduced(x)
     return half * (rest + 2)
@@ -117,8 +128,11 @@ def power(x: Array, y: Array) -> Array:
     return jnp.where((y == 0) | (x == 1), 1, exp(y * log(abs(x))) * jnp.where(x < 0, sign, 1))
 
 
-exp = elementwise("exp", jnp.exp, lambda _, value: value, _exp, staged=True)
+exp = elementwise("exp", jnp.exp, lambda _, value: value, _exp)
 log = elementwise("log", jnp.log, lambda x, _: 1 / x, _log)
 log1p = elementwise("log1p", jnp.log1p, lambda x, _: 1 / (1 + x), lambda x: log_near_one(1 + x, x))
-log1p_unit = elementwise("log1p_unit", jnp.log1p, lambda x, _: 1 / (1 + x), _log1p_unit)  # 0 ≤ x ≤ 1
-expm1 = elementwise("expm1", jnp.expm1, lambda x, _: exp(x), _expm1, staged=True)
+log1p_unit = elementwise(
+    "log1p_unit", jnp.log1p, lambda x, _: 1 / (1 + x), _log1p_unit, _total_log1p_unit
+)  # 0 ≤ x ≤ 1
+expm1 = elementwise("expm1", jnp.expm1, lambda x, _: exp(x), _expm1)
+VECTOR_FORMS.update({lax.exp_p: exp, lax.expm1_p: expm1, lax.log_p: log, lax.log1p_p: log1p, lax.pow_p: power})

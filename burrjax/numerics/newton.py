@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.compiling.context import for_throughput
+from burrjax.compiling.narrowing import in_float32
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.constraints import Constraint, along_surface, mobility_at, projected
 from burrjax.numerics.derivatives import Expansion, expand
-from burrjax.numerics.fusing import Program
 from burrjax.numerics.linalg import factorise, restrict
-from burrjax.numerics.tuning import TUNING, computed_once, for_speed
 
 # An objective returns its value and a pytree of by-products, which are differentiated along with it.
 Objective = Callable[[Array], tuple[Array, Any]]
@@ -78,7 +78,6 @@ def maximise(
     abandon: Callable[[Array, Any], Array] | None = None,
     abandon_gain: float = float("inf"),
     polish: int = 1,
-    near: bool = False,
     constraint: Constraint | None = None,
 ) -> Ascent:
     """Climb from `start`, in coordinates where a step of 1 is a large change.
@@ -89,7 +88,7 @@ def maximise(
     `free` marks the coordinates that may move. With `active` false nothing is evaluated, which
     saves the work under `vmap` too. `abandon(x, objective(x))` ends a climb early, once a step
     promises less than `abandon_gain`. `polish` is the number of steps taken after convergence, to have
-    the Hessian at the peak to full precision. `near` says that a peak is expected close to `start`.
+    the Hessian at the peak to full precision.
     With a `constraint`, the climb keeps to where that is zero, and the derivatives are those along that surface.
     """
     tolerance = tolerances(start.dtype)
@@ -100,12 +99,12 @@ def maximise(
         measuring = constraint is not None and state.steps == 0
         if constraint is not None:
             trial = jnp.where(measuring, trial, projected(constraint, trial, mobility, persist=state.steps == 1))
-        at_trial, mobility_there = computed_once(expansion(trial))
+        at_trial, mobility_there = expansion(trial)
         value, before = at_trial.value[0], state.best.at_x.value[0]
         size = 1 + abs(value)
         finite = jnp.isfinite(value + jnp.sum(at_trial.gradient[0]) + jnp.sum(at_trial.hessian[0]))
-        accept = computed_once(finite & jnp.logical_not(measuring) & (value >= before - tolerance.noise * size))
-        x, at_x = computed_once(select(accept, (trial, at_trial), (state.best.x, state.best.at_x)))
+        accept = finite & jnp.logical_not(measuring) & (value >= before - tolerance.noise * size)
+        x, at_x = select(accept, (trial, at_trial), (state.best.x, state.best.at_x))
         moved = _length(state.trial - state.best.x)
         radius = jnp.where(accept, jnp.maximum(state.radius, 2 * moved), moved / 4)
 
@@ -113,7 +112,7 @@ def maximise(
         if free is not None:
             gradient, curvature = jnp.where(free, gradient, 0), restrict(curvature, free)
         factors = factorise(curvature)
-        step = computed_once(factors.solve(gradient))
+        step = factors.solve(gradient)
         length, gain = _length(step), jnp.sum(gradient * step)
         size = 1 + abs(at_x.value[0])
 
@@ -142,13 +141,7 @@ def maximise(
 
     objective = jax.jit(objective, inline=True)  # traced once, for its shapes and for the loop
     moving = np.ones(len(start), bool) if free is None else free
-    expansion: Callable[[Array], Any] = functools.partial(_expansion, objective, constraint, moving, False)
-    if TUNING.value:
-        expansion = program = Program(
-            functools.partial(_expansion, objective, constraint, moving, for_speed()), start
-        )
-        if near and for_speed() and free is None and start.size and start.dtype == jnp.float64:
-            start = _approach(program, start, active)
+    expansion = functools.partial(_expansion, objective, constraint, moving)
     outcome = first_of((active, Outcome.RUNNING), otherwise=Outcome.ABANDONED)
     unknown = unevaluated(objective, start)._replace(outcome=outcome)
     radius, mobility = jnp.asarray(_FIRST_RADIUS, start.dtype), constraint and jnp.zeros_like(start)
@@ -157,30 +150,33 @@ def maximise(
 
 
 def _expansion(
-    objective: Objective, constraint: Constraint | None, free: Array, unrolled: bool, x: Array
-) -> tuple[Expansion, Array | None]:
-    """The expansion along the constraint's surface, if there is one; and then each coordinate's mobility."""
+    objective: Objective, constraint: Constraint | None, free: Array, x: Array
+) -> tuple[Expansion, Array]:
+    """The expansion along the constraint's surface, if there is one; and each coordinate's mobility, or None."""
     if constraint is None:
-        return expand(objective, x, unrolled), None
-    both = expand(lambda x: (*objective(x), constraint(x)), x, unrolled)
+        return expand(objective, x), None
+    both = expand(lambda x: (*objective(x), constraint(x)), x)
     own, others, held = (Expansion(*parts) for parts in zip(*both, strict=True))
     mobility = mobility_at(own, free)
     gradient, hessian = along_surface(own, held, mobility)
     return Expansion((own.value, others.value), (gradient, others.gradient), (hessian, others.hessian)), mobility
 
 
-def _approach(program: Program, start: Array, active: Array) -> Array:
-    """A better start, from Newton's steps in float32, which cost a third as much. It passes no verdict.
+def approach(objective: Objective, start: Array, active: Array) -> Array:
+    """A better start, where a peak is expected close to `start`; from Newton's steps in float32, which are cheap.
 
-    Unless the steps shrink to nothing over ground that is concave all the way, `start` is kept.
+    It passes no verdict. Unless the steps shrink to nothing over ground that is concave all the way, `start` is
+    kept. So it is unless there are replicates enough to repay the further code.
     """
-    expansion, tolerance = program.in_float32(), tolerances(jnp.float32).step
+    worthwhile = for_throughput() and start.size and start.dtype == jnp.float64
+    expansion = in_float32(functools.partial(expand, lambda x: objective(x)[0]), start) if worthwhile else None
+    tolerance = tolerances(jnp.float32).step
     if expansion is None:
         return start
 
     def advance(state: tuple[Array, Array]) -> tuple[Array, Array]:
         x, last = state
-        (_, (gradient, _), (hessian, _)), _ = computed_once(expansion(x))
+        _, gradient, hessian = expansion(x)
         factors = factorise(-hessian)
         step = factors.solve(gradient)
         length = _length(step)

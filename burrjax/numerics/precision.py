@@ -8,19 +8,13 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 import numpy as np
-from jax.extend.core import get_opaque_trace_state
+
+from burrjax.compiling.context import tracing as tracing
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 _local = threading.local()
-with jax.core.eval_context():
-    _NOT_TRACING = get_opaque_trace_state()
-
-
-def tracing() -> bool:
-    """Whether the caller is inside `jit`, `grad`, `vmap` or the like."""
-    return get_opaque_trace_state() != _NOT_TRACING
 
 
 @contextlib.contextmanager

@@ -10,10 +10,10 @@ from jax import lax
 
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.elementary import log, log_near_one
-from burrjax.numerics.tuning import computed_once
 
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _GOLDEN = 0x9E3779B97F4A7C15
+_ONE_BITS = np.float64(1).view(np.uint64)
 _MIXES = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 
 
@@ -47,7 +47,8 @@ def uniforms(key: Array, size: int, skip: Array = 0) -> Array:
     bits = _bits(key, size, skip)
     if bits.dtype == jnp.uint32:
         return ((bits >> 8) | 1).astype(jnp.float32) * 2.0**-24
-    return ((bits >> 11) | 1).astype(jnp.int64).astype(jnp.float64) * 2.0**-53
+    # The top 52 bits and then a 1, by way of [1, 2), since few processors convert vectors of 64-bit integers.
+    return lax.bitcast_convert_type((bits >> 12) | _ONE_BITS, jnp.float64) - (1 - 2.0**-53)
 
 
 def exponentials(key: Array, size: int) -> Array:
@@ -69,7 +70,7 @@ def _bits(key: Array, size: int, skip: Array = 0) -> Array:
     high, low = threefry((words[0], words[1]), jnp.uint32(0), jnp.uint32(0))
     if jnp.result_type(float) == jnp.float32:
         return _splitmix_by_halves(high, low, size, skip)
-    return _splitmix(computed_once((high.astype(jnp.uint64) << 32) | low.astype(jnp.uint64)), size, skip)
+    return _splitmix((high.astype(jnp.uint64) << 32) | low.astype(jnp.uint64), size, skip)
 
 
 def _splitmix(seed: Array, size: int, skip: Array = 0) -> Array:

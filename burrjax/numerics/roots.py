@@ -8,8 +8,6 @@ import jax.numpy as jnp
 from jax import lax
 
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.fusing import fused
-from burrjax.numerics.tuning import computed_once
 
 MAX_PROBES = 200  # enough to find any magnitude, and then to bisect it to the last bit
 _SHRINKAGE = 0.7  # steps that shrink more slowly than this are no better than bisection
@@ -66,9 +64,9 @@ def increasing_root(function: Callable[[Array], Array], start: Array) -> Array:
 
     def solve(function: Callable[[Array], Array], start: Array) -> Array:
         def probe(state: tuple[Bracket, Array, Array]) -> tuple[Bracket, Array, Array]:
-            bracket, done, probes = computed_once(state)
+            bracket, done, probes = state
             x = bracket.trial
-            value, slope = computed_once(fused(lambda x: jax.jvp(function, (x,), (jnp.ones_like(x),)), x))
+            value, slope = jax.jvp(function, (x,), (jnp.ones_like(x),))
             bracket = bracket.narrowed(jnp.where(jnp.isnan(value), x > start, value > 0))
             step = jnp.where(jnp.isfinite(slope), -value / slope, jnp.nan)
             stride = 4 * (1 + abs(x)) * (1 + abs(x) / 256)  # any magnitude is reached in a few

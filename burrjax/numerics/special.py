@@ -4,9 +4,9 @@ import math
 
 import jax.numpy as jnp
 
+from burrjax.compiling.elementwise import Function, elementwise
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.elementary import LOG2, exp, expm1, log, log1p, log1p_unit, log_near_one
-from burrjax.numerics.elementwise import Function, elementwise
 
 # Below e^FAR, the first two terms of a series in that quantity are exact to rounding.
 FAR = -25.0

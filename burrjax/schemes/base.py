@@ -8,14 +8,14 @@ from typing import Any, ClassVar, dataclass_transform
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
+from burrjax.compiling.snapshots import Snapshot, is_ours
 from burrjax.families import Distribution, Family
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import traceable, tracing
 from burrjax.numerics.random import as_key
 from burrjax.numerics.sizes import require_room
-from burrjax.numerics.snapshots import Snapshot, is_ours
 from burrjax.samples import Sample
 
 

@@ -7,14 +7,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.sums import cumulative_sum
 from burrjax.families import Distribution
 from burrjax.families.law import Side
 from burrjax.families.placement import off_axis
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array, cumulative_sum, floats, is_traced, namespace, whole_vectors
+from burrjax.numerics.arrays import Array, floats, is_traced, namespace
 from burrjax.numerics.random import exponentials
 from burrjax.numerics.sizes import MOST_UNITS, as_size, require_room
-from burrjax.numerics.tuning import computed_once, for_speed
 from burrjax.numerics.variates import binomial
 from burrjax.samples import Points
 from burrjax.samples.columns import finite_column
@@ -36,15 +36,11 @@ def order_statistics(
     On the side "cdf" it is the mirror image, and `at_risk` runs from the largest value down. `start` is the
     log-tail that the test has reached already.
     """
-    size = len(at_risk)
-    spare = whole_vectors(size) - size if for_speed() else 0
-    at_risk = jnp.pad(floats(at_risk), (0, spare), constant_values=np.inf)
-    log_tail = cumulative_sum(exponentials(key, size + spare) * (-1 / at_risk))
-    log_tail = log_tail if start is None else start + log_tail
-    # Reversed on either side, since a loop that XLA lets write over its input does not vectorise.
-    y = d.family._curve(d._theta).quantile(side, log_tail[::-1])
-    x = computed_once(off_axis(d.family, y))[spare:]
-    return x[::-1] if side == "sf" else x
+    log_tail = cumulative_sum(exponentials(key, len(at_risk)) * (-1 / floats(at_risk)))
+    x = off_axis(
+        d.family, d.family._curve(d._theta).quantile(side, log_tail if start is None else start + log_tail)
+    )
+    return x if side == "sf" else x[::-1]
 
 
 def departures(key: Array, units: int, chances: Array) -> Array:

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from burrjax.compiling.snapshots import Snapshot, is_ours, pinned
 from burrjax.families import Distribution, Family
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.sizes import require_room
-from burrjax.numerics.snapshots import Snapshot, is_ours, pinned
 from burrjax.samples import Sample
 from burrjax.schemes.base import Scheme, snapshot_of
 

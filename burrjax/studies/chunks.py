@@ -2,17 +2,19 @@
 
 import functools
 import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import single_precision
 from burrjax.studies.design import Cell, Design
-from burrjax.studies.kernel import UNSETTLED, Inputs, Stage, run_blocks
+from burrjax.studies.kernel import UNSETTLED, Stage, run_blocks
 from burrjax.studies.seeds import index_words
-from burrjax.studies.sizing import sizes
+from burrjax.studies.sizing import Sizes, memory_budget, narrowed, sizes
 from burrjax.studies.tally import Counter, Tally
 
 _RARE_SHARE = 0.005
@@ -34,45 +36,89 @@ class Chunk(NamedTuple):
 def compute(design: Design, span: Span, keep: bool, device: Any, stopped: threading.Event | None = None) -> Chunk:
     """Run the replicates of `span` on `device`."""
     cell, counter = design.cells[span.cell], Counter(design.outline, span.cell)
-    call, kept = sizes(cell, cell.first_stage, device).call, []
-    with single_precision() if design.dtype == "float32" else jax.enable_x64(True):
-        inputs = _placed(cell, device)
+    call, kept = sizes(cell, cell.first_stage, device, design.share).call, []
+    with single_precision() if design.dtype == "float32" else jax.enable_x64(True), jax.default_device(device):
         for start in range(span.start, span.stop, call):
-            if stopped is not None and stopped.is_set():
-                raise CancelledError
             indices = np.arange(start, min(start + call, span.stop), dtype=np.int64)
-            status, values = _settle(cell, inputs, indices, cell.first_stage, device)
-            counter.add(status, values)
-            if keep:
-                kept.append((status, values))
-    return Chunk(span, counter.tally(), *(np.concatenate(parts, axis=-1) for parts in zip(*kept, strict=True)))
+            for done, status, values in _settled(cell, indices, cell.first_stage, device, design.share):
+                if stopped is not None and stopped.is_set():
+                    raise CancelledError
+                counter.add(status, values, len(done))
+                if keep:
+                    kept.append((done, *(np.asarray(part)[..., : len(done)] for part in (status, values))))
+    return Chunk(span, counter.tally(), *(_in_order(span, kept) if keep else ()))
 
 
-@functools.lru_cache(maxsize=32)
-def _placed(cell: Cell, device: Any) -> Inputs:
-    return jax.device_put(cell.inputs, device)
+def _settled(
+    cell: Cell, indices: np.ndarray, stage: Stage, device: Any, share: int, rare: bool = False
+) -> Iterator[tuple[np.ndarray, Array, Array]]:
+    """The output of each call. Replicates that `stage` leaves unsettled go on to the next, and appear again."""
+    for done, status, values in _program(cell, stage, device, share, rare).calls(indices):
+        yield done, status, values
+        if (unsettled := done[np.asarray(status)[: len(done)] == UNSETTLED]).size:
+            few = device.platform == "cpu" and (rare or unsettled.size <= _RARE_SHARE * len(status))
+            yield from _settled(cell, unsettled, stage.following, device, share, few)
 
 
-def _settle(
-    cell: Cell, inputs: Inputs, indices: np.ndarray, stage: Stage, device: Any, rare: bool = False
-) -> tuple[Any, Any]:
-    """The status and values of these replicates. Those that `stage` leaves unsettled go on to the next.
-
-    `rare` ones get code that compiles in half the time, and runs ten times as long.
-    """
-    block, call = sizes(cell, stage, device)
-    run, block = (run_blocks.sized(0), 1) if rare else (run_blocks, block)
-    count = len(indices)
-    if count > call:
-        parts = [_settle(cell, inputs, indices[at : at + call], stage, device) for at in range(0, count, call)]
-        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts], axis=1)
-    high, low = index_words(indices if count == call else np.pad(indices, (0, call - count), "edge"))
-    output = run(inputs, high, low, np.int32(-(-count // block)), recipe=cell.recipe, stage=stage, block=block)
-    status, values = (np.asarray(part)[..., :count] for part in output)
-    unsettled = np.flatnonzero(status == UNSETTLED)
-    if unsettled.size:
-        status, values = status.copy(), values.copy()
-        rare = device.platform == "cpu" and (rare or unsettled.size <= _RARE_SHARE * call)
-        settled = _settle(cell, inputs, indices[unsettled], stage.following, device, rare)
-        status[unsettled], values[:, unsettled] = settled
+def _in_order(span: Span, parts: Sequence[tuple[np.ndarray, ...]]) -> tuple[np.ndarray, np.ndarray]:
+    """Each replicate's status and values, from the last stage that it reached."""
+    size, (_, first_status, first_values) = span.stop - span.start, parts[0]
+    status, values = np.empty(size, first_status.dtype), np.empty((len(first_values), size), first_values.dtype)
+    for indices, *found in parts:
+        status[indices - span.start], values[:, indices - span.start] = found
     return status, values
+
+
+class _Program:
+    """One stage of one cell on one device, in blocks that its memory can hold.
+
+    For `rare` replicates it is code that compiles in half the time, and runs ten times as long.
+    """
+
+    def __init__(self, cell: Cell, stage: Stage, device: Any, share: int, rare: bool) -> None:
+        self._inputs, self._budget = jax.device_put(cell.inputs, device), memory_budget(device)
+        self._sizes, self._rare = sizes(cell, stage, device, share), rare
+        lanes = device.platform == "cpu" and not rare
+        self._settings = {"recipe": cell.recipe, "stage": stage, "lanes": lanes}
+        self._fits = rare  # a block of one cannot be narrower
+
+    def calls(self, indices: np.ndarray) -> Iterator[tuple[np.ndarray, Array, Array]]:
+        """Runs of the indices, each with its status and values. Those stay on the device, with their padding."""
+        while indices.size:
+            tried = self._affordable()
+            try:
+                status, values = jax.block_until_ready(self._run(indices[: tried.call], tried))
+            except jax.errors.JaxRuntimeError as error:
+                self._narrow(tried, error)
+                continue
+            yield indices[: tried.call], status, values
+            indices = indices[tried.call :]
+
+    def _affordable(self) -> Sizes:
+        while not self._fits and (tried := self._sizes).block > 1:
+            try:
+                needs = self._run(np.zeros(1, np.int64), tried, run_blocks.compiled).memory_analysis()
+            except jax.errors.JaxRuntimeError as error:
+                self._narrow(tried, error)
+                continue
+            excess = 0 if needs is None else (needs.temp_size_in_bytes + needs.output_size_in_bytes) / self._budget
+            self._sizes, self._fits = (tried, True) if excess <= 1 else (narrowed(tried, excess), False)
+        return self._sizes
+
+    def _narrow(self, tried: Sizes, error: Exception) -> None:
+        if "RESOURCE_EXHAUSTED" not in str(error):
+            raise error
+        if tried.block == 1 or self._rare:
+            raise MemoryError(f"the device has too little memory for one replicate: {error}") from error
+        self._sizes = min(self._sizes, narrowed(tried, 2))
+
+    def _run(self, indices: np.ndarray, tried: Sizes, run: Callable[..., Any] | None = None) -> Any:
+        run, block = (run_blocks.sized(0), 1) if self._rare else (run or run_blocks, tried.block)
+        count = len(indices)
+        high, low = index_words(
+            indices if count == tried.call else np.pad(indices, (0, tried.call - count), "edge")
+        )
+        return run(self._inputs, high, low, np.int32(-(-count // block)), block=block, **self._settings)
+
+
+_program = functools.lru_cache(maxsize=64)(_Program)

@@ -11,13 +11,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from burrjax.compiling.snapshots import is_ours, pinned
 from burrjax.estimators.verdict import can_solve_near
 from burrjax.families import Distribution, Family
 from burrjax.intervals import methods
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
-from burrjax.numerics.snapshots import is_ours, pinned
 from burrjax.samples import Sample
 from burrjax.schemes import Scheme
 from burrjax.schemes.stand_ins import Brief, stand_in
@@ -58,6 +58,7 @@ class Design:
     outline: Outline
     cells: tuple[Cell, ...]
     dtype: str
+    share: int = 1 << 20  # the most replicates in a chunk
 
 
 @in_float64

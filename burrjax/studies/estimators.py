@@ -6,12 +6,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+from burrjax.compiling.snapshots import Snapshot
 from burrjax.estimators.spacing import require_spacings, spacings_of
 from burrjax.estimators.verdict import Estimate, solve
 from burrjax.families import Distribution, Family
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.snapshots import Snapshot
 from burrjax.samples import Sample
 from burrjax.schemes import Scheme
 from burrjax.schemes.stand_ins import original

@@ -1,11 +1,14 @@
 """`study` and `open_study`."""
 
 import contextlib
+import dataclasses
 import math
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import jax
 
 from burrjax.families import Distribution, Family
 from burrjax.numerics import checks
@@ -19,6 +22,7 @@ from burrjax.studies.padding import padded
 from burrjax.studies.progress import Report, reporter
 from burrjax.studies.result import StudyResult
 from burrjax.studies.runner import Runner
+from burrjax.studies.sizing import share_of
 from burrjax.studies.store import Store, draws_counts, writing
 from burrjax.studies.tally import empty_tally
 from burrjax.studies.workers import local_workers, remote_workers
@@ -97,7 +101,8 @@ def study(
         if folder is not None:
             opened = stack.enter_context(writing(folder, design, None if wanted else replicates))
         keeper = stack.enter_context(file.writing(design.outline)) if file else kept.append if keep else None
-        to_run = padded(design, replicates)
+        share = chunk_size or share_of(replicates * len(design.cells), jax.local_devices())
+        to_run = dataclasses.replace(padded(design, replicates), share=share)
         workers = stack.enter_context(
             local_workers(to_run, bool(keep), threads)
             if executor is None

@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from burrjax.numerics.arrays import Array
+
 _DROPPED_BITS = 15
 BINS = 1 << (32 - _DROPPED_BITS)
 _SIGN = BINS // 2
 _INFINITE = 0x7F800000
 
 
-def bins_of(values: np.ndarray) -> np.ndarray:
+def bins_of(values: Array) -> Array:
     return values.astype(np.float32).view(np.uint32) >> _DROPPED_BITS
 
 

@@ -21,13 +21,13 @@ import jaxlib
 import numpy as np
 
 from burrjax._version import __version__
+from burrjax.compiling.kernel import kernel
+from burrjax.compiling.snapshots import Snapshot
 from burrjax.families import Distribution, Family
 from burrjax.families.written import WrittenLaw
 from burrjax.likelihood import loglik
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import in_float64
-from burrjax.numerics.snapshots import Snapshot
 from burrjax.schemes.stand_ins import Pinned
 from burrjax.studies.design import Design
 from burrjax.studies.estimators import is_prior, is_users

@@ -1,6 +1,7 @@
 """The compiled core: draw, fit and form intervals for blocks of replicates."""
 
 import enum
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,16 +9,16 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from burrjax.compiling.kernel import kernel
+from burrjax.compiling.lanes import in_lanes
+from burrjax.compiling.options import Effort, rewriting_works
 from burrjax.estimators.verdict import Estimate, Status, solve, solve_near
 from burrjax.families import Family
 from burrjax.intervals.methods import Method
 from burrjax.intervals.problem import Problem, point_estimate
 from burrjax.intervals.together import Request, answers
 from burrjax.likelihood.placed import place
-from burrjax.numerics.arrays import Array, floats, whole_vectors
-from burrjax.numerics.compiling import kernel
-from burrjax.numerics.fusing import fused
-from burrjax.numerics.tuning import computed_once, for_speed
+from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Terms
 from burrjax.schemes import Scheme
 from burrjax.studies.estimators import LIKELIHOOD, parameters
@@ -67,9 +68,9 @@ class Inputs(NamedTuple):
     rules: dict[str, Any]  # see `informed.rules_for`
 
 
-@kernel("recipe", "stage", "block", tuned=True)
+@kernel("recipe", "stage", "block", "lanes", large=Effort.REWRITTEN, in_lanes=True)
 def run_blocks(
-    inputs: Inputs, high: Array, low: Array, blocks: Array, recipe: Recipe, stage: Stage, block: int
+    inputs: Inputs, high: Array, low: Array, blocks: Array, recipe: Recipe, stage: Stage, block: int, lanes: bool
 ) -> tuple[Array, Array]:
     """The status and the values of the first `blocks` × `block` replicates listed; the rest is padding.
 
@@ -77,9 +78,10 @@ def run_blocks(
     """
 
     def replicate(high: Array, low: Array) -> tuple[Array, Array]:
-        return fused(lambda high, low: _replicate(inputs, high, low, recipe, stage), high, low)
+        return _replicate(inputs, high, low, recipe, stage)
 
-    batch = jax.jit(jax.vmap(replicate, out_axes=(0, 1)))
+    rewrite = lanes and rewriting_works()
+    batch = functools.partial(in_lanes, replicate) if rewrite else jax.vmap(replicate, out_axes=(0, 1))
     lines = len(inputs.targets) * (len(recipe.estimators) + len(recipe.methods) * (1 + recipe.widths))
 
     def fill(i: Array, filled: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -124,7 +126,6 @@ def _replicate(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: S
 
 def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage: Stage) -> tuple[Estimate, Array]:
     """The estimate, and whether a later stage must redo it."""
-    terms = Terms(*(group and _in_whole_vectors(group) for group in terms)) if for_speed() else terms
     if stage == Stage.NEAR:
         estimate = solve_near(family, terms, inputs.start)
         return estimate, estimate.status != int(Status.CONVERGED)
@@ -133,16 +134,6 @@ def _solved(family: Family, terms: Terms, inputs: Inputs, recipe: Recipe, stage:
     if stage == Stage.VERDICT and not {split(name)[0] for name in recipe.methods} <= {"wald", "log-wald"}:
         unsettled |= verdict.estimate.status == int(Status.BOUNDARY)
     return verdict.estimate, unsettled
-
-
-def _in_whole_vectors(group: Any) -> Any:
-    """A group of terms, padded with weightless copies of its last row."""
-    rows = len(group.weight)
-    spare = whole_vectors(rows) - rows
-    if rows < 4 or not spare:
-        return group
-    columns = [jnp.pad(column, (0, spare), "edge") for column in group[:-1]]
-    return computed_once(type(group)(*columns, jnp.pad(group.weight, (0, spare))))
 
 
 def _in_x(problem: Problem, inputs: Inputs, key: Array) -> Problem:

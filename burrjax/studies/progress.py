@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from burrjax.compiling import notices
+
 Report = Callable[[int, int], Any]  # of the replicates done, and those planned
 
 
@@ -15,20 +17,18 @@ def reporter(progress: bool | Report | None) -> Iterator[Report]:
     """By default a bar in a terminal or a notebook, and nothing in a pipe."""
     if callable(progress):
         yield progress
-    elif progress or (progress is None and _is_watched()):
+    elif progress or (progress is None and notices.is_watched()):
         with _bar() as report:
             yield report
     else:
         yield lambda done, planned: None
 
 
-def _is_watched() -> bool:
-    return _notebook() is not None or (sys.stderr is not None and sys.stderr.isatty())
+class _Waiting:
+    """Read at each redrawing, so that a bar which stands still says why."""
 
-
-def _notebook() -> Any:
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return shell if hasattr(shell, "kernel") else None
+    def __str__(self) -> str:
+        return "; compiling" if notices.is_compiling() else ""
 
 
 @contextlib.contextmanager
@@ -40,13 +40,13 @@ def _bar() -> Iterator[Report]:
         progress.BarColumn(),
         progress.TextColumn("{task.completed:,.0f} of {task.total:,.0f} replicates,"),
         progress.TimeRemainingColumn(),
-        progress.TextColumn("left"),
+        progress.TextColumn("left{task.fields[waiting]}"),
         console=Console(stderr=True),
         transient=sys.stderr.isatty(),
         refresh_per_second=4,
     )
-    task = bar.add_task("study", total=0)
-    with _in_notebook(bar) if _notebook() else _in_terminal(bar) as redraw:
+    task = bar.add_task("study", total=0, waiting=_Waiting())
+    with _in_notebook(bar) if notices.notebook() else _in_terminal(bar) as redraw:
 
         def report(done: int, planned: int) -> None:
             bar.update(task, completed=done, total=planned)
@@ -57,7 +57,7 @@ def _bar() -> Iterator[Report]:
 
 @contextlib.contextmanager
 def _in_terminal(bar: Any) -> Iterator[Callable[[], None]]:
-    with bar:  # it redraws itself
+    with notices.shown_elsewhere(), bar:  # it redraws itself
         yield lambda: None
 
 

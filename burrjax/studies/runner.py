@@ -51,11 +51,12 @@ class Runner:
         return tallies
 
     def _spans(self, starts: Sequence[int], stops: Sequence[int]) -> Iterator[Span]:
-        device = jax.local_devices()[0]
+        device, share = jax.local_devices()[0], self.design.share
         for index, (cell, start, goal) in enumerate(zip(self.design.cells, starts, stops, strict=True)):
-            call = sizes(cell, cell.first_stage, device).call
+            call = sizes(cell, cell.first_stage, device, share).call
             while start < goal:
-                span = Span(index, start, min(start + (self.chunk_size or chunk_length(call, start, goal)), goal))
+                length = self.chunk_size or chunk_length(call, share, start, goal)
+                span = Span(index, start, min(start + length, goal))
                 if self.store is not None:
                     span = self.store.aligned(span, goal)
                     self.store.require_room_for(span)

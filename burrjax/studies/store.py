@@ -218,7 +218,8 @@ def _require_same(store: Store, given: dict[str, Any], design: Design) -> Store:
         stored["functions"], given["functions"], stored["releases"] == given["releases"]
     )
     if fault := fault or _changed_where_unmarked(store, design):
-        raise ValueError(f"{store.folder} holds a different design: {fault}. Choose another folder.")
+        remedy = "Give the stored parameters, to the last digit, or choose" if ".params." in fault else "Choose"
+        raise ValueError(f"{store.folder} holds a different design: {fault}. {remedy} another folder.")
     return store
 
 

@@ -1,10 +1,15 @@
 """Sums that merge, so that memory does not grow with the number of replicates."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
+from burrjax.compiling.kernel import kernel
 from burrjax.estimators.verdict import Status
+from burrjax.numerics.arrays import Array
 from burrjax.studies.histogram import BINS, Histogram, bins_of
 from burrjax.studies.outline import Outline
 
@@ -43,59 +48,60 @@ def empty_tally(outline: Outline, cell: int) -> Tally:
 
 
 class Counter:
-    """Builds a tally from the kernel's output. Masks are made only when a sum shows that they are needed."""
+    """Builds a tally from the kernel's output, on the device that holds it. Only the sums reach the host."""
 
     def __init__(self, outline: Outline, cell: int) -> None:
-        self._outline, self._cell = outline, cell
-        self._sums = empty_tally(outline, cell)
-        self._bins = np.zeros((len(self._sums.estimates), BINS), np.int64)
+        self._cell, self._widths = outline.cells[cell], outline.widths
+        empty = empty_tally(outline, cell)
+        self._sums = (*empty[:3], np.zeros((len(empty.estimates), BINS), np.int64))
 
-    def add(self, status: np.ndarray, values: np.ndarray) -> None:
-        sums, cell = self._sums, self._outline.cells[self._cell]
-        values, targets = values.astype(float, copy=False), len(cell.targets)
-        others = status[status != Status.CONVERGED.value]
-        sums.statuses[:] += np.bincount(others, minlength=len(Status))
-        sums.statuses[Status.CONVERGED] += len(status) - len(others)
-        with np.errstate(all="ignore"):
-            for series, total in enumerate(sums.estimates):
-                total += self._estimate_sums(series, values[series] - cell.centres[series % targets])
-            for series, total in enumerate(sums.intervals):
-                lines, target = values[self._outline.interval_lines(self._cell, series)], series % targets
-                if self._outline.widths:
-                    total += _end_sums(lines[0], lines[1], cell.truths[target], cell.centres[target])
-                else:
-                    total[:3] += [np.count_nonzero(flag) for flag in (~np.isnan(lines), lines < 0, lines > 0)]
+    def add(self, status: Array, values: Array, count: int | None = None) -> None:
+        """Count the first `count` replicates, except those whose status is negative, which are not settled yet."""
+        truths, centres = (np.array(each, float) for each in (self._cell.truths, self._cell.centres))
+        count = len(status) if count is None else count
+        with jax.enable_x64(True):
+            self._sums = _added(self._sums, status, values, np.int32(count), truths, centres, widths=self._widths)
 
     def tally(self) -> Tally:
-        return self._sums._replace(histograms=tuple(map(Histogram.from_dense, self._bins)))
-
-    def _estimate_sums(self, series: int, error: np.ndarray) -> list[float]:
-        if np.isnan(total := _sum(error)):
-            error = error[~np.isnan(error)]
-            total = _sum(error)
-        np.add.at(self._bins[series], bins_of(error), 1)
-        squares = error * error
-        return [len(error), total, *_sum_and_squares(squares)]
+        statuses, estimates, intervals, bins = map(np.array, self._sums)
+        return Tally(statuses, estimates, intervals, tuple(map(Histogram.from_dense, bins)))
 
 
-def _end_sums(lower: np.ndarray, upper: np.ndarray, truth: float, centre: float) -> list[float]:
-    width = upper - lower
-    irregular = not np.isfinite(_sum(width))
-    if irregular:
-        answered = ~(np.isnan(lower) | np.isnan(upper))
-        lower, upper, width = lower[answered], upper[answered], width[answered]
-    counts: list[Any] = [len(width), np.count_nonzero(upper < truth), np.count_nonzero(lower > truth)]
-    if irregular:
-        finite = np.isfinite(width)
-        lower, upper, width = lower[finite], upper[finite], width[finite]
-    ends = [*_sum_and_squares(lower - centre), *_sum_and_squares(upper - centre)]
-    return [*counts, len(width), *ends, *_sum_and_squares(width)]
+@kernel("widths")
+def _added(
+    sums: tuple[Array, ...], status: Array, values: Array, count: Array, truths: Array, centres: Array, widths: bool
+) -> tuple[Array, ...]:
+    statuses, estimates, intervals, bins = sums
+    counted = (jnp.arange(len(status), dtype=count.dtype) < count) & (status >= 0)
+    values = jnp.where(counted[None], values.astype(float), jnp.nan)
+    series, lines = len(estimates), values[len(estimates) :]
+
+    def each(numbers: Array, rows: Array) -> Array:
+        return jnp.tile(numbers, len(rows) // max(len(numbers), 1))[:, None]
+
+    error = values[:series] - each(centres, estimates)
+    known = ~jnp.isnan(error)
+    estimates += _totals(known, error, error**2, error**4, where=known)
+    bins = bins.at[np.arange(series)[:, None], bins_of(error)].add(known.astype(bins.dtype))
+    if widths:
+        intervals += _end_sums(lines[::2], lines[1::2], each(truths, intervals), each(centres, intervals))
+    else:
+        answered = ~jnp.isnan(lines)
+        intervals = intervals.at[:, :3].add(_totals(answered, lines < 0, lines > 0, where=answered))
+    matches = status[None] == np.arange(len(Status), dtype=status.dtype)[:, None]
+    return statuses + jnp.sum(matches & counted[None], axis=1, dtype=statuses.dtype), estimates, intervals, bins
 
 
-# einsum is quicker than `sum`, and unlike `dot` it starts no threads.
-def _sum(x: np.ndarray) -> float:
-    return np.einsum("i->", x)
+def _end_sums(lower: Array, upper: Array, truth: Array, centre: Array) -> Array:
+    width, answered = upper - lower, ~(jnp.isnan(lower) | jnp.isnan(upper))
+    finite = jnp.isfinite(width)
+    powers = [x**power for x in (lower - centre, upper - centre, width) for power in (1, 2)]
+    counts = _totals(answered, upper < truth, lower > truth, finite, where=answered)
+    return jnp.concatenate([counts, _totals(*powers, where=finite)], axis=1)
 
 
-def _sum_and_squares(x: np.ndarray) -> tuple[float, float]:
-    return _sum(x), np.einsum("i,i->", x, x)
+def _totals(*terms: Array, where: Array) -> Array:
+    """For each series, the sum of each term. One reduction takes them all in one pass."""
+    masked = tuple(jnp.where(where, term.astype(float), 0) for term in terms)
+    sums = lax.reduce(masked, (np.float64(0),) * len(terms), lambda a, b: tuple(map(lax.add, a, b)), (1,))
+    return jnp.stack(sums, axis=1)

@@ -14,9 +14,9 @@ from typing import Any
 import cloudpickle
 import jax
 
+from burrjax.compiling.kernel import Kernel
+from burrjax.compiling.snapshots import Changed
 from burrjax.families import axes
-from burrjax.numerics.compiling import Kernel
-from burrjax.numerics.snapshots import Changed
 from burrjax.studies.chunks import Chunk, Span, compute
 from burrjax.studies.design import Design
 from burrjax.studies.identity import releases

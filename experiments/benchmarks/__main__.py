@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 NAMES = ("studies", "fits", "intervals", "posterior", "startup")
+ROOT = Path(__file__).parents[2]
 
 
 def machine() -> str:
@@ -24,19 +25,28 @@ def machine() -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments.benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}")
-    names = parser.parse_args().names or NAMES
+    parser.add_argument("--also", action="append", default=[], metavar="PYTHON", help="repeat under this one's JAX")
+    arguments = parser.parse_args()
+    names = arguments.names or NAMES
     if unknown := [name for name in names if name not in NAMES]:
         parser.error(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(NAMES)}")
+    status = run(names)
+    for python in arguments.also:
+        print(flush=True)
+        status |= subprocess.run([python, "-m", "experiments.benchmarks", *names], cwd=ROOT).returncode != 0
+    return status
 
+
+def run(names) -> int:
     print(machine())
-    # With JAX's cache on, the times to a first result would leave out the compiling.
-    environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    # With a cache on, the times to a first result would leave out the compiling.
+    environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false", "BURRJAX_NO_CACHE": "1"}
     failed = []
     for name in names:
         print(f"\n== {name} ==", flush=True)
         start = time.perf_counter()
         command = [sys.executable, "-u", "-c", f"from experiments.benchmarks.{name} import main; main()"]
-        if subprocess.run(command, cwd=Path(__file__).parents[2], env=environment).returncode:
+        if subprocess.run(command, cwd=ROOT, env=environment).returncode:
             failed.append(name)
         print(f"({time.perf_counter() - start:.0f} s)")
     print(f"\nThese failed: {', '.join(failed)}" if failed else "\nAll rivals agree.")

@@ -1,4 +1,4 @@
-"""The time from typing `burrjax fit` to its answer, against a fresh script that uses pandas and SciPy."""
+"""The time from starting a process to burrjax's answer, against a fresh script that uses pandas and SciPy."""
 
 import json
 import os
@@ -10,8 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-
-from burrjax import datasets
+from scipy import stats
 
 SCRIPT = """
 import json, sys
@@ -20,7 +19,23 @@ from scipy import stats
 c, k, _, scale = stats.burr12.fit(pd.read_csv(sys.argv[1])["time"], floc=0)
 print(json.dumps({"params": {"c": c, "k": k, "scale": scale}}))
 """
-FILE = str(datasets.path("ball_bearings"))
+LIBRARY = """
+import json, sys
+import pandas as pd
+import burrjax as bj
+sample = bj.Sample.complete(pd.read_csv(sys.argv[1])["time"].to_numpy())
+{}
+print(json.dumps({{"params": fit.params}}))
+"""
+FIT = "fit = bj.fit(bj.burr12.scaled(), sample); fit.interval('c'); fit.interval('ppf(0.1)')"
+COMPARE = "fit = next(fit for fit in bj.compare(sample).fits if fit.family == bj.burr12.scaled())"
+CASES = {
+    "bj.fit and two intervals": ("-c", LIBRARY.format(FIT)),
+    "bj.compare": ("-c", LIBRARY.format(COMPARE)),
+    "burrjax fit": ("-m", "burrjax", "fit", "--json"),
+    "burrjax fit --interval none": ("-m", "burrjax", "fit", "--json", "--interval", "none"),
+}
+ROWS = 137
 REPEATS = 3
 
 
@@ -40,18 +55,20 @@ def clocks() -> np.ndarray:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        scripts = [timed("-c", SCRIPT, FILE, cache=Path(folder)) for _ in range(REPEATS)]
+        file = f"{folder}/times.csv"
+        times = stats.burr12.rvs(2, 1.5, scale=100, size=ROWS, random_state=np.random.default_rng(1))
+        np.savetxt(file, times, header="time", comments="")
+        scripts = [timed("-c", SCRIPT, file, cache=Path(folder)) for _ in range(REPEATS)]
         yardstick, expected = np.median([seconds for seconds, _ in scripts], axis=0), scripts[0][1]
-        print(f"{'Scaled XII, 23 values':42} wall s   CPU s  wall ratio  CPU ratio")
+        print(f"{f'Scaled XII, {ROWS} values':42} wall s   CPU s  wall ratio  CPU ratio")
         print(f"{'pandas and SciPy, estimates only':42} {yardstick[0]:6.2f} {yardstick[1]:7.2f}")
-        for method in ("auto", "none"):
-            command = ("-m", "burrjax", "fit", FILE, "--json", "--interval", method)
-            runs = [timed(*command, cache=Path(folder) / method) for _ in range(1 + REPEATS)]
+        for index, (name, command) in enumerate(CASES.items()):
+            runs = [timed(*command, file, cache=Path(folder) / str(index)) for _ in range(1 + REPEATS)]
             for _, estimates in runs:
                 np.testing.assert_allclose(estimates, expected, rtol=1e-3)
             later = np.median([seconds for seconds, _ in runs[1:]], axis=0)
             for which, seconds in (("first run", runs[0][0]), ("later runs", later)):
-                label, (wall, cpu) = f"burrjax fit --interval {method}, {which}", seconds / yardstick
+                label, (wall, cpu) = f"{name}, {which}", seconds / yardstick
                 print(f"{label:42} {seconds[0]:6.2f} {seconds[1]:7.2f} {wall:11.2f} {cpu:10.2f}")
 
 

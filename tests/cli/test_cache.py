@@ -1,76 +1,27 @@
-"""The cache of executables is private, survives damage, and can be switched off."""
+"""The commands use the cache, and say so when they cannot."""
 
+import gc
 import json
 import os
 import subprocess
 import sys
 
-import jax
 import numpy as np
 import pytest
 from scipy import stats
 
-import burrjax as bj
-from burrjax.numerics.executables import ExecutableCache
-from burrjax.numerics.fingerprints import Foreign, fingerprint
+from burrjax.compiling.executables import ExecutableCache
+from burrjax.compiling.kernel import Kernel
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the cache needs POSIX permissions")
 FIT = "fit x.csv --standard --fix c=1 --interval none --json"
 K = pytest.approx(2 / np.log(8))
 
 
-def doubled(folder, key="double", **settings):
-    """What a new process would get: twice 21, and whether it had to compile."""
-    built = []
-
-    def build():
-        built.append(True)
-        return jax.jit(lambda x: 2 * x).lower(np.float32(0)).compile()
-
-    with jax._src.config.enable_compilation_cache(False):
-        executable = ExecutableCache(folder, **settings).get(key, build)
-    return float(executable(np.float32(21))), bool(built)
-
-
-def test_an_entry_is_reused_and_private(tmp_path):
-    folder = tmp_path / "cache"
-    assert [doubled(folder), doubled(folder)] == [(42, True), (42, False)]
-    assert [path.stat().st_mode & 0o777 for path in (folder, *folder.iterdir())] == [0o700, 0o600]
-
-
-@pytest.mark.parametrize(
-    "damage",
-    [
-        lambda path: path.write_bytes(b""),
-        lambda path: path.write_bytes(path.read_bytes()[:-10]),
-        lambda path: path.write_bytes(path.read_bytes()[:-10] + bytes(10)),
-        lambda path: path.chmod(0o666),
-    ],
-    ids=["empty", "cut", "changed", "writable by others"],
-)
-def test_a_damaged_entry_is_replaced(tmp_path, damage):
-    folder = tmp_path / "cache"
-    doubled(folder)
-    damage(*folder.iterdir())
-    assert [doubled(folder), doubled(folder)] == [(42, True), (42, False)]
-
-
-def test_the_oldest_entries_go_and_other_files_stay(tmp_path):
-    folder = tmp_path / "cache"
-    doubled(folder, "old")
-    (old,) = folder.iterdir()
-    os.utime(old, (0, 0))
-    (folder / "notes.txt").write_text("mine")
-    doubled(folder, "new", max_bytes=old.stat().st_size * 3 // 2)
-    assert (old.exists(), len(list(folder.iterdir())), doubled(folder, "new")[1]) == (False, 2, False)
-
-
-def test_fingerprints_tell_programs_apart():
-    families = [bj.burr12, bj.burr3, bj.burr12.scaled(), bj.burr12.fix(k=1), bj.burr12.fix(c=1)]
-    assert len({fingerprint(jax.tree.structure(family)) for family in families}) == len(families)
-    assert fingerprint(jax.tree.structure(bj.burr12.fix(k=2))) == fingerprint(jax.tree.structure(families[3]))
-    with pytest.raises(Foreign):
-        fingerprint(doubled)
+@pytest.fixture(autouse=True)
+def _nothing_compiled_yet(monkeypatch):
+    for kernel in (each for each in gc.get_objects() if type(each) is Kernel):
+        monkeypatch.setattr(kernel, "_programs", {})
 
 
 def test_a_shared_folder_is_not_used(run, tmp_path, monkeypatch):
@@ -95,7 +46,7 @@ def test_it_can_be_switched_off(run, tmp_path, monkeypatch):
 def test_the_rehearsal_compiles_the_program_that_the_interval_needs(run, tmp_path, monkeypatch):
     compiled, get = [], ExecutableCache.get
 
-    def counting(cache, key, build):
+    def counting(cache, key, build, keep):
         return get(cache, key, lambda: compiled.append(key[0].__name__) or build())
 
     monkeypatch.setattr(ExecutableCache, "get", counting)
@@ -125,4 +76,4 @@ def test_a_second_process_compiles_nothing_even_beside_jaxs_own_cache(tmp_path):
     first, entries = fitted("1\n3\n")
     assert (first, len(entries)) == (K, 1)
     assert fitted("1\n3\n7\n") == (pytest.approx(3 / np.log(64)), entries)
-    assert not list(tmp_path.glob("jax/*flat*"))
+    assert not list(tmp_path.glob("jax/*"))

@@ -1,12 +1,16 @@
 """The nonparametric estimates against lifelines, and against cases worked by hand."""
 
-import lifelines
 import numpy as np
 import pytest
 from scipy import optimize
 
 import burrjax as bj
 from burrjax.diagnostics.turnbull import turnbull
+
+
+@pytest.fixture
+def lifelines():
+    return pytest.importorskip("lifelines")
 
 
 @pytest.fixture
@@ -18,7 +22,7 @@ def units():
 
 
 @pytest.mark.parametrize("late", [False, True])
-def test_kaplan_meier_agrees_with_lifelines(units, late):
+def test_kaplan_meier_agrees_with_lifelines(lifelines, units, late):
     time, event, entry, count = units
     entry = entry if late else None
     theirs = lifelines.KaplanMeierFitter().fit(time, event, entry=entry, weights=count)
@@ -27,7 +31,7 @@ def test_kaplan_meier_agrees_with_lifelines(units, late):
     assert (ours.method, ours.start) == ("Kaplan–Meier", 0 if late else -np.inf)
 
 
-def test_left_censoring_agrees_with_lifelines(units):
+def test_left_censoring_agrees_with_lifelines(lifelines, units):
     value, detected, _, count = units
     theirs = lifelines.KaplanMeierFitter().fit_left_censoring(value, detected, weights=count)
     ours = bj.nonparametric(bj.Sample.left_censored(value, detected, count))
@@ -36,7 +40,7 @@ def test_left_censoring_agrees_with_lifelines(units):
     assert ours.method == "reverse Kaplan–Meier"
 
 
-def test_turnbull_agrees_with_lifelines():
+def test_turnbull_agrees_with_lifelines(lifelines):
     rng = np.random.default_rng(2)
     life = rng.weibull(2, 25) * 10
     lower, upper = np.maximum(life - 4 * rng.random(25), 0.01 * life), life + 4 * rng.random(25)

@@ -6,9 +6,9 @@ import pytest
 from scipy import optimize, stats
 
 import burrjax as bj
+from burrjax.compiling.kernel import Kernel
 from burrjax.estimators.named import estimator
 from burrjax.estimators.verdict import Estimate
-from burrjax.numerics.compiling import Kernel
 
 PRIOR = bj.ConjugatePrior(c_shape=4, c_rate=2, k_shape=2, k_rate=2)
 TYPE_X = bj.burr10.scaled().fix(k=2)

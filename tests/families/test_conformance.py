@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import burrjax as bj
+from burrjax.compiling.kernel import Kernel
 from burrjax.families.law import _BUILT_IN
-from burrjax.numerics.compiling import Kernel
 from tests.families.exact import BURR, CASES, mp
 
 

@@ -75,14 +75,18 @@ def test_a_likelihood_with_no_maximum_is_not_called_converged():
     assert bj.fit(positive(**XII["log1p"]), BEARINGS, warn=False).status != "converged"
 
 
-def test_an_overflow_that_cannot_be_rewritten_is_noticed():
-    # Past `minimum` only the plain value is left, and the square of 1/(1 + x^c) underflows.
+def test_an_overflow_that_cannot_be_rewritten_gives_no_wrong_number():
+    # Past `minimum` only the plain value is left. JAX 0.10 squares 1/(1 + x^c), which underflows; 0.12 does not.
     family = positive(logsf=lambda x, c, k: -k * jnp.log1p(jnp.minimum(x**c, 1e308)))
-    for function in (bj.score, bj.observed_information):
-        with pytest.raises(ValueError, match="disagree with its values"):
-            function(family(c=54, k=0.24 / 54), BEARINGS)
+    d, exact = family(c=54, k=0.24 / 54), bj.burr12(c=54, k=0.24 / 54)
     with jax.enable_x64(True):
-        assert np.isnan(jax.jit(bj.observed_information)(family(c=54, k=0.24 / 54), BEARINGS)).all()
+        refused = np.isnan(jax.jit(bj.observed_information)(d, BEARINGS)).all()
+    for function in (bj.score, bj.observed_information):
+        if refused:
+            with pytest.raises(ValueError, match="disagree with its values"):
+                function(d, BEARINGS)
+        else:
+            np.testing.assert_allclose(function(d, BEARINGS), function(exact, BEARINGS), rtol=1e-7)
     moderate = bj.observed_information(family(c=2, k=0.1), BEARINGS)
     np.testing.assert_allclose(moderate, bj.observed_information(bj.burr12(c=2, k=0.1), BEARINGS), rtol=1e-9)
 

@@ -11,9 +11,9 @@ from scipy import optimize, stats
 
 import burrjax as bj
 from burrjax import Sample
+from burrjax.compiling.kernel import Kernel
 from burrjax.estimators.verdict import solve
 from burrjax.numerics import newton
-from burrjax.numerics.compiling import Kernel
 from experiments import verdicts
 
 XII = bj.burr12.scaled()

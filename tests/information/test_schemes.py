@@ -11,8 +11,8 @@ from scipy import stats
 
 import burrjax as bj
 from burrjax import schemes
+from burrjax.compiling.kernel import Kernel
 from burrjax.information.traced import expected_rule, information_at, limiting_rule
-from burrjax.numerics.compiling import Kernel
 
 D = bj.burr12(c=2, k=1.2)
 CENSORING = bj.burr12(c=1.5, k=0.8)

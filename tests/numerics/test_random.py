@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from burrjax.numerics.arrays import cumulative_sum
+from burrjax.compiling.sums import cumulative_sum
 from burrjax.numerics.random import _splitmix, as_key, exponentials, threefry, uniforms
 
 

@@ -7,9 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
+from burrjax.compiling.kernel import Kernel
 from burrjax.numerics import lbfgs
 from burrjax.numerics.bounded import maximise_bounded
-from burrjax.numerics.compiling import Kernel
 from burrjax.numerics.linalg import factorise, restrict
 from burrjax.numerics.newton import Outcome, maximise
 from burrjax.numerics.roots import increasing_root
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 
 def briefly(function):
-    return Kernel(function, tuned=True).sized(0)
+    return Kernel(function).sized(0)
 
 
 def valley(x):

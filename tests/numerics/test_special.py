@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from burrjax.compiling.elementwise import VECTOR_SIZE
+from burrjax.compiling.kernel import Kernel
+from burrjax.compiling.options import Effort
 from burrjax.numerics import elementary, special
-from burrjax.numerics.compiling import Kernel
-from burrjax.numerics.elementwise import VECTOR_SIZE
 
 pytestmark = pytest.mark.usefixtures("x64")
 
@@ -44,7 +45,7 @@ def computed(vectorised):
 
     size = VECTOR_SIZE if vectorised else len(LINE)
     points = {name: np.resize(np.array(x, float), size) for name, (_, x) in CASES.items()}
-    return Kernel(all_of_them, tuned=vectorised).sized(size)(points)
+    return Kernel(all_of_them, large=Effort.REWRITTEN).sized(size)(points)
 
 
 @functools.cache
@@ -77,7 +78,9 @@ def test_elementary_functions_are_right_to_a_few_roundings(dtype):
     edges = [np.nan, np.inf, -np.inf, 0, -1, -2, 1e3, -1e3] * 2
     points = {"log": positive, "log1p": np.r_[moderate, positive], "exp": wide, "expm1": wide}
     points = {name: np.r_[x, edges].astype(dtype) for name, x in points.items()}
-    kernel = Kernel(lambda points: {name: getattr(elementary, name)(x) for name, x in points.items()}, tuned=True)
+    kernel = Kernel(
+        lambda points: {name: getattr(elementary, name)(x) for name, x in points.items()}, large=Effort.REWRITTEN
+    )
     for name, found in kernel(points).items():
         with np.errstate(all="ignore"):
             expected = getattr(np, name)(points[name].astype(np.longdouble)).astype(dtype)
@@ -92,7 +95,7 @@ def test_powers_keep_their_special_cases():
 
 def test_the_ends_of_the_half_line():
     t = np.resize([0, np.inf], VECTOR_SIZE)
-    value, slope, _ = Kernel(functools.partial(derivatives, special.log1mexp), tuned=True)(t)
+    value, slope, _ = Kernel(functools.partial(derivatives, special.log1mexp), large=Effort.REWRITTEN)(t)
     assert_array_equal(np.array([value, slope])[:, :2], [[-np.inf, 0], [np.inf, 0]])
 
 

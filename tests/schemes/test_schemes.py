@@ -12,7 +12,7 @@ from scipy import stats
 
 import burrjax as bj
 from burrjax import schemes
-from burrjax.numerics.compiling import Kernel
+from burrjax.compiling.kernel import Kernel
 
 
 class Rounded(bj.Scheme):

@@ -8,7 +8,7 @@ import functools
 import pytest
 
 import burrjax as bj
-from burrjax.numerics.compiling import Kernel
+from burrjax.compiling.kernel import Kernel
 from burrjax.studies import chunks, kernel, workers
 
 
@@ -32,5 +32,6 @@ def traces(monkeypatch):
     # A kernel of its own, since an earlier test may have compiled the same design.
     shared = kernel.run_blocks
     copy = functools.wraps(shared._function)(lambda *args, **kwargs: shared._function(*args, **kwargs))
-    monkeypatch.setattr(chunks, "run_blocks", Kernel(copy, shared._static, shared._tuned))
+    monkeypatch.setattr(chunks, "run_blocks", Kernel(copy, shared._static, large=shared._large, in_lanes=True))
+    monkeypatch.setenv("BURRJAX_NO_CACHE", "1")
     return seen

@@ -211,7 +211,7 @@ def test_kernels_lower_for_accelerators(platform):
     stage = kernel.Stage.NEAR if platform == "cuda" else kernel.Stage.BOUNDARIES
 
     def run(index):
-        return kernel.run_blocks(cell.inputs, index, index, 2, recipe=recipe, stage=stage, block=64)
+        return kernel.run_blocks(cell.inputs, index, index, 2, recipe=recipe, stage=stage, block=64, lanes=False)
 
     with jax.enable_x64(True) if platform == "cuda" else single_precision():
         exported = jax.export.export(jax.jit(run), platforms=[platform])(np.zeros(128, np.uint32))

@@ -28,6 +28,7 @@ def spy(*args, **options):
     os.write(1, f"{output[0].device.id} ".encode())
     return output
 
+spy.compiled = run_blocks.compiled
 chunks.run_blocks = spy
 bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), seed=1, replicates=2000, chunk_size=100, store=sys.argv[1],
          progress=lambda done, planned: done >= 600 and os.kill(os.getpid(), signal.SIGKILL))

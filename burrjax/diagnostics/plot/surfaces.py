@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 from matplotlib.axes import Axes
 
+from burrjax.compiling.kernel import kernel
 from burrjax.diagnostics.plot.canvas import DATA, GUIDE, axes, finished, percent, require_answer, use_log
 from burrjax.diagnostics.plot.windows import side_for, window
 from burrjax.estimators.spacing import spacings_of
@@ -21,7 +22,6 @@ from burrjax.fitting.result import Fit
 from burrjax.likelihood.fronts import loglik_function
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Terms
 from burrjax.tables import plot_label

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.compiling.snapshots import Changed
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.snapshots import Changed
 
 _STEP = 1e-4
 # Compiled code is given a ticket, not the function, so all such priors share one program.

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.compiling.kernel import Kernel, kernel
 from burrjax.estimators.bayes.callback import require_unchanged
 from burrjax.estimators.bayes.density import Density
 from burrjax.estimators.priors import HostPrior
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import Kernel, kernel
 from burrjax.numerics.newton import maximise
 
 # Points go in blocks of one size, and a loop stops at the last one in use, so nothing is compiled twice.
@@ -89,7 +89,6 @@ class Surface:
 
     def __init__(self, density: Density, box: Box, rows: int) -> None:
         self.density, self.box, self.rows = jax.device_put(density), box, rows
-        self._compiled: dict[Kernel, Callable[..., Any]] = {}
 
     def evaluate(self, z: np.ndarray) -> Any:
         found = in_blocks(lambda count, z: self._run(_evaluate, count, z), z)
@@ -103,10 +102,6 @@ class Surface:
     def _run(self, function: Kernel, *args: Any) -> Any:
         if isinstance(self.density.prior, HostPrior):
             require_unchanged(self.density.prior.ticket)
-        if function not in self._compiled:
-            # A climb in one coordinate is done only a few times, so a small one is compiled in haste.
-            hasty = function is _climb and len(self.box.low) == 1
-            self._compiled[function] = (
-                function.sized(self.rows) if hasty else function.for_arguments(self.density, *args)
-            )
-        return self._compiled[function](self.density, *args)
+        # A climb in one coordinate is done only a few times, so a small one is compiled in haste.
+        hasty = function is _climb and len(self.box.low) == 1
+        return (function.sized(self.rows) if hasty else function)(self.density, *args)

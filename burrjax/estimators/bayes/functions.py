@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
 from burrjax.estimators.bayes.density import Span
 from burrjax.estimators.bayes.evaluation import in_blocks
 from burrjax.estimators.bayes.grid import Grid, log_sum, stretch
@@ -14,7 +15,6 @@ from burrjax.estimators.bayes.quadrature import Estimated, Quadrature, diverging
 from burrjax.estimators.bayes.quantities import Integrated, Transform
 from burrjax.families import Family
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
 from burrjax.targets import Target
 
 # Leaving out every other node multiplies the error of the interpolation by 256, once the step is small.

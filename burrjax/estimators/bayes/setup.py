@@ -5,6 +5,7 @@ import dataclasses
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import kernel
 from burrjax.estimators.bayes.density import Density, Span
 from burrjax.estimators.bayes.evaluation import BLOCK, Box
 from burrjax.estimators.bayes.tails import reachable_limits
@@ -12,7 +13,6 @@ from burrjax.estimators.priors import ConjugatePrior, Prior
 from burrjax.families import Family
 from burrjax.likelihood.placed import place
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import kernel
 from burrjax.samples import Terms
 
 _LARGEST_LOG = 690.0

@@ -8,6 +8,8 @@ import jax
 import numpy as np
 
 from burrjax import schemes
+from burrjax.compiling.kernel import Kernel
+from burrjax.compiling.snapshots import is_ours
 from burrjax.families import Distribution, Family
 from burrjax.information.expected import expected_information, label
 from burrjax.information.quadrature import NoInformation
@@ -15,9 +17,7 @@ from burrjax.likelihood.fronts import checked_expansion
 from burrjax.likelihood.soundness import unsound_message
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.compiling import Kernel
 from burrjax.numerics.derivatives import Expansion
-from burrjax.numerics.snapshots import is_ours
 from burrjax.samples import Sample, Terms
 from burrjax.schemes import Scheme
 

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxpr_as_fun
 
-from burrjax.numerics.tuning import TUNING, Tuning
+from burrjax.compiling.context import IN_LANES
 
 T = TypeVar("T")
 
@@ -65,7 +65,7 @@ class Snapshot:
     ) -> None:
         self.name, self._function = name, function
         self._arguments = (function, examples, role, name, differentiated)
-        with jax.enable_x64(True), TUNING(Tuning.NONE):
+        with jax.enable_x64(True), IN_LANES(False):
             self._programs = {_signature(examples[0]): _traced(function, examples[0])}
             for args in examples[1:]:
                 with contextlib.suppress(Exception):
@@ -121,7 +121,7 @@ def _signature(args: tuple[Any, ...]) -> Hashable:
     leaves, structure = jax.tree.flatten(args)
     kinds = (leaf if isinstance(leaf, jax.ShapeDtypeStruct) else jax.typeof(leaf) for leaf in leaves)
     x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-    return structure, tuple((kind.shape, kind.dtype) for kind in kinds), x64, TUNING.value
+    return structure, tuple((kind.shape, kind.dtype) for kind in kinds), x64
 
 
 def _traced(function: Callable[..., Any], args: tuple[Any, ...]) -> Program:

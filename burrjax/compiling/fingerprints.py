@@ -58,7 +58,9 @@ def _described(value: Any) -> Any:
 
 
 def _require_ours(definition: Any) -> None:
-    if definition.__module__.partition(".")[0] != _PACKAGE or "<" in definition.__qualname__:
+    # `functools.wraps` copies a function's module, but not its globals.
+    module = definition.__module__ if isinstance(definition, type) else definition.__globals__.get("__name__")
+    if str(module).partition(".")[0] != _PACKAGE or "<" in definition.__qualname__:
         raise Foreign
 
 

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import burrjax as bj
-from burrjax.numerics.compiling import Kernel, cached_in
-from burrjax.numerics.executables import ExecutableCache
+from burrjax.compiling.kernel import Kernel
+from burrjax.compiling.options import Effort
 
 
 def test_many_quantiles_of_type_v():
@@ -20,8 +20,7 @@ def users_function(x):
 
 
 @pytest.mark.usefixtures("x64")
-def test_a_users_arctangent(tmp_path):
+@pytest.mark.parametrize("effort", list(Effort))
+def test_a_users_arctangent(effort):
     x = np.linspace(-3, 3, 1024)
-    assert_allclose(Kernel(users_function)(x), np.arctan(x), atol=1e-15)
-    with cached_in(ExecutableCache(tmp_path)):
-        assert_allclose(Kernel(users_function)(x), np.arctan(x), atol=1e-15)
+    assert_allclose(Kernel(users_function, large=effort)(x), np.arctan(x), atol=1e-15)

@@ -1,0 +1,1 @@
+"""Everything that knows JAX's programs or XLA: rewriting, compiler settings and caches. It changes no value."""

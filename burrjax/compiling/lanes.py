@@ -1,0 +1,148 @@
+"""Runs a graph for many replicates side by side, in the shape of code that XLA's CPU back end rewards.
+
+The replicates lie along the last axis of every array, so that each loop, however short its rows or small its
+matrices, runs over whole vectors of them. The values are those of `vmap`, up to rounding.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.extend.core import primitives as known
+
+from burrjax.compiling.context import IN_LANES, Array
+from burrjax.compiling.graph import Builder, scan_counts
+from burrjax.compiling.planning import ARITHMETIC, kept_values
+from burrjax.compiling.sums import FOLDS, reduced, running_sum
+from burrjax.compiling.values import Graph, Step, Value
+
+# Each of these, on an array with one more axis at the end. `vmap` would move that axis to the front and back.
+_SHAPES: dict[Any, Callable[..., Array]] = {
+    lax.broadcast_in_dim_p: lambda x, params, shape, lanes: lax.broadcast_in_dim(
+        x, (*shape, lanes), (*params["broadcast_dimensions"], len(shape))
+    ),
+    lax.squeeze_p: lambda x, params, shape, lanes: lax.squeeze(x, params["dimensions"]),
+    lax.reshape_p: lambda x, params, shape, lanes: lax.reshape(
+        x, (*shape, lanes), params["dimensions"] and (*params["dimensions"], x.ndim - 1)
+    ),
+    lax.transpose_p: lambda x, params, shape, lanes: lax.transpose(x, (*params["permutation"], len(shape))),
+    lax.rev_p: lambda x, params, shape, lanes: lax.rev(x, params["dimensions"]),
+}
+
+
+def in_lanes(function: Callable[..., Any], *columns: Array) -> Any:
+    """`function` on each element of the equally long `columns`. Its results have the replicates last."""
+    (lanes,) = {len(column) for column in columns}
+    with IN_LANES(True):
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*(column[0] for column in columns))
+    inputs = [Value((), column.dtype, varies=True) for column in columns]
+    builder = Builder(inputs, lanes)
+    graph = builder.finished(builder.read(traced, inputs))
+    return jax.tree.unflatten(jax.tree.structure(shapes), _Run(lanes).graph(graph, columns, True))
+
+
+def rewritten(function: Callable[..., Any], *args: Any) -> Any:
+    """`function(*args)` for one large problem, whose own rows fill the vectors."""
+    traced, shapes = jax.make_jaxpr(lambda: function(*args), return_shape=True)()
+    builder = Builder([], 1)
+    graph = builder.finished(builder.read(traced, []))
+    return jax.tree.unflatten(jax.tree.structure(shapes), _Run(1).graph(graph, [], False))
+
+
+class _Run:
+    def __init__(self, lanes: int) -> None:
+        self._lanes = lanes
+
+    def graph(self, graph: Graph, arrays: Sequence[Array], varying: bool) -> list[Array]:
+        """The graph's results; if `varying`, each with the replicates' axis, whether or not it needs one."""
+        found, kept = dict(zip(graph.inputs, arrays, strict=True)), kept_values(graph, self._lanes)
+
+        def array(value: Value) -> Array:
+            if value.uniform is not None:
+                return lax.broadcast(value.uniform, value.shape) if value.shape else value.uniform
+            return found[value] if value.constant is None else value.constant
+
+        for step in graph.steps:
+            for value, result in zip(step.outputs, self._step(step, array), strict=True):
+                found[value] = lax.optimization_barrier(result) if value in kept else result
+        return [self._spread(array(value), value) if varying else array(value) for value in graph.outputs]
+
+    def _spread(self, array: Array, value: Value, shape: tuple[int, ...] | None = None) -> Array:
+        """The array, with the replicates' axis, and broadcast to `shape` before it."""
+        shape = value.shape if shape is None else shape
+        if value.varies and value.shape == shape:
+            return array
+        axes = (*range(len(value.shape)), *[len(shape)] * value.varies)
+        return lax.broadcast_in_dim(array, (*shape, self._lanes), axes)
+
+    def _step(self, step: Step, array: Callable[[Value], Array]) -> Sequence[Array]:
+        varies = any(value.varies for value in step.outputs)
+        if step.primitive in ARITHMETIC and varies:
+            shape, takes_scalars = step.outputs[0].shape, step.primitive not in (lax.select_n_p, lax.clamp_p)
+
+            def operand(value: Value) -> Array:
+                if value.uniform is None:
+                    return self._spread(array(value), value, shape)
+                return value.uniform if takes_scalars else lax.broadcast(value.uniform, (*shape, self._lanes))
+
+            return _bound(step, list(map(operand, step.inputs)))
+        arrays = list(map(array, step.inputs))
+        if step.bodies:
+            control = {known.while_p: self._while, known.scan_p: self._scan, known.cond_p: self._cond}
+            return control[step.primitive](step, arrays, varies)
+        if step.primitive is lax.cumsum_p and len(step.inputs[0].shape) == 1 and not step.params["reverse"]:
+            return [running_sum(arrays[0])]
+        if not varies:
+            return _bound(step, arrays)
+        if step.primitive in _SHAPES:
+            return [_SHAPES[step.primitive](arrays[0], step.params, step.outputs[0].shape, self._lanes)]
+        if step.primitive.name in ("concatenate", "stack"):
+            whole = list(map(self._spread, arrays, step.inputs))
+            return _bound(step, whole)
+        if step.primitive in FOLDS and step.params["axes"] and step.inputs[0].size:
+            return [reduced(step.primitive, arrays[0], step.params["axes"])]
+        axes = [-1 if value.varies else None for value in step.inputs]
+        return jax.vmap(lambda *arrays: _bound(step, arrays), axes, -1)(*arrays)
+
+    def _state(self, arrays: Sequence[Array], values: Sequence[Value], varies: bool) -> list[Array]:
+        pairs = zip(arrays, values, strict=True)
+        return [jnp.asarray(self._spread(array, value) if varies else array) for array, value in pairs]
+
+    def _while(self, step: Step, arrays: list[Array], varies: bool) -> Sequence[Array]:
+        (test, turn), tested = step.bodies, step.params["cond_nconsts"]
+        fixed = tested + step.params["body_nconsts"]
+        state = self._state(arrays[fixed:], step.inputs[fixed:], varies)
+        first = [*state, *map(jnp.asarray, self.graph(test, [*arrays[:tested], *state], varies))]
+
+        def advance(state: list[Array]) -> list[Array]:
+            return self.graph(turn, [*arrays[:fixed], *state], varies)
+
+        return lax.while_loop(lambda state: jnp.any(state[-1]), advance, first)[:-1]
+
+    def _scan(self, step: Step, arrays: list[Array], varies: bool) -> Sequence[Array]:
+        fixed, carried = scan_counts(step.params)
+
+        def advance(state: list[Array], row: list[Array]) -> tuple[list[Array], list[Array]]:
+            results = self.graph(step.bodies[0], [*arrays[:fixed], *state, *row], varies)
+            return results[:carried], results[carried:]
+
+        first = self._state(arrays[fixed : fixed + carried], step.inputs[fixed : fixed + carried], varies)
+        settings = {name: step.params[name] for name in ("length", "reverse")}
+        last, rows = lax.scan(advance, first, arrays[fixed + carried :], **settings)
+        return [*last, *rows]
+
+    def _cond(self, step: Step, arrays: list[Array], varies: bool) -> Sequence[Array]:
+        index, *operands = arrays
+        branches = [lambda body=body: self.graph(body, operands, varies) for body in step.bodies]
+        if not step.inputs[0].varies:
+            return lax.switch(index, branches)
+        results = zip(*(branch() for branch in branches), strict=True)
+        return [lax.select_n(jnp.broadcast_to(index, np.shape(cases[0])), *cases) for cases in results]
+
+
+def _bound(step: Step, arrays: Sequence[Array]) -> list[Array]:
+    results = step.primitive.bind(*arrays, **step.primitive.get_bind_params(step.params))
+    return list(results) if step.primitive.multiple_results else [results]

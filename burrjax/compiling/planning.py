@@ -1,0 +1,96 @@
+"""Which values of a graph to keep in memory.
+
+XLA's CPU back end makes one loop for each array that it keeps, and repeats in that loop all the arithmetic that
+leads to it, which it takes for cheap. A value is kept here if repeating it would cost more than storing it.
+"""
+
+from jax import lax
+
+from burrjax.compiling.graph import MOVES
+from burrjax.compiling.sums import FOLDS
+from burrjax.compiling.values import Graph, Step, Value
+
+# Costs are in multiplications of one element.
+_STORING = 5.0  # a value, and loading it again
+_NEW_LOOP = 600.0  # calling one, with an allowance for compiling it
+_COSTS = {lax.div_p: 6.0, lax.sqrt_p: 6.0, lax.exp_p: 20.0, lax.log_p: 20.0}
+_SHORT_LOOP = 20.0  # a special function that costs more gets a loop of its own,
+_STAGED = 1024  # if it has this many elements
+_LIBRARY_CALL = 100.0
+
+ARITHMETIC = {
+    lax.add_p, lax.sub_p, lax.mul_p, lax.div_p, lax.neg_p, lax.abs_p, lax.max_p, lax.min_p, lax.sign_p, lax.rem_p,
+    lax.eq_p, lax.ne_p, lax.lt_p, lax.le_p, lax.gt_p, lax.ge_p, lax.and_p, lax.or_p, lax.xor_p, lax.not_p,
+    lax.select_n_p, lax.clamp_p, lax.is_finite_p, lax.integer_pow_p, lax.square_p, lax.sqrt_p, lax.exp_p, lax.log_p,
+    lax.floor_p, lax.ceil_p, lax.round_p, lax.shift_left_p, lax.shift_right_logical_p, lax.shift_right_arithmetic_p,
+    lax.convert_element_type_p,
+}  # fmt: skip
+_LIBRARY = {
+    lax.tan_p,
+    lax.sin_p,
+    lax.cos_p,
+    lax.atan_p,
+    lax.atan2_p,
+    lax.sinh_p,
+    lax.asinh_p,
+    lax.pow_p,
+    lax.lgamma_p,
+}
+_JOINS = ("concatenate", "stack", "pad", "split", "unstack", "add_any", "bitcast_convert_type", "stop_gradient")
+
+
+def kept_values(graph: Graph, lanes: int) -> set[Value]:
+    costs = _costs(graph)
+    # The loops that would compute each value, with how many times over each does so.
+    loops: dict[Value, dict[object, float]] = {value: {value: 1.0} for value in graph.outputs}
+    kept = set()
+    for step in reversed(graph.steps):
+        around: dict[object, float] = {}
+        for value in step.outputs if _fuses(step) else ():
+            own = loops.get(value, {})
+            elements = value.size * (lanes if value.varies else 1)
+            repeats = sum(own.values()) - 1
+            # A processor overlaps the turns of a short loop better than a long one's.
+            staged = value in graph.special and elements >= _STAGED and costs.get(value, 0) > _SHORT_LOOP
+            if staged or repeats * costs.get(value, 0) > _STORING + _NEW_LOOP / max(elements, 1):
+                kept.add(value)
+                own = {value: 1.0}
+            around |= own
+        for value in step.inputs:
+            if not _fuses(step):
+                # A reduction computes its operand as it goes; anything else reads it from memory.
+                around = {step if step.primitive in FOLDS else value: 1.0}
+            spread = _spread(value, step, lanes) if _fuses(step) else 1.0
+            own = loops.setdefault(value, {})
+            for loop, times in around.items():
+                own[loop] = max(own.get(loop, 0), times * spread)
+    return kept
+
+
+def _fuses(step: Step) -> bool:
+    primitive = step.primitive
+    return primitive in ARITHMETIC or primitive in MOVES or primitive in _LIBRARY or primitive.name in _JOINS
+
+
+def _spread(value: Value, step: Step, lanes: int) -> float:
+    """How many of the step's elements each element of its input serves."""
+    result = step.outputs[0]
+    if step.primitive.name in _JOINS and step.primitive.name != "add_any":
+        return 1.0
+    return max(result.size * (lanes if result.varies and not value.varies else 1) / max(value.size, 1), 1.0)
+
+
+def _costs(graph: Graph) -> dict[Value, float]:
+    """Roughly the arithmetic behind each value, back to special functions, which are kept if they are shared."""
+    costs: dict[Value, float] = {}
+    passed: dict[Value, float] = {}
+    for step in filter(_fuses, graph.steps):
+        primitive = step.primitive
+        own = _LIBRARY_CALL if primitive in _LIBRARY else _COSTS.get(primitive, float(primitive not in MOVES))
+        for value in step.outputs:
+            # What is smaller than the result is computed once beforehand, and so costs nothing here.
+            behind = [passed.get(each, 0) for each in set(step.inputs) if each.size >= value.size]
+            costs[value] = own + min(sum(behind), _LIBRARY_CALL)
+            special = value in graph.special or own > 5
+            passed[value] = 0 if special else costs[value]
+    return costs
