@@ -1,37 +1,40 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+# A file of version constraints for pip, if any.
+CONSTRAINTS ?=
+BIN := $(VENV)/bin
 
 .PHONY: demo test test-slow lint papers benchmarks
 
-demo: .venv/installed
+demo: $(VENV)/installed
 	$(BIN)/burrjax fit burrjax/datasets/components.csv --standard --scheme right-type2 --n 30
 	$(BIN)/burrjax study burrjax/datasets/reference_study.toml --out build/demo-study
 
-test: .venv/installed-for-tests
+test: $(VENV)/installed-for-tests
 	$(BIN)/pytest -n auto --dist loadfile -q
 
-test-slow: .venv/installed-for-tests
+test-slow: $(VENV)/installed-for-tests
 	$(BIN)/pytest -n auto --dist loadfile -q -m slow
 
-lint: .venv/installed-for-tests
+lint: $(VENV)/installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-papers: .venv/installed
+papers: $(VENV)/installed
 	$(BIN)/python -m experiments
 
-benchmarks: .venv/installed-for-tests
+benchmarks: $(VENV)/installed-for-tests
 	$(BIN)/python -m experiments.benchmarks
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/installed: pyproject.toml | $(BIN)/python
+$(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/installed-for-tests: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test,lint]"
-	touch $@ .venv/installed
+$(VENV)/installed-for-tests: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --prefer-binary $(addprefix --constraint ,$(CONSTRAINTS)) --editable ".[test,lint]"
+	touch $@ $(VENV)/installed
