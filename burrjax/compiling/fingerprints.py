@@ -75,16 +75,23 @@ def _constant_name(value: Any) -> tuple[str, str]:
 
 
 @functools.cache
+def source_digest() -> str:
+    """A digest of the package's source files."""
+    return hashlib.sha256(b"".join(file.read_bytes() for file in _source_files())).hexdigest()
+
+
+@functools.cache
+def _source_files() -> list[Path]:
+    return sorted(Path(__file__).parents[1].rglob("*.py"))
+
+
+@functools.cache
 def _surroundings() -> tuple[Any, ...]:
-    source = hashlib.sha256()
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    if not files:  # frozen or zipped, so a change could not be seen
+    if not _source_files():  # frozen or zipped, so a change could not be seen
         raise Foreign
-    for file in files:
-        source.update(file.read_bytes())
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     return (
-        source.hexdigest(),
+        source_digest(),
         jax.__version__,
         jaxlib.__version__,
         np.__version__,

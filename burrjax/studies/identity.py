@@ -7,12 +7,9 @@ All that is written here is part of the store's format: the keys, the functions'
 So it uses public names and mathematical quantities only, and a new setting is written only when it is used.
 """
 
-import functools
-import hashlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +18,7 @@ import jaxlib
 import numpy as np
 
 from burrjax._version import __version__
+from burrjax.compiling.fingerprints import source_digest
 from burrjax.compiling.kernel import kernel
 from burrjax.compiling.snapshots import Snapshot
 from burrjax.families import Distribution, Family
@@ -45,13 +43,8 @@ Probe = Callable[[Inputs, Array], Array]  # of a cell's numbers, and the probe's
 
 def releases() -> dict[str, str]:
     """What a traced program depends on. The source is named too, since it changes between releases."""
-    return {"burrjax": __version__, "source": _source(), "jax": jax.__version__, "jaxlib": jaxlib.__version__}
-
-
-@functools.cache
-def _source() -> str:
-    files = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+    source = source_digest()[:16]
+    return {"burrjax": __version__, "source": source, "jax": jax.__version__, "jaxlib": jaxlib.__version__}
 
 
 def settings(design: Design) -> dict[str, Any]:
