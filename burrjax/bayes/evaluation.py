@@ -103,6 +103,4 @@ class CompiledDensity:
     def _run(self, function: Kernel, *args: Any) -> Any:
         if isinstance(self.density.prior, HostPrior):
             require_unchanged(self.density.prior.ticket)
-        # A climb in one coordinate is done only a few times, so a small one is compiled in haste.
-        hasty = function is _climb and len(self.box.low) == 1
-        return (function.sized(self.rows) if hasty else function)(self.density, *args)
+        return function(self.density, *args)

@@ -36,7 +36,7 @@ def _free_values(target: Target, model: Parametric, points: Array) -> Array:
 
 def free_values(target: Target, model: Parametric, points: np.ndarray) -> np.ndarray:
     """The target on its free scale, at each row of parameters."""
-    return in_blocks(lambda _, block: _free_values.sized(0)(target, model, block), points)
+    return in_blocks(lambda _, block: _free_values(target, model, block), points)
 
 
 class Function(Integrated):

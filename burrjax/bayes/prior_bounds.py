@@ -32,7 +32,7 @@ def within_prior(density: Density, starts: np.ndarray) -> tuple[Density, np.ndar
     model, spans = density.model, dict(density.spans)
 
     def log_prior(points: np.ndarray) -> np.ndarray:
-        values = np.asarray(_log_prior.sized(0)(model, density.prior, np.resize(points, (BLOCK, len(spans)))))
+        values = np.asarray(_log_prior(model, density.prior, np.resize(points, (BLOCK, len(spans)))))
         return np.where(np.isnan(values), -np.inf, values)[: len(points)]
 
     rng = np.random.default_rng(0)

@@ -112,7 +112,7 @@ class BySampling:
                 f"under the prior 1/θ the posterior may be improper, and draws cannot tell.{cause} "
                 "Give a proper prior."
             )
-        self._peak = _peak.sized(0)(self._density, starts)
+        self._peak = _peak(self._density, starts)
         if not np.isfinite(self._peak.value):
             raise ValueError("no parameters were found at which both the likelihood and the prior are positive")
         found = _chains(self._density, self._peak, jax.random.key(seed), chains=chains, draws=draws)
@@ -133,7 +133,7 @@ class BySampling:
         halves = np.concatenate([params[:, :length], params[:, -length:]])
         low, middle, high = np.quantile(halves, [_TAIL, 0.5, 1 - _TAIL], axis=(0, 1))
         series = [_normal_scores(halves), _normal_scores(abs(halves - middle)), halves <= low, halves <= high]
-        rhat, ess = (np.reshape(each, (len(series), -1)) for each in _mixing.sized(0)(np.stack(series, axis=2)))
+        rhat, ess = (np.reshape(each, (len(series), -1)) for each in _mixing(np.stack(series, axis=2)))
         figures = rhat[:2].max(axis=0), ess[0], ess[2:].min(axis=0)
         worst, bulk, tail = (dict(zip(self._model.names, each.tolist(), strict=True)) for each in figures)
         return Diagnostics(worst, bulk, tail, int(self.chains.diverging.sum()))
@@ -155,7 +155,7 @@ class BySampling:
         return Drawn(free_values(target, self._model, self._points), Span(*target.range), target.name)
 
     def mode(self) -> np.ndarray:
-        return np.asarray(_mode.sized(0)(self._density, self._peak.z))
+        return np.asarray(_mode(self._density, self._peak.z))
 
     def predictive(self, arm: Arm, row: np.ndarray | None = None) -> DrawnPredictive:
         return DrawnPredictive(self._model, arm, row, self._points)

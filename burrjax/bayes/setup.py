@@ -17,7 +17,6 @@ from burrjax.compiling.kernel import kernel
 from burrjax.families import Family, Parametric
 from burrjax.families.law import REAL
 from burrjax.families.parametric import Arm
-from burrjax.models.data import size_of
 from burrjax.models.likelihood import Likelihood
 from burrjax.numerics.arrays import Array
 from burrjax.samples import Data
@@ -60,7 +59,7 @@ def edge_objection(model: Parametric) -> str | None:
 
 def prepare(model: Parametric, prior: Prior, data: Data) -> Prepared:
     """A posterior known to be improper raises a ValueError."""
-    density, starts, reachable = jax.tree.map(np.asarray, _prepare.sized(size_of(data))(model, prior, data))
+    density, starts, reachable = jax.tree.map(np.asarray, _prepare(model, prior, data))
     if not np.isfinite(density.likelihood.constant):
         raise ValueError(f"no member of {model!r} can give this sample")
     causes: dict[str, dict[str, None]] = {name: {} for name in model.names}
@@ -90,7 +89,7 @@ def prepare(model: Parametric, prior: Prior, data: Data) -> Prepared:
 
 def frame(density: Density, starts: np.ndarray) -> tuple[np.ndarray, Box, list[Span]]:
     """The starts' coordinates, the box that bounds all coordinates, and each parameter's whole range."""
-    z, spans, inner = jax.tree.map(np.asarray, _frame.sized(0)(density, starts))
+    z, spans, inner = jax.tree.map(np.asarray, _frame(density, starts))
     z = np.nan_to_num(z, nan=0.0, posinf=_LARGEST_LOG, neginf=-_LARGEST_LOG)
     ends = []
     for name, centre, span in zip(density.names, z[0], inner, strict=True):

@@ -138,7 +138,7 @@ def _fixed_point(family: Family, sample: Sample, start: float, tolerance: float,
         raise ValueError(f"sample must hold exact values, and be censored on the {side} only, but is {sample!r}")
 
     path, steps, settled, escaped, loglik, k = to_host(
-        _iterate.sized(terms.rows)(family, terms, np.float64(start), tolerance, max_steps=max_steps)
+        _iterate(family, terms, np.float64(start), tolerance, max_steps=max_steps)
     )
     if settled and 0 < k < np.inf:
         params = dict(zip(family.names, (float(path[steps - 1]), k), strict=True))

@@ -151,7 +151,7 @@ def mmle(x: Any, k: float, method: str = "tangent", *, replicates: int = 20_000,
             raise ValueError(f"x must be a complete sample, not {sample!r}; see pseudo_complete")
     x = checks.as_vector("x", x)
     checks.require("x", x, lambda x: (x > 0) & (x < np.inf), "positive and finite")
-    rate = float(_rate.sized(len(x))(np.sort(x), k, method=method))
+    rate = float(_rate(np.sort(x), k, method=method))
     if not 0 < rate < math.inf:
         raise ValueError(f"the modified equation has no single positive root at k = {k:g} with {len(x)} values")
     return ModifiedFit(rate, k, len(x), method, replicates, seed)
@@ -252,7 +252,7 @@ def _complete(family: Family, sample: Sample, tolerance: float | None) -> Comple
             raise ValueError(
                 f"the fit of {family!r} is {verdict!r}, so it gives no shapes to impute with: fix them"
             )
-    loc, xi = to_host(_quantiles.sized(n)(family, theta, np.arange(1, n + 1) / (n + 1)))
+    loc, xi = to_host(_quantiles(family, theta, np.arange(1, n + 1) / (n + 1)))
     with np.errstate(all="ignore"):
         scale = limit = float(linearised.completed_scale(x, loc, xi))
     if not (0 < limit < math.inf and np.all(np.isfinite(xi))):

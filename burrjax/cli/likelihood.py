@@ -17,18 +17,16 @@ if TYPE_CHECKING:
 
 
 def answer(method: str, wanted: WantedFlags, pictures: Pictures, question: Question, group: Group) -> Answer:
-    from burrjax.cli.rehearsal import intervals_rehearsed
     from burrjax.fitting.fit import fit as fit_to
     from burrjax.fitting.no_failures import has_bound
 
     model, targets = question.model, question.targets
     bounded = method == "likelihood" and has_bound(model, group.sample)
     by_default = (method, wanted.interval) == ("likelihood", "auto")
-    with intervals_rehearsed(model, group.sample, by_default and not bounded):
-        fit = fit_to(model, group.sample, method=method, warn=False)
-        parameters = _parameters(fit) if has_answer(fit) or (bounded and by_default) else []
-        derived = _derived(fit, targets) if parameters or has_answer(fit) else []
-        lines = _with_intervals(fit, [*parameters, *derived], targets, wanted)
+    fit = fit_to(model, group.sample, method=method, warn=False)
+    parameters = _parameters(fit) if has_answer(fit) or (bounded and by_default) else []
+    derived = _derived(fit, targets) if parameters or has_answer(fit) else []
+    lines = _with_intervals(fit, [*parameters, *derived], targets, wanted)
     parameters, derived = lines[: len(parameters)], lines[len(parameters) :]
 
     others = []

@@ -1,25 +1,58 @@
-"""Replicates side by side: in lanes where the rewriting works, and otherwise under `vmap`."""
+"""Replicates in compiled code: side by side in a block, and block after block in a call."""
 
-import functools
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from burrjax.compiling.context import Array
-from burrjax.compiling.lanes import in_lanes
-from burrjax.compiling.options import rewriting_works
+from burrjax.compiling.jaxprs import Jaxpr
+from burrjax.compiling.lanes import rewritten
 
 
-def side_by_side(function: Callable[..., Any], lanes: bool) -> Callable[..., Any]:
-    """`function` for one block of replicates, whose results have the replicates last. `lanes` suit only a CPU."""
-    return functools.partial(in_lanes, function) if lanes and rewriting_works() else jax.vmap(function, out_axes=-1)
+class Blocks(NamedTuple):
+    block: int  # replicates side by side
+    call: int  # the most in one call: a multiple of that
 
 
-def map_in_blocks(function: Callable[..., Any], *columns: Array, block: int) -> Any:
-    """What `vmap` gives for these vectors, computed `block` elements at a time. That must divide their length."""
-    batch = side_by_side(function, jax.default_backend() == "cpu")
-    found = lax.map(lambda parts: batch(*parts), tuple(column.reshape(-1, block) for column in columns))
-    return jax.tree.map(lambda leaf: jnp.moveaxis(leaf, -1, 1).reshape(len(columns[0]), *leaf.shape[1:-1]), found)
+def in_blocks(
+    function: Callable[..., Any], program: Jaxpr | None, results: Any, varying: Sequence[bool], blocks: Blocks
+) -> Callable[..., Any]:
+    """`function` for many replicates; rewritten, if its `program` is given. `results` has the shapes for one.
+
+    It takes the number of blocks in use, so that a short call neither compiles again nor wastes work, and then the
+    arrays. Those that are `varying`, and all the results, have `blocks.call` replicates on their last axis.
+    """
+    shapes, structure = jax.tree.flatten(results)
+
+    def side_by_side(arrays: list[Array]) -> list[Array]:
+        if program is not None and blocks.block > 1:
+            return rewritten(program, arrays, varying)
+        if blocks.block > 1:
+            return jax.tree.leaves(jax.vmap(function, tuple(-1 if flag else None for flag in varying), -1)(*arrays))
+        alone = [array[..., 0] if flag else array for array, flag in zip(arrays, varying, strict=True)]
+        found = function(*alone) if program is None else rewritten(program, alone, [False] * len(alone))
+        return [jnp.asarray(leaf)[..., None] for leaf in jax.tree.leaves(found)]
+
+    def run(count: Array, *arrays: Array) -> Any:
+        def fill(index: Array, filled: list[Array]) -> list[Array]:
+            start = index * blocks.block
+            parts = [
+                lax.dynamic_slice_in_dim(array, start, blocks.block, array.ndim - 1) if flag else array
+                for array, flag in zip(arrays, varying, strict=True)
+            ]
+            pairs = zip(filled, side_by_side(parts), strict=True)
+            return [lax.dynamic_update_slice_in_dim(whole, part, start, whole.ndim - 1) for whole, part in pairs]
+
+        empty = [jnp.zeros((*leaf.shape, blocks.call), leaf.dtype) for leaf in shapes]
+        return jax.tree.unflatten(structure, lax.fori_loop(0, count, fill, empty))
+
+    return run
+
+
+def padded(array: np.ndarray, length: int) -> np.ndarray:
+    """The array, with its last replicate repeated up to `length`."""
+    return array if array.shape[-1] >= length else array.take(np.arange(length), -1, mode="clip")

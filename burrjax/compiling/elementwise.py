@@ -4,50 +4,81 @@ A primitive is one step to trace, differentiate and batch, however long its body
 derivative never passes through the branches of a `where`.
 """
 
+import importlib
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
 
-from burrjax.compiling.context import Array
+from burrjax.compiling.context import Array, from_jax
 
 Function = Callable[[Array], Array]
+Slope = Callable[[Array, Array], Array]
 
 # Below this size the C library's scalar routines win, as they compile faster.
 VECTOR_SIZE = 1024
 
-# For a primitive, ours or JAX's, the same function in steps that a CPU can vectorise.
-VECTOR_FORMS: dict[Any, Callable[..., Array]] = {}
-# For some of ours, a cheaper way to their sum over a vector.
-SUM_FORMS: dict[Any, Function] = {}
+# By the name of a primitive: for ours, what it stands for;
+DEFINITIONS: dict[str, Function] = {}
+# for ours or JAX's, the same function in steps that a CPU can vectorise;
+VECTOR_FORMS: dict[str, Function] = {}
+# and for some of ours, a cheaper way to their sum over a vector.
+SUM_FORMS: dict[str, Function] = {}
 
 
 def elementwise(
-    name: str,
-    value: Function,
-    slope: Callable[[Array, Array], Array],
-    cpu_vectors: Function | None = None,
-    total: Function | None = None,
+    name: str, value: Function, slope: Slope, cpu_vectors: Function | None = None, total: Function | None = None
 ) -> Function:
     """The function `value`, with derivative `slope(x, value(x))`.
 
     `cpu_vectors`, if given, computes the same on long arrays on a CPU, and `total` its sum over a vector.
     """
-    primitive, compiled = Primitive(f"burrjax_{name}"), jax.jit(value)
-    VECTOR_FORMS[primitive] = cpu_vectors or value
+    name = f"burrjax_{name}"
+    DEFINITIONS[name], VECTOR_FORMS[name] = value, cpu_vectors or value
     if total is not None:
-        SUM_FORMS[primitive] = total
+        SUM_FORMS[name] = total
 
     def on_cpu(x: Array) -> Array:
         return value(x) if cpu_vectors is None or x.size < VECTOR_SIZE else cpu_vectors(x)
 
-    primitive.def_impl(compiled)
+    try:
+        primitive = _primitive(name, jax.jit(value), value, on_cpu)
+        _interpreter("ad").defjvp2(primitive, lambda tangent, result, x: tangent * slope(x, result))
+    except (ImportError, AttributeError, TypeError):  # this JAX makes primitives in some other way
+        return _with_derivative(value, slope)
+    return lambda x: primitive.bind(jnp.asarray(x))
+
+
+def marker(name: str) -> Function:
+    """The identity, as a step that a reader of the program will see, on the value and on its derivatives."""
+
+    def same(x: Array) -> Array:
+        return x
+
+    try:
+        primitive = _primitive(name, same, same, same)
+        _interpreter("ad").deflinear2(primitive, lambda cotangent, _: [cotangent])
+    except (ImportError, AttributeError, TypeError):
+        return same
+    return lambda x: primitive.bind(jnp.asarray(x))
+
+
+def _primitive(name: str, eager: Function, value: Function, on_cpu: Function) -> Any:
+    primitive, mlir = from_jax("Primitive", "extend.core")(name), _interpreter("mlir")
+    primitive.def_impl(eager)
     primitive.def_abstract_eval(lambda x: x)
-    ad.defjvp2(primitive, lambda tangent, result, x: tangent * slope(x, result))
-    batching.defvectorized(primitive)
+    _interpreter("batching").defvectorized(primitive)
     mlir.register_lowering(primitive, mlir.lower_fun(value, multiple_results=False))
     mlir.register_lowering(primitive, mlir.lower_fun(on_cpu, multiple_results=False), platform="cpu")
-    return lambda x: primitive.bind(jnp.asarray(x))
+    return primitive
+
+
+def _interpreter(name: str) -> Any:
+    return importlib.import_module(f"jax.interpreters.{name}")
+
+
+def _with_derivative(value: Function, slope: Slope) -> Function:
+    function = jax.custom_jvp(value)
+    function.defjvps(lambda tangent, result, x: tangent * slope(x, result))
+    return lambda x: function(jnp.asarray(x))

@@ -4,6 +4,7 @@ import dataclasses
 import enum
 import functools
 import hashlib
+import importlib.metadata
 import os
 import platform
 import sys
@@ -16,6 +17,7 @@ import jaxlib
 import numpy as np
 
 _PACKAGE = __name__.partition(".")[0]
+_TRACED_LIBRARIES = ("blackjax", "optax")  # whose code becomes part of a program
 
 
 class Foreign(Exception):
@@ -25,6 +27,14 @@ class Foreign(Exception):
 def fingerprint(*parts: Any) -> str:
     """A digest of `parts`, and of everything else that the compiler's output depends on."""
     return hashlib.sha256(repr((_surroundings(), _described(parts))).encode()).hexdigest()
+
+
+def name_of(*parts: Any) -> str | None:
+    """Their fingerprint, if they have one."""
+    try:
+        return fingerprint(*parts)
+    except (Foreign, OSError):
+        return None
 
 
 def _described(value: Any) -> Any:
@@ -43,8 +53,6 @@ def _described(value: Any) -> Any:
         ]
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biuf":
         return value.dtype.str, value.shape, value.tobytes()
-    if isinstance(value, jax.core.ShapedArray):
-        return str(value.dtype), value.shape, value.weak_type
     if isinstance(value, jax.tree_util.PyTreeDef):
         return _described(value.node_data()), _described(value.children())
     if isinstance(value, types.FunctionType) and not value.__closure__:
@@ -102,10 +110,19 @@ def _surroundings() -> tuple[Any, ...]:
         jax.__version__,
         jaxlib.__version__,
         np.__version__,
+        [_version_of(name) for name in _TRACED_LIBRARIES],
         sys.version,
         settings,
         _processor(),
     )
+
+
+def _version_of(library: str) -> str | None:
+    """The version that is installed, found without the cost of importing it."""
+    try:
+        return importlib.metadata.version(library)
+    except importlib.metadata.PackageNotFoundError:
+        return None
 
 
 def _processor() -> list[str]:

@@ -1,20 +1,23 @@
-"""`jax.jit` with the compiler settings that suit these kernels, and with their executables kept on disk."""
+"""Kernels: pure functions that are traced once for each kind of argument, and then run on NumPy or compiled."""
 
+import contextlib
+import contextvars
 import functools
 import inspect
-from collections.abc import Callable, Hashable, Sequence
+import os
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import numpy as np
 
-from burrjax.compiling import cache, loaded
-from burrjax.compiling.context import tracing
-from burrjax.compiling.lanes import rewritten
-from burrjax.compiling.options import Effort, options_for, rewriting_works
+from burrjax.compiling import programs
+from burrjax.compiling.blocks import Blocks
+from burrjax.compiling.context import is_traced, tracing
+from burrjax.compiling.programs import Plan, Program
 from burrjax.compiling.snapshots import pinned
 
-BRIEF_ROWS = 512
 # JAX's settings that change what a function traces to.
 _SETTINGS = (
     "jax_enable_x64",
@@ -23,73 +26,142 @@ _SETTINGS = (
     "jax_default_matmul_precision",
 )
 
+_plan = contextvars.ContextVar("plan", default=Plan())  # noqa: B039
+
+
+@contextlib.contextmanager
+def planned(times: float, device: Any = None) -> Iterator[None]:
+    """Each call within this is one of about `times` like it. Given a `device`, it is compiled and run there."""
+    token = _plan.set(Plan(times, device))
+    try:
+        yield
+    finally:
+        _plan.reset(token)
+
 
 class Kernel:
-    """A compiled function. Inside a trace it is a plain `jit`, as only the outermost takes settings.
+    """A pure function, with the arguments named in `static` as constants. Inside a trace it is a plain `jit`.
 
-    `small` is the effort spent on a problem of few rows, and `large` on any other. A function that is `REWRITTEN`
-    is passed through `lanes.rewritten`, unless it is `in_lanes` already.
+    A large problem is rewritten for speed if it has a check: `agrees(result, *its arguments)`, which runs as written.
     """
 
+    _over: tuple[str, ...] = ()
+
     def __init__(
-        self,
-        function: Callable[..., Any],
-        static: Sequence[str] = (),
-        small: Effort = Effort.BRIEF,
-        large: Effort = Effort.FULL,
-        in_lanes: bool = False,
+        self, function: Callable[..., Any], static: Sequence[str] = (), agrees: Callable[..., Any] | None = None
     ) -> None:
         functools.update_wrapper(self, function)
         self._function, self._static, self._signature = function, tuple(static), inspect.signature(function)
-        self._small, self._large, self._in_lanes = small, large, in_lanes
+        self._agrees, self._rewrites = agrees, agrees is not None
         self._nested = jax.jit(function, static_argnames=self._static)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self._run(self._large, *args, **kwargs)
-
-    def sized(self, rows: int) -> Callable[..., Any]:
-        """The function for one problem of `rows` rows: compiled quickly if small, and well if large."""
-        return functools.partial(self._run, self._small if rows <= BRIEF_ROWS else self._large)
-
-    def compiled(self, *args: Any, **kwargs: Any) -> jax.stages.Compiled:
-        """The executable for arguments like these, which takes the leaves of those that are not static."""
-        return self._executable(self._large, *pinned((args, kwargs)))[0]
-
-    def _run(self, effort: Effort, /, *args: Any, **kwargs: Any) -> Any:
-        # Compiled code is found by its arguments, so a user's law among them must say how it reads now.
+        # Programs are found by their arguments, so a user's law among them must say how it reads now.
         args, kwargs = pinned((args, kwargs))
-        if tracing() or jax.config.jax_disable_jit:  # type: ignore[attr-defined, unused-ignore]
+        if _runs_in_jax() or is_traced(args, kwargs):
             return self._nested(*args, **kwargs)
-        executable, leaves = self._executable(effort, args, kwargs)
-        return executable(*leaves)
+        program, arrays = self._program(args, kwargs)
+        return program(arrays, None, _plan.get())
 
-    def _executable(self, effort: Effort, args: Any, kwargs: Any) -> tuple[jax.stages.Compiled, list[Any]]:
+    def _program(self, args: Any, kwargs: Any) -> tuple[Program, list[Any]]:
         named = self._signature.bind(*args, **kwargs).arguments
         constants = {name: named.pop(name) for name in self._static if name in named}
-        leaves, structure = jax.tree.flatten(named)
-        device = _device_of(leaves)
-        settings = tuple(getattr(jax.config, name) for name in _SETTINGS)
-        key = (effort, settings, tuple(constants.items()), structure, tuple(map(_kind_of, leaves)))
+        columns = [np.moveaxis(np.asarray(named.pop(name)), 0, -1) for name in self._over]
+        shared, structure = jax.tree.flatten(named)
+        kinds = (*((each.shape[:-1], each.dtype.name, False) for each in columns), *map(_kind_of, shared))
+        settings = tuple(getattr(jax.config, name, None) for name in _SETTINGS)
+        key = (settings, tuple(constants.items()), structure, kinds)
 
-        def lower() -> tuple[jax.stages.Lowered, dict[str, Any]]:
-            on_cpu = device.platform == "cpu"
-            usable = on_cpu and effort == Effort.REWRITTEN and rewriting_works()
+        def made() -> Program:
+            return self._made(key, constants, structure, [*(each[..., 0] for each in columns), *shared])
 
-            def flat(*leaves: Any) -> Any:
-                given = self._signature.bind_partial()
-                given.arguments.update(jax.tree.unflatten(structure, leaves), **constants)
-                call = functools.partial(self._function, *given.args, **given.kwargs)
-                return rewritten(call) if usable and not self._in_lanes else call()
+        return programs.held((self, key), made), [*columns, *shared]
 
-            flat.__name__ = getattr(self._function, "__name__", "kernel")
-            with jax.default_device(device):  # with no argument dropped, the program's text says all
-                lowered = jax.jit(flat, keep_unused=True).lower(*leaves)
-            return lowered, options_for(effort if usable else min(effort, Effort.FULL), lowered) if on_cpu else {}
+    def _made(self, key: Hashable, constants: dict[str, Any], structure: Any, example: Sequence[Any]) -> Program:
+        count = len(self._over)
 
-        def build() -> jax.stages.Compiled:
-            return cache.executable((self._function, *key), device, lower)
+        def on_arrays(function: Callable[..., Any], arrays: Sequence[Any]) -> Any:
+            given = self._signature.bind_partial()
+            given.arguments.update(zip(self._over, arrays, strict=False), **constants)
+            given.arguments.update(jax.tree.unflatten(structure, arrays[count:]))
+            return function(*given.args, **given.kwargs)
 
-        return loaded.executable((self, key, device), build), leaves
+        def flat(*arrays: Any) -> Any:
+            return on_arrays(self._function, arrays)
+
+        def agrees(result: Any, *arrays: Any) -> Any:
+            return self._agrees and on_arrays(functools.partial(self._agrees, result), arrays)
+
+        flat.__name__ = getattr(self._function, "__name__", "kernel")
+        kinds = [jax.ShapeDtypeStruct(each.shape, each.dtype, weak_type=each.weak_type) for each in map(jax.typeof, example)]
+        varying = [place < count for place in range(len(example))]
+        return Program(flat, (self._function, key), kinds, varying, self._rewrites, agrees)
+
+
+class Replicated(Kernel):
+    """A kernel that is written for one replicate, and called for many: those along the first axis of `over`.
+
+    Its results have the replicates last. `blocks` say how compiled code takes them; on NumPy all go side by side.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], static: Sequence[str], over: Sequence[str], rewrites: bool = True
+    ) -> None:
+        super().__init__(function, static)
+        self._over, self._rewrites = tuple(over), rewrites
+
+    def __call__(self, *args: Any, blocks: Blocks, report: Callable[[int], None] | None = None, **kwargs: Any) -> Any:
+        """The results for any number of replicates, as NumPy arrays. `report` is told how many are done."""
+        args, kwargs = pinned((args, kwargs))
+        if _runs_in_jax():
+            return jax.tree.map(np.asarray, self._in_jax(args, kwargs))
+        (program, arrays), plan, count = self._program(args, kwargs), _plan.get(), len(self._over)
+        if not program.is_compiled(arrays, blocks, plan) and (found := program.on_numpy(arrays, plan)) is not None:
+            return found[0]
+        total, x64 = arrays[0].shape[-1], jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
+
+        def part(start: int) -> list[Any]:
+            return [*(each[..., start : start + blocks.call] for each in arrays[:count]), *arrays[count:]]
+
+        def call(start: int) -> Any:
+            with jax.enable_x64(x64):
+                found = program.run(executable, part(start), blocks, plan)
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[..., : total - start], found)
+
+        executable, starts, parts = program.executable(part(0), blocks, plan), range(0, total, blocks.call), []
+        if len(starts) == 1:
+            return call(0)
+        with ThreadPoolExecutor(os.cpu_count() or 1) as pool:  # compiled calls release the GIL
+            for start, each in zip(starts, pool.map(call, starts), strict=True):
+                parts.append(each)
+                if report is not None:
+                    report(min(start + blocks.call, total))
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves, -1), *parts)
+
+    def once(self, *args: Any, blocks: Blocks, **kwargs: Any) -> Any:
+        """One call's results, for `blocks.call` replicates at most. They may be padded, and left on the device."""
+        args, kwargs = pinned((args, kwargs))
+        if _runs_in_jax():
+            return self._in_jax(args, kwargs)
+        program, arrays = self._program(args, kwargs)
+        return program(arrays, blocks, _plan.get())
+
+    def memory(self, *args: Any, blocks: Blocks, **kwargs: Any) -> int:
+        """The bytes that the compiled code of such a call takes; 0 if it is not compiled."""
+        (program, arrays), plan = self._program(*pinned((args, kwargs))), _plan.get()
+        if _runs_in_jax() or not program.is_compiled(arrays, blocks, plan):
+            return 0
+        needs = program.executable(arrays, blocks, plan).memory_analysis()
+        return 0 if needs is None else needs.temp_size_in_bytes + needs.output_size_in_bytes
+
+    def _in_jax(self, args: Any, kwargs: Any) -> Any:
+        named = self._signature.bind(*args, **kwargs).arguments
+        columns = {name: named.pop(name) for name in self._over}
+        return jax.vmap(lambda each: self._nested(**named, **each), out_axes=-1)(columns)
+
+
+def _runs_in_jax() -> bool:
+    return tracing() or jax.config.jax_disable_jit  # type: ignore[attr-defined, unused-ignore]
 
 
 def _kind_of(leaf: Any) -> Hashable:
@@ -99,14 +171,11 @@ def _kind_of(leaf: Any) -> Hashable:
     return kind.shape, str(kind.dtype), kind.weak_type
 
 
-def _device_of(leaves: Sequence[Any]) -> Any:
-    for leaf in leaves:
-        if isinstance(leaf, jax.Array) and leaf.committed:
-            return next(iter(leaf.devices()))
-    chosen = jax.config.jax_default_device  # type: ignore[attr-defined, unused-ignore]
-    return chosen if isinstance(chosen, jax.Device) else jax.local_devices(backend=chosen)[0]
+def kernel(*static: str, agrees: Callable[..., Any] | None = None) -> Callable[[Callable[..., Any]], Kernel]:
+    """Decorator: a `Kernel`."""
+    return lambda function: Kernel(function, static, agrees)
 
 
-def kernel(*static: str, **efforts: Any) -> Callable[[Callable[..., Any]], Kernel]:
-    """Decorator: compile a pure function, with the arguments named in `static` as constants."""
-    return lambda function: Kernel(function, static, **efforts)
+def replicated(*static: str, over: Sequence[str], rewrites: bool = True) -> Callable[[Callable[..., Any]], Replicated]:
+    """Decorator: a `Replicated` kernel."""
+    return lambda function: Replicated(function, static, over, rewrites)

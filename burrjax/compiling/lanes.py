@@ -5,51 +5,40 @@ matrices, runs over whole vectors of them. The values are those of `vmap`, up to
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.core import primitives as known
 
-from burrjax.compiling.context import IN_LANES, Array
-from burrjax.compiling.graph import Builder, scan_counts
+from burrjax.compiling.context import Array
+from burrjax.compiling.graph import graph_of
+from burrjax.compiling.jaxprs import Jaxpr, scan_counts
 from burrjax.compiling.planning import ARITHMETIC, kept_values
 from burrjax.compiling.sums import FOLDS, reduced, running_sum
 from burrjax.compiling.values import Graph, Step, Value
 
 # Each of these, on an array with one more axis at the end. `vmap` would move that axis to the front and back.
-_SHAPES: dict[Any, Callable[..., Array]] = {
-    lax.broadcast_in_dim_p: lambda x, params, shape, lanes: lax.broadcast_in_dim(
+_SHAPES: dict[str, Callable[..., Array]] = {
+    "broadcast_in_dim": lambda x, params, shape, lanes: lax.broadcast_in_dim(
         x, (*shape, lanes), (*params["broadcast_dimensions"], len(shape))
     ),
-    lax.squeeze_p: lambda x, params, shape, lanes: lax.squeeze(x, params["dimensions"]),
-    lax.reshape_p: lambda x, params, shape, lanes: lax.reshape(
+    "squeeze": lambda x, params, shape, lanes: lax.squeeze(x, params["dimensions"]),
+    "reshape": lambda x, params, shape, lanes: lax.reshape(
         x, (*shape, lanes), params["dimensions"] and (*params["dimensions"], x.ndim - 1)
     ),
-    lax.transpose_p: lambda x, params, shape, lanes: lax.transpose(x, (*params["permutation"], len(shape))),
-    lax.rev_p: lambda x, params, shape, lanes: lax.rev(x, params["dimensions"]),
+    "transpose": lambda x, params, shape, lanes: lax.transpose(x, (*params["permutation"], len(shape))),
+    "rev": lambda x, params, shape, lanes: lax.rev(x, params["dimensions"]),
 }
 
 
-def in_lanes(function: Callable[..., Any], *columns: Array) -> Any:
-    """`function` on each element of the equally long `columns`. Its results have the replicates last."""
-    (lanes,) = {len(column) for column in columns}
-    with IN_LANES(True):
-        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*(column[0] for column in columns))
-    inputs = [Value((), column.dtype, varies=True) for column in columns]
-    builder = Builder(inputs, lanes)
-    graph = builder.finished(builder.read(traced, inputs))
-    return jax.tree.unflatten(jax.tree.structure(shapes), _Run(lanes).graph(graph, columns, True))
+def rewritten(program: Jaxpr, arrays: Sequence[Array], varying: Sequence[bool]) -> list[Array]:
+    """The program's results. Arrays that are `varying` have the replicates last, and so then has every result.
 
-
-def rewritten(function: Callable[..., Any], *args: Any) -> Any:
-    """`function(*args)` for one large problem, whose own rows fill the vectors."""
-    traced, shapes = jax.make_jaxpr(lambda: function(*args), return_shape=True)()
-    builder = Builder([], 1)
-    graph = builder.finished(builder.read(traced, []))
-    return jax.tree.unflatten(jax.tree.structure(shapes), _Run(1).graph(graph, [], False))
+    With none, it is one large problem, whose own rows fill the vectors.
+    """
+    lanes = next((array.shape[-1] for array, varies in zip(arrays, varying, strict=True) if varies), 1)
+    return _Run(lanes).graph(graph_of(program, varying, lanes), arrays, any(varying))
 
 
 class _Run:
@@ -80,8 +69,8 @@ class _Run:
 
     def _step(self, step: Step, array: Callable[[Value], Array]) -> Sequence[Array]:
         varies = any(value.varies for value in step.outputs)
-        if step.primitive in ARITHMETIC and varies:
-            shape, takes_scalars = step.outputs[0].shape, step.primitive not in (lax.select_n_p, lax.clamp_p)
+        if step.name in ARITHMETIC and varies:
+            shape, takes_scalars = step.outputs[0].shape, step.name not in ("select_n", "clamp")
 
             def operand(value: Value) -> Array:
                 if value.uniform is None:
@@ -91,19 +80,19 @@ class _Run:
             return step.applied(list(map(operand, step.inputs)))
         arrays = list(map(array, step.inputs))
         if step.bodies:
-            control = {known.while_p: self._while, known.scan_p: self._scan, known.cond_p: self._cond}
-            return control[step.primitive](step, arrays, varies)
-        if step.primitive is lax.cumsum_p and len(step.inputs[0].shape) == 1 and not step.params["reverse"]:
+            control = {"while": self._while, "scan": self._scan, "cond": self._cond}
+            return control[step.name](step, arrays, varies)
+        if step.name == "cumsum" and len(step.inputs[0].shape) == 1 and not step.params["reverse"]:
             return [running_sum(arrays[0])]
         if not varies:
             return step.applied(arrays)
-        if step.primitive in _SHAPES:
-            return [_SHAPES[step.primitive](arrays[0], step.params, step.outputs[0].shape, self._lanes)]
-        if step.primitive.name in ("concatenate", "stack"):
+        if step.name in _SHAPES:
+            return [_SHAPES[step.name](arrays[0], step.params, step.outputs[0].shape, self._lanes)]
+        if step.name in ("concatenate", "stack"):
             whole = list(map(self._spread, arrays, step.inputs))
             return step.applied(whole)
-        if step.primitive in FOLDS and step.params["axes"] and step.inputs[0].size:
-            return [reduced(step.primitive, arrays[0], step.params["axes"])]
+        if step.name in FOLDS and step.params["axes"] and step.inputs[0].size:
+            return [reduced(step.name, arrays[0], step.params["axes"])]
         axes = [-1 if value.varies else None for value in step.inputs]
         return jax.vmap(lambda *arrays: step.applied(arrays), axes, -1)(*arrays)
 

@@ -2,21 +2,27 @@
 
 Automatic differentiation leaves each entry of a Hessian as a long sum of products, in which most factors depend on
 the parameters alone. Written as Σ coefficient × Σ (a product of columns), all the entries share a few such moments.
+
+Multiplying out can cancel every digit, so it is done only to a sum that is marked as `reorderable`: the likelihood of
+one of our own laws, whose formulas are written for it. It stops at the data, which are marked to be kept `whole`.
 """
 
 import functools
 import itertools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
 
 from burrjax.compiling.context import Array
-from burrjax.compiling.elementwise import SUM_FORMS
+from burrjax.compiling.elementwise import SUM_FORMS, marker
 from burrjax.compiling.values import Step, Value
 
 if TYPE_CHECKING:
     from burrjax.compiling.graph import Builder
+
+REORDERABLE, WHOLE = "burrjax_reorderable", "burrjax_whole"
+reorderable, whole = marker(REORDERABLE), marker(WHOLE)
 
 _MOST_MOMENTS = 12  # in one sum; beyond that the products as they stand are cheaper
 _FEWEST_ROWS = 8
@@ -42,9 +48,12 @@ class Moments:
     def __init__(self, builder: "Builder") -> None:
         self._builder, self._call = builder, builder.call
         self._known: dict[Value, _Polynomial | None] = {}
+        self.marked: dict[str, set[Value]] = {REORDERABLE: set(), WHOLE: set()}
 
-    def total(self, operand: Value) -> Value | None:
-        """The sum over the last axis; None if it is better left as it is."""
+    def total(self, params: dict[str, Any], operand: Value) -> Value | None:
+        """The sum with these settings; None if it must be left as it is, or is better so."""
+        if operand not in self.marked[REORDERABLE] or tuple(params["axes"]) != (len(operand.shape) - 1,):
+            return None
         if operand.shape[-1] < _FEWEST_ROWS or operand.dtype.kind != "f":
             return None
         try:
@@ -85,9 +94,9 @@ class Moments:
         if value.shape[-1:] in ((), (1,)):
             return {_ONE: self._call(_spread_less_rows, value)}
         step = value.source
-        if step is None:
+        if step is None or value in self.marked[WHOLE]:
             return None
-        name, is_special = step.primitive.name, value in self._builder.graph.special
+        name, is_special = step.name, value in self._builder.graph.special
         if name in ("add", "add_any", "sub"):
             return self._added(step, name == "sub", is_special)
         if name == "neg":
@@ -159,7 +168,7 @@ class Moments:
 def _keeps_rows(step: Step) -> bool:
     """Whether the step broadcasts an array that has the rows' axis already."""
     last = len(step.outputs[0].shape) - 1
-    return step.primitive is lax.broadcast_in_dim_p and last in step.params["broadcast_dimensions"]
+    return step.name == "broadcast_in_dim" and last in step.params["broadcast_dimensions"]
 
 
 def _spread(x: Array, shape: tuple[int, ...]) -> Array:

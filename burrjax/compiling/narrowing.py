@@ -6,11 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 from jax import lax
-from jax.extend.core import jaxprs_in_params
 
 from burrjax.compiling.context import Array
-from burrjax.compiling.graph import Builder
-from burrjax.compiling.values import Step, Value
+from burrjax.compiling.graph import graph_of
+from burrjax.compiling.jaxprs import can_walk, holds_programs
+from burrjax.compiling.values import Step
 
 
 def in_float32(function: Callable[[Array], Any], x: Array) -> Callable[[Array], Any] | None:
@@ -18,10 +18,10 @@ def in_float32(function: Callable[[Array], Any], x: Array) -> Callable[[Array], 
 
     What the function closes over is converted once, here.
     """
+    if not can_walk():
+        return None
     traced, shapes = jax.make_jaxpr(function, return_shape=True)(x)
-    argument = Value(x.shape, x.dtype)
-    builder = Builder([argument], None)
-    graph = builder.finished(builder.read(traced, [argument]))
+    graph = graph_of(traced, [False])
     if any(map(_has_set_types, graph.steps)):
         return None
     constants = {}
@@ -32,7 +32,7 @@ def in_float32(function: Callable[[Array], Any], x: Array) -> Callable[[Array], 
             constants[value] = _narrowed(value.constant)
 
     def single(x: Array) -> Any:
-        arrays = {**constants, argument: x}
+        arrays = {**constants, graph.inputs[0]: x}
         for step in graph.steps:
             doubles = [
                 name for name, kind in step.params.items() if isinstance(kind, np.dtype) and kind == np.float64
@@ -45,8 +45,7 @@ def in_float32(function: Callable[[Array], Any], x: Array) -> Callable[[Array], 
 
 
 def _has_set_types(step: Step) -> bool:
-    holds_code = next(iter(jaxprs_in_params(step.params)), None) is not None
-    return holds_code or "result_avals" in step.params or step.primitive is lax.bitcast_convert_type_p
+    return holds_programs(step.params) or "result_avals" in step.params or step.name == "bitcast_convert_type"
 
 
 def _narrowed(value: Array) -> Array:

@@ -1,77 +1,67 @@
-"""The compiler's settings for each kind of program."""
+"""The compiler's settings, and the user's switches."""
 
-import enum
 import functools
 import os
-from typing import Any
+from typing import Any, Literal
 
 import jax
-import numpy as np
-from jax import lax
 
-from burrjax.compiling.lanes import in_lanes
+from burrjax.compiling.context import outside_trace
 
+Style = Literal["small", "large", "rewritten"]
 
-class Effort(enum.IntEnum):
-    BRIEF = 0  # one small problem runs for a millisecond, so the time to compile it is all that counts
-    LIGHT = 1  # one that users call in loops: this halves its time, for a little more compiling
-    FULL = 2
-    REWRITTEN = 3  # the program comes from `lanes`
-
-
-_LEVEL, _WIDTH, _PASSES = "xla_backend_optimization_level", "xla_cpu_prefer_vector_width", "xla_disable_hlo_passes"
+_WIDTH = "xla_cpu_prefer_vector_width"
 # YNNPACK's reductions halve the speed of short sums, and XLA stops at 256-bit vectors unless told.
-_ALWAYS = {"xla_cpu_experimental_ynn_fusion_type": "", _WIDTH: 512}
-_UNOPTIMISED: dict[str, Any] = {_LEVEL: 0}
-_OLDER_EMITTERS = {"xla_cpu_use_fusion_emitters": False}  # quicker to compile, where they still exist
-_OPTIONS: dict[Effort, dict[str, Any]] = {
-    Effort.BRIEF: _UNOPTIMISED | _OLDER_EMITTERS,
-    Effort.LIGHT: {_LEVEL: 1, **_OLDER_EMITTERS},
-    Effort.FULL: {},
+_ALWAYS = {"xla_cpu_experimental_ynn_fusion_type": ""}
+_OPTIONS: dict[Style, dict[str, Any]] = {
+    # Short arrays gain nothing from the costly passes. The older emitters are quicker, where they still exist.
+    "small": {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False},
+    "large": {_WIDTH: 512},
     # Barriers must outlive fusion, which a hoisted small loop cannot hold. Short loops are not worth threads.
-    Effort.REWRITTEN: {
-        _PASSES: "cse_barrier_expander,cpu-parallel-task-assigner,small-while-loop-hoisting",
+    "rewritten": {
+        _WIDTH: 512,
+        "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner,small-while-loop-hoisting",
         "xla_cpu_parallel_codegen_split_count": min(os.cpu_count() or 1, 32),
     },
 }
 
 
-def options_for(effort: Effort, lowered: jax.stages.Lowered) -> dict[str, Any]:
-    options = dict(_accepted(effort))
+def is_set(name: str) -> bool:
+    return os.environ.get(name, "") not in ("", "0")
+
+
+def may_rewrite() -> bool:
+    return not is_set("BURRJAX_NO_REWRITE")
+
+
+def when_to_compile() -> str:
+    choice = os.environ.get("BURRJAX_COMPILE") or "auto"
+    if choice not in ("auto", "always", "never"):
+        raise ValueError(f"BURRJAX_COMPILE must be 'auto', 'always' or 'never', not {choice!r}")
+    return choice
+
+
+@functools.cache
+def cpu() -> Any:
+    """Where one sample's work is done: a GPU would wait on the host at each turn of a loop."""
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS leaves it out
+        return jax.local_devices()[0]
+
+
+def options_for(style: Style, lowered: jax.stages.Lowered) -> dict[str, Any]:
+    options = dict(_accepted(style))
     # With 512-bit vectors, XLA (jaxlib 0.10.2) silently compiles an arctangent to zero.
-    if effort == Effort.LIGHT or (effort != Effort.BRIEF and "hlo.atan" in lowered.as_text()):
-        options.pop(_WIDTH, None)
+    if _WIDTH in options and "hlo.atan" in lowered.as_text():
+        del options[_WIDTH]
     return options
 
 
 @functools.cache
-def rewriting_works() -> bool:
-    """Whether `lanes` can read this JAX's programs, and this XLA keeps a value in memory when told to.
-
-    If not, kernels run as they are written, several times more slowly.
-    """
-
-    def loops(x: Any) -> Any:
-        grown = lax.while_loop(lambda x: x < 9, lambda x: lax.optimization_barrier(x * x) + x, x)
-        return lax.scan(lambda x, index: (lax.switch(index, [lax.neg, lax.abs], x), x), grown, np.arange(2))[0]
-
-    try:
-        with jax.core.eval_context():
-            lowered = jax.jit(functools.partial(in_lanes, loops)).lower(np.ones(2, np.float32))
-        program = lowered.compile(_accepted(Effort.REWRITTEN) | _UNOPTIMISED).as_text() or ""
-    except Exception:
-        return False
-    # The product and the sum must have ended up in different loops.
-    fused = [part for part in program.split("\n\n") if " multiply(" in part and " add(" in part]
-    return _PASSES in _accepted(Effort.REWRITTEN) and all(" fusion(" in part for part in fused)
-
-
-@functools.cache
-def _accepted(effort: Effort) -> dict[str, Any]:
+def _accepted(style: Style) -> dict[str, Any]:
     """The settings that this XLA accepts; their names change between releases."""
-    if jax.default_backend() != "cpu":
-        return {}
-    with jax.core.eval_context():
+    with outside_trace(), jax.default_device(cpu()):
         probe = jax.jit(lambda _: None).lower(True)
 
     def accepts(options: dict[str, Any]) -> bool:
@@ -81,5 +71,5 @@ def _accepted(effort: Effort) -> dict[str, Any]:
             return False
         return True
 
-    wanted = {**_ALWAYS, **_OPTIONS[effort]}
+    wanted = {**_ALWAYS, **_OPTIONS[style]}
     return wanted if accepts(wanted) else {name: value for name, value in wanted.items() if accepts({name: value})}

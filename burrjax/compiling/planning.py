@@ -4,8 +4,6 @@ XLA's CPU back end makes one loop for each array that it keeps, and repeats in t
 leads to it, which it takes for cheap. A value is kept here if repeating it would cost more than storing it.
 """
 
-from jax import lax
-
 from burrjax.compiling.graph import MOVES
 from burrjax.compiling.sums import FOLDS
 from burrjax.compiling.values import Graph, Step, Value
@@ -13,29 +11,17 @@ from burrjax.compiling.values import Graph, Step, Value
 # Costs are in multiplications of one element.
 _STORING = 5.0  # a value, and loading it again
 _NEW_LOOP = 600.0  # calling one, with an allowance for compiling it
-_COSTS = {lax.div_p: 6.0, lax.sqrt_p: 6.0, lax.exp_p: 20.0, lax.log_p: 20.0}
+_COSTS = {"div": 6.0, "sqrt": 6.0, "exp": 20.0, "log": 20.0}
 _SHORT_LOOP = 20.0  # a special function that costs more gets a loop of its own,
 _STAGED = 1024  # if it has this many elements
 _LIBRARY_CALL = 100.0
 
 ARITHMETIC = {
-    lax.add_p, lax.sub_p, lax.mul_p, lax.div_p, lax.neg_p, lax.abs_p, lax.max_p, lax.min_p, lax.sign_p, lax.rem_p,
-    lax.eq_p, lax.ne_p, lax.lt_p, lax.le_p, lax.gt_p, lax.ge_p, lax.and_p, lax.or_p, lax.xor_p, lax.not_p,
-    lax.select_n_p, lax.clamp_p, lax.is_finite_p, lax.integer_pow_p, lax.square_p, lax.sqrt_p, lax.exp_p, lax.log_p,
-    lax.floor_p, lax.ceil_p, lax.round_p, lax.shift_left_p, lax.shift_right_logical_p, lax.shift_right_arithmetic_p,
-    lax.convert_element_type_p,
+    "add", "sub", "mul", "div", "neg", "abs", "max", "min", "sign", "rem", "eq", "ne", "lt", "le", "gt", "ge", "and",
+    "or", "xor", "not", "select_n", "clamp", "is_finite", "integer_pow", "square", "sqrt", "exp", "log", "floor",
+    "ceil", "round", "shift_left", "shift_right_logical", "shift_right_arithmetic", "convert_element_type",
 }  # fmt: skip
-_LIBRARY = {
-    lax.tan_p,
-    lax.sin_p,
-    lax.cos_p,
-    lax.atan_p,
-    lax.atan2_p,
-    lax.sinh_p,
-    lax.asinh_p,
-    lax.pow_p,
-    lax.lgamma_p,
-}
+_LIBRARY = {"tan", "sin", "cos", "atan", "atan2", "sinh", "asinh", "pow", "lgamma"}
 _JOINS = ("concatenate", "stack", "pad", "split", "unstack", "add_any", "bitcast_convert_type", "stop_gradient")
 
 
@@ -59,7 +45,7 @@ def kept_values(graph: Graph, lanes: int) -> set[Value]:
         for value in step.inputs:
             if not _fuses(step):
                 # A reduction computes its operand as it goes; anything else reads it from memory.
-                around = {step if step.primitive in FOLDS else value: 1.0}
+                around = {step if step.name in FOLDS else value: 1.0}
             spread = _spread(value, step, lanes) if _fuses(step) else 1.0
             own = loops.setdefault(value, {})
             for loop, times in around.items():
@@ -68,14 +54,13 @@ def kept_values(graph: Graph, lanes: int) -> set[Value]:
 
 
 def _fuses(step: Step) -> bool:
-    primitive = step.primitive
-    return primitive in ARITHMETIC or primitive in MOVES or primitive in _LIBRARY or primitive.name in _JOINS
+    return step.name in ARITHMETIC or step.name in MOVES or step.name in _LIBRARY or step.name in _JOINS
 
 
 def _spread(value: Value, step: Step, lanes: int) -> float:
     """How many of the step's elements each element of its input serves."""
     result = step.outputs[0]
-    if step.primitive.name in _JOINS and step.primitive.name != "add_any":
+    if step.name in _JOINS and step.name != "add_any":
         return 1.0
     return max(result.size * (lanes if result.varies and not value.varies else 1) / max(value.size, 1), 1.0)
 
@@ -85,8 +70,7 @@ def _costs(graph: Graph) -> dict[Value, float]:
     costs: dict[Value, float] = {}
     passed: dict[Value, float] = {}
     for step in filter(_fuses, graph.steps):
-        primitive = step.primitive
-        own = _LIBRARY_CALL if primitive in _LIBRARY else _COSTS.get(primitive, float(primitive not in MOVES))
+        own = _LIBRARY_CALL if step.name in _LIBRARY else _COSTS.get(step.name, float(step.name not in MOVES))
         for value in step.outputs:
             # What is smaller than the result is computed once beforehand, and so costs nothing here.
             behind = [passed.get(each, 0) for each in set(step.inputs) if each.size >= value.size]

@@ -7,16 +7,21 @@ A snapshot is known by its traced program, which shows any change and nothing el
 import contextlib
 import copy
 import hashlib
+import itertools
 import re
+import uuid
 import weakref
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxpr_as_fun
 
+from burrjax.compiling import jaxprs
 from burrjax.compiling.context import IN_LANES
+from burrjax.compiling.jaxprs import Equation, Jaxpr
+from burrjax.compiling.reads import reads_of
 
 T = TypeVar("T")
 
@@ -25,6 +30,12 @@ _ADDRESS = re.compile(r" at 0x[0-9a-f]+")
 _DIGESTS: dict[bool, "weakref.WeakKeyDictionary[Jaxpr, bytes]"] = {
     rules: weakref.WeakKeyDictionary() for rules in (False, True)
 }
+# JAX also remembers what a function traced to when it is given to `scan`, `piecewise` and the like. A value of this
+# that has not been used before makes it forget, at the cost of tracing its own functions again.
+_READING = jax.make_user_context(0)
+_readings = itertools.count(1)
+_repeatable: set[str] = set()  # digests of programs that came out the same twice
+_MOST_REMEMBERED = 4096
 
 
 class Changed(ValueError):
@@ -39,13 +50,18 @@ class Changed(ValueError):
 
 
 class Program(NamedTuple):
-    """A function, traced at arguments of one shape. It owns its constants."""
+    """A function, traced at arguments of one shape."""
 
-    jaxpr: ClosedJaxpr
+    jaxpr: Jaxpr
     results: Any  # their tree structure
+    copies: dict[int, Any]  # of its constants, by identity: JAX keeps the array itself, which its owner may write to
+
+    def walk(self, inputs: Sequence[T], rule: Any, constant: Callable[[Any], T], enters: Any) -> list[T]:
+        return jaxprs.walk(self.jaxpr, inputs, rule, lambda x, _: constant(self.copies.get(id(x), x)), enters)
 
     def __call__(self, *args: Any) -> Any:
-        return jax.tree.unflatten(self.results, jaxpr_as_fun(self.jaxpr)(*jax.tree.leaves(args)))
+        found = self.walk(jax.tree.leaves(args), jaxprs.applied, lambda x: x, jaxprs.never)
+        return jax.tree.unflatten(self.results, found)
 
 
 class Snapshot:
@@ -65,13 +81,41 @@ class Snapshot:
     ) -> None:
         self.name, self._function = name, function
         self._arguments = (function, examples, role, name, differentiated)
-        with jax.enable_x64(True), IN_LANES(False):
-            self._programs = {_signature(examples[0]): _traced(function, examples[0])}
+        reads = reads_of(function)
+        self._has_helpers, before = reads.has_helpers, reads.states()
+        self._programs, self.digest = self._taken(examples, differentiated)
+        if reads.states() != before or self.digest not in _repeatable:
+            self._require_repeatable(reads.states, examples, role)
+
+    def _taken(self, examples: Sequence[tuple[Any, ...]], rules: bool) -> tuple[dict[Hashable, Program], str]:
+        with jax.enable_x64(True), IN_LANES(False), self._afresh():
+            programs = {_signature(examples[0]): _traced(self._function, examples[0])}
             for args in examples[1:]:
                 with contextlib.suppress(Exception):
-                    self._programs[_signature(args)] = _traced(function, args)
-            parts = [(str(each.results), each.jaxpr) for each in self._programs.values()]
-            self.digest = hashlib.sha256(b"".join(_encoded(parts, differentiated))).hexdigest()
+                    programs[_signature(args)] = _traced(self._function, args)
+            if not jaxprs.can_walk():  # so nothing shows it to be the same as any other
+                return programs, uuid.uuid4().hex
+            parts = [(str(each.results), each.jaxpr) for each in programs.values()]
+            return programs, hashlib.sha256(b"".join(_encoded(parts, rules))).hexdigest()
+
+    def _afresh(self) -> AbstractContextManager[Any]:
+        return _READING(next(_readings)) if self._has_helpers else contextlib.nullcontext()
+
+    def _require_repeatable(self, states: Callable[[], Any], examples: Any, role: str) -> None:
+        """A draw that is made while tracing becomes a constant, and would serve every replicate."""
+        before = states()
+        programs, digest = self._taken(examples, self._arguments[-1])
+        # A callback that cannot be pickled is known by its address, which differs each time.
+        is_known = jaxprs.can_walk() and not (digest != self.digest and "callback" in str(list(programs.values())))
+        if states() != before or (is_known and digest != self.digest):
+            raise ValueError(
+                f"the {role} {self.name!r} gives another result each time that it is called, as it would by drawing "
+                "from np.random, scipy.stats or random. It is traced once, so one draw would serve every call: "
+                "draw with jax.random from a key, or draw outside it if the numbers are meant to be fixed"
+            )
+        if len(_repeatable) >= _MOST_REMEMBERED:
+            _repeatable.clear()
+        _repeatable.add(digest)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Snapshot) and self.digest == other.digest
@@ -84,28 +128,16 @@ class Snapshot:
         return _retaken, (self.digest, *self._arguments)
 
     def __call__(self, *args: Any) -> Any:
-        return self.program(*args)(*args)
+        return self.program(*args)(*args) if jaxprs.can_walk() else self._function(*args)
 
     def program(self, *args: Any) -> Program:
         """The program for these arguments. If there is none yet, the function must still read as it did."""
         signature = _signature(args)
         if signature not in self._programs:
             _retaken(self.digest, *self._arguments)
-            self._programs[signature] = _traced(self._function, args)
+            with self._afresh():
+                self._programs[signature] = _traced(self._function, args)
         return self._programs[signature]
-
-
-def dependencies(program: Program) -> list[tuple[int, ...]]:
-    """For each result, the places of the arguments that it is computed from."""
-    jaxpr = program.jaxpr.jaxpr
-    sources: dict[Any, set[int]] = {atom: {index} for index, atom in enumerate(jaxpr.invars)}
-
-    def of(atoms: Sequence[Any]) -> set[int]:
-        return {index for atom in atoms if not isinstance(atom, Literal) for index in sources.get(atom, ())}
-
-    for step in jaxpr.eqns:
-        sources |= dict.fromkeys(step.outvars, of(step.invars))
-    return [tuple(sorted(of([atom]))) for atom in jaxpr.outvars]
 
 
 def pinned(tree: T) -> T:
@@ -120,7 +152,7 @@ def _retaken(
     digest: str, function: Callable[..., Any], examples: Any, role: str, name: str, *rest: Any
 ) -> Snapshot:
     snapshot = Snapshot(function, examples, role, name, *rest)
-    if snapshot.digest != digest:
+    if snapshot.digest != digest and jaxprs.can_walk():
         raise Changed(f"the {role} {name!r}")
     return snapshot
 
@@ -136,21 +168,24 @@ def _traced(function: Callable[..., Any], args: tuple[Any, ...]) -> Program:
     # A new lambda each time, or JAX would answer from its cache.
     traced, shapes = jax.make_jaxpr(lambda *args: function(*args), return_shape=True)(*args)
 
-    # JAX keeps a NumPy array itself, which its owner may yet write to.
-    def owned(atom: Any) -> Any:
-        return Literal(copy.deepcopy(atom.val), atom.aval) if isinstance(atom, Literal) else atom
+    copies: dict[int, Any] = {}
 
-    equations = [each.replace(invars=list(map(owned, each.invars))) for each in traced.jaxpr.eqns]
-    constants = [value if isinstance(value, jax.Array) else copy.deepcopy(value) for value in traced.consts]
-    return Program(ClosedJaxpr(traced.jaxpr.replace(eqns=equations), constants), jax.tree.structure(shapes))
+    def keep(value: Any, _: Any) -> None:
+        if not isinstance(value, jax.Array | int | float | np.generic):
+            copies[id(value)] = copy.deepcopy(value)
+
+    if jaxprs.can_walk():
+        jaxprs.walk(traced, [None] * len(jax.tree.leaves(args)), _nothing, keep, jaxprs.never)
+    return Program(traced, jax.tree.structure(shapes), copies)
+
+
+def _nothing(equation: Equation, _: Any) -> list[None]:
+    return [None] * len(jaxprs.result_kinds(equation))
 
 
 def _encoded(value: Any, rules: bool) -> Iterator[bytes]:
     """Bytes that are the same in any process exactly when the value is."""
-    if isinstance(value, ClosedJaxpr):
-        yield _digest(value.jaxpr, rules)
-        yield from _encoded(list(value.consts), rules)
-    elif isinstance(value, Jaxpr):
+    if jaxprs.is_program(value):
         yield _digest(value, rules)
     elif isinstance(value, tuple | list):
         yield f"({len(value)}".encode()
@@ -165,34 +200,30 @@ def _encoded(value: Any, rules: bool) -> Iterator[bytes]:
         yield _ADDRESS.sub("", f"{value!r};").encode()
 
 
-def _digest(jaxpr: Jaxpr, rules: bool) -> bytes:
-    if jaxpr not in _DIGESTS[rules]:
-        numbers: dict[Any, int] = {}
+def _digest(program: Jaxpr, rules: bool) -> bytes:
+    if program not in _DIGESTS[rules]:
+        kinds = jaxprs.input_kinds(program)
+        numbers, parts = itertools.count(len(kinds)), [[kind.str_short() for kind in kinds]]
 
-        def named(atoms: Sequence[Any]) -> list[Any]:
-            return [
-                np.asarray(atom.val) if isinstance(atom, Literal) else numbers.setdefault(atom, len(numbers))
-                for atom in atoms
-            ]
+        def noted(equation: Equation, operands: list[Any]) -> list[int]:
+            parts.append([equation.primitive.name, operands, *_settings(equation, rules)])
+            return [next(numbers) for _ in jaxprs.result_kinds(equation)]
 
-        inputs = [*jaxpr.constvars, *jaxpr.invars]
-        parts: list[Any] = [named(inputs), [atom.aval.str_short() for atom in inputs]]
-        for each in jaxpr.eqns:
-            parts += [each.primitive.name, named(each.invars), named(each.outvars), *_settings(each, rules)]
-        parts.append(named(jaxpr.outvars))
-        _DIGESTS[rules][jaxpr] = hashlib.sha256(b"".join(_encoded(parts, rules))).digest()
-    return _DIGESTS[rules][jaxpr]
+        def constant(value: Any, kind: Any) -> Any:
+            return value if isinstance(value, jax.Array) else np.asarray(value, kind.dtype)
+
+        parts.append(jaxprs.walk(program, range(len(kinds)), noted, constant, jaxprs.never))  # type: ignore[arg-type]
+        _DIGESTS[rules][program] = hashlib.sha256(b"".join(_encoded(parts, rules))).digest()
+    return _DIGESTS[rules][program]
 
 
-def _settings(equation: JaxprEqn, rules: bool) -> Iterator[Any]:
+def _settings(equation: Equation, rules: bool) -> Iterator[Any]:
     for name, value in sorted(equation.params.items()):
         if name == "callback":
             yield _pickled(value)
         elif name == "jvp_jaxpr_fun" and rules:
-            # The rule is traced now and remembered. It calls its own function, whose rule is not followed again.
-            with contextlib.suppress(Exception):
-                inputs = len(equation.invars) - equation.params["num_consts"]
-                yield b"".join(_encoded(value.call_wrapped(*[False] * inputs), False))
+            with contextlib.suppress(Exception):  # the rule calls its own function, whose rule is not followed again
+                yield b"".join(_encoded(jaxprs.derivative_rule(equation), False))
         elif name != "name":
             yield name, value
 

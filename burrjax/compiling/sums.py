@@ -16,8 +16,8 @@ _PARTS = 8  # that one loop adds together; each repeats the operand's code, so m
 _MOST_SLICES = 16
 
 FOLDS = {
-    lax.reduce_sum_p: lax.add, lax.reduce_max_p: lax.max, lax.reduce_min_p: lax.min,
-    lax.reduce_and_p: lax.bitwise_and, lax.reduce_or_p: lax.bitwise_or,
+    "reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min,
+    "reduce_and": lax.bitwise_and, "reduce_or": lax.bitwise_or,
 }  # fmt: skip
 
 
@@ -44,10 +44,10 @@ def running_sum(x: Array) -> Array:
     return x
 
 
-def reduced(primitive: Any, x: Array, axes: Sequence[int]) -> Array:
+def reduced(name: str, x: Array, axes: Sequence[int]) -> Array:
     """A reduction as arithmetic on slices. XLA's own does not vectorise across the axes that remain."""
     for axis in sorted(axes, reverse=True):
-        x = _along(FOLDS[primitive], x, axis)
+        x = _along(FOLDS[name], x, axis)
     return x
 
 

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from burrjax.compiling.jaxprs import bound
+
 _numbers = itertools.count()
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Value:
     shape: tuple[int, ...]  # for one replicate
     dtype: Any
@@ -24,8 +26,9 @@ class Value:
         return math.prod(self.shape)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Step:
+    name: str
     primitive: Any
     params: dict[str, Any]
     inputs: tuple[Value, ...]
@@ -35,8 +38,7 @@ class Step:
 
     def applied(self, arrays: Sequence[Any], **changed: Any) -> list[Any]:
         """The primitive's results on these arrays, with any of its settings `changed`."""
-        results = self.primitive.bind(*arrays, **self.primitive.get_bind_params({**self.params, **changed}))
-        return list(results) if self.primitive.multiple_results else [results]
+        return bound(self.primitive, {**self.params, **changed}, arrays)
 
 
 @dataclass(eq=False)
@@ -44,5 +46,5 @@ class Graph:
     inputs: list[Value]
     steps: list[Step] = field(default_factory=list)
     outputs: list[Value] = field(default_factory=list)
-    # The results of special functions, each with its primitive and arguments.
-    special: dict[Value, tuple[Any, tuple[Value, ...]]] = field(default_factory=dict)
+    # The results of special functions, each with the name of its primitive, and its arguments.
+    special: dict[Value, tuple[str, tuple[Value, ...]]] = field(default_factory=dict)

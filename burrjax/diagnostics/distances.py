@@ -10,7 +10,6 @@ from burrjax.compiling.kernel import kernel
 from burrjax.diagnostics.discrepancy import TESTS, Cells, fitted_edge, share_below, statistics_of, values_of
 from burrjax.families import Family
 from burrjax.fitting.result import Fit
-from burrjax.models.data import size_of
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64
 from burrjax.samples import Sample
@@ -28,7 +27,7 @@ def distances(fits: Sequence[Fit], sample: Sample) -> np.ndarray:
     while waiting:  # a second turn is needed only if two fits end at different members of one law
         turn = {d.family: d.params for d in waiting.values()}
         thetas = [np.array([turn.get(law, {}).get(name, np.nan) for name in law.names]) for law in families]
-        table = np.asarray(_statistics.sized(size_of(padded))(families, thetas, padded))
+        table = np.asarray(_statistics(families, thetas, padded))
         for row in [row for row, d in waiting.items() if d.params == turn[d.family]]:
             found[row] = table[families.index(waiting.pop(row).family), [*map(list(TESTS).index, DISTANCES)]]
     return found

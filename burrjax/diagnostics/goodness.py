@@ -17,7 +17,6 @@ from burrjax.fitting.result import Fit
 from burrjax.intervals.bootstrap import LEAST_USABLE, Refits
 from burrjax.intervals.resampling import describe, map_resamples, scheme_like
 from burrjax.likelihood.criteria import to_maximise
-from burrjax.models.data import size_of
 from burrjax.models.linear import LinearModel
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
@@ -111,7 +110,7 @@ def goodness_of_fit(fit: Any, *, resamples: int = 999, seed: int = 0, cells: int
     _require_testable(fit)
     grid = {arm: _cells(sample, len(model.arms[arm].names), cells) for arm, sample in samples.items()}
     scheme, data = scheme_like(fit.sample, d), map_samples(lambda sample: sample.padded().bare(), fit.sample)
-    observed = to_host(_observed.sized(size_of(data))(model, fit._estimate, data, grid))
+    observed = to_host(_observed(model, fit._estimate, data, grid))
     values, status = to_host(_resampled(model, scheme, d.family, d.theta, grid, key, resamples, fit.method))
 
     usable = ~np.isnan(values).any(axis=(1, 2))

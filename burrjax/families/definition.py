@@ -61,14 +61,26 @@ def written_law(
     )  # fmt: skip
     setters(law, shapes)
     pinned = law.pinned()  # refuses a function that defines no distribution
-    x, values = np.ones(3), dict.fromkeys(shapes, 1.0)
-    if (shape := jax.eval_shape(lambda x, values: function(x, **values), x, values).shape) != x.shape:
-        raise ValueError(f"{label} must give one value for each x, but gave shape {shape} for three")
+    _require_elementwise(label, function, shapes)
     # A value on a closed edge needs the tail that is 1 there. The other edge is searched as if it were open.
     for end, tail in (("low", "sf"), ("high", "cdf")):
         if law.movers[end == "high"] and (by_density or side == tail) and _is_closed(pinned, end):  # type: ignore[arg-type]
             return dataclasses.replace(law, closed=end, side=tail)  # type: ignore[arg-type]
     return law
+
+
+def _require_elementwise(label: str, function: Callable[..., Any], shapes: Shapes) -> None:
+    """A sum over x is a log-likelihood, not a law. A function that takes only one x at a time is all that is needed."""
+
+    def shape_at(size: int) -> tuple[int, ...] | None:
+        try:
+            return jax.eval_shape(lambda x, values: function(x, **values), np.ones(size), dict.fromkeys(shapes, 1.0)).shape
+        except Exception:
+            return None
+
+    # One length might be that of an array in the function, and so broadcast by chance.
+    if (shape := shape_at(3)) not in (None, (3,)) and shape_at(4) is not None:
+        raise ValueError(f"{label} must give one value for each x, but gave shape {shape} for three")
 
 
 def placement(name: str, support: Support, shapes: Shapes) -> dict[str, Any]:
@@ -137,5 +149,5 @@ def _near_edge(params: Params, law: WrittenLaw, end: End) -> Array:
 
 def _is_closed(law: WrittenLaw, end: End) -> bool:
     """Whether the density is finite and positive at this edge, at all the parameters tried."""
-    found = (_near_edge.sized(0)(params, law=law, end=end) for params in probes(law.shapes, law.support_at))
+    found = (_near_edge(params, law=law, end=end) for params in probes(law.shapes, law.support_at))
     return all(abs(np.diff(pair)[0]) < _SETTLED for pair in map(np.asarray, found))

@@ -48,9 +48,9 @@ class DensityLaw(WrittenLaw):
 
     def require_valid(self) -> None:
         for params in probes(self.shapes, self.support_at):
-            if abs(_total.sized(0)(params, law=self, nodes=NODES) - 1) < _TOLERANCE["float64"]:
+            if abs(_total(params, law=self, nodes=NODES) - 1) < _TOLERANCE["float64"]:
                 continue
-            total = float(_total.sized(0)(params, law=self, nodes=_FINER * NODES))
+            total = float(_total(params, law=self, nodes=_FINER * NODES))
             if abs(total - 1) < _TOLERANCE["float64"]:
                 raise ValueError(
                     f"logpdf has a kink, a jump or a narrow second peak{where(params)}, so its tails cannot be "

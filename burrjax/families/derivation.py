@@ -7,6 +7,7 @@ from typing import Any, Self
 import jax
 import numpy as np
 
+from burrjax.compiling.context import outside_trace
 from burrjax.families import changes, functions, generators
 from burrjax.families.definition import Support, as_shapes, placement, written_law
 from burrjax.families.derived import joined, new_names
@@ -193,7 +194,7 @@ class Derivable(Form):
         """
         time = checks.as_number("time", time, lambda t: (t > 0) & (t < np.inf), "positive and finite")
         if self.law.jumps and not is_traced(time, self):
-            with jax.core.eval_context(), jax.enable_x64(True):
+            with outside_trace(), jax.enable_x64(True):
                 last = max(map(float, functions.jumps(self, np.ones(len(self.names)))))
             if time <= last:
                 raise ValueError(f"time must be after the step that {self!r} has at {last:g}, but is {time:g}")
@@ -247,7 +248,7 @@ class Derivable(Form):
             x = floats(function(y, **{key: values[key] for key in own}))
             return functions.log_tail(side, self, [values[key] for key in self.names], x)
 
-        with jax.core.eval_context(), jax.enable_x64(True):
+        with outside_trace(), jax.enable_x64(True):
             placed = placement(name, support, shapes)
             (low, high), steps = placed["support"], checks.as_floats("jumps", jumps).ravel()
             checks.require("jumps", steps, lambda y: (y > low) & (y < high), "inside the support")

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from burrjax.compiling.snapshots import Program, dependencies
+from burrjax.compiling.context import outside_trace
+from burrjax.compiling.jaxprs import dependencies
 from burrjax.families.law import REAL, Edges, End, Law, Params, edge_at
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.roots import increasing_root
@@ -27,8 +28,8 @@ def movers_of(edges: Callable[[Params], Edges], names: Collection[str]) -> tuple
     def at(*values: Array) -> list[Array]:
         return [floats(0.0 if edge is None else edge) for edge in edges(dict(zip(order, values, strict=True)))]
 
-    with jax.core.eval_context():
-        places = dependencies(Program(jax.make_jaxpr(at)(*[1.0] * len(order)), None))
+    with outside_trace():
+        places = dependencies(jax.make_jaxpr(at)(*[1.0] * len(order)), len(order), 2)
     low, high = (tuple(order[index] for index in each) for each in places)
     return low, high
 
@@ -75,7 +76,7 @@ def hull(
         outer = [max(low, -_EXTREME) or 1 / _EXTREME, min(high, _EXTREME) or -1 / _EXTREME]
         return [*outer, float(constrain(np.zeros(()), low, high))]
 
-    with jax.core.eval_context(), jax.enable_x64(True):
+    with outside_trace(), jax.enable_x64(True):
         corners = itertools.product(*(tried(*each) for each in ranges.values()))
         found = [ends({**others, **dict(zip(ranges, np.array(at, float), strict=True))}) for at in corners]
         lows, highs = (

@@ -102,7 +102,7 @@ def applied(
 
     theta = tuple(flat(value) if batched else np.float64(value) for value in values)
     with jax.enable_x64(True):
-        result = _evaluate.sized(rows)(family, theta, flat(x), method=method)
+        result = _evaluate(family, theta, flat(x), method=method)
     return to_host(np.asarray(result)[:size].reshape(shape))
 
 

@@ -46,9 +46,8 @@ def exceeds(first: Distribution, second: Distribution) -> Array:
     """
     for name, d in (("first", first), ("second", second)):
         checks.require_type(name, d, Distribution, "bj.burr12(c=2, k=3)")
-    run = _exceeds if tracing() else _exceeds.sized(0)
     values = [tuple(map(floats if tracing() else np.float64, d.params.values())) for d in (first, second)]
-    found = run(first.family, second.family, *values, proportional=_have_proportional_hazards(first, second))
+    found = _exceeds(first.family, second.family, *values, proportional=_have_proportional_hazards(first, second))
     return declared(found, lambda: UNIT)
 
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.context import outside_trace
 from burrjax.compiling.kernel import kernel
 from burrjax.compiling.snapshots import pinned
 from burrjax.families.derived import DerivedLaw
@@ -23,7 +24,7 @@ _NO_EFFECT = 1e-9
 def require_identified(family: Form) -> None:
     """Raise a ValueError if some change of a generator's parameters can be undone by the other free ones."""
     if _added(family.law) & set(family.names) and not is_traced(family):
-        with jax.core.eval_context(), jax.enable_x64(True):
+        with outside_trace(), jax.enable_x64(True):
             clash = _clash(pinned(family))
         if clash:
             others = [name for name in clash if name not in _added(family.law)] or clash[:1]
@@ -43,7 +44,7 @@ def _added(law: Law) -> set[str]:
 @functools.lru_cache(maxsize=256)
 def _clash(family: Form) -> list[str]:
     """The parameters that trade off, by the rank of their effects. The parent's own redundancy does not count."""
-    effects = np.asarray(_effects.sized(0)(family))
+    effects = np.asarray(_effects(family))
     effects = effects[np.isfinite(effects).all(axis=1)]
     if len(effects) <= len(family.names):
         return []

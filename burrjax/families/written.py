@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.context import outside_trace
+from burrjax.compiling.jaxprs import can_walk
 from burrjax.compiling.kernel import kernel
 from burrjax.compiling.snapshots import Snapshot
 from burrjax.families.axes import LOG
@@ -73,7 +75,7 @@ class WrittenLaw(TailLaw):
 
     def require_valid(self) -> None:
         """Raise a ValueError if the function defines no distribution."""
-        tail = functools.partial(_tail_in_x.sized(0), law=self)
+        tail = functools.partial(_tail_in_x, law=self)
         require_distribution(lambda x, params: tail(x=x, params=params), self.side, self.shapes, self.support_at)
 
     def log_tail(self, side: Side, y: Array, params: Params) -> Array:
@@ -95,7 +97,8 @@ class WrittenLaw(TailLaw):
 
     def as_written(self, x: Array, params: Params) -> Array:
         """The function's own values, with no rewriting."""
-        return jnp.vectorize(lambda x: self.pinned()._program(x, self._values(params)))(floats(x))
+        snapshot: Any = self.pinned().snapshot
+        return jnp.vectorize(lambda x: snapshot(x, self._values(params)))(floats(x))
 
     def _tail(self, y: Array, params: Params) -> Array:
         return _evaluate(self.pinned(), "tail", floats(y), self._values(params))
@@ -108,17 +111,16 @@ class WrittenLaw(TailLaw):
         placed = self.support, self.ends, self.closed, self.steps
         return self.name, self.label, tuple(self.shapes.items()), *placed, self.power, self.limits
 
-    @property
-    def _program(self) -> Any:
-        assert self.snapshot is not None
-        return self.snapshot.program(0.0, (0.0,) * len(self.shapes))
-
     def _number(self, y: Array, values: tuple[Array, ...]) -> magnitudes.Number:
         """The function at one point."""
+        snapshot: Any = self.snapshot
+        if not can_walk():
+            plain = snapshot(self.axis.inverse(y), values)
+            return magnitudes.Number(lambda: plain)
         x = magnitudes.within(lambda: self.axis.inverse(y), *self.support, log=y if self.axis is LOG else None)
         ranges = zip(values, self.shapes.values(), strict=True)
         params = [magnitudes.within(lambda value=value: value, *ends) for value, ends in ranges]  # type: ignore[misc]
-        (tail,) = stable.evaluate(self._program.jaxpr, [x, *params])
+        (tail,) = stable.evaluate(snapshot.program(0.0, (0.0,) * len(self.shapes)), [x, *params])
         return tail
 
 
@@ -173,7 +175,7 @@ def _tail_in_x(law: WrittenLaw, x: Array, params: Params) -> Array:
 
 @functools.lru_cache(maxsize=_REMEMBERED)
 def _require_valid(law: WrittenLaw) -> None:
-    with jax.core.eval_context(), jax.enable_x64(True):
+    with outside_trace(), jax.enable_x64(True):
         _require_smooth(law)
         law.require_valid()
 

@@ -15,8 +15,7 @@ from burrjax.intervals.bootstrap import LEAST_USABLE, Refits
 from burrjax.intervals.calibration import Table, identity_table, landmarks_of, tabulated, usable
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.problem import Problem
-from burrjax.intervals.simulation import GENERATIONS, compiled_aside, in_whole_calls, simulated
-from burrjax.models.data import size_of
+from burrjax.intervals.simulation import GENERATIONS, in_whole_calls, simulated
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import size_class
 from burrjax.numerics.precision import to_host
@@ -46,14 +45,12 @@ class Calibration(NamedTuple):
 
 def calibrate(fit: Estimates, problem: Problem, target: Target | Choice, resamples: int, seed: int) -> Calibration:
     """Simulate r from the constrained estimates near both ends. The level plays no part, so all levels agree."""
-    model, rows = problem.model, size_of(problem.data)
+    model = problem.model
     scheme = resampling.scheme_like(fit.sample, fit.distribution, size_class)
     drawn = in_size_class(scheme)
-    landmarks = to_host(_landmarks.sized(rows)(model, problem.data))
+    landmarks = to_host(_landmarks(model, problem.data))
     plain = problem._replace(calibration=identity_table(landmarks))
-    with compiled_aside(model, drawn, target, landmarks):
-        anchors = np.array([-_ANCHOR, _ANCHOR])
-        found = root_ends.sized(rows)("calibrated", plain, target, anchors, fit.status == "boundary")
+    found = root_ends("calibrated", plain, target, np.array([-_ANCHOR, _ANCHOR]), fit.status == "boundary")
     thetas = np.asarray(found[1])
     thetas = np.where(np.isfinite(thetas).all(axis=1, keepdims=True), thetas, thetas[::-1])
     length = resampling.rows_of(drawn, model.at(thetas[0]))

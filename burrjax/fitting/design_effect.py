@@ -23,7 +23,7 @@ def design_effect(fit: Estimates, target: Target) -> float:
             f"under survey weights {target.name} has no interval or test at a boundary, where it has no design "
             "effect. Use those of the limiting law's own fit, in .limit if there is one, or fix a parameter"
         )
-    slope = to_host(_slope.sized(1)(peak.family, peak._estimate.theta, target.anonymous(peak.family)))
+    slope = to_host(_slope(peak.family, peak._estimate.theta, target.anonymous(peak.family)))
     robust, plain = (float(slope @ cov @ slope) for cov in (peak.cov, peak._estimate.cov))
     if not (0 < robust < math.inf and plain > 0):
         raise ValueError(f"{target.name} has no design effect, since it has no standard error. {peak.message}")

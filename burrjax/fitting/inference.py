@@ -27,7 +27,6 @@ from burrjax.intervals.problem import Problem, point_estimate
 from burrjax.intervals.surface import survey
 from burrjax.intervals.tails import tails_of
 from burrjax.likelihood.criteria import CRITERIA, to_maximise
-from burrjax.models.data import size_of
 from burrjax.models.naming import as_target
 from burrjax.models.targets import Target
 from burrjax.numerics import checks
@@ -84,7 +83,7 @@ def interval(
     else:
         problem = _problem(fit)._replace(estimate=fit._estimate._replace(cov=cov))
         settings = Settings(name, boundaries=False, nodes=_FINE_NODES)
-        ends = to_host(_ends.sized(size_of(problem.data))(settings, problem, target, tails, None)[0])
+        ends = to_host(_ends(settings, problem, target, tails, None)[0])
     if np.isnan(ends).any():
         raise ValueError(
             " ".join([f"there is no {name} interval for {target.name}: {_why_not(fit, name, target)}.", *notes])
@@ -108,8 +107,7 @@ def test(fit: Estimates, target: Any, value: Any, method: str, resamples: int, s
     problem, kindred = _surveyed(fit), among_kindred(fit.family, target)
     if name == "calibrated":
         problem = problem._replace(calibration=_calibration(fit, target, resamples, seed).table)
-    run = _statistics.sized(size_of(problem.data))
-    found = float(run(name, problem, kindred, value, fit.status == "boundary")[1]) / inflation
+    found = float(_statistics(name, problem, kindred, value, fit.status == "boundary")[1]) / inflation
     if math.isnan(found):
         raise ValueError(f"the likelihood could not be maximised with {target.name} held at {value:g}")
     return HypothesisTest(target.name, value, _reported(fit, name), found)
@@ -133,7 +131,7 @@ def band(fit: Estimates, times: Any, level: Any, method: str, side: str, arm: An
 @in_float64
 def estimate(fit: Estimates, target: Any) -> float:
     target = as_target(fit.family, target)
-    return to_host(_point_estimate.sized(1)(fit.family, fit._estimate, target, boundaries=fit.status == "boundary"))
+    return to_host(_point_estimate(fit.family, fit._estimate, target, boundaries=fit.status == "boundary"))
 
 
 @in_float64
@@ -153,7 +151,7 @@ def bias_corrected(fit: Estimates, target: Any) -> float:
     if fit.status != "converged" or fit.method != "likelihood":
         raise ValueError(f"a bias correction needs a maximum-likelihood estimate. {fit.message}".strip())
     problem = _surveyed(fit)
-    value = to_host(_median_unbiased.sized(size_of(problem.data))(problem, among_kindred(fit.family, target)))
+    value = to_host(_median_unbiased(problem, among_kindred(fit.family, target)))
     if math.isnan(value):
         raise ValueError(f"{target.name} has no bias-corrected estimate: r* never reaches zero")
     return value
@@ -171,8 +169,7 @@ def _inverted(
     """The ends at which the statistic is critical: the normal value, less `inward`, and times `inflation`."""
     problem, kindred = _surveyed(fit)._replace(calibration=table), among_kindred(fit.family, target)
     at_lower, at_upper = np.array([-NormalDist().inv_cdf(tail) if tail else math.inf for tail in tails]) - inward
-    run = root_ends.sized(size_of(problem.data))
-    ends = run(name, problem, kindred, inflation * np.array([-at_upper, at_lower]), fit.status == "boundary")[0]
+    ends = root_ends(name, problem, kindred, inflation * np.array([-at_upper, at_lower]), fit.status == "boundary")[0]
     return np.where(tails == 0, target.range, to_host(ends))
 
 
@@ -246,7 +243,7 @@ def _calibrates(fit: Estimates) -> bool:
     if is_irregular(fit.family, fit.sample):
         return True
     problem = _problem(fit)
-    return has_limits(fit.family, fit.sample) and bool(_is_near_limit.sized(size_of(problem.data))(problem))
+    return has_limits(fit.family, fit.sample) and bool(_is_near_limit(problem))
 
 
 def _can_resample(fit: Estimates) -> bool:
@@ -277,7 +274,7 @@ def _surveyed(fit: Estimates) -> Problem:
     """The problem with its peaks, which serve every target."""
     if fit not in _surveyed_problems:
         problem = _problem(fit)
-        peaks = _survey.sized(size_of(problem.data))(problem, fit.status == "boundary")
+        peaks = _survey(problem, fit.status == "boundary")
         _surveyed_problems[fit] = problem._replace(peaks=jax.tree.map(np.asarray, peaks))
     return _surveyed_problems[fit]
 

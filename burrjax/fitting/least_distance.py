@@ -28,7 +28,7 @@ def measure(model: Parametric, data: Data, theta: Array, method: str) -> tuple[f
     total, moments = 0.0, np.zeros((2, len(theta), len(theta)))
     for arm, sample in by_arm(data).items():
         positions = positions_of(sample, method)
-        own, slopes = _measured.sized(0)(model, theta, positions, arm=arm, method=method)
+        own, slopes = _measured(model, theta, positions, arm=arm, method=method)
         total += float(own)
         moments += gradient_moments(np.asarray(slopes), positions, method)
     slope, variance = moments

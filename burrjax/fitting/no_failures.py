@@ -37,7 +37,7 @@ def has_bound(family: object, sample: Data) -> bool:
 
 def bound(fit: Estimates, target: Target, level: float, tails: np.ndarray) -> Interval:
     assert isinstance(fit.sample, Sample)
-    value, rises = to_host(_least_favourable.sized(0)(fit.family, fit.sample.padded(), target, tails.max()))
+    value, rises = to_host(_least_favourable(fit.family, fit.sample.padded(), target, tails.max()))
     if np.isnan(value):
         raise ValueError(f"there is no bound for {target.name}: it could not be computed")
     ends = list(target.range)

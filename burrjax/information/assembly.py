@@ -44,7 +44,7 @@ Rule = Callable[[Integrand, Sequence[Stretch]], Array]
 def assembled(d: Distribution, exposure: Exposure[Any], scores: Callable[[Array], Scores], rule: Rule) -> Array:
     """The information that `exposure` gives about the law `d`, with its integrals taken by `rule`."""
     if exposure.inspections is not None:
-        return exposure.copies * grouped_information.sized(0)(d.family, d.theta, exposure.inspections)
+        return exposure.copies * grouped_information(d.family, d.theta, exposure.inspections)
 
     def integrand(t: Array, rate: Array, first_density: Array | None) -> Heights:
         found, xp = scores(t), namespace(t)
@@ -61,7 +61,7 @@ def assembled(d: Distribution, exposure: Exposure[Any], scores: Callable[[Array]
     stop = None if exposure.stop is None else depth_of(d, exposure.side, exposure.stop)
     stretches = [Stretch(exposure.early, None, stop), Stretch(exposure.late, stop, None)]
     stretches = [stretch for stretch in stretches if stretch.rate is not None]
-    for jump in _jumps.sized(0)(d.family, d.theta, side=exposure.side) if d.family.law.jumps else ():
+    for jump in _jumps(d.family, d.theta, side=exposure.side) if d.family.law.jumps else ():
         stretches = [part for stretch in stretches for part in _split(stretch, jump if tracing() else float(jump))]
     total = rule(integrand, stretches)
     if exposure.start is not None:
@@ -90,7 +90,7 @@ def over_arms(
     model: Parametric, theta: Array, arms: Collection[Arm], information_of: Callable[[Arm, Distribution], Array]
 ) -> Array:
     """Σ Jᵀ I J over `arms`: I is the information about an arm's own parameters, and J their slope in `theta`."""
-    found = _linearised.sized(0)(model, theta)
+    found = _linearised(model, theta)
     slopes, own = found if tracing() else to_host(found)
     total = np.zeros((len(model.names),) * 2)
     for arm, family in model.arms.items():

@@ -199,7 +199,7 @@ def _slope(model: Parametric, theta: Array, target: Target) -> Array:
 
 def _slope_of(d: Member, target: Any) -> tuple[Array, str]:
     target = as_target(d.family, target)
-    slope = np.asarray(_slope.sized(0)(d.family, d.theta, target))
+    slope = np.asarray(_slope(d.family, d.theta, target))
     if not (np.isfinite(slope).all() and slope.any()):
         raise ValueError(f"target {target.name} is infinite or does not vary with the parameters at {d!r}")
     return slope, target.name

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.kernel import BRIEF_ROWS, kernel
+from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Family
 from burrjax.families.law import Side
 from burrjax.families.placement import off_axis
@@ -27,6 +27,8 @@ _ROUND_TRIP = 1e-7  # how closely a quantile must give its tail back; past this,
 _LOWEST_LOG = -700  # a chance below e to this power is about to underflow
 _BULK = (0.05, 3.0)  # the depths between a law's 5% and 95% points, where scores are never merely continued
 _NEGLIGIBLE_LOG_TAIL = -20.0  # an inspection so far out adds less than the quadrature's own error
+
+_BLOCK = 512  # points in a call, so that any number of them need one program
 
 
 class Scores(NamedTuple):
@@ -71,9 +73,9 @@ def scores_at(family: Family, theta: Array, t: Array, side: Side) -> Scores:
 
 def scores(d: Distribution, t: Array, side: Side) -> Scores:
     """`scores_at` on the host, in blocks of one size, so that a family compiles once."""
-    run, theta = scores_at.sized(BRIEF_ROWS), d.theta
-    blocks = np.pad(t, (0, -len(t) % BRIEF_ROWS), constant_values=1).reshape(-1, BRIEF_ROWS)
-    parts = [run(d.family, theta, block, side=side) for block in blocks]
+    theta = d.theta
+    blocks = np.pad(t, (0, -len(t) % _BLOCK), constant_values=1).reshape(-1, _BLOCK)
+    parts = [scores_at(d.family, theta, block, side=side) for block in blocks]
     return Scores(*(np.concatenate(column)[: len(t)] for column in zip(*parts, strict=True)))
 
 

@@ -3,19 +3,13 @@
 So they spread over all the parameters that the data leave open, near any limit too, with no grid to choose.
 """
 
-import contextlib
-import os
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from burrjax.compiling.blocks import map_in_blocks
-from burrjax.compiling.kernel import kernel
-from burrjax.compiling.options import Effort
+from burrjax.compiling.blocks import Blocks
+from burrjax.compiling.kernel import planned, replicated
 from burrjax.families import Family, Parametric
 from burrjax.intervals.calibration import Landmarks, Resamples, features
 from burrjax.intervals.choice import Choice
@@ -25,7 +19,7 @@ from burrjax.intervals.profile import point_and_statistics
 from burrjax.intervals.surface import by_survey_alone, highest, surveyed
 from burrjax.models.likelihood import Likelihood
 from burrjax.models.targets import Target
-from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.random import indexed_key
 from burrjax.progress import Report
 from burrjax.samples import Sample, map_samples
@@ -34,28 +28,11 @@ from burrjax.solve.search import has_one_peak
 from burrjax.solve.verdict import Estimate, Status, solve
 
 GENERATIONS = 3
-_BLOCK, _BLOCKS_IN_A_CALL = 48, 4
-CALL = _BLOCK * _BLOCKS_IN_A_CALL
+_BLOCKS = Blocks(block=48, call=192)
 
 
 def in_whole_calls(resamples: float) -> int:
-    return CALL * max(round(resamples / CALL), 1)
-
-
-@contextlib.contextmanager
-def compiled_aside(
-    model: Parametric, scheme: Design, targets: Target | Choice, landmarks: Landmarks
-) -> Iterator[None]:
-    """Within this, another core compiles the program that `simulated` will need."""
-
-    def prepare() -> None:
-        with jax.enable_x64(True):
-            thetas, words = np.zeros((CALL, len(model.names))), np.zeros(2, np.uint32)
-            _resampled.compiled(model, scheme, targets, landmarks, thetas, words, np.uint32(0))
-
-    with ThreadPoolExecutor(1) as aside:
-        aside.submit(prepare)  # an error here comes again from the call itself
-        yield
+    return _BLOCKS.call * max(round(resamples / _BLOCKS.call), 1)
 
 
 def simulated(
@@ -69,63 +46,53 @@ def simulated(
 ) -> tuple[Resamples, np.ndarray]:
     """Resamples and their verdicts, by generation and then by anchor. Resamples have a third axis, for the targets.
 
-    The `anchors` are parameters, one to a row, in a multiple of `CALL`. A choice may choose several targets.
+    The `anchors` are parameters, one to a row. A choice may choose several targets.
     """
-
-    def call(first: int, thetas: np.ndarray) -> tuple[Resamples, Array, Array]:
-        with jax.enable_x64(True):
-            found = _resampled(model, scheme, targets, landmarks, thetas, words, np.uint32(first))
-            return jax.tree.map(np.asarray, found)
-
-    generations, thetas = [], anchors
-    with ThreadPoolExecutor(os.cpu_count() or 1) as pool:
-        for number in range(GENERATIONS):
-            firsts = number * len(thetas) + np.arange(0, len(thetas), CALL)
-            parts = []
-            for first, part in zip(firsts, pool.map(call, firsts, np.split(thetas, len(firsts))), strict=True):
-                parts.append(part)
-                report(int(first) + CALL, GENERATIONS * len(thetas))
-            resamples, status, estimates = jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
-            generations.append((resamples, status))
-            thetas = np.where(np.isfinite(estimates).all(axis=1, keepdims=True), estimates, thetas)
+    generations, thetas, total = [], anchors, GENERATIONS * len(anchors)
+    for first in range(0, total, len(anchors)):
+        indices = np.arange(first, first + len(anchors), dtype=np.uint32)
+        with planned(GENERATIONS):
+            found = _resampled(
+                model, scheme, targets, landmarks, words, thetas, indices, blocks=_BLOCKS,
+                report=lambda done, first=first: report(first + done, total),
+            )  # fmt: skip
+        report(first + len(anchors), total)
+        resamples, status, estimates = jax.tree.map(lambda leaf: np.moveaxis(leaf, -1, 0), found)
+        generations.append((resamples, status))
+        thetas = np.where(np.isfinite(estimates).all(axis=1, keepdims=True), estimates, thetas)
     return jax.tree.map(lambda *leaves: np.stack(leaves), *generations)
 
 
-@kernel(large=Effort.REWRITTEN, in_lanes=True)
+@replicated(over=("theta", "index"))
 def _resampled(
     model: Parametric,
     scheme: Design,
     targets: Target | Choice,
     landmarks: Landmarks,
-    thetas: Array,
     words: Array,
-    first: Array,
+    theta: Array,
+    index: Array,
 ) -> tuple[Resamples, Array, Array]:
-    """From each row of `thetas` one resample, its verdict, and its estimate or a point near its limit."""
+    """One resample from `theta`, its verdict, and its estimate or a point near its limit."""
+    data = map_samples(Sample.bare, scheme.simulate(indexed_key(words, index), model.at(theta)))
+    likelihood = Likelihood(model, data)
+    problem, status = _refitted(likelihood, theta)
+    answered = status <= int(Status.BOUNDARY)
+    true = features(likelihood, landmarks, theta)
 
-    def one(index: Array) -> tuple[Resamples, Array, Array]:
-        theta = floats(thetas)[index]
-        data = map_samples(Sample.bare, scheme.simulate(indexed_key(words, first + index), model.at(theta)))
-        likelihood = Likelihood(model, data)
-        problem, status = _refitted(likelihood, theta)
-        answered = status <= int(Status.BOUNDARY)
-        true = features(likelihood, landmarks, theta)
+    def tested(target: Target | Choice) -> Resamples:
+        path = Path(problem, target, boundaries=True).prepared()
+        point, (r, _) = point_and_statistics(path, target.free_at(model, theta), None)
+        # The truth meets the constraint too, so a climb that ends below it has failed.
+        most = jnp.sqrt(2 * jnp.maximum(path.top - likelihood(theta), 0))
+        r = jnp.where(answered, jnp.clip(r, -most, most), jnp.nan)
+        return Resamples(r, true, features(likelihood, landmarks, point.theta))
 
-        def tested(target: Target | Choice) -> Resamples:
-            path = Path(problem, target, boundaries=True).prepared()
-            point, (r, _) = point_and_statistics(path, target.free_at(model, theta), None)
-            # The truth meets the constraint too, so a climb that ends below it has failed.
-            most = jnp.sqrt(2 * jnp.maximum(path.top - likelihood(theta), 0))
-            r = jnp.where(answered, jnp.clip(r, -most, most), jnp.nan)
-            return Resamples(r, true, features(likelihood, landmarks, point.theta))
-
-        if isinstance(targets, Choice):
-            found = lax.map(lambda chosen: tested(targets._replace(chosen=chosen)), jnp.atleast_1d(targets.chosen))
-        else:
-            found = jax.tree.map(lambda leaf: leaf[None], tested(targets))
-        return found, status, best_parameters(problem)
-
-    return map_in_blocks(one, jnp.arange(CALL, dtype=jnp.uint32), block=_BLOCK)
+    if isinstance(targets, Choice):
+        found = lax.map(lambda chosen: tested(targets._replace(chosen=chosen)), jnp.atleast_1d(targets.chosen))
+    else:
+        found = jax.tree.map(lambda leaf: leaf[None], tested(targets))
+    return found, status, best_parameters(problem)
 
 
 def _refitted(likelihood: Likelihood, truth: Array) -> tuple[Problem, Array]:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from burrjax.compiling.moments import reorderable, whole
 from burrjax.families import Family
 from burrjax.families.curve import Curve
-from burrjax.families.law import Side
+from burrjax.families.law import Law, Side
 from burrjax.families.tails import opposite
 from burrjax.likelihood.placed import Placed, PlacedSpans
 from burrjax.numerics.arrays import Array, floats
@@ -38,17 +39,17 @@ def parts(curve: Curve, data: Placed) -> Parts:
 
     def tails(side: Side, points: Points | None) -> Array:
         if isinstance(points, Squared):
-            return _totals(points, lambda y: -(jnp.expm1(curve.log_tail(side, y)) ** 2))[0]
-        return _totals(points, lambda y: curve.log_tail(side, y))[0]
+            return _totals(curve.law, points, lambda y: -(jnp.expm1(curve.log_tail(side, y)) ** 2))[0]
+        return _totals(curve.law, points, lambda y: curve.log_tail(side, y))[0]
 
     rest = tails(other, censored[other])
     if data.interval is not None:
         logs, weight = log_probabilities(curve, data.interval), data.interval.weight
         # A window with no probability can give no unit, although its weight is negative.
-        rest += _weighted_sum(logs, jnp.where(logs == -jnp.inf, jnp.abs(weight), weight))
+        rest += weighted_sum(curve.law, logs, jnp.where(logs == -jnp.inf, jnp.abs(weight), weight))
     if curve.law.by_density:
-        return Parts(_totals(data.exact, curve.logpdf)[0], tails(own, censored[own]), rest)
-    hazards, exact_tails = _totals(data.exact, lambda y: curve.log_hazard(own, y), lambda y: curve.log_tail(own, y))
+        return Parts(_totals(curve.law, data.exact, curve.logpdf)[0], tails(own, censored[own]), rest)
+    hazards, exact_tails = _totals(curve.law, data.exact, lambda y: curve.log_hazard(own, y), lambda y: curve.log_tail(own, y))
     return Parts(hazards, exact_tails + tails(own, censored[own]), rest)
 
 
@@ -88,25 +89,26 @@ def log_probabilities(curve: Curve, spans: PlacedSpans) -> Array:
     logcdf, logsf = curve.log_tail("cdf", spans.ends), curve.log_tail("sf", spans.ends)
     below = jnp.where(spans.open[0], -jnp.inf, logcdf[0]), jnp.where(spans.open[1], 0, logcdf[1])
     above = jnp.where(spans.open[1], -jnp.inf, logsf[1]), jnp.where(spans.open[0], 0, logsf[0])
-    beyond, whole = (jnp.where(below[1] < -LOG2, b, a) for b, a in zip(below, above, strict=True))
+    beyond, larger = (jnp.where(below[1] < -LOG2, b, a) for b, a in zip(below, above, strict=True))
     partial = beyond > -jnp.inf
-    share = jnp.where(partial, whole - beyond, 1)
+    share = jnp.where(partial, larger - beyond, 1)
 
     log_density = curve.logpdf(spans.nodes) + spans.log_node_weights
     inside = jnp.all(~spans.open & (logcdf > -jnp.inf) & (logsf > -jnp.inf), axis=0)
     narrow = inside & (share < _NARROW) & (abs(log_density[1] - log_density[0]) < 5 * _NARROW)
     first, second = jnp.where(narrow[None, :], log_density, 0)
-    difference = whole + jnp.where(partial, log1mexp(jnp.where(narrow | (spans.weight == 0), 1, share)), 0)
+    difference = larger + jnp.where(partial, log1mexp(jnp.where(narrow | (spans.weight == 0), 1, share)), 0)
     return jnp.where(narrow, first + softplus(second - first), difference)
 
 
-def _totals(points: Points | None, *functions: Callable[[Array], Array]) -> list[Array]:
+def _totals(law: Law, points: Points | None, *functions: Callable[[Array], Array]) -> list[Array]:
     """The weighted sum of each function over the points. Those of a long sample are taken a tile at a time."""
     if points is None:
         return [floats(0.0)] * len(functions)
 
     def sums(points: Points) -> list[Array]:
-        return [_weighted_sum(function(points.at), points.weight) for function in functions]
+        at = whole(points.at)
+        return [weighted_sum(law, function(at), points.weight) for function in functions]
 
     tiles, spare = divmod(jnp.size(points.at), _TILE)
     # A curve may have parameters for each row, which would not follow the tiles.
@@ -117,5 +119,7 @@ def _totals(points: Points | None, *functions: Callable[[Array], Array]) -> list
     )
 
 
-def _weighted_sum(terms: Array, weight: Array) -> Array:
-    return jnp.sum(weight * jnp.where(weight == 0, 0, terms))
+def weighted_sum(law: Law, terms: Array, weight: Array) -> Array:
+    """Of terms from this law. A user's keeps its arithmetic; ours are written so that sums may be reordered."""
+    weighted = weight * jnp.where(weight == 0, 0, terms)
+    return jnp.sum(weighted if law.written else reorderable(weighted))

@@ -12,7 +12,7 @@ from burrjax.compiling.snapshots import pinned
 from burrjax.families import Distribution, Member, Parametric
 from burrjax.likelihood.soundness import unsound_message
 from burrjax.likelihood.support import require_in_support
-from burrjax.models.data import as_data, naming_arm, require_member, size_of
+from burrjax.models.data import as_data, naming_arm, require_member
 from burrjax.models.likelihood import Likelihood
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.derivatives import Expansion, expand_number
@@ -57,9 +57,9 @@ def _evaluate(d: Member, sample: Data, order: int) -> Array:
     if order:
         _require_inside(d, data)
     data = map_samples(Sample.padded, data)
-    found = _derivative.sized(size_of(data))(model, d.theta, data, order=order)
+    found = _derivative(model, d.theta, data, order=order)
     if model.is_written and (order or np.isfinite(found)):
-        sound = not np.isnan(found).any() if order else _density_is_sound.sized(size_of(data))(model, d.theta, data)
+        sound = not np.isnan(found).any() if order else _density_is_sound(model, d.theta, data)
         if not sound:
             raise ValueError(unsound_message(model, f"for {d!r} on this sample"))
     return found

@@ -14,7 +14,7 @@ from burrjax.families.parametric import Arm
 from burrjax.likelihood.extent import Extent, extent_of
 from burrjax.likelihood.placed import Placed, place
 from burrjax.likelihood.soundness import density_is_sound, large_steps
-from burrjax.likelihood.weighted import axis_loglik
+from burrjax.likelihood.weighted import axis_loglik, weighted_sum
 from burrjax.numerics.agreement import expansion_agrees
 from burrjax.numerics.arrays import Array, Vector, added, floats
 from burrjax.samples import Data, Sample, by_arm
@@ -52,7 +52,7 @@ class Part(NamedTuple):
 
     def total(self, values: Array) -> Array:
         """The sum over the units of what `each` gave."""
-        return values if self.counts is None else jnp.sum(self.counts * jnp.where(self.counts == 0, 0, values))
+        return values if self.counts is None else weighted_sum(self.family.law, values, self.counts)
 
     def loglik(self, theta: Vector) -> Array:
         return self.total(self.each(axis_loglik, theta))

@@ -11,7 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.snapshots import Snapshot, dependencies, pinned
+from burrjax.compiling.jaxprs import dependencies
+from burrjax.compiling.snapshots import Snapshot, pinned
 from burrjax.families import Distribution, Family, Member, Parametric
 from burrjax.families.definition import as_range
 from burrjax.families.parametric import Arm, Range, listed
@@ -317,7 +318,8 @@ def _read(function: Callable[..., Any], names: tuple[str, ...], label: str) -> _
         ) from error
     keys, families, shown = zip(*layout, strict=True)
     with jax.enable_x64(True):
-        sources = iter(dependencies(snapshot.program(example)))
+        program = snapshot.program(example)
+        sources = iter(dependencies(program.jaxpr, len(names), program.results.num_leaves))
     drivers = tuple(tuple(next(sources) for _ in family.names) for family in families)
     return _Reading(snapshot, keys, families, shown, drivers)
 

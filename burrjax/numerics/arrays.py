@@ -9,17 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.context import Array as Array, ArrayLike as ArrayLike
+from burrjax.compiling.context import Array as Array, ArrayLike as ArrayLike, is_traced as is_traced
 
 T = TypeVar("T")
 Flag = Array | bool
 Vector = Array | Sequence[ArrayLike]  # parameters, stacked or one by one
 
 SMALLEST_PADDED = 128
-
-
-def is_traced(*trees: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def namespace(*trees: Any) -> ModuleType:

@@ -123,12 +123,6 @@ def _expm1(x: Array) -> Array:
     return jnp.where(x > 40, half * (rest + 2), half * rest + (2 * half - 1))
 
 
-def power(x: Array, y: Array) -> Array:
-    """x^y, to about |y log x| roundings."""
-    sign = jnp.where(y % 1 == 0, 1 - 2 * (y % 2), jnp.nan)
-    return jnp.where((y == 0) | (x == 1), 1, exp(y * log(jnp.abs(x))) * jnp.where(x < 0, sign, 1))
-
-
 exp = elementwise("exp", jnp.exp, lambda _, value: value, _exp)
 log = elementwise("log", jnp.log, lambda x, _: 1 / x, _log)
 log1p = elementwise("log1p", jnp.log1p, lambda x, _: 1 / (1 + x), lambda x: log_near_one(1 + x, x))
@@ -136,4 +130,5 @@ log1p_unit = elementwise(
     "log1p_unit", jnp.log1p, lambda x, _: 1 / (1 + x), _log1p_unit, _total_log1p_unit
 )  # 0 ≤ x ≤ 1
 expm1 = elementwise("expm1", jnp.expm1, lambda x, _: exp(x), _expm1)
-VECTOR_FORMS.update({lax.exp_p: exp, lax.expm1_p: expm1, lax.log_p: log, lax.log1p_p: log1p, lax.pow_p: power})
+# These keep to a rounding or two, as any library's do, so they may stand in for JAX's in a user's code too.
+VECTOR_FORMS.update(exp=exp, expm1=expm1, log=log, log1p=log1p)

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.compiling.threefry import threefry
 from burrjax.numerics.arrays import Array, ArrayLike
 from burrjax.numerics.elementary import log, log_near_one
 
-_ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _GOLDEN = 0x9E3779B97F4A7C15
 _ONE_BITS = np.float64(1).view(np.uint64)
 _MIXES = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
@@ -27,19 +27,6 @@ def as_key(key: Any) -> Array:
     if dtype == jnp.uint32 and shape == (2,):
         return jax.random.wrap_key_data(key)
     raise TypeError(f"key must be one JAX random key, such as jax.random.key(0), not {key!r}")
-
-
-def threefry(key: tuple[Array, Array], first: Array, second: Array) -> tuple[Array, Array]:
-    """Threefry-2x32 (Salmon et al. 2011), as in JAX, whose CPU version is a loop that does not fuse."""
-    schedule = (key[0], key[1], key[0] ^ key[1] ^ jnp.uint32(0x1BD11BDA))
-    first, second = first + schedule[0], second + schedule[1]
-    for block in range(1, 6):
-        for rotation in _ROTATIONS[(block - 1) % 2]:
-            first = first + second
-            second = first ^ ((second << rotation) | (second >> (32 - rotation)))
-        first = first + schedule[block % 3]
-        second = second + (schedule[(block + 1) % 3] + block)
-    return first, second
 
 
 def arm_key(key: Array, index: int) -> Array:

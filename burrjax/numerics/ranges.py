@@ -3,14 +3,15 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.extend.core import Literal
 
+from burrjax.compiling.jaxprs import Equation, can_walk, result_kinds, walk
 from burrjax.numerics.arrays import Array
 
 Range = tuple[float, float]
@@ -30,49 +31,41 @@ def range_of(function: Callable[..., Array], ranges: Sequence[Range]) -> Range:
     """Bounds on a function of several numbers, each of which lies within its own."""
     with _DERIVING(True):
         traced = jax.make_jaxpr(lambda *args: function(*args))(*np.ones(len(ranges)))
+    if not can_walk():
+        return _UNKNOWN
     with np.errstate(all="ignore"):
-        ((low, high),) = _through(traced, ranges)
+        (found,) = walk(traced, [_Bounded(each) for each in ranges], _rule, _of_constant)
+    low, high = found.range
     return (float(low) + 0.0, float(high) + 0.0) if low < high else _UNKNOWN
 
 
-def _through(program: Any, ranges: Sequence[Range]) -> list[Range]:
-    jaxpr = getattr(program, "jaxpr", program)
-    known = dict(zip(jaxpr.invars, ranges, strict=True))
-    known |= zip(jaxpr.constvars, map(_of_constant, getattr(program, "consts", ())), strict=False)
-    addends: dict[Any, list[Any]] = {}
-
-    def read(atom: Any) -> Range:
-        return _of_constant(atom.val) if isinstance(atom, Literal) else known.get(atom, _UNKNOWN)
-
-    for step in jaxpr.eqns:
-        name, given = step.primitive.name, list(map(read, step.invars))
-        if name in _CALLS:
-            found = _through(step.params[_CALLS[name]], given)
-        elif name == "div" and _is_share(step.invars, addends, read):
-            found = [(0.0, 1.0)]
-        elif name in _RULES and jnp.issubdtype(step.outvars[0].aval.dtype, jnp.floating):
-            found = [_RULES[name](*given, **{key: step.params[key] for key in step.params.keys() & {"y"}})]
-        else:
-            continue
-        if name == "add":
-            addends[step.outvars[0]] = step.invars
-        known |= {atom: ends for atom, ends in zip(step.outvars, found, strict=True) if not np.isnan(ends).any()}
-    return list(map(read, jaxpr.outvars))
+@dataclass(eq=False)
+class _Bounded:
+    range: Range = _UNKNOWN
+    addends: Sequence["_Bounded"] = ()  # if it is a sum
 
 
-def _is_share(atoms: Sequence[Any], addends: dict[Any, list[Any]], read: Callable[[Any], Range]) -> bool:
+def _rule(equation: Equation, operands: list[_Bounded]) -> list[_Bounded]:
+    name, kinds, params = equation.primitive.name, result_kinds(equation), equation.params
+    if name == "div" and _is_share(*operands):
+        return [_Bounded((0.0, 1.0))]
+    if name not in _RULES or not jnp.issubdtype(kinds[0].dtype, jnp.floating):
+        return [_Bounded() for _ in kinds]
+    ends = _RULES[name](*(each.range for each in operands), **{key: params[key] for key in params.keys() & {"y"}})
+    return [_Bounded(_UNKNOWN if np.isnan(ends).any() else ends, operands if name == "add" else ())]
+
+
+def _is_share(part: _Bounded, whole: _Bounded) -> bool:
     """Whether a quotient is a/(a + b), with neither negative."""
-    part, whole = atoms
-    terms = [] if isinstance(whole, Literal) else addends.get(whole, [])
-    return any(term is part for term in terms) and all(read(term)[0] >= 0 for term in terms)
+    return part in whole.addends and all(term.range[0] >= 0 for term in whole.addends)
 
 
-def _of_constant(value: Any) -> Range:
+def _of_constant(value: Any, _: Any) -> _Bounded:
     try:
         array = np.asarray(value, float)
-        return array.min(), array.max()
+        return _Bounded((array.min(), array.max()))
     except (TypeError, ValueError):
-        return _UNKNOWN
+        return _Bounded()
 
 
 def _hull(*ranges: Range) -> Range:
@@ -121,7 +114,6 @@ def _pairwise(choose: Callable[[float, float], float], a: Range, b: Range) -> Ra
     return choose(a[0], b[0]), choose(a[1], b[1])
 
 
-_CALLS = {"jit": "jaxpr", "pjit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _REARRANGING = "convert_element_type broadcast_in_dim reshape squeeze slice concatenate stack reduce_max reduce_min"
 _RULES: dict[str, Callable[..., Range]] = {
     **dict.fromkeys(_REARRANGING.split(), _hull),

@@ -5,13 +5,14 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, primitives
 
+from burrjax.compiling.jaxprs import Equation, applied, operand_kinds, result_kinds
+from burrjax.compiling.snapshots import Program
 from burrjax.numerics import elementary
 from burrjax.numerics.arrays import Array, broadcasting
 from burrjax.numerics.incomplete import log_beta_tails, log_gamma_tails
 from burrjax.numerics.magnitudes import (
+    POSITIVE,
     Number,
     add,
     constant,
@@ -51,54 +52,53 @@ _CALLS: dict[str, Callable[..., tuple[Number, Number]]] = {
     burrjax_gamma_tails.__name__: _gamma,
     burrjax_beta_tails.__name__: _beta,
 }
-_RULES: dict[Any, Callable[..., Number]] = {
-    lax.add_p: add,
-    lax.sub_p: lambda a, b: add(a, negative(b)),
-    lax.neg_p: negative,
-    lax.mul_p: multiply,
-    lax.div_p: divide,
-    lax.pow_p: power,
-    lax.square_p: lambda a: power(a, constant(2.0)),
-    lax.sqrt_p: lambda a: power(a, constant(0.5)),
-    lax.exp_p: exp,
-    lax.expm1_p: lambda a: add(exp(a), constant(-1.0)),
-    lax.log_p: log,
-    lax.log1p_p: lambda a: log(add(constant(1.0), a)),
-    lax.logistic_p: lambda a: divide(constant(1.0), add(constant(1.0), exp(negative(a)))),
+_RULES: dict[str, Callable[..., Number]] = {
+    "add": add,
+    "sub": lambda a, b: add(a, negative(b)),
+    "neg": negative,
+    "mul": multiply,
+    "div": divide,
+    "pow": power,
+    "square": lambda a: power(a, constant(2.0)),
+    "sqrt": lambda a: power(a, constant(0.5)),
+    "exp": exp,
+    "expm1": lambda a: add(exp(a), constant(-1.0)),
+    "log": log,
+    "log1p": lambda a: log(add(constant(1.0), a)),
+    "logistic": lambda a: divide(constant(1.0), add(constant(1.0), exp(negative(a)))),
     # JAX's own underflow in the tails, and lack derivatives in their shapes.
-    lax.igamma_p: lambda a, x: _gamma(a, x)[0],
-    lax.igammac_p: lambda a, x: _gamma(a, x)[1],
-    lax.regularized_incomplete_beta_p: lambda a, b, x: _beta(a, b, x)[0],
+    "igamma": lambda a, x: _gamma(a, x)[0],
+    "igammac": lambda a, x: _gamma(a, x)[1],
+    "regularized_incomplete_beta": lambda a, b, x: _beta(a, b, x)[0],
 }
 
 
-def evaluate(traced: ClosedJaxpr, inputs: Sequence[Number]) -> list[Number]:
+def evaluate(program: Program, inputs: Sequence[Number]) -> list[Number]:
     """The formula's results. A step that has no rule, such as `erf` or `where`, works on plain values."""
-    return _evaluate(traced, inputs, {})
+    seen: dict[Hashable, Any] = {}  # a repeated step is the same number, so that rules can tell a/(a + b) from a/(c + b)
+    continuous = set(inputs)  # numbers that are whole only by chance
 
+    def given(value: Any) -> Number:
+        array = np.asarray(value)
+        return seen.setdefault((array.dtype, array.shape, array.tobytes()), _given(value))
 
-def _evaluate(traced: ClosedJaxpr, inputs: Sequence[Number], seen: dict[Hashable, Any]) -> list[Number]:
-    """`seen` makes a repeated step the same number, so that rules can tell a/(a + b) from a/(c + b)."""
-    jaxpr = traced.jaxpr
-    numbers = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*map(_given, traced.consts), *inputs], strict=True))
-
-    def read(atom: Any) -> Number:
-        if not isinstance(atom, Literal):
-            return numbers[atom]
-        return seen.setdefault((atom.aval, np.asarray(atom.val).tobytes()), _given(atom.val))
-
-    for equation in jaxpr.eqns:
-        operands = tuple(map(read, equation.invars))
-        key = (equation.primitive, operands, tuple(equation.params.items()))
-        if key not in seen:
-            if equation.primitive is not primitives.jit_p:
-                seen[key] = _step(equation, operands)
-            elif equation.params["name"] in _CALLS:
+    def rule(equation: Equation, operands: list[Number]) -> list[Number]:
+        name = equation.primitive.name
+        if (key := (name, *operands, *equation.params.items())) not in seen:
+            if name == "jit":
                 seen[key] = list(map(log, _CALLS[equation.params["name"]](*operands)))
+            elif (found := _by_rule(equation, operands, continuous)) is None:
+                seen[key] = _plainly(equation, operands)
             else:
-                seen[key] = _evaluate(equation.params["jaxpr"], operands, seen)
-        numbers.update(zip(equation.outvars, seen[key], strict=True))
-    return list(map(read, jaxpr.outvars))
+                seen[key] = [found]
+                if not continuous.isdisjoint(operands):
+                    continuous.add(found)
+        return seen[key]
+
+    def enters(equation: Equation) -> bool:
+        return equation.primitive.name == "jit" and equation.params["name"] not in _CALLS
+
+    return program.walk(inputs, rule, given, enters)
 
 
 def _given(value: Any) -> Number:
@@ -106,20 +106,24 @@ def _given(value: Any) -> Number:
     return constant(float(array)) if array.shape == () and array.dtype.kind in "if" else Number(lambda: value)
 
 
-def _step(equation: JaxprEqn, operands: Sequence[Number]) -> list[Number]:
-    primitive, params = equation.primitive, equation.params
-    kinds: list[Any] = [atom.aval for atom in equation.invars]
-    working = jnp.result_type(float)
-    gives_floats = all(getattr(atom.aval, "dtype", None) == working for atom in equation.outvars)
-    takes_floats = all(k.dtype == working or a.constant is not None for k, a in zip(kinds, operands, strict=True))
-    if gives_floats and takes_floats:
-        if primitive in _RULES:
-            return [_RULES[primitive](*operands)]
-        if primitive is lax.integer_pow_p:
-            return [power(operands[0], constant(float(params["y"])))]
-        if primitive is lax.convert_element_type_p:
-            return list(operands)
-    values = [jnp.asarray(a.value, kind.dtype) for kind, a in zip(kinds, operands, strict=True)]
-    with equation.ctx.manager:
-        results = primitive.bind(*values, **primitive.get_bind_params(params))
-    return [Number(lambda each=each: each) for each in (results if primitive.multiple_results else [results])]  # type: ignore[misc]
+def _by_rule(equation: Equation, operands: Sequence[Number], continuous: set[Number]) -> Number | None:
+    name, working = equation.primitive.name, jnp.result_type(float)
+    pairs = zip(operand_kinds(equation), operands, strict=True)
+    takes_floats = all(kind.dtype == working or a.constant is not None for kind, a in pairs)
+    if not (takes_floats and all(getattr(kind, "dtype", None) == working for kind in result_kinds(equation))):
+        return None
+    if name == "pow":
+        # The rule takes a power of a negative number for NaN, unless it can see that the exponent is whole.
+        base, exponent = operands
+        if base.sign != POSITIVE and exponent.constant is None and exponent not in continuous:
+            return None
+    if name == "integer_pow":
+        return power(operands[0], constant(float(equation.params["y"])))
+    if name == "convert_element_type":
+        return operands[0]
+    return _RULES[name](*operands) if name in _RULES else None
+
+
+def _plainly(equation: Equation, operands: Sequence[Number]) -> list[Number]:
+    values = [jnp.asarray(a.value, kind.dtype) for kind, a in zip(operand_kinds(equation), operands, strict=True)]
+    return [Number(lambda each=each: each) for each in applied(equation, values)]  # type: ignore[misc]

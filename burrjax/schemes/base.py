@@ -190,16 +190,15 @@ def _compiled(method: Callable[..., Sample]) -> Callable[..., Sample]:
     @functools.wraps(method)
     def simulate(self: Scheme, key: Any, d: Any) -> Sample:
         checks.require_type("d", d, self._takes, "bj.burr12(c=2, k=3)")
-        key, rows = as_key(key), getattr(self, "n", 0)
-        rows = rows if isinstance(rows, int) else 0
+        key = as_key(key)
         if is_ours(type(self)):
             require_room(f"a sample from {type(self).__name__}", self._draws)
-            return _attached(_simulate.sized(rows)(self, key, d.family, d.theta, method=method), self)
+            return _attached(_simulate(self, key, d.family, d.theta, method=method), self)
         if tracing():
             return _attached(method(self, key, d.family.at(floats(d.theta))), self)
         family = pinned(d.family)
         run = snapshot_of(self, method, key, [family])
-        return _attached(_run_snapshot.sized(rows)(key, family, d.theta, run=run), self)
+        return _attached(_run_snapshot(key, family, d.theta, run=run), self)
 
     return simulate
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from burrjax.compiling.snapshots import pinned
 from burrjax.families import Family, Member, Parametric
-from burrjax.models.data import as_data, require_model, require_possible, size_of
+from burrjax.models.data import as_data, require_model, require_possible
 from burrjax.models.likelihood import Likelihood
 from burrjax.models.sandwich import sandwich
 from burrjax.numerics import checks
@@ -55,16 +55,15 @@ def verdict_on(model: Parametric, data: Data) -> Verdict:
     """Check that the model can give these concrete data, and solve. The caller has entered 64-bit mode."""
     require_possible(model, data)
     data = map_samples(lambda sample: sample.padded().bare(), data)
-    run = solve.sized(size_of(data))
     try:
-        verdict = to_host(run(model, data))
+        verdict = to_host(solve(model, data))
     except NotImplementedError as error:
         raise ValueError(
             f"family {model!r} cannot be fitted: JAX has no second derivative of its tail in every free "
             f"parameter ({error}). Fix that parameter, or write the tail another way."
         ) from error
-    # The fallback takes as long to compile as all the rest, so it waits until it is needed.
-    return to_host(run(model, data, fallback=True)) if verdict.stuck else verdict
+    # The fallback takes as long to trace as all the rest, so it waits until it is needed.
+    return to_host(solve(model, data, fallback=True)) if verdict.stuck else verdict
 
 
 def covariance(model: Parametric, data: Data, estimate: Estimate) -> Array:
@@ -74,7 +73,7 @@ def covariance(model: Parametric, data: Data, estimate: Estimate) -> Array:
     if tracing():
         return sandwich(model, data, estimate.theta, estimate.cov)
     data = map_samples(Sample.padded, data)
-    return to_host(sandwich.sized(size_of(data))(model, data, estimate.theta, estimate.cov))
+    return to_host(sandwich(model, data, estimate.theta, estimate.cov))
 
 
 @jax.custom_jvp

@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.kernel import kernel
-from burrjax.compiling.options import Effort
 from burrjax.families import Family, Parametric
 from burrjax.families.law import LinkedLaw, edge_at
 from burrjax.likelihood.extent import bounds
 from burrjax.likelihood.placed import Placed
 from burrjax.models.likelihood import Likelihood
+from burrjax.numerics.agreement import generic_weights
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats, namespace
+from burrjax.numerics.derivatives import expand_number
+from burrjax.numerics.linalg import product
 from burrjax.numerics.newton import first_of, tolerances
 from burrjax.samples import Data
 from burrjax.solve.climbs import Climb, End, climb_from, climbs
@@ -24,6 +26,7 @@ from burrjax.solve.search import FamilySearch, has_one_peak, search_for
 _CLEARLY_HIGHER = 100  # tolerances of the solver's gain
 _SAME_HEIGHT = 1e-6  # of two climbs that both stopped short of one supremum
 _APPROACHED = 0.05  # a climb that ends this close to a limit's likelihood was on its way there
+_SAME_PEAK = 1e-3  # in standard errors, as found by two ways of computing
 _ON_EDGE = 4  # roundings
 
 
@@ -90,7 +93,24 @@ class _Limits(NamedTuple):
     edge: Any  # where a limit with a moving closed edge puts that
 
 
-@kernel("fallback", "polish", small=Effort.LIGHT, large=Effort.REWRITTEN)
+def _agrees(verdict: Verdict, model: Parametric, data: Data, *_: Any, **__: Any) -> bool:
+    return bool(_holds(model, data, verdict.climbs))
+
+
+@kernel()
+def _holds(model: Parametric, data: Data, ends: Climb) -> Array:
+    """Whether the likelihood as written has the highest of these peaks, with the same height and curvature."""
+    likelihood, best = Likelihood(model, data), _highest(ends, ends.found)
+    # Along one direction, in which a step of 1 should lose 1/2.
+    weights = generic_weights(len(best.theta)) / jnp.sqrt(jnp.diag(best.cov))
+    direction = product(best.cov, weights) / jnp.sqrt(jnp.sum(weights * product(best.cov, weights)))
+    value, slope, bend = expand_number(lambda t: likelihood(best.theta + t[0] * direction), jnp.zeros(1, float))
+    same_height = abs(value + likelihood.constant - best.loglik) < _SAME_PEAK * (1 + abs(value)) ** 0.5
+    is_peak = (abs(slope[0]) < _SAME_PEAK) & (abs(bend[0, 0] + 1) < _SAME_PEAK)
+    return ~best.found | (same_height & (is_peak | bool(model.edge_names) | (not model.names)))
+
+
+@kernel("fallback", "polish", agrees=_agrees)
 def solve(model: Parametric, data: Data, fallback: bool = False, polish: int = 1) -> Verdict:
     """The verdict on a model's data. It never raises on data."""
     likelihood = Likelihood(model, data)

@@ -1,6 +1,5 @@
 """The `Bayes` estimators of a study. They have a kernel, and stages, of their own."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,14 +9,12 @@ import numpy as np
 
 from burrjax.bayes import nuts, setup
 from burrjax.bayes.batch import BoundedPrior, Summaries, attempts
-from burrjax.bayes.evaluation import rowwise
 from burrjax.bayes.losses import Bayes
 from burrjax.bayes.means import improper_objection
 from burrjax.bayes.priors import ConjugatePrior, HostPrior, WrittenPrior, as_prior
 from burrjax.bayes.quadrature import MOST_PARAMETERS
-from burrjax.compiling.blocks import map_in_blocks
-from burrjax.compiling.kernel import kernel
-from burrjax.compiling.options import Effort
+from burrjax.compiling.blocks import Blocks
+from burrjax.compiling.kernel import replicated
 from burrjax.families import Parametric
 from burrjax.intervals.tails import side_of
 from burrjax.models.targets import Target
@@ -72,37 +69,19 @@ def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray) -> np.ndarray:
     found, waiting = np.zeros(0), np.arange(len(indices))
     for attempt in range(attempts(inputs.family)):
         is_small = not attempt and len(inputs.family.names) <= _MOST_SIDE_BY_SIDE
-        calls = []
-        for part in np.split(waiting, range(_CALL, len(waiting), _CALL)):
-            words = index_words(np.resize(indices[part], _CALL))
-            with jax.enable_x64(True):
-                if is_small:
-                    call = _side_by_side(inputs, *words, recipe=recipe)
-                else:
-                    call = _one_by_one(inputs, np.int32(len(part)), *words, recipe=recipe, attempt=attempt)
-            calls.append([np.asarray(each)[: len(part)] for each in call])
-        values, unsettled = map(np.concatenate, zip(*calls, strict=True))
-        found = found if attempt else values
-        found[waiting] = values
+        block = (_LANES if jax.default_backend() == "cpu" else _CALL) if is_small else 1
+        with jax.enable_x64(True):
+            words = index_words(indices[waiting])
+            values, unsettled = _replicates(inputs, recipe, attempt, *words, blocks=Blocks(block, _CALL))
+        found = found if attempt else np.array(values)
+        found[:, waiting] = values
         if not (waiting := waiting[unsettled]).size:
             break
-    return np.transpose(found)
+    return found
 
 
-@kernel("recipe", large=Effort.REWRITTEN, in_lanes=True)
-def _side_by_side(inputs: Inputs, high: Array, low: Array, recipe: Recipe) -> tuple[Array, Array]:
-    block = _LANES if jax.default_backend() == "cpu" else _CALL
-    return map_in_blocks(functools.partial(_replicate, inputs, recipe, 0), high, low, block=block)
-
-
-@kernel("recipe", "attempt", large=Effort.REWRITTEN)
-def _one_by_one(
-    inputs: Inputs, count: Array, high: Array, low: Array, recipe: Recipe, attempt: int
-) -> tuple[Array, Array]:
-    return rowwise(functools.partial(_replicate, inputs, recipe, attempt), count, high, low)
-
-
-def _replicate(inputs: Inputs, recipe: Recipe, attempt: int, high: Array, low: Array) -> tuple[Array, Array]:
+@replicated("recipe", "attempt", over=("high", "low"))
+def _replicates(inputs: Inputs, recipe: Recipe, attempt: int, high: Array, low: Array) -> tuple[Array, Array]:
     """Its lines, and whether a finer grid might fill more of them."""
     key = replicate_key(inputs.words, high, low)
     data, truths = inputs.sample(key), inputs.truths_of(key)

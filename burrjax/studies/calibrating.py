@@ -44,9 +44,9 @@ def tables_of(cell: Cell) -> Table:
 @functools.lru_cache(maxsize=256)
 def _tables(cell: Cell) -> Table:
     inputs = cell.inputs
-    landmarks = to_host(_typical_landmarks.sized(0)(inputs))
+    landmarks = to_host(_typical_landmarks(inputs))
     starts = (
-        inputs.start[None] if np.isfinite(inputs.start).all() else np.asarray(_pilot_estimates.sized(0)(inputs))
+        inputs.start[None] if np.isfinite(inputs.start).all() else np.asarray(_pilot_estimates(inputs))
     )
     anchors = np.resize(
         starts, (in_whole_calls(_TIMES_RESAMPLES * cell.recipe.resamples / GENERATIONS), starts.shape[1])

@@ -45,6 +45,7 @@ class Cell:
     recipe: Recipe
     first_stage: Stage
     rows: int  # the length of the samples' arrays
+    planned: int = 0  # replicates that will be run with its program, in this cell and in others
 
     @property
     def distribution(self) -> Member:

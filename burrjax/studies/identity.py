@@ -196,7 +196,7 @@ def _probed(inputs: Inputs, probe: Probe) -> Array:
 
 
 def _values(use: Use, inputs: Inputs) -> Any:
-    return described(np.asarray(_probed.sized(_PROBES)(inputs, probe=use.probe)).ravel())
+    return described(np.asarray(_probed(inputs, probe=use.probe)).ravel())
 
 
 def _uses(design: Design, index: int) -> Iterator[tuple[Any, Use]]:

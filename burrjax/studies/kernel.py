@@ -1,15 +1,12 @@
-"""The compiled core: draw, fit and form intervals for blocks of replicates."""
+"""The core of a study: draw one replicate, fit it and form its intervals."""
 
 import enum
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import lax
 
-from burrjax.compiling.blocks import side_by_side
-from burrjax.compiling.kernel import kernel
-from burrjax.compiling.options import Effort
+from burrjax.compiling.kernel import replicated
 from burrjax.families import Parametric
 from burrjax.intervals.choosing import is_near_limit
 from burrjax.intervals.methods import Settings
@@ -29,7 +26,7 @@ UNSETTLED = -1  # in place of a status: the replicate is left to the next stage
 
 
 class Stage(enum.IntEnum):
-    """How hard a replicate is worked on. Each stage is compiled when a replicate first needs it."""
+    """How hard a replicate is worked on. Each stage is traced when a replicate first needs it."""
 
     NEAR = 0  # one climb from the truth
     VERDICT = 1  # the full search, and the intervals' code for boundaries
@@ -97,35 +94,9 @@ class Inputs(NamedTuple):
         return self.scheme.simulate(key, true.at(self.theta_of(key)))
 
 
-@kernel("recipe", "stage", "block", "lanes", large=Effort.REWRITTEN, in_lanes=True)
-def run_blocks(
-    inputs: Inputs, high: Array, low: Array, blocks: Array, recipe: Recipe, stage: Stage, block: int, lanes: bool
-) -> tuple[Array, Array]:
-    """The status and the values of the first `blocks` × `block` replicates listed; the rest is padding.
-
-    The number of blocks is an argument, so a short call neither compiles again nor wastes work.
-    """
-
-    def replicate(high: Array, low: Array) -> tuple[Array, Array]:
-        return _replicate(inputs, high, low, recipe, stage)
-
-    batch = side_by_side(replicate, lanes)
-    series = len(recipe.methods) + len(recipe.credible) * len(recipe.losses)
-    lines = len(inputs.targets) * (
-        len(recipe.estimators) + series * (1 + recipe.widths) + (inputs.truth_from is not None)
-    )
-
-    def fill(i: Array, filled: tuple[Array, Array]) -> tuple[Array, Array]:
-        status, values = batch(*(lax.dynamic_slice_in_dim(half, i * block, block) for half in (high, low)))
-        return (
-            lax.dynamic_update_slice_in_dim(filled[0], status, i * block, 0),
-            lax.dynamic_update_slice_in_dim(filled[1], values, i * block, 1),
-        )
-
-    return lax.fori_loop(0, blocks, fill, (jnp.zeros(len(low), jnp.int8), jnp.zeros((lines, len(low)), float)))
-
-
-def _replicate(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: Stage) -> tuple[Array, Array]:
+@replicated("recipe", "stage", over=("high", "low"))
+def replicates(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: Stage) -> tuple[Array, Array]:
+    """The status and the values of the replicate whose index has these two words."""
     key = replicate_key(inputs.words, high, low)
     family = inputs.family.working() if recipe.on_axis else inputs.family
     sample = inputs.sample(key, recipe.on_axis)

@@ -42,6 +42,12 @@ def padded(design: Design, replicates: int) -> Design:
                 for index, scheme in zip(indices, _stand_ins(kind, own, size), strict=True):
                     inputs = cells[index].inputs._replace(scheme=scheme)
                     cells[index] = dataclasses.replace(cells[index], inputs=inputs, rows=size)
+    programs = [(cell.recipe, cell.rows, jax.tree.structure(cell.inputs)) for cell in cells]
+    sharing = collections.Counter(programs)
+    cells = [
+        dataclasses.replace(cell, planned=replicates * sharing[program])
+        for cell, program in zip(cells, programs, strict=True)
+    ]
     return dataclasses.replace(design, cells=tuple(cells))
 
 

@@ -9,9 +9,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.threefry import threefry
 from burrjax.families import Distribution, Family, Member, Parametric
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.random import threefry
 from burrjax.schemes import Scheme
 
 

@@ -6,8 +6,9 @@ Sizes follow from the design and the device, never from a clock, so a resumed st
 import math
 import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
+from burrjax.compiling.blocks import Blocks
 from burrjax.intervals.methods import METHODS
 from burrjax.studies.design import Cell
 from burrjax.studies.estimators import estimator_of
@@ -26,11 +27,6 @@ _ASSUMED_MEMORY = 1 << 32
 _LATER_COST = 16  # of a later stage, roughly, in plain fits
 
 
-class Sizes(NamedTuple):
-    block: int
-    call: int
-
-
 def share_of(planned: int, devices: Sequence[Any]) -> int:
     """The most replicates in a chunk of a study that plans so many in all."""
     if [device.platform for device in devices] == ["cpu"]:  # its calls are short already
@@ -38,7 +34,7 @@ def share_of(planned: int, devices: Sequence[Any]) -> int:
     return math.ceil(planned / (len(devices) * _CHUNKS_FOR_EACH_DEVICE))
 
 
-def sizes(cell: Cell, stage: Stage, device: Any, share: int) -> Sizes:
+def sizes(cell: Cell, stage: Stage, device: Any, share: int) -> Blocks:
     """The replicates in a block and in a call, if memory allows. `share` is from `share_of`.
 
     On a CPU they ignore it, so that a trial run compiles the code of the full study.
@@ -46,7 +42,7 @@ def sizes(cell: Cell, stage: Stage, device: Any, share: int) -> Sizes:
     if device.platform != "cpu":
         block = _power_of_two(2 * share - 1, _WIDEST_ON_ACCELERATOR)
         call = block * _power_of_two(share / block, 8)
-        return Sizes(block if stage == cell.first_stage else max(block // _LATER_SHARE, 1), call)
+        return Blocks(block if stage == cell.first_stage else max(block // _LATER_SHARE, 1), call)
     recipe = cell.recipe
     used = [METHODS[recipe.method_for(name)] for name in recipe.methods for _ in cell.inputs.targets]
     values = cell.rows * (recipe.resamples if any(method.resamples for method in used) else 1)
@@ -55,7 +51,7 @@ def sizes(cell: Cell, stage: Stage, device: Any, share: int) -> Sizes:
     intervals = sum(method.cost * (recipe.resamples if method.resamples else 1) for method in used)
     others = sum(estimator_of(spec).cost for spec in recipe.estimators) + _LATER_COST * (stage != Stage.NEAR)
     fits = 1 + intervals + others
-    return Sizes(block, block * max(_power_of_two(_CALL_WORK / (cell.rows * fits), _LONGEST_CALL) // block, 1))
+    return Blocks(block, block * max(_power_of_two(_CALL_WORK / (cell.rows * fits), _LONGEST_CALL) // block, 1))
 
 
 def chunk_length(call: int, share: int, start: int, stop: int) -> int:
@@ -72,11 +68,11 @@ def memory_budget(device: Any) -> float:
     return _MEMORY_SHARE * (memory or _ASSUMED_MEMORY)
 
 
-def narrowed(planned: Sizes, excess: float) -> Sizes:
+def narrowed(planned: Blocks, excess: float) -> Blocks:
     """Sizes for a program that took `excess` times the memory that there is for it."""
     factor = 1 << max(math.ceil(math.log2(excess)), 1)
     block = max(planned.block // factor, 1)
-    return Sizes(block, block * (planned.call // planned.block))
+    return Blocks(block, block * (planned.call // planned.block))
 
 
 def _whole_vectors(wanted: float) -> int:

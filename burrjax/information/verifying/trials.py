@@ -171,7 +171,7 @@ _expansion = Kernel(checked_expansion)
 
 
 def _expanded(family: Parametric, theta: Array, data: Data) -> Expansion:
-    return jax.tree.map(np.asarray, _expansion.sized(0)(family, theta, data))
+    return jax.tree.map(np.asarray, _expansion(family, theta, data))
 
 
 def natural_sizes(matrix: Array) -> Array:

@@ -1,0 +1,127 @@
+"""A traced program as a list of NumPy calls, which runs at once where XLA would first compile for seconds.
+
+No source is generated: a tape is data. Replicates lie along the last axis of every array that differs between them,
+and a loop drops each as it finishes. A tape counts its own work, in nanoseconds of a typical processor, so that the
+choice to compile never depends on a clock.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from burrjax.compiling.numpy_rules import filled
+
+# The first two registers of every tape. Its inputs come next.
+LANES, METER = 0, 1
+# NumPy adds up a lone column in another order than several, so a last replicate is run twice over.
+FEWEST_LANES = 2
+
+
+class OverBudget(Exception):
+    """The tape has done more work than it was allowed."""
+
+
+class Meter:
+    def __init__(self, budget: float) -> None:
+        self.work, self.budget = 0.0, budget
+
+
+class Work(NamedTuple):
+    fixed: float = 0.0
+    for_each: float = 0.0  # replicate
+
+    def of(self, lanes: int) -> float:
+        return self.fixed + self.for_each * lanes
+
+
+class Tape(NamedTuple):
+    calls: list[tuple[Callable[..., Any], Callable[[list[Any]], Any], int]]  # what, on which registers, into which
+    registers: list[Any]  # those after the inputs, with the constants in place
+    outputs: Callable[[list[Any]], Any]
+    own: Work  # of one run, less its loops and branches
+    expected: Work  # with them, at a typical number of turns
+    largest: int  # elements in an array, for one replicate
+    steps: int  # that XLA would have to compile
+
+    def __call__(self, lanes: int, meter: Meter, *inputs: Any) -> Any:
+        meter.work += self.own.fixed + self.own.for_each * lanes
+        if meter.work > meter.budget:
+            raise OverBudget
+        registers = [lanes, meter, *inputs, *self.registers]
+        for function, operands, result in self.calls:
+            registers[result] = function(*operands(registers))
+        return self.outputs(registers)
+
+
+def spread(shape: tuple[int, ...], lanes: int, x: Any) -> np.ndarray:
+    return filled((*shape, lanes), x)
+
+
+def loop(test: Tape, turn: Tape, tested: int, fixed: int, lanes: int, meter: Meter, *arrays: Any) -> Sequence[Any]:
+    given, state = arrays[:fixed], arrays[fixed:]
+    (going,) = test(lanes, meter, *given[:tested], *state)
+    while going.any() if going.ndim else going:
+        *state, going = turn(lanes, meter, *given, *state, going)  # type: ignore[assignment]
+    return state
+
+
+def loop_in_lanes(
+    test: Tape, turn: Tape, tested: int, varying: Sequence[bool], lanes: int, meter: Meter, *arrays: Any
+) -> Sequence[Any]:
+    """`varying` is for the arrays that stay fixed. The whole state varies."""
+    given, state = list(arrays[: len(varying)]), list(arrays[len(varying) :])
+    (going,) = test(lanes, meter, *given[:tested], *state)
+    places, results = np.arange(lanes), [np.empty_like(each) for each in state]
+    while True:
+        active = going.any(axis=tuple(range(going.ndim - 1))) if going.ndim > 1 else going
+        if not active.all():
+            (done,), (left,) = (~active).nonzero(), active.nonzero()
+            finished = places[done]
+            for result, each in zip(results, state, strict=True):
+                result[..., finished] = each.take(done, -1)
+            if not left.size:
+                return results
+            left = _enough(left)
+            places, going, *state = (each.take(left, -1) for each in (places, going, *state))
+            given = _taken(given, varying, left)
+        *state, going = turn(len(places), meter, *given, *state, going)
+
+
+def scan(
+    body: Tape, fixed: int, carried: int, order: range, empty: Any, lanes: int, meter: Meter, *arrays: Any
+) -> Sequence[Any]:
+    """`empty` gives the shape of each stacked result, whether it has the replicates' axis too, and its type."""
+    given, state, rows = arrays[:fixed], arrays[fixed : fixed + carried], arrays[fixed + carried :]
+    stacked = [np.empty((*shape, lanes) if varies else shape, dtype) for shape, varies, dtype in empty]
+    for index in order:
+        results = body(lanes, meter, *given, *state, *[each[index] for each in rows])
+        state = results[:carried]
+        for whole, row in zip(stacked, results[carried:], strict=True):
+            whole[index] = row
+    return [*state, *stacked]
+
+
+def branch(bodies: Sequence[Tape], lanes: int, meter: Meter, index: Any, *arrays: Any) -> Sequence[Any]:
+    return bodies[index](lanes, meter, *arrays)
+
+
+def branch_in_lanes(
+    bodies: Sequence[Tape], varying: Sequence[bool], lanes: int, meter: Meter, index: Any, *arrays: Any
+) -> Sequence[Any]:
+    results: list[Any] = []
+    for number in np.unique(index):
+        places = _enough((index == number).nonzero()[0])
+        found = bodies[number](len(places), meter, *_taken(arrays, varying, places))
+        results = results or [np.empty((*each.shape[:-1], lanes), each.dtype) for each in found]
+        for result, each in zip(results, found, strict=True):
+            result[..., places] = each
+    return results
+
+
+def _enough(places: np.ndarray) -> np.ndarray:
+    return places if len(places) >= FEWEST_LANES else places.repeat(FEWEST_LANES)
+
+
+def _taken(arrays: Sequence[Any], varying: Sequence[bool], places: np.ndarray) -> list[Any]:
+    return [each.take(places, -1) if varies else each for each, varies in zip(arrays, varying, strict=True)]

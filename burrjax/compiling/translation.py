@@ -1,0 +1,304 @@
+"""From a graph to a tape of NumPy calls, with the same arithmetic."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from burrjax.compiling import tape
+from burrjax.compiling.elementwise import DEFINITIONS
+from burrjax.compiling.graph import graph_of
+from burrjax.compiling.jaxprs import is_key, scan_counts
+from burrjax.compiling.moments import REORDERABLE, WHOLE
+from burrjax.compiling.numpy_rules import ELEMENTWISE, WHOLE_ARRAYS, Shape, dtype_of, filled, unwrapped, wrapped
+from burrjax.compiling.options import cpu
+from burrjax.compiling.tape import LANES, METER, Tape, Work
+from burrjax.compiling.values import Graph, Step, Value
+
+# The work of a call, in nanoseconds: on scalars, on arrays, and for each element of those.
+_SCALAR, _ARRAY, _ELEMENT = 200.0, 900.0, 0.7
+_DEARER = 4.0  # a special function or a choice, over a sum
+_DEAR = {"exp", "expm1", "log", "log1p", "pow", "select_n", "lgamma", "digamma", "erfc", "gather", "sort"}
+# Turns of a loop of unknown length: for a typical replicate, and for the slowest of many.
+_TURNS, _MOST_TURNS = 6, 20
+_LARGEST_FOLDED = 4096  # elements; a larger constant is made when the tape runs, and is not kept with it
+
+_IDENTITIES = {"copy", "stop_gradient", "optimization_barrier", "device_put", REORDERABLE, WHOLE}
+
+
+class Untranslatable(Exception):
+    """The program must be compiled."""
+
+
+class _Slot(NamedTuple):
+    """Where a value is held. It is broadcast only when a step needs that, so its shape may be (), or have ones."""
+
+    register: int
+    shape: Shape
+    varies: bool
+
+
+def translated(graph: Graph, varying: bool) -> Tape:
+    """If `varying`, every result has the replicates' axis, whether or not it needs one."""
+    return _Translator(graph).finished(varying)
+
+
+def as_numpy(array: Any) -> Any:
+    """An argument or a constant, as a tape takes it."""
+    if is_key(array.dtype):
+        return wrapped(array.ndim, np.asarray(jax.random.key_data(array)))
+    return np.asarray(array)[()]
+
+
+def as_keys(words: Any) -> jax.Array:
+    return jax.random.wrap_key_data(unwrapped(words.ndim, words), impl="threefry2x32")
+
+
+class _Translator:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._count = graph, METER + 1 + len(graph.inputs)
+        self._calls: list[tuple[Any, tuple[int, ...], int, float, float]] = []  # and last, the two parts of its work
+        self._constants: dict[int, Any] = {}
+        self._seen: dict[Hashable, _Slot] = {}
+        self._inner, self._largest, self._steps = Work(), 1, len(graph.steps)
+        self._has_lanes = any(value.varies for value in graph.inputs)
+        given = [_Slot(METER + 1 + place, value.shape, value.varies) for place, value in enumerate(graph.inputs)]
+        self._slots: dict[Value, _Slot] = {}
+        self._read(graph, given)
+
+    def _read(self, graph: Graph, given: Sequence[_Slot]) -> None:
+        self._slots.update(zip(graph.inputs, given, strict=True))
+        for step in graph.steps:
+            if step.effects or not all(map(_is_supported, (*step.inputs, *step.outputs))):
+                raise Untranslatable(step.name)
+            self._slots.update(zip(step.outputs, self._step(step), strict=True))
+
+    def finished(self, varying: bool) -> Tape:
+        """The calls that the results need. A register is used again, which frees its array, once that is dead."""
+        outputs = [self._whole(value, varying).register for value in self._graph.outputs]
+        first = METER + 1 + len(self._graph.inputs)
+        places, registers = {place: place for place in range(first)}, []
+        spare: list[int] = []
+
+        def place_of(register: int) -> int:
+            if register not in places:
+                if spare and register not in self._constants:
+                    places[register] = spare.pop()
+                else:
+                    places[register] = first + len(registers)
+                    registers.append(self._constants.get(register))
+            return places[register]
+
+        results, calls, fixed, for_each = _getter(list(map(place_of, outputs))), [], 0.0, 0.0
+        for function, operands, result, own_fixed, own_for_each in reversed(self._calls):
+            if result in places:
+                spare.append(places[result])
+                calls.append((function, _getter(list(map(place_of, operands))), places[result]))
+                fixed, for_each = fixed + own_fixed, for_each + own_for_each
+        expected = Work(fixed + self._inner.fixed, for_each + self._inner.for_each)
+        return Tape(calls[::-1], registers, results, Work(fixed, for_each), expected, self._largest, self._steps)
+
+    def _step(self, step: Step) -> Sequence[_Slot]:
+        name = step.name
+        if name in ELEMENTWISE and (function := ELEMENTWISE[name](step)):
+            return [self._elementwise(step, function)]
+        if name in _IDENTITIES:
+            return list(map(self._slot, step.inputs))
+        if name in DEFINITIONS:
+            return [self._defined(step)]
+        if name in _VIEWS:
+            return [self._view(step)]
+        if step.bodies:
+            return self._control(step)
+        varies = any(self._slot(value).varies for value in step.inputs)
+        operands = [self._whole(value, self._slot(value).varies) for value in step.inputs]
+        if function := WHOLE_ARRAYS[name](step) if name in WHOLE_ARRAYS else None:
+            operands = [self._with_lanes(each) if varies else each for each in operands]
+        else:
+            function = _Compiled(step, [each.varies for each in operands])
+        size = max(value.size for value in (*step.inputs, *step.outputs))
+        weight = size * (_DEARER if name in _DEAR else 1)
+        found = self._call(function, operands, step.outputs[0].shape, varies, weight)
+        return self._unpacked(found, step) if step.primitive.multiple_results else [found]
+
+    def _slot(self, value: Value) -> _Slot:
+        if value.uniform is not None:
+            key = (value.dtype, value.uniform.tobytes())
+            return self._seen.get(key) or self._seen.setdefault(key, self._constant(value.uniform, ()))
+        if value not in self._slots:
+            self._slots[value] = self._constant(as_numpy(value.constant).copy(), value.shape)
+        return self._slots[value]
+
+    def _constant(self, array: Any, shape: Shape) -> _Slot:
+        self._count += 1
+        self._constants[self._count] = array
+        return _Slot(self._count, shape, False)
+
+    def _call(self, function: Any, operands: Sequence[_Slot], shape: Shape, varies: bool, weight: float) -> _Slot:
+        """Add a call, unless it has been made already or can be made now. `weight` is its work in elements."""
+        registers = tuple([each.register for each in operands])
+        if (found := self._seen.get(key := (function, registers))) is None:
+            size = math.prod(shape)
+            if weight <= _LARGEST_FOLDED and all(each in self._constants for each in registers):
+                with np.errstate(all="ignore"):
+                    found = self._constant(function(*map(self._constants.get, registers)), shape)
+            else:
+                self._count += 1
+                fixed, elements = _ARRAY if varies or weight > _DEARER else _SCALAR, weight * _ELEMENT
+                work = (fixed, elements) if varies else (fixed + elements, 0.0)
+                self._calls.append((function, registers, self._count, *work))
+                self._largest = max(self._largest, size if varies or not self._has_lanes else 1)
+                found = _Slot(self._count, shape, varies)
+            self._seen[key] = found
+        return found
+
+    def _indexed(self, slot: _Slot, index: tuple[Any, ...], shape: Shape) -> _Slot:
+        if (key := (repr(index), slot.register)) not in self._seen:
+            self._seen[key] = self._call(operator.itemgetter(index), [slot], shape, slot.varies, 0)
+        return self._seen[key]
+
+    def _with_lanes(self, slot: _Slot) -> _Slot:
+        return slot if slot.varies else self._indexed(slot, (..., None), slot.shape)
+
+    def _whole(self, value: Value, varies: bool) -> _Slot:
+        """The value at its full shape; with the replicates' axis, if it `varies`."""
+        slot, shape = self._slot(value), value.shape
+        if (slot.shape, slot.varies) == (shape, varies):
+            return slot
+        if (key := (slot.register, shape, varies)) not in self._seen:
+            function = partial(tape.spread if varies else filled, shape)
+            operands = [_Slot(LANES, (), False), self._with_lanes(slot)] if varies else [slot]
+            self._seen[key] = self._call(function, operands, shape, varies, value.size)
+        return self._seen[key]
+
+    def _elementwise(self, step: Step, function: Callable[..., Any]) -> _Slot:
+        slots = list(map(self._slot, step.inputs))
+        shapes, varies = {slot.shape for slot in slots if slot.shape}, any([slot.varies for slot in slots])
+        shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop() if shapes else ()
+        if step.name == "select_n" and slots[0][1:] == ((), False) and len({slot[1:] for slot in slots[1:]}) == 1:
+            return self._call(_chosen, slots, shape, varies, 0)
+        if varies:
+            slots = [self._with_lanes(slot) if slot.shape else slot for slot in slots]
+        return self._call(function, slots, shape, varies, math.prod(shape) * (_DEARER if step.name in _DEAR else 1))
+
+    def _defined(self, step: Step) -> _Slot:
+        """One of our special functions. Traced for one element, it serves for any shape."""
+        (x,), x64 = step.inputs, jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
+        graph, slot = _definition(step.name, (), x.dtype, False, x64), self._slot(x)
+        if not all(each.name in ELEMENTWISE or each.name in DEFINITIONS for each in graph.steps):
+            graph, slot = _definition(step.name, x.shape, x.dtype, x.varies, x64), self._whole(x, x.varies)
+        self._steps += len(graph.steps)
+        self._read(graph, [slot])
+        return self._slot(graph.outputs[0])
+
+    def _view(self, step: Step) -> _Slot:
+        slot = self._slot(step.inputs[0])
+        if not slot.shape:
+            return slot
+        index, shape = _VIEWS[step.name](step, slot.shape)
+        return slot if shape == slot.shape else self._indexed(slot, index, shape)
+
+    def _control(self, step: Step) -> Sequence[_Slot]:
+        params, varies = step.params, any(value.varies for value in step.inputs)
+        bodies = [translated(body, varies) for body in step.bodies]
+        varying = [value.varies for value in step.inputs]
+        function: Any
+        if step.name == "while":
+            tested, fixed = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
+            varying[fixed:], turns = [varies] * (len(varying) - fixed), (_MOST_TURNS if varies else _TURNS, _TURNS)
+            run, shared = (tape.loop_in_lanes, varying[:fixed]) if varies else (tape.loop, fixed)
+            function = partial(run, *bodies, tested, shared)
+        elif step.name == "scan":
+            (fixed, carried), length = scan_counts(params), params["length"]
+            varying[fixed : fixed + carried], turns = [varies] * carried, (length, length)
+            order = range(length)[:: -1 if params["reverse"] else 1]
+            empty = [(value.shape, varies, dtype_of(value)) for value in step.outputs[carried:]]
+            function = partial(tape.scan, bodies[0], fixed, carried, order, empty)
+        else:
+            turns = (1, 1)
+            function = partial(tape.branch_in_lanes, bodies, varying[1:]) if varying[0] else partial(tape.branch, bodies)
+        dearest = [max(part) for part in zip(*(body.expected for body in bodies), strict=True)]
+        self._inner = Work(*(own + times * part for own, times, part in zip(self._inner, turns, dearest, strict=True)))
+        self._largest = max(self._largest, *(body.largest for body in bodies))
+        self._steps += sum(body.steps for body in bodies)
+        operands = [_Slot(LANES, (), False), _Slot(METER, (), False), *map(self._whole, step.inputs, varying)]
+        return self._unpacked(self._call(function, operands, (), varies, len(operands)), step)
+
+    def _unpacked(self, results: _Slot, step: Step) -> list[_Slot]:
+        return [
+            self._call(operator.itemgetter(place), [results], value.shape, results.varies, 0)
+            for place, value in enumerate(step.outputs)
+        ]
+
+
+def _is_supported(value: Value) -> bool:
+    return value.dtype.kind in "biuf" if isinstance(value.dtype, np.dtype) else str(value.dtype) == "key<fry>"
+
+
+def _getter(places: Sequence[int]) -> Callable[[list[Any]], Any]:
+    """What takes these from a list, as a sequence even if there is one."""
+    if len(places) > 1:
+        return operator.itemgetter(*places)
+    return operator.itemgetter(slice(places[0], places[0] + 1) if places else slice(0))
+
+
+def _chosen(which: Any, *cases: Any) -> Any:
+    return cases[int(which)]
+
+
+@functools.cache
+def _definition(name: str, shape: Shape, dtype: np.dtype, varies: bool, _x64: bool) -> Graph:
+    return graph_of(jax.make_jaxpr(DEFINITIONS[name])(jax.ShapeDtypeStruct(shape, dtype)), [varies])
+
+
+# Steps that need only an index, which each gives with the new shape, from the shape that is held.
+
+
+def _broadcast_view(step: Step, held: Shape) -> tuple[tuple[Any, ...], Shape]:
+    axes, rank = list(step.params["broadcast_dimensions"]), len(step.outputs[0].shape)
+    if axes != sorted(axes):
+        raise Untranslatable(step.name)
+    index = tuple(slice(None) if axis in axes else None for axis in range(rank))
+    return index, tuple(held[axes.index(axis)] if axis in axes else 1 for axis in range(rank))
+
+
+def _slice_view(step: Step, held: Shape) -> tuple[tuple[Any, ...], Shape]:
+    params, shape = step.params, step.outputs[0].shape
+    ranges = zip(params["start_indices"], params["limit_indices"], params["strides"] or [1] * len(held), strict=True)
+    index = tuple(slice(*map(int, ends)) if size != 1 else slice(new) for ends, size, new in zip(ranges, held, shape, strict=True))
+    return index, tuple(new if size != 1 else min(new, 1) for size, new in zip(held, shape, strict=True))
+
+
+def _squeeze_view(step: Step, held: Shape) -> tuple[tuple[Any, ...], Shape]:
+    axes = step.params["dimensions"]
+    index = tuple(0 if axis in axes else slice(None) for axis in range(len(held)))
+    return index, tuple(size for axis, size in enumerate(held) if axis not in axes)
+
+
+_VIEWS = {"broadcast_in_dim": _broadcast_view, "slice": _slice_view, "squeeze": _squeeze_view}
+
+
+class _Compiled:
+    """A step that has no rule in NumPy, compiled by itself. A tape that holds one cannot be kept on disk."""
+
+    def __init__(self, step: Step, varying: Sequence[bool]) -> None:
+        def run(*arrays: Any) -> Any:
+            return step.applied(arrays)
+
+        self._step, self._varying = step, varying
+        axes = [-1 if varies else None for varies in varying]
+        self._run = jax.jit(jax.vmap(run, axes, -1) if any(varying) else run)
+
+    def __call__(self, *arrays: Any) -> Any:
+        lanes = max((array.shape[-1] for array, varies in zip(arrays, self._varying, strict=True) if varies), default=0)
+        padded = np.arange(4 ** math.ceil(math.log(max(lanes, 16), 4))) % max(lanes, 1)  # few sizes, to compile few
+        given = [array.take(padded, -1) if varies else array for array, varies in zip(arrays, self._varying, strict=True)]
+        given = [as_keys(x) if is_key(value.dtype) else x for x, value in zip(given, self._step.inputs, strict=True)]
+        with jax.default_device(cpu()):
+            results = [as_numpy(each)[..., :lanes] if lanes else as_numpy(each) for each in self._run(*given)]
+        return results if self._step.primitive.multiple_results else results[0]
