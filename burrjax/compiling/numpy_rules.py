@@ -81,7 +81,7 @@ def _clamp(low: Any, x: Any, high: Any) -> Any:
     return np.minimum(np.maximum(x, low), high)
 
 
-def _where(which: Any, if_false: Any, if_true: Any) -> Any:
+def where(which: Any, if_false: Any, if_true: Any) -> Any:
     return np.where(which, if_true, if_false)
 
 
@@ -163,7 +163,7 @@ ELEMENTWISE: dict[str, Rule] = {
     "div": lambda step: operator.truediv if step.outputs[0].dtype.kind == "f" else _quotient,
     "integer_pow": lambda step: np.square if step.params["y"] == 2 else partial(_whole_power, step.params["y"]),
     "round": lambda step: np.rint if step.params["rounding_method"].name == "TO_NEAREST_EVEN" else _half_away,
-    "select_n": lambda step: _where if len(step.inputs) == 3 else _choose,
+    "select_n": lambda step: where if len(step.inputs) == 3 else _choose,
     "convert_element_type": _conversion,
     "bitcast_convert_type": _bits_as,
     "shift_right_logical": partial(_right_shift, "u"),

@@ -33,7 +33,9 @@ _COMPILING, _COMPILING_A_STEP, _CALLING = 6e7, 1.3e6, 4e4
 _PLANNED_SHARE = 0.6  # of the cost of compiling, from which work in sight is compiled: estimates of it are rough
 _LOOP_USES, _LOOP_SHARE = 16, 0.15  # so a loop of any length takes at most that share longer than if compiled at once
 _WORTH_LOADING = 1e9  # work for which the cache is searched for an executable; below it, reruns repeat every digit
-_ELEMENTS_AT_ONCE = 1 << 19  # in one array on NumPy: enough to hide the cost of a call, and few enough for the cache
+_ELEMENTS_AT_ONCE = 1 << 18  # in one array on NumPy: enough to hide the cost of a call, and few enough for the cache
+# Once a block of this size has been freed, glibc keeps twice as much at hand, and does not fault in every new array.
+_KEPT_BY_MALLOC = 31 << 20
 _SHORT = 512  # elements in the longest argument of a small problem
 
 _CHECKED = 16  # replicates on which a rewritten program is held against the one as written,
@@ -192,6 +194,7 @@ class Program:
                 found = list(map(np.array, translation.tape(0, meter, *given)))
             else:
                 lanes, parts = self._lanes(arrays), []
+                np.empty(_KEPT_BY_MALLOC, np.uint8)
                 for chosen in np.array_split(np.arange(lanes), math.ceil(lanes / translation.width)):
                     run = padded(chosen, FEWEST_LANES)
                     results = translation.tape(len(run), meter, *self._among(given, lambda x, run=run: x.take(run, -1)))

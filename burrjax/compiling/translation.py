@@ -15,7 +15,7 @@ from burrjax.compiling.elementwise import DEFINITIONS
 from burrjax.compiling.graph import graph_of
 from burrjax.compiling.jaxprs import is_key, scan_counts
 from burrjax.compiling.moments import REORDERABLE, WHOLE
-from burrjax.compiling.numpy_rules import ELEMENTWISE, WHOLE_ARRAYS, Shape, dtype_of, filled, unwrapped, wrapped
+from burrjax.compiling.numpy_rules import ELEMENTWISE, WHOLE_ARRAYS, Shape, dtype_of, filled, unwrapped, where, wrapped
 from burrjax.compiling.options import cpu
 from burrjax.compiling.tape import LANES, METER, Tape, Work
 from burrjax.compiling.values import Graph, Step, Value
@@ -28,6 +28,11 @@ _DEAR = {"exp", "expm1", "log", "log1p", "pow", "select_n", "lgamma", "digamma",
 _TURNS, _MOST_TURNS = 6, 20
 _LARGEST_FOLDED = 4096  # elements; a larger constant is made when the tape runs, and is not kept with it
 
+# These can write their result over an operand, which keeps long arrays in the processor's cache.
+_IN_PLACE = {
+    operator.add: np.add, operator.sub: np.subtract, operator.mul: np.multiply, operator.truediv: np.divide,
+    operator.neg: np.negative,
+}  # fmt: skip
 _IDENTITIES = {"copy", "stop_gradient", "optimization_barrier", "device_put", REORDERABLE, WHOLE}
 
 
@@ -41,6 +46,13 @@ class _Slot(NamedTuple):
     register: int
     shape: Shape
     varies: bool
+
+
+class _Call(NamedTuple):
+    function: Any
+    operands: Sequence[_Slot]
+    result: _Slot
+    work: Work
 
 
 def translated(graph: Graph, varying: bool) -> Tape:
@@ -62,7 +74,7 @@ def as_keys(words: Any) -> jax.Array:
 class _Translator:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._count = graph, METER + 1 + len(graph.inputs)
-        self._calls: list[tuple[Any, tuple[int, ...], int, float, float]] = []  # and last, the two parts of its work
+        self._calls: list[_Call] = []
         self._constants: dict[int, Any] = {}
         self._seen: dict[Hashable, _Slot] = {}
         self._inner, self._largest, self._steps = Work(), 1, len(graph.steps)
@@ -95,13 +107,28 @@ class _Translator:
             return places[register]
 
         results, calls, fixed, for_each = _getter(list(map(place_of, outputs))), [], 0.0, 0.0
-        for function, operands, result, own_fixed, own_for_each in reversed(self._calls):
-            if result in places:
-                spare.append(places[result])
-                calls.append((function, _getter(list(map(place_of, operands))), places[result]))
-                fixed, for_each = fixed + own_fixed, for_each + own_for_each
+        own = self._own_arrays()
+        for function, operands, result, work in reversed(self._calls):
+            if result.register not in places:
+                continue
+            dying = [each for each in operands if each.register not in places and each[1:] == result[1:]]
+            if function in _IN_PLACE and (reused := [each for each in dying if each.register in own]):
+                function, operands = _IN_PLACE[function], [*operands, reused[0]]
+            spare.append(places[result.register])
+            calls.append((function, _getter([place_of(each.register) for each in operands]), places[result.register]))
+            fixed, for_each = fixed + work.fixed, for_each + work.for_each
         expected = Work(fixed + self._inner.fixed, for_each + self._inner.for_each)
         return Tape(calls[::-1], registers, results, Work(fixed, for_each), expected, self._largest, self._steps)
+
+    def _own_arrays(self) -> set[int]:
+        """The registers that hold a new array, which nothing can have kept a view of."""
+        own, copying = set(), {*_IN_PLACE, where}
+        for function, operands, result, _ in self._calls:
+            if function not in copying:
+                own.difference_update(each.register for each in operands)
+            elif result.varies or math.prod(result.shape) > 1:
+                own.add(result.register)
+        return own
 
     def _step(self, step: Step) -> Sequence[_Slot]:
         name = step.name
@@ -150,10 +177,10 @@ class _Translator:
             else:
                 self._count += 1
                 fixed, elements = _ARRAY if varies or weight > _DEARER else _SCALAR, weight * _ELEMENT
-                work = (fixed, elements) if varies else (fixed + elements, 0.0)
-                self._calls.append((function, registers, self._count, *work))
+                work = Work(fixed, elements) if varies else Work(fixed + elements)
                 self._largest = max(self._largest, size if varies or not self._has_lanes else 1)
                 found = _Slot(self._count, shape, varies)
+                self._calls.append(_Call(function, operands, found, work))
             self._seen[key] = found
         return found
 
@@ -178,7 +205,7 @@ class _Translator:
 
     def _elementwise(self, step: Step, function: Callable[..., Any]) -> _Slot:
         slots = list(map(self._slot, step.inputs))
-        shapes, varies = {slot.shape for slot in slots if slot.shape}, any([slot.varies for slot in slots])
+        shapes, varies = {slot.shape for slot in slots if slot.shape}, any(slot.varies for slot in slots)
         shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop() if shapes else ()
         if step.name == "select_n" and slots[0][1:] == ((), False) and len({slot[1:] for slot in slots[1:]}) == 1:
             return self._call(_chosen, slots, shape, varies, 0)

@@ -199,7 +199,7 @@ class _Search:
             ),
             (only_inside & ((level & (passed | self.path.by_holding)) | (here.distance >= farthest)), jnp.inf),
             # Every value that floats can tell from the estimate is rejected, as when the mean is surely infinite.
-            (only_outside & (level | (here.distance <= nearest)), -jnp.inf),
+            (only_outside & ((level & (here.distance < 0)) | (here.distance <= nearest)), -jnp.inf),
             (closed & jnp.isfinite(inside.excess + outside.excess), outside.distance),
             (closed & jnp.isfinite(inside.excess) & state.run_out, inside.distance),
             (closed | (trial == here.distance), jnp.nan),
