@@ -1,8 +1,9 @@
 """From formulas and a table of covariates to checked columns of numbers."""
 
+import contextlib
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from scipy.linalg import block_diag
 
 from burrjax.families import Family
 from burrjax.models.linear import LinearModel
+from burrjax.regression.covariates import in_types_of, is_categorical, require_columns, require_known, require_term
 from burrjax.samples import Rows, Sample
 from burrjax.samples.terms import KINDS
 from burrjax.schemes import Complete
@@ -22,6 +24,8 @@ from burrjax.schemes.levels import ranked_levels
 
 MAX_COEFFICIENTS = 500
 _COLLINEAR = 1e-11  # the share of a column's length that must be its own
+_SAME_ROW, _ROUNDING = 1e-8, 1e-13  # of a column's range and of its size: above what a spline's recurrence loses
+_EVEN_ROWS, _COLUMNS_OF_A_TERM = 6, 4  # that `_telling_rows` looks at
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +38,11 @@ class Columns:
     to_coefficients: np.ndarray
     formula: str | None = None
     spec: Any = None  # formulaic's record of the levels and transforms, for new rows
+    types: Any = None  # a frame of the variables, with no rows
 
     @property
     def variables(self) -> list[str]:
-        return [] if self.spec is None else sorted(map(str, self.spec.variables_by_source.get("data", ())))
+        return [] if self.spec is None else _variables(self.spec)
 
     @property
     def baselines(self) -> dict[str, Any]:
@@ -54,26 +59,12 @@ class Columns:
         """The same columns for new rows."""
         if self.spec is None:
             return np.ones((len(data), 1))
-        _require_columns(self.parameter, self.variables, data)
+        require_columns(self.parameter, self.variables, data)
+        data = in_types_of(self.types, data)
         for factor, (kind, state) in self.spec.encoder_state.items():
             if factor in data and kind.value == "categorical":
-                unseen = data[factor][~data[factor].isin(state["categories"])].tolist()
-                if unseen:
-                    raise ValueError(f"column {factor!r} holds {unseen[0]!r}, a category that was not in the fit")
+                require_known(data[factor], state["categories"])
         return _evaluated(self.parameter, self.spec, data)[0]
-
-
-def as_frame(data: Any) -> pd.DataFrame:
-    if not isinstance(data, pd.DataFrame | Mapping):
-        raise TypeError(f"data must be a DataFrame or a dict of columns, not {type(data).__name__}")
-    if isinstance(data, Mapping):
-        # By position: pandas would align Series by their index, and the sample has none.
-        columns: dict[str, Any] = {name: getattr(column, "values", column) for name, column in data.items()}
-        try:
-            data = pd.DataFrame(columns, index=None if any(map(np.ndim, columns.values())) else [0])
-        except ValueError as error:
-            raise ValueError(f"data must hold columns of one length: {error}") from None
-    return data.reset_index(drop=True)
 
 
 def aligned_rows(sample: Sample, data: pd.DataFrame) -> Rows:
@@ -95,7 +86,7 @@ def aligned_rows(sample: Sample, data: pd.DataFrame) -> Rows:
 
 
 def design_for(parameter: str, formula: Any, data: pd.DataFrame, weight: np.ndarray) -> Columns:
-    """The columns of `formula`; with None, those of a parameter that all rows share."""
+    """The columns of `formula`, on `settled` data; with None, those of a parameter that all rows share."""
     if formula is None:
         return Columns(parameter, (parameter,), np.ones((len(data), 1)), np.ones((1, 1)))
     if not isinstance(formula, str):
@@ -107,9 +98,11 @@ def design_for(parameter: str, formula: Any, data: pd.DataFrame, weight: np.ndar
     if not isinstance(parsed, SimpleFormula):
         raise ValueError(f"the formula for {parameter} must be a right-hand side alone, not {formula!r}")
     lookups = [f.expr for term in parsed for f in term.factors if f.eval_method.value == "lookup"]
-    _require_columns(parameter, lookups, data)
+    require_columns(parameter, lookups, data)
+    for name in lookups:
+        require_term(data[name])
     _require_few_categories(parameter, parsed, data)
-    matrix, spec = _evaluated(parameter, parsed, data)
+    matrix, spec, used = _with_real_arithmetic(parameter, parsed, data)
     if not 0 < matrix.shape[1] <= MAX_COEFFICIENTS:
         raise ValueError(
             f"the formula for {parameter} must give 1 to {MAX_COEFFICIENTS} columns, but {formula!r} gives "
@@ -118,31 +111,75 @@ def design_for(parameter: str, formula: Any, data: pd.DataFrame, weight: np.ndar
     if "Intercept" in lookups:
         raise ValueError(f"the formula for {parameter} cannot use a column called 'Intercept': rename it")
     basis = _orthonormaliser(parameter, list(spec.column_names), matrix, weight)
-    design = Columns(parameter, tuple(f"{parameter}:{n}" for n in spec.column_names), matrix, basis, formula, spec)
-    _require_columns(parameter, design.variables, data)
+    labels = tuple(f"{parameter}:{name}" for name in spec.column_names)
+    design = Columns(parameter, labels, matrix, basis, formula, spec, used.iloc[:0].copy())
     for factor, (kind, state) in spec.encoder_state.items():
         if kind.value == "categorical" and len(state["categories"]) == 1:
             raise ValueError(f"column {factor!r} has the one category {state['categories'][0]!r}: leave it out")
+    _require_row_by_row(design, used)
     return design
 
 
-def _require_columns(parameter: str, names: list[str], data: pd.DataFrame) -> None:
-    for name in names:
-        if name not in data:
-            known = ", ".join(map(repr, data.columns[:20]))
-            raise ValueError(f"the formula for {parameter} needs a column {name!r}, but data has only {known}")
-        missing = np.flatnonzero(data[name].isna())
-        if missing.size:
-            raise ValueError(
-                f"column {name!r} is missing in {missing.size} of {len(data)} rows, first at index {missing[0]}. "
-                "Fill them in, or drop them from both sample and data."
+def _with_real_arithmetic(
+    parameter: str, formula: SimpleFormula, data: pd.DataFrame
+) -> tuple[np.ndarray, Any, pd.DataFrame]:
+    """The matrix, its record, and the columns that it reads. Whole numbers become real, or a cube could overflow.
+
+    They stay whole where they name categories, or where the formula needs that, as for an index.
+    """
+    matrix, spec = _evaluated(parameter, formula, data)
+    require_columns(parameter, names := _variables(spec), data)
+    named = {str(name) for factor in spec.factor_contrasts for name in spec.factor_variables[factor]}
+    if whole := [name for name in names if data[name].dtype.kind == "i" and name not in named]:
+        real = data[names].astype(dict.fromkeys(whole, float))
+        with contextlib.suppress(ValueError):
+            return *_evaluated(parameter, formula, real), real
+    return matrix, spec, data[names]
+
+
+def _variables(spec: Any) -> list[str]:
+    return sorted(map(str, spec.variables_by_source.get("data", ())))
+
+
+def _require_row_by_row(design: Columns, data: pd.DataFrame) -> None:
+    """Refuse a formula that reads other rows, as x/median(x) does, since it would mean something else for new ones."""
+    matrix, rows = design.matrix, _telling_rows(design, data)
+    allowed = _SAME_ROW * np.ptp(matrix, axis=0) + _ROUNDING * abs(matrix).max(axis=0)
+    # Together and backwards too, for a term that depends on their order.
+    for chosen in [*([row] for row in rows), rows[::-1]]:
+        try:
+            again = design.matrix_for(data.iloc[chosen].reset_index(drop=True))
+        except ValueError as error:
+            fault = f"row {chosen[0]} cannot be computed apart from the others ({error})"
+        else:
+            if not (wrong := np.argwhere(abs(again - matrix[chosen]) > allowed)).size:
+                continue
+            at, column = wrong[0]
+            fault = (
+                f"{design.spec.column_names[column]!r} is {matrix[chosen[at], column]:.6g} at index {chosen[at]}, "
+                f"but {again[at, column]:.6g} for that row apart from the others"
             )
+        raise ValueError(
+            f"the formula for {design.parameter}, {design.formula!r}, depends on rows other than its own, so it "
+            f"could not predict: {fault}. Write the number in place of a summary such as a median; or use "
+            "center, scale, poly or bs, which remember the data; or add the term to data as a column."
+        )
+
+
+def _telling_rows(design: Columns, data: pd.DataFrame) -> list[int]:
+    """Each row costs milliseconds, so a few are tried: the extremes of what is computed, and some at even steps."""
+    terms = design.spec.term_indices.items()
+    computed = [own for term, own in terms if any(f.eval_method.value == "python" for f in term.factors)]
+    rows = np.linspace(0, len(data) - 1, _EVEN_ROWS if computed else 2).astype(int).tolist()
+    columns = [design.matrix[:, index] for own in computed for index in own[:_COLUMNS_OF_A_TERM]]
+    columns += [column.to_numpy() for _, column in data.items() if computed and column.dtype.kind in "if"]
+    return sorted({*rows, *(int(end(column)) for column in columns for end in (np.argmin, np.argmax))})
 
 
 def _require_few_categories(parameter: str, formula: SimpleFormula, data: pd.DataFrame) -> None:
     """Refuse a column of serial numbers or the like before its matrix fills the memory."""
     for term in formula:
-        names = [f.expr for f in term.factors if f.expr in data and data[f.expr].dtype.kind not in "iufb"]
+        names = [f.expr for f in term.factors if f.expr in data and is_categorical(data[f.expr])]
         cells = math.prod(data[name].nunique() for name in names)
         if cells > 2 * MAX_COEFFICIENTS:
             raise ValueError(
@@ -161,7 +198,7 @@ def _evaluated(parameter: str, source: Any, data: pd.DataFrame) -> tuple[np.ndar
         raise ValueError(f"the formula for {parameter} cannot be applied to data: {_gist(error)}") from None
     spec = built.model_spec
     if not np.isfinite(matrix).all():
-        _require_columns(parameter, sorted(map(str, spec.variables_by_source.get("data", ()))), data)
+        require_columns(parameter, _variables(spec), data)
         row, column = np.argwhere(~np.isfinite(matrix))[0]
         raise ValueError(f"column {spec.column_names[column]!r} is {matrix[row, column]} at index {row}")
     return matrix, spec

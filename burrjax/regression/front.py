@@ -17,10 +17,10 @@ from burrjax.fitting.result import Fit
 from burrjax.likelihood.support import require_in_support
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
+from burrjax.regression.covariates import as_frame, settled
 from burrjax.regression.design import (
     Columns,
     aligned_rows,
-    as_frame,
     design_for,
     linear_model,
     sample_with_covariates,
@@ -56,8 +56,9 @@ def regress(family: Family, sample: Sample, data: Any, *, warn: bool = True, **f
         The coefficients, with a verdict.
 
     Raises:
-        ValueError: If a formula is invalid or is for no free parameter; a covariate is missing or collinear; the
-            rows cannot be matched or lie outside the support; or the family has a free edge, as Pareto's has.
+        ValueError: If a formula is invalid, is for no free parameter, or reads other rows than its own; a
+            covariate is missing or collinear; the rows cannot be matched or lie outside the support; or the family
+            has a free edge, as Pareto's has.
         TypeError: If `data` is no table, or a formula is not text.
 
     Examples:
@@ -80,13 +81,14 @@ def _regress(family: Family, sample: Sample, data: Any, formulas: Mapping[str, s
     require_one_sample(sample)
     require_in_support(family, sample)
     frame = as_frame(data)
+    live = np.asarray(aligned_rows(sample, frame).weight) > 0
+    frame = settled(frame, formulas.values(), live)
     designs, rows = _set_up(family, sample, frame, formulas)
     model = linear_model(family, designs)
     verdict = verdict_on(model, rows)
     found = Regression(family, sample, Fit(model, rows, verdict.estimate), designs)
     limit, path = _limit_of(found, frame, formulas) if found.status == "boundary" else (None, "")
-    live = frame[aligned_rows(sample, frame).weight > 0]
-    message = explain(model, rows, verdict, designs, live, limit.family if limit else None, path)
+    message = explain(model, rows, verdict, designs, frame[live], limit.family if limit else None, path)
     message = " ".join(filter(None, [message, *survey_notes(model, rows)]))
     return Regression(family, sample, dataclasses.replace(found._fit, message=message), designs, message, limit)
 

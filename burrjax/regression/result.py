@@ -18,7 +18,8 @@ from burrjax.models.targets import Target
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.special import constrain, unconstrain
-from burrjax.regression.design import Columns, as_frame, orthonormal_columns
+from burrjax.regression.covariates import as_frame
+from burrjax.regression.design import Columns, orthonormal_columns
 from burrjax.regression.targets import regression_target
 from burrjax.samples import Sample, by_arm
 from burrjax.samples.data import refuse_survey_weights
@@ -160,7 +161,7 @@ class Regression(Printable):
         self._require_answer("distribution")
         return to_host(self._fit.distribution.rows(orthonormal_columns(self._designs, as_frame(data))))
 
-    def estimate(self, target: Any, *, at: Any) -> float:
+    def estimate(self, target: Any, *, at: Any = None) -> float:
         """The estimate of a target.
 
         Args:

@@ -11,7 +11,8 @@ from burrjax.models.linear import Coefficients, LinearModel
 from burrjax.models.naming import as_target, function_target
 from burrjax.models.targets import Target
 from burrjax.numerics.precision import in_float64
-from burrjax.regression.design import Columns, as_frame, orthonormal_columns
+from burrjax.regression.covariates import as_frame
+from burrjax.regression.design import Columns, orthonormal_columns
 
 
 @in_float64
