@@ -3,6 +3,7 @@
 import importlib
 from typing import Any
 
+from burrjax import forks as _forks  # noqa: F401  # it must be there before any fork
 from burrjax._version import __version__
 
 # Names are imported when first used, so that start-up pays only for what a program needs.

@@ -1,9 +1,10 @@
 """Results as small tables, in plain text and in HTML. Text is escaped, so it stays text."""
 
+import contextlib
 import html
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 
@@ -22,6 +23,17 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+@contextlib.contextmanager
+def spelled_out() -> Iterator[None]:
+    """Make a refusal `printable`, whichever of a user's labels it quotes. JAX's own errors keep their lines."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        if type(error) in (ValueError, TypeError):
+            error.args = tuple(printable(part) if isinstance(part, str) else part for part in error.args)
+        raise
+
+
 def plot_label(text: str) -> str:
     r"""Return `text` as a label that matplotlib will not take for mathematics.
 
@@ -38,25 +50,27 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
 
     def text(self) -> str:
-        cells = [list(self.header), *self._cells()] if self.rows else []
+        title, header, rows, notes = self._shown()
+        cells = [header, *rows] if rows else []
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
         ]
-        notes = [textwrap.fill(note, 100) for note in self.notes]
-        return "\n".join([self.title, *(f"  {line}" for line in lines), *notes])
+        return "\n".join([title, *(f"  {line}" for line in lines), *(textwrap.fill(note, 100) for note in notes)])
 
     def html(self) -> str:
         def row(tag: str, cells: Sequence[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        body = "".join(row("td", cells) for cells in self._cells())
-        table = f"<table><thead>{row('th', self.header)}</thead><tbody>{body}</tbody></table>" if self.rows else ""
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<div><p><strong>{html.escape(self.title)}</strong></p>{table}{notes}</div>"
+        title, header, rows, notes = self._shown()
+        body = "".join(row("td", cells) for cells in rows)
+        table = f"<table><thead>{row('th', header)}</thead><tbody>{body}</tbody></table>" if rows else ""
+        below = "".join(f"<p>{html.escape(note)}</p>" for note in notes)
+        return f"<div><p><strong>{html.escape(title)}</strong></p>{table}{below}</div>"
 
-    def _cells(self) -> list[list[str]]:
-        return [[cell if isinstance(cell, str) else number(cell) for cell in row] for row in self.rows]
+    def _shown(self) -> tuple[str, list[str], list[list[str]], list[str]]:
+        rows = [[printable(cell) if isinstance(cell, str) else number(cell) for cell in row] for row in self.rows]
+        return printable(self.title), list(map(printable, self.header)), rows, list(map(printable, self.notes))
 
 
 class Printable:

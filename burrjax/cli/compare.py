@@ -12,6 +12,7 @@ from burrjax.cli.output import ANSWER, NO_ANSWER, Answer, reworded
 from burrjax.cli.plots import Pictures
 from burrjax.cli.samples import answer_each
 from burrjax.cli.schemes import SchemeFlags
+from burrjax.tables import Table
 
 if TYPE_CHECKING:
     from burrjax.families import Family
@@ -57,13 +58,17 @@ def command(
     answer_each(source, scheme, run, prepare)
 
 
+def _reworded(table: Table) -> Table:
+    """Before the notes are wrapped, which could part a phrase."""
+    return table._replace(notes=list(map(reworded, table.notes)))
+
+
 def _answer(
     families: "list[Family] | None", limits: bool, all_limits: bool, latex: bool, pictures: Pictures, group: Group
 ) -> Answer:
     from burrjax.diagnostics.comparison import compare
-    from burrjax.fitting.ties import tie_notes
 
-    found = compare(group.sample, families, limits=limits)
+    found = compare(group.sample, families, limits=limits, warn=False)
     found = found.with_all_limits() if all_limits else found
     ranking = [
         {
@@ -78,14 +83,13 @@ def _answer(
     ]
     best = found.fits[0]
     fields: dict[str, Any] = {"status": best.status, "ranking": ranking, "skipped": found.skipped}
-    lines = [reworded(found.to_latex().rstrip() if latex else repr(found))]
+    text = reworded(found.to_latex().rstrip() if latex else _reworded(found._table()).text())
     mark = "% " * latex
     if math.isnan(best.aic):
-        return Answer("\n".join([*lines, f"{mark}No family has an answer. {best.message}"]), fields, NO_ANSWER)
-    d = best.distribution
-    fields["warnings"] = ties = [reworded(note) for note in tie_notes(d.family, d.params.values(), group.sample)]
+        return Answer(f"{text}\n{mark}No family has an answer. {best.message}", fields, NO_ANSWER)
+    fields["warnings"] = list(map(reworded, found._warnings()))
     if pictures.path:
         from burrjax.diagnostics import plot
 
         pictures.write(plot.comparison(found, label=group.value_name).figure, group.label)
-    return Answer("\n".join([*lines, *(mark + note for note in ties)]), fields, ANSWER)
+    return Answer(text, fields, ANSWER)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 from burrjax.diagnostics.candidates import USUAL, usual_form
 from burrjax.diagnostics.distances import DISTANCES, distances
 from burrjax.families import Family, Parametric, catalogue
-from burrjax.fitting.fit import fit_at_peak, result_of
-from burrjax.fitting.messages import edge_notes
+from burrjax.fitting.fit import FitWarning, fit_at_peak, result_of
+from burrjax.fitting.messages import peak_notes
 from burrjax.fitting.result import Fit
+from burrjax.fitting.ties import tie_notes
 from burrjax.likelihood.support import require_in_support
 from burrjax.models.data import units_of
 from burrjax.numerics import checks
@@ -151,7 +153,13 @@ class Comparison(Printable):
             f"Limiting laws that no family runs to ({hidden}) are shown by .with_all_limits().": hidden,
             f"Not fitted, as the sample lies outside their support: {', '.join(self.skipped)}.": self.skipped,
         }
-        return [note for note, holds in cases.items() if holds]
+        return [note for note, holds in cases.items() if holds] + self._warnings()
+
+    def _warnings(self) -> list[str]:
+        """Those in the fits' messages that put the ranking itself in doubt."""
+        laws = [law for fit in self.shown if (law := fit.limit or fit).status == "converged"]
+        notes = (tie_notes(law.family, law._estimate.theta, self.sample) for law in laws)  # type: ignore[arg-type]
+        return list(dict.fromkeys(note for each in notes for note in each))
 
 
 def _corrected_aic(fit: Fit) -> float:
@@ -170,8 +178,9 @@ def _verdict(fit: Fit) -> str:
     return f"{fit.status}{': ' if fit.limit else ' in '}{toward}" if toward else fit.status
 
 
-@in_float64
-def compare(sample: Sample, families: Sequence[Family | str] | None = None, *, limits: bool = True) -> Comparison:
+def compare(
+    sample: Sample, families: Sequence[Family | str] | None = None, *, limits: bool = True, warn: bool = True
+) -> Comparison:
     """Fit the twelve types, their usual rivals and their limiting laws, and rank them by AIC = 2p − 2l.
 
     The rivals are the Weibull, lognormal, log-logistic, gamma and generalized gamma laws. A type on the positive
@@ -183,6 +192,7 @@ def compare(sample: Sample, families: Sequence[Family | str] | None = None, *, l
         families: A list to fit in place of the usual one. A name is taken in the form above, and a `Family` as
             it is.
         limits: Whether the families' limiting laws join the ranking.
+        warn: Whether to give one `FitWarning` if a law that is shown owes its rank to tied values.
 
     Returns:
         The ranking, with every fit.
@@ -196,6 +206,14 @@ def compare(sample: Sample, families: Sequence[Family | str] | None = None, *, l
         >>> ranking.best.family, list(ranking.skipped)
         (burr12, ['Burr XI'])
     """
+    result = _compare(sample, families, limits)
+    if warn and (found := result._warnings()):
+        warnings.warn(" ".join(found), FitWarning, stacklevel=2)
+    return result
+
+
+@in_float64
+def _compare(sample: Sample, families: Sequence[Family | str] | None, limits: bool) -> Comparison:
     require_one_sample(sample)
     refuse_survey_weights(sample, "a ranking by AIC")
     asked = _asked(families)
@@ -251,7 +269,7 @@ def _fit_with_limits(family: Family, sample: Sample) -> tuple[Fit, dict[Parametr
     verdict = verdict_on(family, sample)
     fit = result_of(family, sample, verdict)
     settled: dict[Parametric, Fit] = {
-        law: fit_at_peak(law, sample, peak, "likelihood", edge_notes(law))
+        law: fit_at_peak(law, sample, peak, "likelihood", peak_notes(law, peak.theta, sample))
         for law, peak in zip(family.limits, verdict.limits, strict=True)
         if math.isfinite(fit.aic) and peak.found and _is_settled_as_limit(law)
     }
@@ -259,8 +277,8 @@ def _fit_with_limits(family: Family, sample: Sample) -> tuple[Fit, dict[Parametr
 
 
 def _is_settled_as_limit(law: Family) -> bool:
-    """A law that has limits of its own, or may have several peaks, needs a verdict to itself."""
-    return not (law.limits or law.law.searched)
+    """A law needs a verdict to itself if it has limits, or may have several peaks or an infinite likelihood."""
+    return not (law.limits or law.law.searched or (law.edge_names and not law.law.closed))
 
 
 def _names(families: Sequence[Parametric]) -> list[str]:

@@ -27,7 +27,7 @@ from burrjax.samples import Data, Sample, by_arm, map_samples
 from burrjax.schemes import Inspection
 from burrjax.schemes.stand_ins import Design
 from burrjax.solve.verdict import solve
-from burrjax.tables import Printable, Table
+from burrjax.tables import Printable, Table, spelled_out
 
 _FEWEST_RESAMPLES = 19  # with fewer, no p-value reaches 0.05
 _SAME = 1e-6  # counts can repeat exactly, and such a tie must not be split by the solver's last digits
@@ -75,6 +75,7 @@ class GoodnessOfFit(Printable):
 
 
 @in_float64
+@spelled_out()
 def goodness_of_fit(fit: Any, *, resamples: int = 999, seed: int = 0, cells: int | None = None) -> GoodnessOfFit:
     """Test the fitted family by Kolmogorov–Smirnov, Anderson–Darling, Cramér–von Mises and chi-square.
 

@@ -17,6 +17,7 @@ from burrjax.numerics.arrays import Array, Vector
 from burrjax.numerics.precision import tracing
 from burrjax.numerics.random import as_key, uniforms
 from burrjax.numerics.sizes import require_room
+from burrjax.tables import printable
 
 
 @jax.tree_util.register_pytree_node_class
@@ -111,7 +112,7 @@ class Family(Derivable):
         return Distribution(self, self._unstacked(theta))
 
     def __repr__(self) -> str:
-        text = self.name + ".shifted()" * ("loc" in self.moves) + ".scaled()" * ("scale" in self.moves)
+        text = printable(self.name) + ".shifted()" * ("loc" in self.moves) + ".scaled()" * ("scale" in self.moves)
         return f"{text}.fix({listed(self.fixed)})" if self.fixed else text
 
     def tree_flatten(self) -> tuple[tuple[Array, ...], Any]:

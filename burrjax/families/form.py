@@ -15,6 +15,7 @@ from burrjax.families.edges import hull
 from burrjax.families.law import POSITIVE, REAL, Law, Limit
 from burrjax.families.parametric import Arm, Parametric, Range
 from burrjax.numerics.arrays import Array, ArrayLike, Vector, floats, is_traced
+from burrjax.tables import printable
 
 
 def ranges_of(law: Law, moves: Collection[str]) -> dict[str, Range]:
@@ -45,7 +46,7 @@ class Form(Parametric):
     @property
     def title(self) -> str:
         """The law's name in words, such as "Burr XII"."""
-        return self.law.title
+        return printable(self.law.title)
 
     @property
     def ranges(self) -> dict[str, Range]:
@@ -96,10 +97,18 @@ class Form(Parametric):
     @property
     def frame(self) -> tuple[Array, Array] | None:
         """The fixed location and scale that are taken off x before it is put on the axis."""
-        if self.axis is LINE:
-            return None
-        fixed = {name: self.fixed[name] for name in self.moves if name == "loc" or self.motion == "none"}
+        fixed = self._taken_off
         return (floats(fixed.get("loc", 0.0)), floats(fixed.get("scale", 1.0))) if fixed else None
+
+    @property
+    def _taken_off(self) -> dict[str, Any]:
+        moves = () if self.axis is LINE else self.moves
+        return {name: self.fixed[name] for name in moves if name == "loc" or self.motion == "none"}
+
+    def places_as(self, other: "Form") -> bool:
+        """Whether each x is sure to lie at the same point of both working axes. Fixed values may be traced."""
+        mine, theirs = self._taken_off, other._taken_off
+        return self.axis is other.axis and mine.keys() == theirs.keys() and all(mine[n] is theirs[n] for n in mine)
 
     @property
     def edge_names(self) -> tuple[str, ...]:

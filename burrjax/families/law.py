@@ -13,6 +13,7 @@ from burrjax.families.bases import Base
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.elementary import log
 from burrjax.numerics.special import FAR, log1mexp_exp, log_minus_log1mexp
+from burrjax.tables import printable
 
 Side = Literal["cdf", "sf"]
 End = Literal["low", "high"]
@@ -104,7 +105,7 @@ class Law(abc.ABC):
         return self
 
     def __repr__(self) -> str:
-        return f"<{self.title}>"
+        return f"<{printable(self.title)}>"
 
 
 class Link(NamedTuple):

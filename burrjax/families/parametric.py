@@ -15,6 +15,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, Vector, is_traced, namespace
 from burrjax.numerics.linalg import MOST_UNROLLED
 from burrjax.numerics.special import constrain, unconstrain
+from burrjax.tables import printable, spelled_out
 
 Range = tuple[float, float]
 # The key of one of a model's samples. That of a family or a regression, which have only one, is None.
@@ -140,6 +141,7 @@ class Parametric(abc.ABC):
     def _unstacked(self, theta: Vector) -> tuple[Any, ...]:
         return tuple(theta[i] for i in range(len(self.names)))
 
+    @spelled_out()
     def _to_fix(self, values: Mapping[str, Any]) -> dict[str, Any]:
         for name in values:
             checks.require_one_of("a fixed parameter", name, self.ranges)
@@ -150,7 +152,8 @@ class Parametric(abc.ABC):
         given = dict(zip(self.names, values, strict=False))
         if len(values) > len(self.names) or given.keys() & named or {*given, *named} != set(self.names):
             got = ", ".join([*map(repr, values), *(f"{name}={value!r}" for name, value in named.items())])
-            raise TypeError(f"{self!r} takes the parameters ({', '.join(self.names)}), but got ({got}){hint}")
+            wanted = ", ".join(self.names)
+            raise TypeError(printable(f"{self!r} takes the parameters ({wanted}), but got ({got}){hint}"))
         return tuple({**given, **named}[name] for name in self.names)
 
     def _by_range(self, function: Callable[[Array, float, float], Array], vector: Array) -> Array:
@@ -196,4 +199,4 @@ class Member:
 
 def listed(values: Mapping[str, Array]) -> str:
     """Parameters as they would be typed."""
-    return ", ".join(f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in values.items())
+    return ", ".join(f"{printable(k)}={v:{'.12g' if isinstance(v, float) else ''}}" for k, v in values.items())

@@ -21,6 +21,7 @@ from burrjax.samples.data import is_surveyed
 from burrjax.solve.climbs import Climb
 from burrjax.solve.mle import verdict_on
 from burrjax.solve.verdict import Estimate, Status, Verdict
+from burrjax.tables import printable, spelled_out
 
 _SAME_PEAK = 1e-7  # in log-likelihood, relative to its size
 _REJECTED = 2.9  # the root of the deviance by which a fitted edge beats a true smooth law in one sample of 40
@@ -70,6 +71,7 @@ def fit(family: Parametric, sample: Data, *, method: str = "likelihood", warn: b
 
 
 @in_float64
+@spelled_out()
 def _fit(family: Parametric, sample: Data, method: str) -> Fit:
     require_model(family)
     model = pinned(family)  # the result's later intervals must be for the law that was fitted
@@ -97,7 +99,7 @@ def result_of(family: Parametric, sample: Data, verdict: Verdict, method: str = 
             else _run_off(law, sample, best, method)
         )
     if method in DISTANCES:
-        return Fit(family, sample, estimate, method, explain_distance(family, estimate), limit)
+        return Fit(family, sample, estimate, method, printable(explain_distance(family, estimate)), limit)
     note = ["This is a local maximum only: the likelihood is higher elsewhere."]
     local = tuple(fit_at_peak(family, sample, peak, method, note) for peak in lower)
     message = explain(family, sample, verdict, lower)
@@ -108,7 +110,7 @@ def result_of(family: Parametric, sample: Data, verdict: Verdict, method: str = 
         message += " " + alternative_note(
             limit.family, alternative.family, float(estimate.loglik) - alternative.loglik
         )
-    return Fit(family, sample, estimate, method, message, limit, local, alternative)
+    return Fit(family, sample, estimate, method, printable(message), limit, local, alternative)
 
 
 def _smooth_alternative(family: Family, sample: Data, verdict: Verdict, method: str) -> Fit | None:

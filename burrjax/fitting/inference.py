@@ -36,6 +36,7 @@ from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Sample, by_arm, map_samples
 from burrjax.samples.data import is_surveyed, refuse_survey_weights
 from burrjax.schemes.stand_ins import AtValues
+from burrjax.tables import spelled_out
 
 _FINE_NODES = 1024  # one sample can afford a grid that resolves k however it is tied to c
 _LOCATIONS = ("ppf", "isf", "mean")  # targets that are values of x; the other methods take one as their argument
@@ -51,6 +52,7 @@ _calibrations: "weakref.WeakKeyDictionary[Estimates, dict[Any, Calibration]]" = 
 
 
 @in_float64
+@spelled_out()
 def interval(
     fit: Estimates, target: Any, level: Any, method: str, side: str, information: str, resamples: int, seed: int
 ) -> Interval:
@@ -96,6 +98,7 @@ def interval(
 
 
 @in_float64
+@spelled_out()
 def test(fit: Estimates, target: Any, value: Any, method: str, resamples: int, seed: int) -> HypothesisTest:
     target = as_target(fit.family, target)
     checks.require_one_of("method", method, [name for name, each in METHODS.items() if each.inverts_root])
@@ -116,18 +119,26 @@ def test(fit: Estimates, target: Any, value: Any, method: str, resamples: int, s
 
 
 @in_float64
+@spelled_out()
 def band(fit: Estimates, times: Any, level: Any, method: str, side: str, arm: Any) -> Band:
     times = checks.as_vector("times", np.atleast_1d(times))
+    checks.require("times", times, lambda t: ~np.isnan(t), "numbers")
     if (arm is None) != isinstance(fit.family, Family) or arm not in fit.family.arms:
         raise ValueError(f"arm must be {' or '.join(map(repr, fit.family.arms))}, not {arm!r}")
-    targets = [f"{'' if arm is None else f'{arm}.'}sf({time!r})" for time in times.tolist()]
-    found = [interval(fit, target, level, method, side, "observed", Settings.resamples, 0) for target in targets]
-    if not fit._has_answer:  # nothing failed, so there are bounds but no estimate
-        estimates = np.full(len(times), np.nan)
-    else:
+    # At or beyond an end of the support, every member of the family has the same S.
+    low, high = fit.family.arms[arm].widest_support
+    inside, known = (times > low) & (times < high), np.where(times <= low, 1.0, 0.0)
+    checks.require_one_of("method", method, METHODS)
+    ends = np.where(tails_of(checks.as_level(level), side)[None] == 0, [[0.0, 1.0]], known[:, None])
+    used = ""
+    for index in np.flatnonzero(inside):
+        target = f"{'' if arm is None else f'{arm}.'}sf({float(times[index])!r})"
+        ends[index] = found = interval(fit, target, level, method, side, "observed", Settings.resamples, 0)
+        used = used or found.method
+    estimates: Any = np.nan  # if nothing failed, there are bounds but no estimate
+    if fit._has_answer:
         estimates = (fit.distribution if arm is None else fit.distribution[arm]).sf(times)
-    lower, upper = np.array(found).T
-    return Band(np.asarray(times), estimates, lower, upper, found[0].method)
+    return Band(np.asarray(times), np.where(inside, estimates, known), ends[:, 0], ends[:, 1], used or method)
 
 
 @in_float64
@@ -147,6 +158,7 @@ def extrapolation(fit: Estimates, target: Any) -> str:
 
 
 @in_float64
+@spelled_out()
 def bias_corrected(fit: Estimates, target: Any) -> float:
     target = as_target(fit.family, target)
     refuse_survey_weights(fit.sample, "the bias correction by r*")

@@ -9,7 +9,7 @@ import numpy as np
 from burrjax.intervals.bootstrap import Refits
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.solve.verdict import Status
-from burrjax.tables import Printable, Table
+from burrjax.tables import Printable, Table, printable
 
 
 class Interval(tuple[float, float]):
@@ -37,7 +37,7 @@ class Interval(tuple[float, float]):
         cls, ends: Any, method: str = "", level: float = 0.95, note: str = "", refits: dict[str, int] | None = None
     ) -> "Interval":
         interval = super().__new__(cls, (float(ends[0]), float(ends[1])))
-        interval.method, interval.level, interval.note, interval.refits = method, level, note, refits
+        interval.method, interval.level, interval.note, interval.refits = method, level, printable(note), refits
         return interval
 
     @property

@@ -48,9 +48,7 @@ def explain(family: Parametric, sample: Data, verdict: Verdict, lower_peaks: Seq
             "the highest local maximum; method='spacing' has no such trouble."
         )
     if status == Status.CONVERGED:
-        sentences += edge_notes(family)
-        if isinstance(family, Family) and isinstance(sample, Sample):
-            sentences += tie_notes(family, verdict.estimate.theta, sample)
+        sentences += peak_notes(family, verdict.estimate.theta, sample)
     for peak in lower_peaks:
         where = _where(family, peak.theta)
         sentences.append(f"A local maximum at {where} reaches only {peak.loglik:.8g}; it is in fit.local_maxima.")
@@ -87,6 +85,12 @@ def survey_notes(model: Parametric, data: Data) -> list[str]:
     elif units_of(data) <= len(model.names):
         errors = "standard errors and intervals need more sampled units than parameters"
     return [f"Under survey weights {errors}, and the weighted log-likelihood gives no AIC or BIC."]
+
+
+def peak_notes(family: Parametric, theta: Array, sample: Data) -> list[str]:
+    """What must be said of any fit that has converged."""
+    one_sample = isinstance(family, Family) and isinstance(sample, Sample)
+    return edge_notes(family) + (tie_notes(family, theta, sample) if one_sample else [])  # type: ignore[arg-type]
 
 
 def edge_notes(family: Parametric) -> list[str]:

@@ -121,7 +121,7 @@ class Fit(Estimates):
         """Pointwise confidence limits for the survival function S(t).
 
         Args:
-            times: The values of t.
+            times: The values of t. At or beyond an end of the support, S and its limits are 1 or 0.
             level: The confidence level at each.
             method: As for `interval`.
             side: "both", "lower" or "upper".

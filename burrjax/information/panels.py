@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from burrjax.numerics.arrays import Array
+from burrjax.tables import printable
 
 ORDER = 16  # nodes to a panel: enough to resolve one power of e in t to rounding
 _ROOTS, _WEIGHTS = legendre.leggauss(ORDER)
@@ -101,7 +102,9 @@ def require_accuracy(error: float, subject: str, advice: str = "") -> None:
             f"rough or dies away too slowly{advice}"
         )
     if error > PROMISED:
-        warnings.warn(f"{subject} is accurate only to about {error:.0e}{advice}", RuntimeWarning, stacklevel=2)
+        warnings.warn(
+            printable(f"{subject} is accurate only to about {error:.0e}{advice}"), RuntimeWarning, stacklevel=2
+        )
 
 
 def _errors(width: np.ndarray, values: np.ndarray) -> np.ndarray:

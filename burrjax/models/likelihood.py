@@ -107,8 +107,8 @@ class Likelihood:
         return [(part, parameters[key]) for key, part in self.parts.items()]
 
     def with_family(self, limit: Family) -> "Likelihood":
-        """That of a kindred family, such as a limit. On the same axis, the data need not be placed again."""
-        if limit.axis is not self.parts[None].family.axis:
+        """That of a kindred family, such as a limit. Where it would place the data alike, they are reused."""
+        if not limit.places_as(self.parts[None].family):
             return Likelihood(limit, self.data)
         found = copy.copy(self)
         found.model, found.parts = limit, {None: self.parts[None]._replace(family=limit)}

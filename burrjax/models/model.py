@@ -18,6 +18,7 @@ from burrjax.families.parametric import Arm, Range, listed
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, Vector, floats, is_traced
 from burrjax.numerics.precision import to_host, tracing
+from burrjax.tables import printable, spelled_out
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Model(Parametric):
         ('k_x', 'k_y')
     """
 
+    @spelled_out()
     def __init__(
         self, function: Callable[..., Mapping[Any, Distribution]], params: Mapping[str, Any], *, name: str = "model"
     ) -> None:
@@ -78,6 +80,7 @@ class Model(Parametric):
             raise ValueError(f"no arm depends on {', '.join(idle)}, so no data could estimate it")
 
     @classmethod
+    @spelled_out()
     def by_group(cls, family: Family, groups: Iterable[Any], shared: str | Sequence[str] = ()) -> "Model":
         """One family in each of several groups.
 
@@ -116,7 +119,7 @@ class Model(Parametric):
     def title(self) -> str:
         """The laws and the arms, in words."""
         laws = " and ".join(dict.fromkeys(family.title for family in self.arms.values()))
-        return f"{laws} model of {', '.join(map(str, self.arms))}"
+        return printable(f"{laws} model of {', '.join(map(str, self.arms))}")
 
     @property
     def ranges(self) -> dict[str, Range]:
@@ -200,7 +203,7 @@ class Model(Parametric):
         return hash(self._declared)
 
     def __repr__(self) -> str:
-        return f"{self._name}.fix({listed(self._fixed)})" if self._fixed else self._name
+        return printable(self._name) + (f".fix({listed(self._fixed)})" if self._fixed else "")
 
     def _pinned(self) -> "Model":
         return self if self._pin else self._with(_pin=self._reading)

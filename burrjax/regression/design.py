@@ -38,7 +38,7 @@ class Columns:
     to_coefficients: np.ndarray
     formula: str | None = None
     spec: Any = None  # formulaic's record of the levels and transforms, for new rows
-    types: Any = None  # a frame of the variables, with no rows
+    types: Any = None  # a frame of the variables, with no rows; a pickle from 0.2.0 has none
 
     @property
     def variables(self) -> list[str]:
@@ -60,7 +60,7 @@ class Columns:
         if self.spec is None:
             return np.ones((len(data), 1))
         require_columns(self.parameter, self.variables, data)
-        data = in_types_of(self.types, data)
+        data = data if self.types is None else in_types_of(self.types, data)
         for factor, (kind, state) in self.spec.encoder_state.items():
             if factor in data and kind.value == "categorical":
                 require_known(data[factor], state["categories"])
@@ -142,7 +142,7 @@ def _variables(spec: Any) -> list[str]:
 
 
 def _require_row_by_row(design: Columns, data: pd.DataFrame) -> None:
-    """Refuse a formula that reads other rows, as x/median(x) does, since it would mean something else for new ones."""
+    """A formula that reads other rows, as x/median(x) does, would mean another thing for new ones."""
     matrix, rows = design.matrix, _telling_rows(design, data)
     allowed = _SAME_ROW * np.ptp(matrix, axis=0) + _ROUNDING * abs(matrix).max(axis=0)
     # Together and backwards too, for a term that depends on their order.

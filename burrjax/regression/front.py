@@ -31,6 +31,7 @@ from burrjax.regression.result import Regression
 from burrjax.samples import Sample
 from burrjax.samples.sample import require_one_sample
 from burrjax.solve.mle import require_family, verdict_on
+from burrjax.tables import printable, spelled_out
 
 _REACHED = 1e-3  # how near the supremum must be to a limiting law's log-likelihood to be that law's
 
@@ -75,6 +76,7 @@ def regress(family: Family, sample: Sample, data: Any, *, warn: bool = True, **f
 
 
 @in_float64
+@spelled_out()
 def _regress(family: Family, sample: Sample, data: Any, formulas: Mapping[str, str]) -> Regression:
     _require_model(family, formulas)
     family = pinned(family)
@@ -89,7 +91,7 @@ def _regress(family: Family, sample: Sample, data: Any, formulas: Mapping[str, s
     found = Regression(family, sample, Fit(model, rows, verdict.estimate), designs)
     limit, path = _limit_of(found, frame, formulas) if found.status == "boundary" else (None, "")
     message = explain(model, rows, verdict, designs, frame[live], limit.family if limit else None, path)
-    message = " ".join(filter(None, [message, *survey_notes(model, rows)]))
+    message = printable(" ".join(filter(None, [message, *survey_notes(model, rows)])))
     return Regression(family, sample, dataclasses.replace(found._fit, message=message), designs, message, limit)
 
 

@@ -13,6 +13,7 @@ from burrjax.models.targets import Target
 from burrjax.numerics.precision import in_float64
 from burrjax.regression.covariates import as_frame
 from burrjax.regression.design import Columns, orthonormal_columns
+from burrjax.tables import spelled_out
 
 
 @in_float64
@@ -44,6 +45,7 @@ class _Rows:
         raise AttributeError(name)
 
 
+@spelled_out()
 def one_row(designs: Sequence[Columns], at: Any) -> np.ndarray:
     frame = as_frame(at)
     if len(frame) != 1:

@@ -9,6 +9,7 @@ import numpy as np
 
 from burrjax.compiling.snapshots import pinned
 from burrjax.families import Family, Member, Parametric
+from burrjax.forks import require_unforked
 from burrjax.models.data import as_data, require_model, require_possible, size_of
 from burrjax.models.likelihood import Likelihood
 from burrjax.models.sandwich import sandwich
@@ -53,6 +54,7 @@ def require_family(family: object) -> None:
 
 def verdict_on(model: Parametric, data: Data) -> Verdict:
     """Check that the model can give these concrete data, and solve. The caller has entered 64-bit mode."""
+    require_unforked()
     require_possible(model, data)
     data = map_samples(lambda sample: sample.padded().bare(), data)
     run = solve.sized(size_of(data))

@@ -33,6 +33,7 @@ from burrjax.studies.kernel import Inputs, Recipe, Stage
 from burrjax.studies.outline import CellOutline, Outline
 from burrjax.studies.seeds import cell_words, index_words, replicate_key
 from burrjax.studies.truths import columns_of, true_parameters, truth_of, with_drawn_truth
+from burrjax.tables import spelled_out
 
 CREDIBLE = ("credible", "hpd")
 INTERVALS = (*methods.METHODS, *INFORMED, *CREDIBLE)
@@ -72,6 +73,7 @@ class Design:
 
 
 @in_float64
+@spelled_out()
 def make_design(
     distributions: Any,
     schemes: Any,

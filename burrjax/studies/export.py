@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from burrjax.tables import printable
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -41,7 +43,7 @@ def with_error(value: float, error: float) -> str:
 def entry(value: Any) -> str:
     if isinstance(value, float):
         return "–" if math.isnan(value) else f"{value:.0f}" if value % 1 == 0 and value < 1e15 else f"{value:.6g}"
-    return " ".join("".join(sign if sign.isprintable() else " " for sign in str(value)).split())
+    return printable(str(value))
 
 
 def csv(frame: "pd.DataFrame") -> str:
@@ -59,7 +61,7 @@ def markdown(header: Sequence[str], rows: Cells, labels: int, notes: Sequence[st
 
     def escaped(text: str) -> str:
         # An underscore inside a word is no emphasis, and reads better as it is.
-        return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+        return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", printable(text))
 
     rule = [":--" if column < labels else "--:" for column in range(len(header))]
     lines = [map(escaped, header), rule, *(map(escaped, row) for row in rows)]
@@ -68,7 +70,7 @@ def markdown(header: Sequence[str], rows: Cells, labels: int, notes: Sequence[st
 
 
 def latex_escaped(text: str) -> str:
-    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(sign, sign) for sign in text))
+    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(sign, sign) for sign in printable(text)))
 
 
 def latex(header: Sequence[str], rows: Cells, labels: int, notes: Sequence[str]) -> str:

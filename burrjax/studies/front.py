@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import math
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import jax
 
 from burrjax.families import Member, Parametric
+from burrjax.forks import require_unforked
 from burrjax.numerics import checks
 from burrjax.numerics.sizes import MOST_REPLICATES, MOST_THREADS, as_size
 from burrjax.progress import Report, reporter
@@ -96,10 +98,11 @@ def study(
 
     Raises:
         ValueError: If a setting is out of range, or an estimator or a method does not apply to a cell; or if the
-            store holds another design, is damaged, or is being written by another study.
+            store holds another design or results since corrected, is damaged, or is being written by another study.
         TypeError: If an argument is of the wrong kind, or an estimator or a prior cannot be traced.
         OSError: If the store cannot be written. What was finished is kept.
         MemoryError: If the device cannot hold one replicate.
+        RuntimeError: In a process that was forked after JAX had started.
         ImportError: If Parquet or the sampler is needed, and its extra is not installed.
 
     Examples:
@@ -110,6 +113,7 @@ def study(
           target  truth  mean  mean_mcse
         0      k    2.0  2.22        0.0
     """
+    require_unforked()
     replicates, wanted = as_size("replicates", replicates, MOST_REPLICATES), _wanted_errors(until_mcse)
     threads = None if threads is None else as_size("threads", threads, MOST_THREADS)
     chunk_size = None if chunk_size is None else checks.as_count("chunk_size", chunk_size)
@@ -132,6 +136,7 @@ def study(
         opened = None
         if folder is not None:
             opened = stack.enter_context(writing(folder, design, None if wanted else replicates))
+        remarks = _warned_of(opened)
         keeper = stack.enter_context(file.writing(design.outline)) if file else kept.append if keep else None
         share = chunk_size or share_of(replicates * len(design.cells), jax.local_devices())
         to_run = dataclasses.replace(padded(design, replicates), share=share)
@@ -143,11 +148,13 @@ def study(
         report = stack.enter_context(reporter(progress))
         tallies = Runner(to_run, workers, opened, keeper, report, chunk_size).run(replicates, wanted)
     marked = plug_ins(settings(design)) if any(map(is_plug_in, design.cells[0].recipe.estimators)) else None
-    return StudyResult(design.outline, tallies, design, file or kept.copy, wanted, plug_ins=marked)
+    return StudyResult(design.outline, tallies, design, file or kept.copy, wanted, remarks, marked)
 
 
 def open_study(store: str | os.PathLike[str]) -> StudyResult:
     """The result of all that a store holds. It computes nothing, and may be called while the study runs.
+
+    It warns if the store may hold results that a later release corrected.
 
     Args:
         store: The folder that `study` was given as `store`.
@@ -172,14 +179,21 @@ def open_study(store: str | os.PathLike[str]) -> StudyResult:
     for span in spans:
         tallies[span.cell] = tallies[span.cell].merged(opened.read(span).tally)
     held, asked = [tally.replicates for tally in tallies], opened.asked or 0
-    remarks = [f"The study is unfinished: it holds {sum(held):,} of {asked * len(held):,} replicates."]
+    unfinished = [f"The study is unfinished: it holds {sum(held):,} of {asked * len(held):,} replicates."]
     return StudyResult(
         opened.outline,
         tallies,
         kept=lambda: (opened.read(span, with_values=True) for span in spans),
-        remarks=remarks if min(held) < asked else [],
+        remarks=[*_warned_of(opened), *unfinished * (min(held) < asked)],
         plug_ins=plug_ins(opened.manifest["design"]),
     )
+
+
+def _warned_of(store: Store | None) -> list[str]:
+    cautions = [] if store is None else store.cautions
+    for caution in cautions:
+        warnings.warn(caution, stacklevel=3)
+    return cautions
 
 
 def _as_path(name: str, value: Any) -> Path:

@@ -35,7 +35,7 @@ from burrjax.studies.kernel import Inputs, Stage
 from burrjax.studies.seeds import chosen, described, replicate_key
 
 DRAWS_COUNTS = "draws_counts"
-_AUTO_CALIBRATES = "auto_calibrates"
+AUTO_CALIBRATES = "auto_calibrates"
 _PROBES = 8
 _SAME = 1e-6
 _ROUNDING = 1e-12  # what is left of a value that cancels to zero
@@ -60,7 +60,7 @@ def settings(design: Design) -> dict[str, Any]:
         "dtype": design.dtype,
         "intervals": list(outline.methods),
         "resamples": recipe.resamples if resampled else None,
-        **({_AUTO_CALIBRATES: True} if any(map(_auto_calibrates, design.cells)) else {}),
+        **({AUTO_CALIBRATES: True} if any(map(_auto_calibrates, design.cells)) else {}),
         **({} if outline.side == "both" else {"side": outline.side}),
         **({DRAWS_COUNTS: True} if any(cell.draws_counts for cell in design.cells) else {}),
         **({"credible": list(outline.credible)} if outline.credible else {}),
@@ -157,12 +157,7 @@ def difference(stored: Any, given: Any, name: str = "") -> str | None:
     if stored == given:
         return None
     if isinstance(stored, dict) and isinstance(given, dict) and not name:
-        if {**stored, _AUTO_CALIBRATES: True} == given:
-            return (
-                "its 'auto' intervals were made by an earlier rule, which did not calibrate near a limit, and "
-                "the two must not be mixed. open_study still reads it"
-            )
-        unsaid = {DRAWS_COUNTS: False, _AUTO_CALIBRATES: False, "side": "both", "credible": [], "truth_from": None}
+        unsaid = {DRAWS_COUNTS: False, AUTO_CALIBRATES: False, "side": "both", "credible": [], "truth_from": None}
         stored, given = unsaid | stored, unsaid | given
     if isinstance(stored, dict) and isinstance(given, dict) and stored.keys() == given.keys():
         return next(filter(None, (difference(stored[key], given[key], f"{name}.{key}") for key in stored)))

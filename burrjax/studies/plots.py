@@ -45,7 +45,7 @@ def plot(frame: "pd.DataFrame", figure: str, varying: Sequence[str], x: str | No
             panel.errorbar(places, line[figure], bars, fmt=style, capsize=3, markersize=4, label=plot_label(label))
         if figure in nominal:
             panel.axhline(nominal[figure], color="grey", linewidth=0.8, linestyle="--")
-        panel.set(title=plot_label(target), xlabel=x or by)
+        panel.set(title=plot_label(target), xlabel=plot_label(x or by))
         panel.margins(x=0.05 if numeric else 0.3)
     panels[0, 0].set_ylabel(f"{figure} ± 2 Monte Carlo errors")
     if x is not None:

@@ -16,7 +16,7 @@ from burrjax.studies.figures import OVER, STATUSES, cell_rows, excess_error
 from burrjax.studies.kept import KeptFile, frames
 from burrjax.studies.outline import Outline
 from burrjax.studies.tally import Tally
-from burrjax.tables import Printable, Table
+from burrjax.tables import Printable, Table, spelled_out
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -201,7 +201,8 @@ class StudyResult(Printable):
         checks.require_one_of("figure", figure, OVER)
         varying = self._varying
         if x is not None:
-            checks.require_one_of("x", x, ["cell", *self._design_columns])
+            with spelled_out():
+                checks.require_one_of("x", x, ["cell", *self._design_columns])
         x = x or ("scheme_n" if "scheme_n" in varying else next(iter(varying), None))
         return plot(self._frame, figure, varying, x, self._outline.level, self._outline.side)
 
@@ -245,7 +246,8 @@ class StudyResult(Printable):
         if layout == "long":
             return None
         usual = [name for name in ("mean", "bias", "mse", "width", "coverage") if name in self._chief_figures()]
-        return wide.wide(self._outline, self._rows, self._varying, _checked(usual if figures is None else figures))
+        table = wide.wide(self._outline, self._rows, self._varying, _checked(usual if figures is None else figures))
+        return table._replace(caption=" ".join([table.caption, *self._remarks]))
 
     def _cells(self, figures: Sequence[str] | None) -> tuple[list[str], list[list[str]], int, list[str]]:
         """The header, the rows, how many columns are labels, and the notes."""

@@ -4,6 +4,7 @@ import bisect
 import contextlib
 import dataclasses
 import errno
+import functools
 import hashlib
 import io
 import json
@@ -16,25 +17,31 @@ from typing import Any
 import jax
 import numpy as np
 
-from burrjax.studies import identity
+from burrjax.studies import corrections, identity
 from burrjax.studies.chunks import Chunk, Span, compute
 from burrjax.studies.design import Design
 from burrjax.studies.histogram import Histogram
 from burrjax.studies.outline import CellOutline, Outline
 from burrjax.studies.seeds import chosen
 from burrjax.studies.tally import Tally
+from burrjax.tables import printable
 
 FORMAT, VERSION = "burrjax-study", 1
 _MANIFEST, _REQUEST, _LOCK, _CHUNKS, _PARTIAL = "study.json", "request.json", "writer.lock", "chunks", ".partial"
+_MARKER = "writer.pid"
 _NOT_WRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS)
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)  # as NFS and Lustre say so
 _SAME_SUMS = {"float64": 1e-6, "float32": 1e-3}  # above the rounding by which two builds differ
+# A tally's counts and its sums of squares, which can be held against their own size; Σd may cancel to nothing.
+_FIRM_ESTIMATES, _FIRM_INTERVALS = [0, 2], [0, 1, 2, 3, 5, 7, 9]
 _CHUNK_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.npz")
 
 
 class Store:
     """An existing store. Only the holder of the lock, from `writing`, may add to it."""
 
-    def __init__(self, folder: Path, read_only: bool = False) -> None:
+    def __init__(self, folder: Path, design: Design | None = None, read_only: bool = False) -> None:
+        self._design, self._confirmed = design, set[int]()
         self.folder, self.manifest, self._read_only = folder, _read_manifest(folder), read_only
         plain = self.manifest["outline"]
         cells = [
@@ -55,6 +62,17 @@ class Store:
             return int(json.loads((self.folder / _REQUEST).read_bytes())["replicates"])
         return None
 
+    @property
+    def cautions(self) -> list[str]:
+        """What to say if the store holds results that a later release corrected."""
+        if not (found := self._corrections()):
+            return []
+        replicates = sum(span.stop - span.start for span in self._outdated)
+        return [
+            f"{replicates:,} stored replicates come from an earlier release, and their figures may be wrong: "
+            f"{corrections.reasons(found)}. Run the study again in another folder."
+        ]
+
     def spans(self) -> list[Span]:
         return self._spans.copy()
 
@@ -71,12 +89,15 @@ class Store:
         )
 
     def require_room_for(self, span: Span) -> None:
-        """Refuse replicates that could not be saved, before they are computed."""
+        """Refuse replicates that could not be saved, or must not join those stored, before they are computed."""
         if self._read_only and not self._overlaps(span):
             raise ValueError(
                 f"{self.folder} is read-only, and lacks replicate {span.start:,} of cell {span.cell}: "
                 "ask for no more than it holds, or copy it to where it can be written"
             )
+        if not self._overlaps(span) and span.cell not in self._confirmed:
+            self._require_repeatable(span.cell)
+            self._confirmed.add(span.cell)
 
     def add(self, chunk: Chunk) -> None:
         """Save a chunk, unless the store holds some of its replicates already."""
@@ -85,6 +106,7 @@ class Store:
         tally, stream = chunk.tally, io.BytesIO()
         arrays: dict[str, Any] = {
             "study": np.frombuffer(bytes.fromhex(self.manifest["digest"]), np.uint8),
+            "release": np.frombuffer(identity.releases()["burrjax"].encode(), np.uint8),
             "span": np.array(chunk.span, np.int64),
             **{name: getattr(tally, name) for name in ("statuses", "estimates", "intervals")},
             "bin_ends": np.cumsum([len(histogram.bins) for histogram in tally.histograms], dtype=np.int64),
@@ -98,6 +120,16 @@ class Store:
         bisect.insort(self._spans, chunk.span)
 
     def read(self, span: Span, with_values: bool = False) -> Chunk:
+        with self._opened(span) as file:
+            bins, counts = (np.split(file[name], file["bin_ends"][:-1]) for name in ("bins", "bin_counts"))
+            tally = Tally(
+                file["statuses"], file["estimates"], file["intervals"], tuple(map(Histogram, bins, counts))
+            )
+            kept = (file["status"], file["values"]) if with_values and "values" in file else ()
+        return Chunk(span, tally, *kept)
+
+    @contextlib.contextmanager
+    def _opened(self, span: Span) -> Iterator[Any]:
         path = self._path(span)
         content = path.read_bytes()
         try:
@@ -106,16 +138,39 @@ class Store:
                     raise ValueError(f"the checksum of {fault} is wrong")
                 if file["study"].tobytes().hex() != self.manifest["digest"] or tuple(file["span"]) != span:
                     raise ValueError("it belongs to another study, or to other replicates")
-                bins, counts = (np.split(file[name], file["bin_ends"][:-1]) for name in ("bins", "bin_counts"))
-                tally = Tally(
-                    file["statuses"], file["estimates"], file["intervals"], tuple(map(Histogram, bins, counts))
-                )
-                kept = (file["status"], file["values"]) if with_values and "values" in file else ()
+                yield file
         except Exception as error:  # a damaged archive can fail in any way
             raise ValueError(
                 f"the chunk {path} is damaged ({error}). Remove that file, and the study will compute it again."
             ) from error
-        return Chunk(span, tally, *kept)
+
+    @functools.cached_property
+    def _outdated(self) -> dict[Span, list[corrections.Correction]]:
+        """The chunks that were made before a correction that touches this study, each with those corrections."""
+        touching, found = corrections.touching(self.manifest), {}
+        if self._design is not None:  # it shows that "auto" is as it was, or else the store is refused
+            touching = [each for each in touching if each is not corrections.EARLIER_AUTO]
+        for span in self._spans if touching else ():
+            with self._opened(span) as file:
+                release = file["release"].tobytes().decode() if "release" in file else None
+            if later := [each for each in touching if corrections.predates(release, each)]:
+                found[span] = later
+        return found
+
+    def _corrections(self) -> list[corrections.Correction]:
+        return list(dict.fromkeys(each for later in self._outdated.values() for each in later))
+
+    def _require_repeatable(self, cell: int) -> None:
+        """Most studies that a correction may touch are sound, so one old chunk is computed again to tell."""
+        assert self._design is not None
+        if not (spans := [span for span in self._outdated if span.cell == cell]):
+            return
+        old, new = _stored_and_anew(self, self._design, spans)
+        if not (
+            _agree(old.estimates, new.estimates, _FIRM_ESTIMATES, self._design)
+            and _agree(old.intervals, new.intervals, _FIRM_INTERVALS, self._design)
+        ):
+            raise _not_extended(self.folder, self._corrections(), f"cell {cell} now gives other figures")
 
     def _overlaps(self, span: Span) -> bool:
         stored = self._reaching(span)
@@ -143,30 +198,30 @@ def writing(folder: Path, design: Design, replicates: int | None) -> Iterator[St
 
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"store must be a folder, but {folder} is a file")
-    manifest, lock = _manifest(design), filelock.FileLock(folder / _LOCK)
+    manifest, lock = _manifest(design), None
     try:
         (folder / _CHUNKS).mkdir(parents=True, exist_ok=True)
         if not os.access(folder, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(folder))
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
+        lock = _locked(folder)
+    except filelock.Timeout as error:
         # Where the file system has no locks, the file itself is the lock, and outlives a job that was killed.
         raise ValueError(
             f"another study is writing to {folder}: wait for it, or choose another folder. If that study has died, "
-            f"as a job on another host may, remove {folder / _LOCK} and run this one again."
+            f"as a job on another host may, remove {error.lock_file} and run this one again."
         ) from None
     except OSError as error:
         if error.errno not in _NOT_WRITABLE or not (folder / _MANIFEST).exists():
             raise
-    if not lock.is_locked:
-        yield _require_same(Store(folder, read_only=True), manifest, design)
+    if lock is None:
+        yield _require_same(Store(folder, design, read_only=True), manifest, design)
         return
     try:
         if not (folder / _MANIFEST).exists():
             if any((folder / _CHUNKS).glob("*.npz")):
                 raise ValueError(f"{folder} has chunks but no {_MANIFEST}, so nothing says what they are")
             _write(folder / _MANIFEST, json.dumps(manifest, indent=1, allow_nan=False).encode())
-        store = _require_same(Store(folder), manifest, design)
+        store = _require_same(Store(folder, design), manifest, design)
         for leftover in (folder / _CHUNKS).glob(f"*.npz{_PARTIAL}"):
             leftover.unlink()
         if replicates != store.asked:
@@ -174,6 +229,21 @@ def writing(folder: Path, design: Design, replicates: int | None) -> Iterator[St
         yield store
     finally:
         lock.release()
+
+
+def _locked(folder: Path) -> Any:
+    import filelock
+
+    try:
+        lock: Any = filelock.FileLock(folder / _LOCK)
+        lock.acquire(blocking=False)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        # Under another name, since the failed attempt may have left its file, which would read as held.
+        lock = filelock.SoftFileLock(folder / _MARKER)
+        lock.acquire(blocking=False)
+    return lock
 
 
 def _manifest(design: Design) -> dict[str, Any]:
@@ -214,13 +284,34 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
 
 def _require_same(store: Store, given: dict[str, Any], design: Design) -> Store:
     stored = store.manifest
+    if stored["design"] != given["design"] == {**stored["design"], identity.AUTO_CALIBRATES: True}:
+        raise _not_extended(store.folder, [corrections.EARLIER_AUTO], "this design is calibrated now")
     fault = identity.difference(stored["design"], given["design"]) or identity.changed_function(
         stored["functions"], given["functions"], stored["releases"] == given["releases"]
     )
     if fault := fault or _changed_where_unmarked(store, design):
         remedy = "Give the stored parameters, to the last digit, or choose" if ".params." in fault else "Choose"
-        raise ValueError(f"{store.folder} holds a different design: {fault}. {remedy} another folder.")
+        text = f"{store.folder} holds a different design: {fault}. {remedy} another folder."
+        # A correction can itself change what a function gives.
+        raise ValueError(printable(" ".join([text, *(store.cautions if fault.startswith("the function") else ())])))
     return store
+
+
+def _not_extended(folder: Path, found: list[corrections.Correction], evidence: str) -> ValueError:
+    return ValueError(
+        f"{folder} holds results that a later release corrected, and is not extended, since {evidence}: "
+        f"{corrections.reasons(found)}. Run the study in another folder; open_study still reads this one."
+    )
+
+
+def _stored_and_anew(store: Store, design: Design, spans: list[Span]) -> tuple[Tally, Tally]:
+    """The tally of the shortest of these chunks, as it is stored and as it is computed now."""
+    span = min(spans, key=lambda span: span.stop - span.start)
+    return store.read(span).tally, compute(design, span, False, jax.local_devices()[0]).tally
+
+
+def _agree(old: np.ndarray, new: np.ndarray, columns: list[int], design: Design) -> bool:
+    return np.allclose(old[:, columns], new[:, columns], rtol=_SAME_SUMS[design.dtype], atol=0, equal_nan=True)
 
 
 def _changed_where_unmarked(store: Store, design: Design) -> str | None:
@@ -230,11 +321,9 @@ def _changed_where_unmarked(store: Store, design: Design) -> str | None:
         spans = [span for span in store.spans() if span.cell == use.cell]
         if name in store.manifest["functions"] or use.snapshot not in estimators or not spans:
             continue
-        span = min(spans, key=lambda span: span.stop - span.start)
-        tallies = store.read(span).tally, compute(design, span, False, jax.local_devices()[0]).tally
+        tallies = _stored_and_anew(store, design, spans)
         old, new = (np.split(tally.estimates, len(estimators))[estimators.index(use.snapshot)] for tally in tallies)
-        # The count, and Σd² against its own size; Σd may cancel to nothing.
-        if not np.allclose(old[:, [0, 2]], new[:, [0, 2]], rtol=_SAME_SUMS[design.dtype], atol=0, equal_nan=True):
+        if not _agree(old, new, _FIRM_ESTIMATES, design):
             return f"the function of {name} has changed"
     return None
 

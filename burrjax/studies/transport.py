@@ -17,11 +17,11 @@ import jax
 from burrjax.compiling.kernel import Kernel
 from burrjax.compiling.snapshots import Changed
 from burrjax.families import axes
+from burrjax.forks import may_hold_forked_jax
 from burrjax.studies.chunks import Chunk, Span, compute
 from burrjax.studies.design import Design
 from burrjax.studies.identity import releases
 
-_IMPORTED_BY = os.getpid()
 _turns = itertools.count()
 _unpacking = threading.Lock()
 
@@ -77,7 +77,7 @@ def _unpacked(packed: bytes) -> Design:
 
 def compute_packed(packed: bytes, cell: int, start: int, stop: int, keep: bool) -> Chunk:
     """What a worker runs."""
-    if os.getpid() != _IMPORTED_BY:
+    if may_hold_forked_jax():
         return _ask_fresh_process(packed, cell, start, stop, keep)
     with _unpacking:
         design = _unpacked(packed)

@@ -30,7 +30,8 @@ def test_ties_at_an_edge(run):
     with pytest.warns(bj.FitWarning, match=TIED):
         fit = bj.fit(bj.burr12.scaled(), bj.read_sample("x.csv"))
     assert TIED in " ".join(str(fit).split())
-    assert TIED in run("compare x.csv --families XII --no-limits").words
+    ranking = run("compare x.csv --families XII --no-limits").words
+    assert (ranking.count(TIED), "--step and --rounded" in ranking) == (1, True)
     found = run("fit x.csv --interval none --step 1 --rounded up --json").json
     assert (found["loglik"], "tied" in found["message"]) == (pytest.approx(-218.6724, abs=1e-4), False)
 

@@ -106,3 +106,13 @@ def test_the_whole_catalogue_agrees_with_separate_fits():
     for fit in ranking.fits:
         alone = bj.fit(fit.family, sample, warn=False)
         assert (fit.status, fit.aic) == (alone.status, pytest.approx(alone.aic, nan_ok=True))
+
+
+def test_ties_at_an_edge_are_warned_of_as_a_fit_warns():
+    sample = bj.Sample.complete([1, 1, 1, 1, 1.2, 1.3, 1.45, 1.6, 1.9, 2.3, 3.1, 4.6, 9])
+    words = "4 of the 13 exact values are tied at the smallest, 1,"
+    with pytest.warns(bj.FitWarning, match=words):
+        ranking = bj.compare(sample, ["XII"])
+    assert " ".join(str(ranking).split()).count(words) == 1
+    assert ranking.best.family.title == "Pareto"
+    assert words in ranking.best.message

@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 
@@ -32,3 +33,23 @@ def test_other_laws_are_refused():
         bj.to_scipy(bj.burr5.limits[0](c=1))  # a Gumbel law, but of tan x
     with pytest.raises(TypeError, match="d must be a Distribution"):
         bj.to_scipy(bj.burr12)
+
+
+@pytest.mark.parametrize(
+    ("c", "p", "q"), [(200, 0.01, 0.01), (200, 0.002, 3), (150, 2, 0.004), (1.7, 0.6, 4.6), (0.5, 20, 30)]
+)
+@pytest.mark.parametrize("x", [1e-30, 1e-3, 0.7, 1.1, 40, 1e30])
+def test_the_gb2_far_in_its_tails(c, p, q, x):
+    frozen = bj.to_scipy(bj.family("gb2")(c=c, p=p, q=q, scale=1))
+    with mpmath.workdps(60):
+        odds = mpmath.mpf(x) ** c
+        shapes, u = ((p, q), odds / (1 + odds)) if x < 1 else ((q, p), 1 / (1 + odds))
+        near = mpmath.betainc(*shapes, 0, u, regularized=True)
+        log_cdf, log_sf = [mpmath.log(near), mpmath.log1p(-near)][:: 1 if x < 1 else -1]
+        log_pdf = mpmath.log(c * odds**p / (x * mpmath.beta(p, q) * (1 + odds) ** (p + q)))
+    logs = np.array([log_cdf, log_sf, log_pdf], float)
+    np.testing.assert_allclose([frozen.logcdf(x), frozen.logsf(x), frozen.logpdf(x)], logs, 1e-10)
+    np.testing.assert_allclose([frozen.cdf(x), frozen.sf(x), frozen.pdf(x)], np.exp(logs), 1e-10)
+    for inverse, tail in zip((frozen.ppf, frozen.isf), np.exp(logs[:2]), strict=True):
+        if 0 < tail < 0.999:
+            assert inverse(tail) == pytest.approx(x, rel=1e-8, abs=0)

@@ -85,3 +85,13 @@ def test_under_late_entry_a_limit_can_run_off_too():
     assert (fit.status, fit.limit.status, fit.limit.runs_off) == ("boundary", "boundary", {"c": 0})
     assert fit.loglik == pytest.approx(-np.log(x * np.log(22)).sum(), abs=1e-5)
     assert "no estimate either" in str(fit)
+
+
+def test_a_declared_limit_keeps_its_own_fixed_location():
+    lomax = bj.custom_family(
+        "lomax", logsf=lambda x, k, s: -k * jnp.log1p(x / s), params={"k": "positive", "s": "positive"},
+        support="positive", limits=[bj.family("weibull").shifted().fix(loc=5, c=1)],
+    )  # fmt: skip
+    fit = bj.fit(lomax, bj.Sample.complete(5 + np.linspace(0.2, 3, 12)), warn=False)
+    assert fit.limit.params["scale"] == pytest.approx(1.6)  # the mean excess over 5
+    assert fit.loglik == pytest.approx(-12 * (1 + np.log(1.6)))

@@ -101,3 +101,13 @@ def test_the_level_holds_with_a_free_scale():
     misses = result.summary(warn=False)[["above", "below"]].to_numpy()
     assert misses.max() <= 0.03
     assert misses.sum(axis=1).min() >= 0.02
+
+
+def test_a_band_may_start_at_or_before_the_support(fit):
+    band = fit.band([-1, 0, 1, np.inf], method="wald")
+    assert [part[[0, 1, 3]].tolist() for part in band[1:4]] == [[1, 1, 0]] * 3
+    k = 3 / EXPOSURE  # with the standard error k/√3, and S(1) = 2^−k
+    assert band.upper[2] == pytest.approx(2**-k * (1 + stats.norm.ppf(0.975) * np.log(2) * k / np.sqrt(3)))
+    assert fit.band([0], side="upper")[2:4] == ([0], [1])
+    with pytest.raises(ValueError, match=r"times\[1\] is nan"):
+        fit.band([0, np.nan])

@@ -205,3 +205,19 @@ def test_a_store_that_drew_every_unit_goes_on_doing_so(tmp_path):
     key = replicate_key(cell_words(0, d, scheme), np.uint32(0), np.uint32(3))
     assert resumed.replay(3).counts == scheme.simulate(key, d).counts != new.replay(3).counts
     assert_same(bj.study(d, scheme, replicates=10, store=tmp_path / "new"), new)
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
+@pytest.mark.filterwarnings("ignore:flock")
+def test_a_file_system_with_no_locks_still_has_one_writer(small, tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, os.strerror(code))
+
+    def intrude(done, planned):
+        with pytest.raises(ValueError, match=r"another study is writing.*remove .*writer\."):
+            small(replicates=100, store=tmp_path)
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    for replicates in (100, 200):
+        small(replicates=replicates, store=tmp_path, progress=intrude)
+        assert bj.open_study(tmp_path).summary()["replicates"][0] == replicates

@@ -81,6 +81,7 @@ def test_it_is_read_replayed_and_extended(small, tmp_path, computed):
     assert extended.summary()["mean"][0] == pytest.approx(np.mean(estimates), rel=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:.*from an earlier release")
 def test_a_users_functions_are_still_recognised(tmp_path, computed):
     """The fixture is `own_design()` with 20 replicates, written by an earlier build."""
     folder = shutil.copytree(OWN, tmp_path / "copy")
@@ -93,6 +94,7 @@ def test_a_users_functions_are_still_recognised(tmp_path, computed):
         bj.study(**own_design(times=2.001), replicates=20, store=folder)
 
 
+@pytest.mark.filterwarnings("ignore:.*from an earlier release")
 def test_intervals_by_the_earlier_auto_are_read_but_not_extended(tmp_path):
     folder = shutil.copytree(PLAIN.with_name("store_v1_auto"), tmp_path / "copy")
     with pytest.raises(ValueError, match="'auto' intervals were made by an earlier rule"):

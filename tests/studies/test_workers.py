@@ -162,3 +162,35 @@ def test_workers_that_hold_an_older_module_are_refused(small, tmp_path, monkeypa
         monkeypatch.setattr(identity, "__version__", "99")
         with pytest.raises(ValueError, match="but the caller runs burrjax 99"):
             small(replicates=10, executor=pool)
+
+
+FORKED_AFTER_USE = """
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+import burrjax as bj
+
+def fit():
+    return bj.fit(bj.burr12.fix(c=1), bj.Sample.complete([1.0, 3.0]))
+
+fit()
+with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+    print(pool.submit(fit).exception())  # it forks now, before anything of a study is imported
+    result = bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), seed=1, replicates=100, executor=pool)
+    print(result.summary()["mean"][0])
+"""
+
+
+@posix
+def test_a_pool_that_was_forked_after_a_fit_does_not_hang(small):
+    with subprocess.Popen(
+        [sys.executable, "-c", FORKED_AFTER_USE], stdout=subprocess.PIPE, text=True, start_new_session=True
+    ) as run:
+        try:
+            refusal, mean = run.communicate(timeout=120)[0].splitlines()
+        except subprocess.TimeoutExpired:
+            os.killpg(run.pid, signal.SIGKILL)
+            raise
+    assert "forked after JAX had started" in refusal
+    local = small(replicates=100)
+    estimates = [10 / np.log1p(local.replay(index).values).sum() for index in range(100)]
+    assert float(mean) == pytest.approx(np.mean(estimates), rel=1e-8)

@@ -27,7 +27,7 @@ from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Sample, Terms
 from burrjax.samples.data import refuse_survey_weights
 from burrjax.solve.verdict import solve
-from burrjax.tables import plot_label
+from burrjax.tables import plot_label, spelled_out
 
 if TYPE_CHECKING:
     from burrjax.bayes.posterior import Posterior
@@ -38,6 +38,7 @@ _TILES = 3
 
 
 @in_float64
+@spelled_out()
 def profile(
     fit: Any, target: Any = None, ax: Axes | None = None, *, level: float = 0.95, at: Any = None, side: str = "both"
 ) -> Axes:
@@ -102,6 +103,7 @@ def profile(
 
 
 @in_float64
+@spelled_out()
 def contours(
     fit: Fit,
     names: Sequence[str] | None = None,

@@ -12,7 +12,7 @@ import numpy as np
 from burrjax.information.designs import label
 from burrjax.information.verifying.formulas import Formula, Index
 from burrjax.information.verifying.outcomes import Outcome
-from burrjax.tables import Printable, Table, number
+from burrjax.tables import Printable, Table, number, printable
 
 _SHARP = 1e-5  # rounding up to this still leaves a slip of 0.1% in plain view
 _SHARP_SHARE = 0.25  # of the trials; a slip shows in nearly every one, so a few sharp ones are enough to judge by
@@ -152,7 +152,7 @@ class Report(Printable):
                     call += f", less its value at {_as_text(entry.base)}"
                 result = "fails" if math.isnan(entry.value) else f"is {entry.value:.9g}, not {entry.truth:.9g}"
                 findings.setdefault(f"at {call}, under {label(entry.scheme)}", []).append(f"{entry.name} {result}")
-        return [f"{'; '.join(results)}, {call}" for call, results in findings.items()]
+        return [printable(f"{'; '.join(results)}, {call}") for call, results in findings.items()]
 
 
 def _as_text(arguments: dict[str, Any]) -> str:

@@ -1,0 +1,74 @@
+"""The results that a release corrected, and which stored studies may hold them."""
+
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from burrjax.studies.identity import AUTO_CALIBRATES
+
+Manifest = dict[str, Any]
+
+
+class Correction(NamedTuple):
+    release: str  # the first whose chunks are free of the fault
+    touches: Callable[[Manifest], bool]  # a store holds no code, so this is whether it may have been touched
+    reason: str
+
+
+def _has_earlier_auto(manifest: Manifest) -> bool:
+    design = manifest["design"]
+    began_before = _number(manifest["releases"]["burrjax"]) < _number(EARLIER_AUTO.release)
+    return began_before and "auto" in design["intervals"] and AUTO_CALIBRATES not in design
+
+
+def _has_users_code(manifest: Manifest) -> bool:
+    return bool(manifest["functions"])
+
+
+def _has_bayes(manifest: Manifest) -> bool:
+    return bool(manifest["outline"].get("bayes"))
+
+
+EARLIER_AUTO = Correction(
+    "0.2.0",
+    _has_earlier_auto,
+    "its 'auto' intervals were made by an earlier rule, which did not calibrate near a limit",
+)
+CORRECTIONS = (
+    EARLIER_AUTO,
+    Correction(
+        "0.3.0",
+        _has_users_code,
+        "on a CPU, 0.2.0 rewrote the sums in a function of yours, which could change its value",
+    ),
+    Correction(
+        "0.3.0",
+        _has_users_code,
+        "if a function of yours drew from NumPy's random generators, one draw served every replicate, and under "
+        "piecewise or scan it could read the old value of a global",
+    ),
+    Correction(
+        "0.3.0",
+        _has_bayes,
+        "Bayes estimates and credible intervals were finite even where the posterior is improper or its mean "
+        "infinite",
+    ),
+)
+
+
+def touching(manifest: Manifest) -> list[Correction]:
+    return [correction for correction in CORRECTIONS if correction.touches(manifest)]
+
+
+def predates(release: str | None, correction: Correction) -> bool:
+    """Whether a chunk was made before the correction. One that names no release may be from any before 0.3.0."""
+    return release is None or _number(release) < _number(correction.release)
+
+
+def reasons(corrections: list[Correction]) -> str:
+    return "; ".join(f"{each.reason} (corrected in {each.release})" for each in corrections)
+
+
+def _number(release: str) -> tuple[int, ...]:
+    """A build on the way to a release, such as 0.3.0.dev0, counts as that release."""
+    return tuple(map(int, re.findall(r"\d+", release)[:3]))
