@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special, stats
 
 _FAR = -50.0  # below this z, I_u(p, q) = u^p/(p B(p, q)) to every digit
-_SMALLEST = 1e-290  # a tail that is smaller may have lost digits to underflow
+_SMALLEST = 1e-200  # SciPy's tail can lose digits to underflow on the way, well before it underflows itself
 _STEPS = 4  # of Newton's method, which starts near the root
 
 

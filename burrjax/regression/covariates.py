@@ -65,7 +65,8 @@ def require_term(column: pd.Series) -> None:
     """A column that is a term by itself must plainly be either a slope's numbers or categories."""
     if column.dtype.kind in "mMc":
         raise ValueError(f"column {column.name!r} holds {column.dtype} values: give real numbers, such as days")
-    if column.dtype == object and (numbers := column.map(_is_number)).any():
+    is_mixed = column.dtype == object and pd.api.types.infer_dtype(column) != "string"
+    if is_mixed and (numbers := column.map(_is_number)).any():
         raise ValueError(
             f"column {column.name!r} mixes numbers, such as {column[numbers].iloc[0]}, with "
             f"{column[~numbers].iloc[0]!r} at index {np.argmin(numbers)}. Mend that, or if they are all "

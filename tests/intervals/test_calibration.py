@@ -92,6 +92,17 @@ def test_auto_calibrates_where_r_star_cannot_be_trusted(family, truth, scheme, m
     assert bj.fit(family, scheme.simulate(0, family(*truth)), warn=False).interval("c").method == method
 
 
+def test_the_level_holds_where_the_profile_misses_twice_too_often():
+    """The scale is unknown and the clock censors, so r is no pivot. Uncalibrated, the misses are 5.0% and 1.3%."""
+    result = bj.study(
+        bj.family("weibull")(2, 1), bj.RightTypeI(8, 0.9), replicates=20_000, targets="c", intervals="calibrated",
+        widths=False, resamples=999,
+    )  # fmt: skip
+    row = result.summary(warn=False).iloc[0]
+    assert row["answered"] > 0.99
+    np.testing.assert_allclose([row["above"], row["below"]], 0.025, atol=0.007)
+
+
 @pytest.mark.slow
 def test_the_level_holds_with_a_free_scale():
     truth, scheme = bj.burr12.scaled()(2, 2, 100), bj.RightTypeII(30, 15)

@@ -40,14 +40,13 @@ def row(design, **at):
         (pd.Categorical(TEXT, list("0123")), "123"),
     ],
 )
-def test_each_category_gets_its_own_mean(batch, levels):
-    reg = bj.regress(EXPONENTIAL, bj.Sample.complete(LIFE), pd.DataFrame({"batch": batch}), scale="batch")
-    means = LIFE.reshape(8, 3).mean(axis=0)
-    np.testing.assert_allclose([reg.estimate("mean", at={"batch": level}) for level in levels], means, 1e-7)
-    backwards = pd.Categorical(list(levels)[::-1], list(levels)[::-1])
-    np.testing.assert_allclose(reg.distribution({"batch": backwards}).mean(), means[::-1], 1e-7)
+def test_each_category_gets_its_own_column(batch, levels):
+    design = columns("0 + batch", batch=batch)
+    backwards = as_frame({"batch": pd.Categorical(list(levels)[::-1], list(levels)[::-1])})
+    for matrix in ([row(design, batch=level) for level in levels], design.matrix_for(backwards)[::-1]):
+        np.testing.assert_array_equal(matrix @ design.matrix[:3].T, np.eye(3))
     with pytest.raises(ValueError, match="holds 7, a category that was not in the fit"):
-        reg.estimate("mean", at={"batch": 7})
+        row(design, batch=7)
 
 
 @pytest.mark.parametrize("dtype", [object, "Float64", "Int64", "uint8", "float32", "int64[pyarrow]", Decimal])
@@ -121,8 +120,10 @@ def test_transforms_that_remember_the_data_serve_new_rows(formula):
         assert row(design, x=100) == pytest.approx([1, 100 - X.mean()])
 
 
-def test_a_coefficient_needs_no_row():
-    reg = bj.regress(EXPONENTIAL, bj.Sample.complete(LIFE), {"batch": TEXT}, scale="batch")
-    assert reg.estimate("scale:Intercept") == pytest.approx(np.log(LIFE[::3].mean()))
+def test_each_numeric_code_gets_its_own_mean_and_a_coefficient_needs_no_row():
+    data = pd.DataFrame({"batch": pd.Categorical(CODES, [0, 1, 2, 3])})
+    reg, means = bj.regress(EXPONENTIAL, bj.Sample.complete(LIFE), data, scale="batch"), LIFE.reshape(8, 3).mean(0)
+    np.testing.assert_allclose([reg.estimate("mean", at={"batch": code}) for code in (1, 2, 3)], means, 1e-7)
+    assert reg.estimate("scale:Intercept") == pytest.approx(np.log(means[0]))
     with pytest.raises(ValueError, match="without at"):
         reg.estimate("mean")
