@@ -36,8 +36,7 @@ def to_scipy(d: Distribution) -> Any:
     """The frozen SciPy distribution that equals one of ours.
 
     Type III becomes `burr(c, d=k)`, and XII `burr12(c, d=k)`. Types II and X, and the rivals and limiting laws that
-    SciPy has, convert too. It has no GB2, so that becomes a distribution with the methods of any other, made from
-    its `betaprime`.
+    SciPy has, convert too. It has no GB2, so that becomes a distribution with the methods of any other.
 
     Args:
         d: A distribution, such as `fit.distribution`.

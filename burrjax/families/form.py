@@ -105,11 +105,6 @@ class Form(Parametric):
         moves = () if self.axis is LINE else self.moves
         return {name: self.fixed[name] for name in moves if name == "loc" or self.motion == "none"}
 
-    def places_as(self, other: "Form") -> bool:
-        """Whether each x is sure to lie at the same point of both working axes. Fixed values may be traced."""
-        mine, theirs = self._taken_off, other._taken_off
-        return self.axis is other.axis and mine.keys() == theirs.keys() and all(mine[n] is theirs[n] for n in mine)
-
     @property
     def edge_names(self) -> tuple[str, ...]:
         """The free parameters that move an edge of the support, where the usual asymptotics can fail."""
@@ -194,3 +189,9 @@ class Form(Parametric):
     def _pinned(self) -> Self:
         law = self.law.pinned()
         return self if law is self.law else dataclasses.replace(self, law=law)
+
+
+def places_alike(one: Form, other: Form) -> bool:
+    """Whether each x is sure to lie at the same point of both working axes. Fixed values may be traced."""
+    first, second = one._taken_off, other._taken_off
+    return one.axis is other.axis and first.keys() == second.keys() and all(first[n] is second[n] for n in first)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 
 from burrjax.families import Family, Parametric
 from burrjax.families.curve import Curve
+from burrjax.families.form import places_alike
 from burrjax.families.parametric import Arm
 from burrjax.likelihood.extent import Extent, extent_of
 from burrjax.likelihood.placed import Placed, place
@@ -108,7 +109,7 @@ class Likelihood:
 
     def with_family(self, limit: Family) -> "Likelihood":
         """That of a kindred family, such as a limit. Where it would place the data alike, they are reused."""
-        if not limit.places_as(self.parts[None].family):
+        if not places_alike(limit, self.parts[None].family):
             return Likelihood(limit, self.data)
         found = copy.copy(self)
         found.model, found.parts = limit, {None: self.parts[None]._replace(family=limit)}

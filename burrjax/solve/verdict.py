@@ -10,6 +10,7 @@ import numpy as np
 from burrjax.compiling.kernel import kernel
 from burrjax.compiling.options import Effort
 from burrjax.families import Family, Parametric
+from burrjax.families.form import places_alike
 from burrjax.families.law import LinkedLaw, edge_at
 from burrjax.likelihood.extent import bounds
 from burrjax.likelihood.placed import Placed
@@ -185,7 +186,7 @@ def _declared_limits(likelihood: Likelihood, active: Array, polish: int) -> _Lim
         best.append(_highest(tried, _among(tried.end, *ends_well)))
         loss = _loss_at_edge(family, limit, own.only, best[-1].theta)
         suprema.append(jnp.where(_among(best[-1].end, *ends_well), best[-1].loglik + loss, -jnp.inf))
-        if limit.law.closed and limit.edge_names and limit.places_as(family):
+        if limit.law.closed and limit.edge_names and places_alike(limit, family):
             edge = limit.curve(best[-1].theta).edges()[limit.law.closed == "high"]
         ends.append((tried.end, tried.loglik + loss))
     return _Limits(tuple(best), jnp.stack([*suprema, floats(-jnp.inf)]), ends, edge)
