@@ -10,6 +10,7 @@ import jax.numpy as jnp
 
 from burrjax.families import Family, Parametric
 from burrjax.families.curve import Curve
+from burrjax.families.form import places_alike
 from burrjax.families.parametric import Arm
 from burrjax.likelihood.extent import Extent, extent_of
 from burrjax.likelihood.placed import Placed, place
@@ -107,8 +108,8 @@ class Likelihood:
         return [(part, parameters[key]) for key, part in self.parts.items()]
 
     def with_family(self, limit: Family) -> "Likelihood":
-        """That of a kindred family, such as a limit. On the same axis, the data need not be placed again."""
-        if limit.axis is not self.parts[None].family.axis:
+        """That of a kindred family, such as a limit. Where it would place the data alike, they are reused."""
+        if not places_alike(limit, self.parts[None].family):
             return Likelihood(limit, self.data)
         found = copy.copy(self)
         found.model, found.parts = limit, {None: self.parts[None]._replace(family=limit)}

@@ -11,7 +11,9 @@ from burrjax.models.linear import Coefficients, LinearModel
 from burrjax.models.naming import as_target, function_target
 from burrjax.models.targets import Target
 from burrjax.numerics.precision import in_float64
-from burrjax.regression.design import Columns, as_frame, orthonormal_columns
+from burrjax.regression.covariates import as_frame
+from burrjax.regression.design import Columns, orthonormal_columns
+from burrjax.tables import spelled_out
 
 
 @in_float64
@@ -43,6 +45,7 @@ class _Rows:
         raise AttributeError(name)
 
 
+@spelled_out()
 def one_row(designs: Sequence[Columns], at: Any) -> np.ndarray:
     frame = as_frame(at)
     if len(frame) != 1:

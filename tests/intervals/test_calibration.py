@@ -92,6 +92,17 @@ def test_auto_calibrates_where_r_star_cannot_be_trusted(family, truth, scheme, m
     assert bj.fit(family, scheme.simulate(0, family(*truth)), warn=False).interval("c").method == method
 
 
+def test_the_level_holds_where_the_profile_misses_twice_too_often():
+    """The scale is unknown and the clock censors, so r is no pivot. Uncalibrated, the misses are 5.0% and 1.3%."""
+    result = bj.study(
+        bj.family("weibull")(2, 1), bj.RightTypeI(8, 0.9), replicates=20_000, targets="c", intervals="calibrated",
+        widths=False, resamples=999,
+    )  # fmt: skip
+    row = result.summary(warn=False).iloc[0]
+    assert row["answered"] > 0.99
+    np.testing.assert_allclose([row["above"], row["below"]], 0.025, atol=0.007)
+
+
 @pytest.mark.slow
 def test_the_level_holds_with_a_free_scale():
     truth, scheme = bj.burr12.scaled()(2, 2, 100), bj.RightTypeII(30, 15)
@@ -101,3 +112,13 @@ def test_the_level_holds_with_a_free_scale():
     misses = result.summary(warn=False)[["above", "below"]].to_numpy()
     assert misses.max() <= 0.03
     assert misses.sum(axis=1).min() >= 0.02
+
+
+def test_a_band_may_start_at_or_before_the_support(fit):
+    band = fit.band([-1, 0, 1, np.inf], method="wald")
+    assert [part[[0, 1, 3]].tolist() for part in band[1:4]] == [[1, 1, 0]] * 3
+    k = 3 / EXPOSURE  # with the standard error k/√3, and S(1) = 2^−k
+    assert band.upper[2] == pytest.approx(2**-k * (1 + stats.norm.ppf(0.975) * np.log(2) * k / np.sqrt(3)))
+    assert fit.band([0], side="upper")[2:4] == ([0], [1])
+    with pytest.raises(ValueError, match=r"times\[1\] is nan"):
+        fit.band([0, np.nan])
