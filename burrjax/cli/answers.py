@@ -1,12 +1,11 @@
 """The parts that the answers for a family, a model and a regression have in common."""
 
-import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from burrjax.cli.lines import Line, at_once
+from burrjax.cli.lines import Line, table_of
 from burrjax.cli.models import WantedFlags
-from burrjax.cli.output import ANSWER, NO_ANSWER, Answer, remark, reworded
+from burrjax.cli.output import ANSWER, NO_ANSWER, Answer, provisional, remark, reworded
 from burrjax.cli.plots import Pictures
 
 if TYPE_CHECKING:
@@ -22,11 +21,17 @@ def has_answer(found: "Fit | Regression") -> bool:
 def with_intervals(
     lines: list[Line], find: Callable[..., "Interval"], wanted: WantedFlags, status: str
 ) -> list[Line]:
-    """`find` takes a line's label, and the settings of an interval."""
+    """`find` takes a line's label, and the settings of an interval. A terminal shows each as it comes."""
+    from burrjax.compiling.kernel import planned
+
     if wanted.interval == "none":
         return lines
     settings = {"level": wanted.level, "method": wanted.interval, "side": wanted.side, **wanted.resampling()}
-    lines = at_once([functools.partial(line.with_interval, find, line.label, **settings) for line in lines])
+    lines = list(lines)
+    with provisional() as show, planned(len(lines)):
+        for index, line in enumerate(lines):
+            show(table_of(f"Finding the interval for {line.label}", ("", "estimate", "std. error"), lines, wanted))
+            lines[index] = line.with_interval(find, line.label, **settings)
     # At a boundary the verdict matters more than the method that could not follow it there.
     if wanted.interval != "auto" and status == "converged" and lines and all(line.refusal for line in lines):
         raise ValueError(f"--interval {wanted.interval}: {lines[0].refusal}")

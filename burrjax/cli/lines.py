@@ -1,11 +1,9 @@
 """The lines of a result's table: an estimate, its error and its interval."""
 
 import math
-import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from burrjax.cli.models import WantedFlags
 from burrjax.cli.output import reworded
@@ -18,9 +16,7 @@ if TYPE_CHECKING:
     from burrjax.regression.result import Regression
     from burrjax.samples import Data
 
-T = TypeVar("T")
 FOUND = "The likelihood has a maximum, and nothing higher was found."
-_MOST_THREADS = 4
 
 
 class Line(NamedTuple):
@@ -46,15 +42,6 @@ class Line(NamedTuple):
             return {"method": None, "note": self.refusal}
         refits = {} if found.refits is None else {"refits": found.refits}
         return {"lower": found.lower, "upper": found.upper, "method": found.method, "note": found.note, **refits}
-
-
-def at_once(jobs: Sequence[Callable[[], T]]) -> list[T]:
-    """Run jobs that each compile a program. The compiler releases the GIL, so one traces while another compiles."""
-    pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
-    try:
-        return list(pool.map(lambda job: job(), jobs))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def table_of(

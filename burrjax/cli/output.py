@@ -1,10 +1,12 @@
 """All that the commands print goes through here, as plain text or as strict JSON."""
 
+import contextlib
+import contextvars
 import json
 import math
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from burrjax.tables import printable
 
 ANSWER, NO_ANSWER, BAD_INPUT = 0, 1, 2
+_for_people = contextvars.ContextVar("for_people", default=False)
 
 # The library's messages name its Python calls.
 _FOR_THE_SHELL = {
@@ -55,6 +58,32 @@ def say(text: str) -> None:
 def remark(text: str) -> None:
     """Print to standard error."""
     print(_harmless(reworded(text)), file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def for_people(wanted: bool) -> Iterator[None]:
+    """Within this, if `wanted`, the output is text and not JSON."""
+    token = _for_people.set(wanted)
+    try:
+        yield
+    finally:
+        _for_people.reset(token)
+
+
+@contextlib.contextmanager
+def provisional() -> Iterator[Callable[[str], None]]:
+    """A function that shows a text in place of the one before, in a terminal. The last is wiped at the end."""
+    if not (_for_people.get() and sys.stdout.isatty()):
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    from burrjax.compiling import notices
+
+    with Live(console=Console(), auto_refresh=False, transient=True) as live, notices.shown_elsewhere():
+        yield lambda text: live.update(Text(_harmless(text)), refresh=True)
 
 
 def say_json(fields: Mapping[str, Any]) -> None:

@@ -13,7 +13,7 @@ from burrjax.cli.cache import compiled_code_kept
 from burrjax.cli.flags import FileFlags, RunFlags
 from burrjax.cli.groups import Answering, Group, answer_by_cause, by_line, refusal
 from burrjax.cli.joint import under_joint_scheme
-from burrjax.cli.output import Answer, remark, reworded, say, say_json
+from burrjax.cli.output import Answer, for_people, remark, reworded, say, say_json
 from burrjax.cli.schemes import SchemeFlags, naming_scheme, under_scheme
 from burrjax.io import ReadError, Reading, read_data, read_groups
 from burrjax.tables import printable
@@ -46,7 +46,7 @@ def answer_each(
     readings: Readings
     readings = {None: read_data(path, options)} if source.by is None else read_groups(path, source.by, options)
 
-    with compiled_code_kept(unless=run.no_cache):
+    with compiled_code_kept(unless=run.no_cache), for_people(not run.as_json):
         work = _Work(prepare(), source.by, scheme, arms or ArmFlags(), example, run.as_json)
         found = work.together(readings) if work.arms.together and source.cause is None else work.apart(readings)
     if run.as_json:

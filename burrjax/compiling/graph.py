@@ -6,14 +6,14 @@ Its derivatives are not those of the function where that has rules of its own: d
 import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax import lax
 
 from burrjax.compiling.elementwise import VECTOR_FORMS
-from burrjax.compiling.jaxprs import Equation, Jaxpr, input_kinds, result_kinds, scan_counts, walk
+from burrjax.compiling.jaxprs import Equation, Jaxpr, expansion, input_kinds, result_kinds, scan_counts, walk
 from burrjax.compiling.moments import REORDERABLE, WHOLE, Moments
 from burrjax.compiling.values import Graph, Step, Value
 
@@ -30,28 +30,31 @@ _FOLDS: dict[str, Callable[..., Any]] = {
 _NEUTRAL = {"add": 0, "mul": 1}
 
 
-def graph_of(program: Jaxpr, varying: Sequence[bool], lanes: int | None = None) -> Graph:
-    """The graph of a program, of whose inputs those marked as `varying` differ between replicates.
+class Rewriting(NamedTuple):
+    """By default there is none, and the graph's arithmetic is the program's own."""
 
-    Given `lanes`, the number of replicates that XLA will run side by side, it is rewritten for speed there.
-    Without, its arithmetic is the program's own.
-    """
+    reorders: bool = False  # the sums that are marked for it
+    lanes: int | None = None  # the replicates that XLA will run side by side, for which functions are vectorised
+
+
+def graph_of(program: Jaxpr, varying: Sequence[bool], rewriting: Rewriting | None = None) -> Graph:
+    """The graph of a program, of whose inputs those marked as `varying` differ between replicates."""
     inputs = [Value(kind.shape, kind.dtype, flag) for kind, flag in zip(input_kinds(program), varying, strict=True)]
-    return _built(program, inputs, lanes)
+    return _built(program, inputs, rewriting or Rewriting())
 
 
-def _built(program: Jaxpr, inputs: list[Value], lanes: int | None) -> Graph:
-    builder = Builder(inputs, lanes)
+def _built(program: Jaxpr, inputs: list[Value], rewriting: Rewriting) -> Graph:
+    builder = Builder(inputs, rewriting)
     return builder.finished(builder.read(program, inputs))
 
 
 class Builder:
     """Builds one graph."""
 
-    def __init__(self, inputs: Sequence[Value], lanes: int | None) -> None:
-        self.graph, self._lanes = Graph(list(inputs)), lanes
+    def __init__(self, inputs: Sequence[Value], rewriting: Rewriting) -> None:
+        self.graph, self._rewriting, self._lanes = Graph(list(inputs)), rewriting, rewriting.lanes
         self._seen: dict[Hashable, tuple[Value, ...]] = {}
-        self._moments = None if lanes is None else Moments(self)
+        self._moments = Moments(self) if rewriting.reorders else None
 
     def finished(self, outputs: Sequence[Value]) -> Graph:
         needed, live = set(outputs), []
@@ -75,6 +78,8 @@ class Builder:
             return [self._vectorised(name, inputs)]
         if name == "reduce_sum" and self._moments and (total := self._moments.total(equation.params, inputs[0])):
             return [total]
+        if (expanded := expansion(equation)) is not None:
+            return self.read(expanded, inputs)
         return self.add(equation, inputs)
 
     def call(self, function: Callable[..., Any], *inputs: Value, **settings: Any) -> Value:
@@ -165,9 +170,11 @@ class Builder:
             fixed, carried = scan_counts(params)
             state = [Value(each.shape, each.dtype, varies) for each in inputs[fixed : fixed + carried]]
             rows = [Value(each.shape[1:], each.dtype, each.varies) for each in inputs[fixed + carried :]]
-            return (_built(params["jaxpr"], [*map(_passed, inputs[:fixed]), *state, *rows], self._lanes),)
+            return (_built(params["jaxpr"], [*map(_passed, inputs[:fixed]), *state, *rows], self._rewriting),)
         if name == "cond":
-            return tuple(_built(each, list(map(_passed, inputs[1:])), self._lanes) for each in params["branches"])
+            return tuple(
+                _built(each, list(map(_passed, inputs[1:])), self._rewriting) for each in params["branches"]
+            )
         return ()
 
     def _while_bodies(self, params: dict[str, Any], inputs: tuple[Value, ...], varies: bool) -> tuple[Graph, Graph]:
@@ -181,10 +188,10 @@ class Builder:
             ]
 
         first, values = given(), given()
-        test = _built(params["cond_jaxpr"], [*first[:tested], *first[fixed:]], self._lanes)
+        test = _built(params["cond_jaxpr"], [*first[:tested], *first[fixed:]], self._rewriting)
         # A loop that has been through `vmap` has a test for each of its own batch, on the leading axes.
         going = Value(test.outputs[0].shape, np.dtype(bool), varies)
-        turn = Builder([*values, going], self._lanes)
+        turn = Builder([*values, going], self._rewriting)
         state = turn.read(params["body_jaxpr"], values[tested:])
         if going.shape or (varies and self._lanes):  # whichever has finished waits; only NumPy can drop it
             pairs = zip(values[fixed:], state, strict=True)

@@ -102,6 +102,15 @@ def applied(equation: Equation, arrays: Sequence[Any]) -> list[Any]:
         return bound(equation.primitive, equation.params, arrays)
 
 
+def expansion(equation: Equation) -> Jaxpr | None:
+    """The steps that a composite primitive stands for, such as JAX 0.12's `searchsorted`; None for any other."""
+    if equation.primitive.name != "call_hi_primitive":
+        return None
+    return jax.make_jaxpr(functools.partial(equation.primitive.to_lojax, **equation.params))(
+        *operand_kinds(equation)
+    )
+
+
 def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
     """How many of a scan's inputs are fixed, and how many carried."""
     if "num_consts" in params:  # JAX 0.10

@@ -4,12 +4,14 @@ import contextlib
 import contextvars
 import functools
 import inspect
+import math
 import os
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling import programs
@@ -17,6 +19,8 @@ from burrjax.compiling.blocks import Blocks
 from burrjax.compiling.context import is_traced, tracing
 from burrjax.compiling.programs import Plan, Program
 from burrjax.compiling.snapshots import pinned
+from burrjax.compiling.source import Source
+from burrjax.forks import require_unforked
 
 # JAX's settings that change what a function traces to.
 _SETTINGS = (
@@ -25,6 +29,7 @@ _SETTINGS = (
     "jax_default_prng_impl",
     "jax_default_matmul_precision",
 )
+_FEWEST_TO_REWRITE = 512  # elements in an argument of one problem; with fewer, its rows cannot fill the vectors
 
 _plan = contextvars.ContextVar("plan", default=Plan())  # noqa: B039
 
@@ -32,7 +37,8 @@ _plan = contextvars.ContextVar("plan", default=Plan())  # noqa: B039
 @contextlib.contextmanager
 def planned(times: float, device: Any = None) -> Iterator[None]:
     """Each call within this is one of about `times` like it. Given a `device`, it is compiled and run there."""
-    token = _plan.set(Plan(times, device))
+    outer = _plan.get()
+    token = _plan.set(Plan(times * outer.times, device or outer.device))
     try:
         yield
     finally:
@@ -64,6 +70,7 @@ class Kernel:
         return program(arrays, None, _plan.get())
 
     def _program(self, args: Any, kwargs: Any) -> tuple[Program, list[Any]]:
+        require_unforked()
         named = self._signature.bind(*args, **kwargs).arguments
         constants = {name: named.pop(name) for name in self._static if name in named}
         columns = [np.moveaxis(np.asarray(named.pop(name)), 0, -1) for name in self._over]
@@ -72,12 +79,12 @@ class Kernel:
         settings = tuple(getattr(jax.config, name, None) for name in _SETTINGS)
         key = (settings, tuple(constants.items()), structure, kinds)
 
-        def made() -> Program:
-            return self._made(key, constants, structure, [*(each[..., 0] for each in columns), *shared])
+        def source() -> Source:
+            return self._source(key, constants, structure, [*(each[..., 0] for each in columns), *shared])
 
-        return programs.held((self, key), made), [*columns, *shared]
+        return programs.held((self, key), source), [*columns, *shared]
 
-    def _made(self, key: Hashable, constants: dict[str, Any], structure: Any, example: Sequence[Any]) -> Program:
+    def _source(self, key: Hashable, constants: dict[str, Any], structure: Any, example: Sequence[Any]) -> Source:
         count = len(self._over)
 
         def on_arrays(function: Callable[..., Any], arrays: Sequence[Any]) -> Any:
@@ -93,9 +100,13 @@ class Kernel:
             return self._agrees and on_arrays(functools.partial(self._agrees, result), arrays)
 
         flat.__name__ = getattr(self._function, "__name__", "kernel")
-        kinds = [jax.ShapeDtypeStruct(each.shape, each.dtype, weak_type=each.weak_type) for each in map(jax.typeof, example)]
+        kinds = [
+            jax.ShapeDtypeStruct(each.shape, each.dtype, weak_type=each.weak_type)
+            for each in map(jax.typeof, example)
+        ]
         varying = [place < count for place in range(len(example))]
-        return Program(flat, (self._function, key), kinds, varying, self._rewrites, agrees)
+        is_long = bool(count) or any(kind.size > _FEWEST_TO_REWRITE for kind in kinds)
+        return Source(flat, (self._function, key), kinds, varying, self._rewrites and is_long, agrees)
 
 
 class Replicated(Kernel):
@@ -110,13 +121,15 @@ class Replicated(Kernel):
         super().__init__(function, static)
         self._over, self._rewrites = tuple(over), rewrites
 
-    def __call__(self, *args: Any, blocks: Blocks, report: Callable[[int], None] | None = None, **kwargs: Any) -> Any:
-        """The results for any number of replicates, as NumPy arrays. `report` is told how many are done."""
+    def __call__(
+        self, *args: Any, blocks: Blocks, report: Callable[[int], None] | None = None, **kwargs: Any
+    ) -> Any:
+        """The results for any number of replicates. `report` is told how many are done."""
         args, kwargs = pinned((args, kwargs))
         if _runs_in_jax():
-            return jax.tree.map(np.asarray, self._in_jax(args, kwargs))
+            return self._in_jax(args, kwargs, blocks.block)
         (program, arrays), plan, count = self._program(args, kwargs), _plan.get(), len(self._over)
-        if not program.is_compiled(arrays, blocks, plan) and (found := program.on_numpy(arrays, plan)) is not None:
+        if (found := program.on_numpy(arrays, blocks, plan)) is not None:
             return found[0]
         total, x64 = arrays[0].shape[-1], jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
 
@@ -125,10 +138,10 @@ class Replicated(Kernel):
 
         def call(start: int) -> Any:
             with jax.enable_x64(x64):
-                found = program.run(executable, part(start), blocks, plan)
+                found = compiled(part(start))
             return jax.tree.map(lambda leaf: np.asarray(leaf)[..., : total - start], found)
 
-        executable, starts, parts = program.executable(part(0), blocks, plan), range(0, total, blocks.call), []
+        compiled, starts, parts = program.compiled(part(0), blocks, plan), range(0, total, blocks.call), []
         if len(starts) == 1:
             return call(0)
         with ThreadPoolExecutor(os.cpu_count() or 1) as pool:  # compiled calls release the GIL
@@ -142,22 +155,27 @@ class Replicated(Kernel):
         """One call's results, for `blocks.call` replicates at most. They may be padded, and left on the device."""
         args, kwargs = pinned((args, kwargs))
         if _runs_in_jax():
-            return self._in_jax(args, kwargs)
+            return self._in_jax(args, kwargs, blocks.block)
         program, arrays = self._program(args, kwargs)
         return program(arrays, blocks, _plan.get())
 
     def memory(self, *args: Any, blocks: Blocks, **kwargs: Any) -> int:
         """The bytes that the compiled code of such a call takes; 0 if it is not compiled."""
         (program, arrays), plan = self._program(*pinned((args, kwargs))), _plan.get()
-        if _runs_in_jax() or not program.is_compiled(arrays, blocks, plan):
+        if _runs_in_jax() or program.translation_for(arrays, blocks, plan):
             return 0
-        needs = program.executable(arrays, blocks, plan).memory_analysis()
+        needs = program.compiled(arrays, blocks, plan).executable.memory_analysis()
         return 0 if needs is None else needs.temp_size_in_bytes + needs.output_size_in_bytes
 
-    def _in_jax(self, args: Any, kwargs: Any) -> Any:
+    def _in_jax(self, args: Any, kwargs: Any, block: int) -> Any:
         named = self._signature.bind(*args, **kwargs).arguments
-        columns = {name: named.pop(name) for name in self._over}
-        return jax.vmap(lambda each: self._nested(**named, **each), out_axes=-1)(columns)
+        columns = {name: np.asarray(named.pop(name)) for name in self._over}
+        total = len(columns[self._over[0]])
+        count = math.ceil(total / block)
+        places = np.minimum(np.arange(count * math.ceil(total / count)), total - 1).reshape(count, -1)
+        side_by_side = jax.vmap(lambda each: self._function(**named, **each))
+        found = jax.lax.map(side_by_side, {name: column[places] for name, column in columns.items()})
+        return jax.tree.map(lambda leaf: jnp.moveaxis(leaf.reshape(-1, *leaf.shape[2:])[:total], 0, -1), found)
 
 
 def _runs_in_jax() -> bool:
@@ -176,6 +194,8 @@ def kernel(*static: str, agrees: Callable[..., Any] | None = None) -> Callable[[
     return lambda function: Kernel(function, static, agrees)
 
 
-def replicated(*static: str, over: Sequence[str], rewrites: bool = True) -> Callable[[Callable[..., Any]], Replicated]:
+def replicated(
+    *static: str, over: Sequence[str], rewrites: bool = True
+) -> Callable[[Callable[..., Any]], Replicated]:
     """Decorator: a `Replicated` kernel."""
     return lambda function: Replicated(function, static, over, rewrites)

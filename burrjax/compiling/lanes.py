@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 
 from burrjax.compiling.context import Array
-from burrjax.compiling.graph import graph_of
+from burrjax.compiling.graph import Rewriting, graph_of
 from burrjax.compiling.jaxprs import Jaxpr, scan_counts
 from burrjax.compiling.planning import ARITHMETIC, kept_values
 from burrjax.compiling.sums import FOLDS, reduced, running_sum
@@ -38,7 +38,7 @@ def rewritten(program: Jaxpr, arrays: Sequence[Array], varying: Sequence[bool]) 
     With none, it is one large problem, whose own rows fill the vectors.
     """
     lanes = next((array.shape[-1] for array, varies in zip(arrays, varying, strict=True) if varies), 1)
-    return _Run(lanes).graph(graph_of(program, varying, lanes), arrays, any(varying))
+    return _Run(lanes).graph(graph_of(program, varying, Rewriting(True, lanes)), arrays, any(varying))
 
 
 class _Run:

@@ -5,6 +5,7 @@ more axis, the last, whose length is their number or 1; so the functions count a
 named functions by `partial`, so that they can be pickled. A random key is held as one 64-bit word.
 """
 
+import functools
 import importlib
 import math
 import operator
@@ -62,6 +63,14 @@ def _whole_power(order: int, x: Any) -> Any:
         return x if order else np.ones_like(x)
     half = _whole_power(order // 2, x)
     return half * half * x if order % 2 else half * half
+
+
+def _polynomial(x: Any, *coefficients: Any) -> Any:
+    return functools.reduce(lambda total, each: total * x + each, coefficients[::-1], np.zeros_like(x))
+
+
+def _multiply_add(a: Any, b: Any, c: Any) -> Any:
+    return a * b + c
 
 
 def _logistic(x: Any) -> Any:
@@ -157,6 +166,7 @@ _SAME: dict[str, Function] = {
     "pow": _power, "logistic": _logistic, "rsqrt": _rsqrt, "clamp": _clamp, "lt_to": _is_before,
     "le_to": _is_not_after, "lgamma": partial(_special, "gammaln"), "erf_inv": partial(_special, "erfinv"),
     "polygamma": partial(_special, "polygamma"), "random_fold_in": _folded_in, "random_seed": _seeded,
+    "polynomial": _polynomial, "fmuladd": _multiply_add,
 }  # fmt: skip
 ELEMENTWISE: dict[str, Rule] = {
     **{name: lambda step: _SAME[step.name] for name in _SAME},
@@ -181,6 +191,10 @@ def _reshaped(rank: int, shape: Shape, x: Any) -> Any:
 
 def _transposed(order: Shape, x: Any) -> Any:
     return x.transpose(*order, *range(len(order), x.ndim))
+
+
+def _tiled(times: Shape, x: Any) -> Any:
+    return np.tile(x, times + (1,) * (x.ndim - len(times)))
 
 
 def _iota(shape: Shape, axis: int, dtype: np.dtype) -> Any:
@@ -286,7 +300,9 @@ def _sorted(axis: int, keys: int, *arrays: Any) -> list[Any]:
     return [np.take_along_axis(array, order, axis) for array in whole]
 
 
-def _contracted(axes: tuple[list[int], list[int], list[int]], is_large: bool, dtype: np.dtype, a: Any, b: Any) -> Any:
+def _contracted(
+    axes: tuple[list[int], list[int], list[int]], is_large: bool, dtype: np.dtype, a: Any, b: Any
+) -> Any:
     first, second, result = ([*each, ...] for each in axes)
     return np.einsum(a.astype(dtype, copy=False), first, b, second, result, optimize=is_large)  # type: ignore[call-overload]
 
@@ -297,9 +313,16 @@ _WORTH_BLAS = 30_000  # products; planning the call takes as long as doing that 
 def _contraction(step: Step) -> Function:
     (summed, other_summed), (batch, other_batch) = step.params["dimension_numbers"]
     a, b = step.inputs
-    first, shared = list(range(len(a.shape))), dict(zip([*other_summed, *other_batch], [*summed, *batch], strict=True))
+    first, shared = (
+        list(range(len(a.shape))),
+        dict(zip([*other_summed, *other_batch], [*summed, *batch], strict=True)),
+    )
     second = [int(shared.get(axis, len(first) + axis)) for axis in range(len(b.shape))]
-    result = [*map(int, batch), *(i for i in first if i not in shared.values()), *(i for i in second if i not in first)]
+    result = [
+        *map(int, batch),
+        *(i for i in first if i not in shared.values()),
+        *(i for i in second if i not in first),
+    ]
     products = step.outputs[0].size * math.prod(a.shape[axis] for axis in summed)
     is_large = products > _WORTH_BLAS and not step.outputs[0].varies
     return partial(_contracted, (first, second, result), is_large, step.outputs[0].dtype)
@@ -426,7 +449,9 @@ def _hashes(rank: int, shape: Shape, width: int, keys: Any) -> Any:
 def _hashing(step: Step) -> Function | None:
     if not jax.config.jax_threefry_partitionable or step.params.get("num_streams", 1) != 1:  # type: ignore[attr-defined, unused-ignore]
         return None
-    return partial(_hashes, len(step.inputs[0].shape), tuple(step.params["shape"]), step.params.get("bit_width", 64))
+    return partial(
+        _hashes, len(step.inputs[0].shape), tuple(step.params["shape"]), step.params.get("bit_width", 64)
+    )
 
 
 def _rank(step: Step) -> int:
@@ -470,6 +495,7 @@ WHOLE_ARRAYS: dict[str, Rule] = {
     "dot_general": _contraction,
     "reshape": _reshaping,
     "transpose": lambda step: partial(_transposed, tuple(map(int, step.params["permutation"]))),
+    "tile": lambda step: partial(_tiled, tuple(step.params["reps"])),
     "rev": _reversal,
     "iota": lambda step: partial(_iota, step.outputs[0].shape, step.params["dimension"], step.outputs[0].dtype),
     "concatenate": _concatenation,

@@ -58,7 +58,10 @@ def _reached(waiting: list[Any], names: frozenset[str], seen: dict[int, Any]) ->
             waiting += [value.func, value.args, value.keywords]
         else:
             waiting += [getattr(value, "__self__", None), getattr(value, "__func__", None)]
-            spaces = [getattr(value, "__dict__", {}), *map(vars, (value if isinstance(value, type) else type(value)).__mro__[:-1])]
+            spaces = [
+                getattr(value, "__dict__", {}),
+                *map(vars, (value if isinstance(value, type) else type(value)).__mro__[:-1]),
+            ]
             waiting += [space[name] for space in spaces for name in names if name in space]
     return found
 

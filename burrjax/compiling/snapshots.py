@@ -54,7 +54,9 @@ class Program(NamedTuple):
 
     jaxpr: Jaxpr
     results: Any  # their tree structure
-    copies: dict[int, Any]  # of its constants, by identity: JAX keeps the array itself, which its owner may write to
+    copies: dict[
+        int, Any
+    ]  # of its constants, by identity: JAX keeps the array itself, which its owner may write to
 
     def walk(self, inputs: Sequence[T], rule: Any, constant: Callable[[Any], T], enters: Any) -> list[T]:
         return jaxprs.walk(self.jaxpr, inputs, rule, lambda x, _: constant(self.copies.get(id(x), x)), enters)
@@ -222,7 +224,9 @@ def _settings(equation: Equation, rules: bool) -> Iterator[Any]:
         if name == "callback":
             yield _pickled(value)
         elif name == "jvp_jaxpr_fun" and rules:
-            with contextlib.suppress(Exception):  # the rule calls its own function, whose rule is not followed again
+            with contextlib.suppress(
+                Exception
+            ):  # the rule calls its own function, whose rule is not followed again
                 yield b"".join(_encoded(jaxprs.derivative_rule(equation), False))
         elif name != "name":
             yield name, value

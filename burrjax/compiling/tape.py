@@ -5,7 +5,10 @@ and a loop drops each as it finishes. A tape counts its own work, in nanoseconds
 choice to compile never depends on a clock.
 """
 
+import math
+import os
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +19,11 @@ from burrjax.compiling.numpy_rules import filled
 LANES, METER = 0, 1
 # NumPy adds up a lone column in another order than several, so a last replicate is run twice over.
 FEWEST_LANES = 2
+_ELEMENTS_AT_ONCE = 1 << 20  # in the largest array: enough to hide the cost of a call, and few enough for the cache
+_WORTH_THREADS = 1e8  # work; NumPy lets other threads run only within a call on long arrays
+_MOST_THREADS = 2  # more would only queue for the interpreter between those calls
+# Once a block of this size has been freed, glibc keeps twice as much at hand, and does not fault in every new array.
+_KEPT_BY_MALLOC = 31 << 20
 
 
 class OverBudget(Exception):
@@ -31,9 +39,6 @@ class Work(NamedTuple):
     fixed: float = 0.0
     for_each: float = 0.0  # replicate
 
-    def of(self, lanes: int) -> float:
-        return self.fixed + self.for_each * lanes
-
 
 class Tape(NamedTuple):
     calls: list[tuple[Callable[..., Any], Callable[[list[Any]], Any], int]]  # what, on which registers, into which
@@ -43,6 +48,8 @@ class Tape(NamedTuple):
     expected: Work  # with them, at a typical number of turns
     largest: int  # elements in an array, for one replicate
     steps: int  # that XLA would have to compile
+    has_loop: bool  # of unknown length
+    can_reorder: bool  # some of its sums
 
     def __call__(self, lanes: int, meter: Meter, *inputs: Any) -> Any:
         meter.work += self.own.fixed + self.own.for_each * lanes
@@ -52,6 +59,34 @@ class Tape(NamedTuple):
         for function, operands, result in self.calls:
             registers[result] = function(*operands(registers))
         return self.outputs(registers)
+
+    def parts_for(self, lanes: int) -> int:
+        return max(math.ceil(lanes * self.largest / _ELEMENTS_AT_ONCE), 1)
+
+    def expected_for(self, lanes: int) -> float:
+        return self.expected.fixed * min(self.parts_for(lanes), max(lanes, 1)) + self.expected.for_each * lanes
+
+
+def in_parts(tape: Tape, meter: Meter, inputs: Sequence[Any], varying: Sequence[bool]) -> list[np.ndarray]:
+    """The tape's results for any number of replicates. Each one's are the same however they are shared out."""
+    lanes = inputs[varying.index(True)].shape[-1]
+    is_long = tape.expected.for_each * lanes > max(_WORTH_THREADS, tape.expected.fixed)
+    threads = min(os.cpu_count() or 1, _MOST_THREADS, lanes) if is_long else 1
+    parts = np.array_split(np.arange(lanes), min(threads * math.ceil(tape.parts_for(lanes) / threads), lanes))
+    meters = [Meter(meter.budget * len(part) / lanes) for part in parts]
+
+    def run(part: np.ndarray, own: Meter) -> list[np.ndarray]:
+        places = _enough(part)
+        with np.errstate(all="ignore"):
+            return [each[..., : len(part)] for each in tape(len(places), own, *_taken(inputs, varying, places))]
+
+    np.empty(_KEPT_BY_MALLOC, np.uint8)
+    try:
+        with ThreadPoolExecutor(threads) as pool:
+            found = list((pool.map if threads > 1 else map)(run, parts, meters))  # type: ignore[operator]
+    finally:
+        meter.work += sum(each.work for each in meters)
+    return [np.concatenate(each, -1) for each in zip(*found, strict=True)]
 
 
 def spread(shape: tuple[int, ...], lanes: int, x: Any) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""From a graph to a tape of NumPy calls, with the same arithmetic."""
+"""From a graph to a tape of NumPy calls."""
 
 import functools
 import math
@@ -12,20 +12,30 @@ import numpy as np
 
 from burrjax.compiling import tape
 from burrjax.compiling.elementwise import DEFINITIONS
-from burrjax.compiling.graph import graph_of
-from burrjax.compiling.jaxprs import is_key, scan_counts
+from burrjax.compiling.graph import Rewriting, graph_of
+from burrjax.compiling.jaxprs import input_kinds, is_key, scan_counts
 from burrjax.compiling.moments import REORDERABLE, WHOLE
-from burrjax.compiling.numpy_rules import ELEMENTWISE, WHOLE_ARRAYS, Shape, dtype_of, filled, unwrapped, where, wrapped
+from burrjax.compiling.numpy_rules import (
+    ELEMENTWISE,
+    WHOLE_ARRAYS,
+    Shape,
+    dtype_of,
+    filled,
+    unwrapped,
+    where,
+    wrapped,
+)
 from burrjax.compiling.options import cpu
-from burrjax.compiling.tape import LANES, METER, Tape, Work
+from burrjax.compiling.tape import LANES, METER, Meter, Tape, Work
 from burrjax.compiling.values import Graph, Step, Value
 
 # The work of a call, in nanoseconds: on scalars, on arrays, and for each element of those.
-_SCALAR, _ARRAY, _ELEMENT = 200.0, 900.0, 0.7
+_SCALAR, _ARRAY, _ELEMENT = 250.0, 1000.0, 0.6
 _DEARER = 4.0  # a special function or a choice, over a sum
 _DEAR = {"exp", "expm1", "log", "log1p", "pow", "select_n", "lgamma", "digamma", "erfc", "gather", "sort"}
-# Turns of a loop of unknown length: for a typical replicate, and for the slowest of many.
-_TURNS, _MOST_TURNS = 6, 20
+# Turns of a loop of unknown length; and of one around others, most of which end at once. These are low guesses, since
+# a tape that runs over its budget is stopped. The slowest of many replicates takes a few times as many.
+_TURNS, _OUTER_TURNS, _SLOWEST = 5, 1.5, 2
 _LARGEST_FOLDED = 4096  # elements; a larger constant is made when the tape runs, and is not kept with it
 
 # These can write their result over an operand, which keeps long arrays in the processor's cache.
@@ -55,9 +65,37 @@ class _Call(NamedTuple):
     work: Work
 
 
-def translated(graph: Graph, varying: bool) -> Tape:
-    """If `varying`, every result has the replicates' axis, whether or not it needs one."""
-    return _Translator(graph).finished(varying)
+class Translation(NamedTuple):
+    """A traced function on NumPy."""
+
+    tape: Tape
+    varying: Sequence[bool]
+    dtypes: list[Any]  # of its inputs; None for a random key
+    results: Any  # their tree structure
+    keys: list[bool]  # which of those are random keys
+
+    def __call__(self, arrays: Sequence[Any], meter: Meter | None = None) -> Any:
+        pairs, meter = zip(arrays, self.dtypes, strict=True), meter or Meter(math.inf)
+        with np.errstate(all="ignore"):
+            given = [as_numpy(array) if dtype is None else np.asarray(array, dtype)[()] for array, dtype in pairs]
+            if any(self.varying):
+                found = tape.in_parts(self.tape, meter, given, self.varying)
+            else:
+                found = list(map(np.array, self.tape(0, meter, *given)))
+        leaves = [as_keys(leaf) if key else leaf for leaf, key in zip(found, self.keys, strict=True)]
+        return jax.tree.unflatten(self.results, leaves)
+
+
+def translation_of(trace: Any, varying: Sequence[bool], reorders: bool = False) -> Translation:
+    """From what a jitted function's `trace` gives. It has the function's own arithmetic, unless it `reorders`."""
+    results, structure = jax.tree.flatten(trace.out_info)
+    return Translation(
+        _Translator(graph_of(trace.jaxpr, varying, Rewriting(reorders))).finished(any(varying)),
+        varying,
+        [None if is_key(kind.dtype) else kind.dtype for kind in input_kinds(trace.jaxpr)],
+        structure,
+        [is_key(leaf.dtype) for leaf in results],
+    )
 
 
 def as_numpy(array: Any) -> Any:
@@ -78,6 +116,8 @@ class _Translator:
         self._constants: dict[int, Any] = {}
         self._seen: dict[Hashable, _Slot] = {}
         self._inner, self._largest, self._steps = Work(), 1, len(graph.steps)
+        self._can_reorder = any(step.name == REORDERABLE for step in graph.steps)
+        self._has_loop = False
         self._has_lanes = any(value.varies for value in graph.inputs)
         given = [_Slot(METER + 1 + place, value.shape, value.varies) for place, value in enumerate(graph.inputs)]
         self._slots: dict[Value, _Slot] = {}
@@ -91,7 +131,10 @@ class _Translator:
             self._slots.update(zip(step.outputs, self._step(step), strict=True))
 
     def finished(self, varying: bool) -> Tape:
-        """The calls that the results need. A register is used again, which frees its array, once that is dead."""
+        """The calls that the results need. If `varying`, each result has the replicates' axis, needed or not.
+
+        A register is used again once its array is dead, which frees that.
+        """
         outputs = [self._whole(value, varying).register for value in self._graph.outputs]
         first = METER + 1 + len(self._graph.inputs)
         places, registers = {place: place for place in range(first)}, []
@@ -115,10 +158,13 @@ class _Translator:
             if function in _IN_PLACE and (reused := [each for each in dying if each.register in own]):
                 function, operands = _IN_PLACE[function], [*operands, reused[0]]
             spare.append(places[result.register])
-            calls.append((function, _getter([place_of(each.register) for each in operands]), places[result.register]))
+            calls.append(
+                (function, _getter([place_of(each.register) for each in operands]), places[result.register])
+            )
             fixed, for_each = fixed + work.fixed, for_each + work.for_each
         expected = Work(fixed + self._inner.fixed, for_each + self._inner.for_each)
-        return Tape(calls[::-1], registers, results, Work(fixed, for_each), expected, self._largest, self._steps)
+        sizes = self._largest, self._steps, self._has_loop, self._can_reorder
+        return Tape(calls[::-1], registers, results, Work(fixed, for_each), expected, *sizes)
 
     def _own_arrays(self) -> set[int]:
         """The registers that hold a new array, which nothing can have kept a view of."""
@@ -232,12 +278,14 @@ class _Translator:
 
     def _control(self, step: Step) -> Sequence[_Slot]:
         params, varies = step.params, any(value.varies for value in step.inputs)
-        bodies = [translated(body, varies) for body in step.bodies]
+        bodies = [_Translator(body).finished(varies) for body in step.bodies]
         varying = [value.varies for value in step.inputs]
         function: Any
         if step.name == "while":
             tested, fixed = params["cond_nconsts"], params["cond_nconsts"] + params["body_nconsts"]
-            varying[fixed:], turns = [varies] * (len(varying) - fixed), (_MOST_TURNS if varies else _TURNS, _TURNS)
+            varying[fixed:] = [varies] * (len(varying) - fixed)
+            typical = _OUTER_TURNS if bodies[1].has_loop else _TURNS
+            turns = (typical * (_SLOWEST if varies else 1), typical)
             run, shared = (tape.loop_in_lanes, varying[:fixed]) if varies else (tape.loop, fixed)
             function = partial(run, *bodies, tested, shared)
         elif step.name == "scan":
@@ -248,10 +296,16 @@ class _Translator:
             function = partial(tape.scan, bodies[0], fixed, carried, order, empty)
         else:
             turns = (1, 1)
-            function = partial(tape.branch_in_lanes, bodies, varying[1:]) if varying[0] else partial(tape.branch, bodies)
+            function = (
+                partial(tape.branch_in_lanes, bodies, varying[1:]) if varying[0] else partial(tape.branch, bodies)
+            )
         dearest = [max(part) for part in zip(*(body.expected for body in bodies), strict=True)]
-        self._inner = Work(*(own + times * part for own, times, part in zip(self._inner, turns, dearest, strict=True)))
+        self._inner = Work(
+            *(own + times * part for own, times, part in zip(self._inner, turns, dearest, strict=True))
+        )
         self._largest = max(self._largest, *(body.largest for body in bodies))
+        self._has_loop |= step.name == "while" or any(body.has_loop for body in bodies)
+        self._can_reorder |= any(body.can_reorder for body in bodies)
         self._steps += sum(body.steps for body in bodies)
         operands = [_Slot(LANES, (), False), _Slot(METER, (), False), *map(self._whole, step.inputs, varying)]
         return self._unpacked(self._call(function, operands, (), varies, len(operands)), step)
@@ -296,8 +350,13 @@ def _broadcast_view(step: Step, held: Shape) -> tuple[tuple[Any, ...], Shape]:
 
 def _slice_view(step: Step, held: Shape) -> tuple[tuple[Any, ...], Shape]:
     params, shape = step.params, step.outputs[0].shape
-    ranges = zip(params["start_indices"], params["limit_indices"], params["strides"] or [1] * len(held), strict=True)
-    index = tuple(slice(*map(int, ends)) if size != 1 else slice(new) for ends, size, new in zip(ranges, held, shape, strict=True))
+    ranges = zip(
+        params["start_indices"], params["limit_indices"], params["strides"] or [1] * len(held), strict=True
+    )
+    index = tuple(
+        slice(*map(int, ends)) if size != 1 else slice(new)
+        for ends, size, new in zip(ranges, held, shape, strict=True)
+    )
     return index, tuple(new if size != 1 else min(new, 1) for size, new in zip(held, shape, strict=True))
 
 
@@ -322,10 +381,16 @@ class _Compiled:
         self._run = jax.jit(jax.vmap(run, axes, -1) if any(varying) else run)
 
     def __call__(self, *arrays: Any) -> Any:
-        lanes = max((array.shape[-1] for array, varies in zip(arrays, self._varying, strict=True) if varies), default=0)
+        lanes = max(
+            (array.shape[-1] for array, varies in zip(arrays, self._varying, strict=True) if varies), default=0
+        )
         padded = np.arange(4 ** math.ceil(math.log(max(lanes, 16), 4))) % max(lanes, 1)  # few sizes, to compile few
-        given = [array.take(padded, -1) if varies else array for array, varies in zip(arrays, self._varying, strict=True)]
-        given = [as_keys(x) if is_key(value.dtype) else x for x, value in zip(given, self._step.inputs, strict=True)]
+        given = [
+            array.take(padded, -1) if varies else array for array, varies in zip(arrays, self._varying, strict=True)
+        ]
+        given = [
+            as_keys(x) if is_key(value.dtype) else x for x, value in zip(given, self._step.inputs, strict=True)
+        ]
         with jax.default_device(cpu()):
             results = [as_numpy(each)[..., :lanes] if lanes else as_numpy(each) for each in self._run(*given)]
         return results if self._step.primitive.multiple_results else results[0]

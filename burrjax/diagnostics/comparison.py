@@ -2,10 +2,8 @@
 
 import dataclasses
 import math
-import os
 import warnings
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -32,7 +30,6 @@ if TYPE_CHECKING:
 
     from burrjax.studies.export import Destination
 
-_MOST_THREADS = 8  # tracing holds the interpreter's lock, so more would only wait
 _COLUMNS = ("family", "parameters", "loglik", "aic", "delta_aic", "bic", "status", "limit", "aicc", *DISTANCES)
 _HEADER = ("family", "p", "loglik", "AIC", "ΔAIC", "AICc", "BIC", "KS", "CvM", "AD", "verdict")
 _PLACES = {"loglik": 2, "aic": 2, "delta_aic": 2, "aicc": 2, "bic": 2, "ks": 3, "cvm": 3, "ad": 3}
@@ -224,16 +221,14 @@ def _compare(sample: Sample, families: Sequence[Family | str] | None, limits: bo
     laws = [law for family in usable for law in family.limits if limits and law not in objections]
     objections |= {law: _objection(law, sample) for law in laws}
 
-    # The time goes in compiling, which releases the interpreter's lock. The largest programs start first.
-    with ThreadPoolExecutor(min(_MOST_THREADS, os.cpu_count() or 1)) as pool:
-        found: dict[Parametric, Fit] = {}
-        # A law that is another's limit is fitted on the way, and then needs no program of its own.
-        reached = {law for family in usable for law in family.limits if _is_settled_as_limit(law)}
-        first = [family for family in usable if family not in reached]
-        for wanted in (first, [family for family, objection in objections.items() if not objection]):
-            missing = sorted((each for each in wanted if each not in found), key=lambda each: -len(each.limits))
-            for fit, of_limits in pool.map(lambda family: _fit_with_limits(family, sample), missing):
-                found = {**of_limits, **found, fit.family: fit}
+    found: dict[Parametric, Fit] = {}
+    # A law that is another's limit is fitted on the way, and then needs no program of its own.
+    reached = {law for family in usable for law in family.limits if _is_settled_as_limit(law)}
+    first = [family for family in usable if family not in reached]
+    for family in (*first, *(family for family, objection in objections.items() if not objection)):
+        if family not in found:
+            fit, of_limits = _fit_with_limits(family, sample)
+            found = {**of_limits, **found, family: fit}
 
     fits = [found[family] for family, objection in objections.items() if not objection]
     # Rounding keeps two forms of one law, such as II and VII, in the order asked.

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from burrjax.compiling.kernel import Kernel, kernel
+from burrjax.compiling.kernel import Kernel, replicated
 from burrjax.diagnostics.discrepancy import MOST_CELLS, TESTS, Cells, statistics_by_arm
 from burrjax.diagnostics.fitted import fit_of
 from burrjax.families import Parametric
@@ -15,18 +15,18 @@ from burrjax.families.parametric import Arm
 from burrjax.fitting.interval import refit_counts, refit_note
 from burrjax.fitting.result import Fit
 from burrjax.intervals.bootstrap import LEAST_USABLE, Refits
-from burrjax.intervals.resampling import describe, map_resamples, scheme_like
+from burrjax.intervals.resampling import describe, each_of, resample, scheme_like
 from burrjax.likelihood.criteria import to_maximise
 from burrjax.models.linear import LinearModel
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
-from burrjax.samples import Data, Sample, by_arm, map_samples
+from burrjax.samples import Sample, by_arm, map_samples
 from burrjax.schemes import Inspection
 from burrjax.schemes.stand_ins import Design
 from burrjax.solve.verdict import solve
-from burrjax.tables import Printable, Table, spelled_out
+from burrjax.tables import Printable, Table
 
 _FEWEST_RESAMPLES = 19  # with fewer, no p-value reaches 0.05
 _SAME = 1e-6  # counts can repeat exactly, and such a tie must not be split by the solver's last digits
@@ -74,7 +74,6 @@ class GoodnessOfFit(Printable):
 
 
 @in_float64
-@spelled_out()
 def goodness_of_fit(fit: Any, *, resamples: int = 999, seed: int = 0, cells: int | None = None) -> GoodnessOfFit:
     """Test the fitted family by Kolmogorov–Smirnov, Anderson–Darling, Cramér–von Mises and chi-square.
 
@@ -112,7 +111,8 @@ def goodness_of_fit(fit: Any, *, resamples: int = 999, seed: int = 0, cells: int
     grid = {arm: _cells(sample, len(model.arms[arm].names), cells) for arm, sample in samples.items()}
     scheme, data = scheme_like(fit.sample, d), map_samples(lambda sample: sample.padded().bare(), fit.sample)
     observed = to_host(_observed(model, fit._estimate, data, grid))
-    values, status = to_host(_resampled(model, scheme, d.family, d.theta, grid, key, resamples, fit.method))
+    found = _resampled(model, scheme, d.family, d.theta, grid, key, fit.method, **each_of(resamples, scheme, d))
+    values, status = np.moveaxis(found[0], -1, 0), np.asarray(found[1])
 
     usable = ~np.isnan(values).any(axis=(1, 2))
     account = refit_note(Refits(np.where(usable, 0.0, np.nan), status))
@@ -127,7 +127,7 @@ def goodness_of_fit(fit: Any, *, resamples: int = 999, seed: int = 0, cells: int
     return GoodnessOfFit(given, statistic, pvalues, refit_counts(status), " ".join(notes))
 
 
-@kernel("resamples", "method")
+@replicated("method", over=["index"])
 def _resampled(
     model: Parametric,
     scheme: Design,
@@ -135,15 +135,12 @@ def _resampled(
     theta: Array,
     cells: dict[Arm, Cells],
     key: Array,
-    resamples: int,
     method: str,
+    index: Array,
 ) -> tuple[Array, Array]:
-    def refit(data: Data, _: Array) -> tuple[Array, Array]:
-        seen = map_samples(lambda sample: to_maximise(sample, method).bare(), data)
-        estimate = solve(model, seen, polish=0).estimate
-        return statistics_by_arm(model, estimate, data, cells), estimate.status
-
-    return map_resamples(refit, scheme, law.at(theta), key, resamples)
+    data, _ = resample(scheme, law.at(theta), key, index)
+    estimate = solve(model, map_samples(lambda sample: to_maximise(sample, method).bare(), data), polish=0).estimate
+    return statistics_by_arm(model, estimate, data, cells), estimate.status
 
 
 def _require_testable(fit: Fit) -> None:

@@ -8,13 +8,11 @@ from burrjax.families.family import Family
 from burrjax.families.law import Limit
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
-from burrjax.tables import spelled_out
 
 Range = str | tuple[float, float]
 
 
 @in_float64
-@spelled_out()
 def custom_family(
     name: str,
     *,

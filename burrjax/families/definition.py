@@ -74,7 +74,9 @@ def _require_elementwise(label: str, function: Callable[..., Any], shapes: Shape
 
     def shape_at(size: int) -> tuple[int, ...] | None:
         try:
-            return jax.eval_shape(lambda x, values: function(x, **values), np.ones(size), dict.fromkeys(shapes, 1.0)).shape
+            return jax.eval_shape(
+                lambda x, values: function(x, **values), np.ones(size), dict.fromkeys(shapes, 1.0)
+            ).shape
         except Exception:
             return None
 

@@ -21,7 +21,7 @@ from burrjax.samples.data import is_surveyed
 from burrjax.solve.climbs import Climb
 from burrjax.solve.mle import verdict_on
 from burrjax.solve.verdict import Estimate, Status, Verdict
-from burrjax.tables import printable, spelled_out
+from burrjax.tables import printable
 
 _SAME_PEAK = 1e-7  # in log-likelihood, relative to its size
 _REJECTED = 2.9  # the root of the deviance by which a fitted edge beats a true smooth law in one sample of 40
@@ -71,7 +71,6 @@ def fit(family: Parametric, sample: Data, *, method: str = "likelihood", warn: b
 
 
 @in_float64
-@spelled_out()
 def _fit(family: Parametric, sample: Data, method: str) -> Fit:
     require_model(family)
     model = pinned(family)  # the result's later intervals must be for the law that was fitted

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from burrjax.compiling.kernel import Kernel
+from burrjax.compiling.kernel import Kernel, planned
 from burrjax.families import Family
 from burrjax.fitting import no_failures
 from burrjax.fitting.calibrating import Calibration, calibrate, error_note, root_ends
@@ -17,7 +17,7 @@ from burrjax.fitting.estimates import Estimates
 from burrjax.fitting.extrapolation import extrapolation_note
 from burrjax.fitting.information import covariance_from
 from burrjax.fitting.interval import Band, HypothesisTest, Interval, refit_counts, refit_note, require_resamples
-from burrjax.intervals import bias, methods, resampling, roots
+from burrjax.intervals import bias, bootstrap, methods, resampling, roots
 from burrjax.intervals.calibration import Table
 from burrjax.intervals.canonical import censors_at_values, moves_values
 from burrjax.intervals.choice import among_kindred
@@ -35,7 +35,6 @@ from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Sample, by_arm, map_samples
 from burrjax.samples.data import is_surveyed, refuse_survey_weights
 from burrjax.schemes.stand_ins import AtValues
-from burrjax.tables import spelled_out
 
 _FINE_NODES = 1024  # one sample can afford a grid that resolves k however it is tied to c
 _LOCATIONS = ("ppf", "isf", "mean")  # targets that are values of x; the other methods take one as their argument
@@ -51,7 +50,6 @@ _calibrations: "weakref.WeakKeyDictionary[Estimates, dict[Any, Calibration]]" = 
 
 
 @in_float64
-@spelled_out()
 def interval(
     fit: Estimates, target: Any, level: Any, method: str, side: str, information: str, resamples: int, seed: int
 ) -> Interval:
@@ -79,7 +77,9 @@ def interval(
         settings = Settings(name, require_resamples(resamples, tails), boundaries=False)
         problem = _problem(fit)._replace(scheme=resampling.scheme_like(fit.sample, fit.distribution))
         key = jax.random.key(checks.as_count("seed", seed, 0))
-        ends, refits = to_host(_ends(settings, problem, target.anonymous(fit.family), tails, key))
+        unnamed = target.anonymous(fit.family)
+        refits = bootstrap.refits(problem, unnamed, key, settings.resamples, roots=name != "percentile")
+        ends = to_host(_ends(settings, problem._replace(refits=refits, scheme=None), unnamed, tails, None)[0])
         notes += [resampling.describe(problem.scheme), refit_note(refits)]
         counts = refit_counts(refits.status)
     else:
@@ -97,7 +97,6 @@ def interval(
 
 
 @in_float64
-@spelled_out()
 def test(fit: Estimates, target: Any, value: Any, method: str, resamples: int, seed: int) -> HypothesisTest:
     target = as_target(fit.family, target)
     checks.require_one_of("method", method, [name for name, each in METHODS.items() if each.inverts_root])
@@ -110,14 +109,13 @@ def test(fit: Estimates, target: Any, value: Any, method: str, resamples: int, s
     problem, kindred = _surveyed(fit), among_kindred(fit.family, target)
     if name == "calibrated":
         problem = problem._replace(calibration=_calibration(fit, target, resamples, seed).table)
-    found = float(_statistics(name, problem, kindred, value, fit.status == "boundary")[1]) / inflation
+    found = float(np.asarray(_statistics(name, problem, kindred, value, fit.status == "boundary"))[1]) / inflation
     if math.isnan(found):
         raise ValueError(f"the likelihood could not be maximised with {target.name} held at {value:g}")
     return HypothesisTest(target.name, value, _reported(fit, name), found)
 
 
 @in_float64
-@spelled_out()
 def band(fit: Estimates, times: Any, level: Any, method: str, side: str, arm: Any) -> Band:
     times = checks.as_vector("times", np.atleast_1d(times))
     checks.require("times", times, lambda t: ~np.isnan(t), "numbers")
@@ -131,7 +129,8 @@ def band(fit: Estimates, times: Any, level: Any, method: str, side: str, arm: An
     used = ""
     for index in np.flatnonzero(inside):
         target = f"{'' if arm is None else f'{arm}.'}sf({float(times[index])!r})"
-        ends[index] = found = interval(fit, target, level, method, side, "observed", Settings.resamples, 0)
+        with planned(inside.sum()):
+            ends[index] = found = interval(fit, target, level, method, side, "observed", Settings.resamples, 0)
         used = used or found.method
     estimates: Any = np.nan  # if nothing failed, there are bounds but no estimate
     if fit._has_answer:
@@ -156,7 +155,6 @@ def extrapolation(fit: Estimates, target: Any) -> str:
 
 
 @in_float64
-@spelled_out()
 def bias_corrected(fit: Estimates, target: Any) -> float:
     target = as_target(fit.family, target)
     refuse_survey_weights(fit.sample, "the bias correction by r*")
@@ -181,7 +179,9 @@ def _inverted(
     """The ends at which the statistic is critical: the normal value, less `inward`, and times `inflation`."""
     problem, kindred = _surveyed(fit)._replace(calibration=table), among_kindred(fit.family, target)
     at_lower, at_upper = np.array([-NormalDist().inv_cdf(tail) if tail else math.inf for tail in tails]) - inward
-    ends = root_ends(name, problem, kindred, inflation * np.array([-at_upper, at_lower]), fit.status == "boundary")[0]
+    ends = root_ends(name, problem, kindred, inflation * np.array([-at_upper, at_lower]), fit.status == "boundary")[
+        0
+    ]
     return np.where(tails == 0, target.range, to_host(ends))
 
 

@@ -5,10 +5,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from burrjax.compiling.kernel import Kernel
 from burrjax.families.law import Side
 from burrjax.fitting.estimates import Estimates
 from burrjax.fitting.interval import Interval, refit_counts, refit_note, require_resamples
+from burrjax.intervals.bootstrap import Refits
 from burrjax.intervals.prediction import depths
+from burrjax.intervals.resampling import each_of
 from burrjax.intervals.tails import tails_of
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64, to_host
@@ -16,6 +19,8 @@ from burrjax.samples import Sample
 from burrjax.schemes import BinomialProgressive, Complete, LeftTypeII, Progressive, Records, RightTypeII, Scheme
 from burrjax.schemes.sequential import Sequential, withdrawals
 from burrjax.schemes.stand_ins import stand_in
+
+_quantiles = Kernel(Refits.quantiles)
 
 
 @in_float64
@@ -35,18 +40,10 @@ def predict(fit: Estimates, rank: Any, level: Any, stage: Any, bounded: str, res
         raise ValueError(f"rank must be at most {most} at stage {stage}, but rank is {rank}")
 
     key = jax.random.key(checks.as_count("seed", seed, 0))
-    refits = depths(
-        fit.family,
-        fitted,
-        stand_in(scheme, key, fitted),
-        stage - 1,
-        rank,
-        group,
-        key,
-        side=side,
-        resamples=require_resamples(resamples, tails),
-    )
-    quantiles, refits = to_host((refits.quantiles(tails if side == "sf" else tails[::-1]), refits))
+    drawn = stand_in(scheme, key, fitted)
+    each = each_of(require_resamples(resamples, tails), drawn, fitted)
+    refits = depths(fit.family, fitted, drawn, stage - 1, rank, group, key, side, **each)
+    quantiles, refits = to_host((_quantiles(refits, tails if side == "sf" else tails[::-1]), refits))
     if np.isnan(quantiles).any():
         raise ValueError(f"there is no prediction interval. {refit_note(refits)}")
     quantiles = np.maximum(quantiles, 0)  # an open end is the value seen, beyond which the unit is known to lie

@@ -22,11 +22,9 @@ from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.schemes import Scheme
-from burrjax.tables import spelled_out
 
 
 @in_float64
-@spelled_out()
 def expected_information(d: Member, scheme: Design, *, replicates: int = 20_000, seed: int = 0) -> Information:
     """The mean of the observed information over runs of a scheme.
 
@@ -78,7 +76,6 @@ def expected_information(d: Member, scheme: Design, *, replicates: int = 20_000,
 
 
 @in_float64
-@spelled_out()
 def limiting_information(
     d: Member,
     left: float | Mapping[Any, float] = 0.0,

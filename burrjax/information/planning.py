@@ -19,7 +19,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64
 from burrjax.schemes import Progressive, RightTypeII, Scheme
-from burrjax.tables import Printable, Table, spelled_out
+from burrjax.tables import Printable, Table
 
 _SINGULAR = 1e-11  # an eigenvalue of the information, scaled to a unit diagonal, that counts as zero
 _UNSEEN = 1e-6  # the share of a target's slope along such a direction that is more than the eigenvector's error
@@ -64,7 +64,6 @@ class SchemeComparison(Printable):
 
 
 @in_float64
-@spelled_out()
 def compare_schemes(d: Member, schemes: Iterable[Design], target: Any) -> SchemeComparison:
     """Compare schemes by the large-sample variance of an estimate, ∇ψᵀ I⁻¹ ∇ψ.
 
@@ -146,7 +145,6 @@ class BestRemovals(Printable):
 
 
 @in_float64
-@spelled_out()
 def best_removals(d: Distribution, n: int, observed: int, target: Any) -> BestRemovals:
     """Find the progressive removals that minimise an estimate's large-sample variance, ∇ψᵀ I⁻¹ ∇ψ.
 

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
+from burrjax.compiling.kernel import replicated
 from burrjax.intervals.path import Path
 from burrjax.intervals.problem import Problem
 from burrjax.intervals.profile import statistic_at
-from burrjax.intervals.resampling import map_resamples
+from burrjax.intervals.resampling import each_of, resample
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, floats
-from burrjax.samples import Data, Sample, map_samples
+from burrjax.samples import Sample, map_samples
 from burrjax.solve.verdict import Status, solve
 
 LEAST_USABLE = 0.5  # with a smaller share of usable refits there is no interval
@@ -35,18 +36,22 @@ def refits(problem: Problem, target: Target, key: Array, resamples: int, roots: 
 
     A refit that ends at a boundary counts: its r comes from the supremum, and an estimate that runs off is ±inf.
     """
+    if problem.refits is not None:
+        return problem.refits
+    d = problem.model.at(problem.estimate.theta)
+    return _refit(problem, target, key, roots=roots, **each_of(resamples, problem.scheme, d))
+
+
+@replicated("roots", over=["index"])
+def _refit(problem: Problem, target: Target, key: Array, index: Array, roots: bool) -> Refits:
     model, theta = problem.model, problem.estimate.theta
     theta = jnp.where(problem.converged, theta, model.constrain(jnp.zeros_like(theta)))
-    truth = target.free_at(model, theta)
-
-    def refit(data: Data, _: Array) -> Refits:
-        estimate = solve(model, map_samples(Sample.bare, data), polish=0).estimate
-        path = Path(Problem(model, data, estimate), target, boundaries=True).prepared()
-        runs = path.maximum.runs
-        value = (
-            statistic_at(path, truth) if roots else jnp.where(runs == 0, path.maximum.point.value, runs * jnp.inf)
-        )
-        answered = problem.converged & (estimate.status <= int(Status.BOUNDARY))
-        return Refits(jnp.where(answered, value, jnp.nan), estimate.status)
-
-    return map_resamples(refit, problem.scheme, model.at(theta), key, resamples)
+    data, _ = resample(problem.scheme, model.at(theta), key, index)
+    estimate = solve(model, map_samples(Sample.bare, data), polish=0).estimate
+    path = Path(Problem(model, data, estimate), target, boundaries=True).prepared()
+    if roots:
+        value = statistic_at(path, target.free_at(model, theta))
+    else:
+        value = jnp.where(path.maximum.runs == 0, path.maximum.point.value, path.maximum.runs * jnp.inf)
+    answered = problem.converged & (estimate.status <= int(Status.BOUNDARY))
+    return Refits(jnp.where(answered, value, jnp.nan), estimate.status)

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import ndtri
 
 from burrjax.families import Parametric
 from burrjax.intervals.canonical import censors_at_values
@@ -177,6 +176,8 @@ def _interpolated(x: Array, knots: Array, values: Array) -> Array:
 
 def _quantiles(values: Array, weights: Array) -> np.ndarray:
     """Weighted quantiles at `SCORES`, smoothed and rising. The last continues the line of those before it."""
+    from scipy.special import ndtri
+
     order = np.argsort(values)
     values, weights = values[order], weights[order] / weights.sum()
     scores, found = ndtri(np.cumsum(weights) - weights / 2), []

@@ -1,4 +1,4 @@
-"""One of several targets, picked while the program runs. A profile is slow to compile, so targets share one."""
+"""One of several targets, picked while the program runs. A profile is slow to trace, so targets share one."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -23,10 +23,10 @@ class Choice(NamedTuple):
     adjusted: Array
 
     def free_at(self, model: Parametric, theta: Array) -> Array:
-        return self._apply(lambda target: target.free_at(model, theta))
+        return _free_at(self, model, theta)
 
     def residual(self, model: Parametric, theta: Array, free: Array) -> Array:
-        return self._apply(lambda target: target.residual(model, theta, free))
+        return _residual(self, model, theta, free)
 
     def horizon(self, outward: Array) -> Array:
         return self._apply(lambda target: target.horizon(outward))
@@ -41,6 +41,17 @@ class Choice(NamedTuple):
         return lax.switch(self.chosen, [lambda target=target: function(target) for target in self.targets])
 
 
+# A profile differentiates these in many places. Under `jit` each is traced and differentiated once.
+@jax.jit
+def _free_at(choice: Choice, model: Parametric, theta: Array) -> Array:
+    return choice._apply(lambda target: target.free_at(model, theta))
+
+
+@jax.jit
+def _residual(choice: Choice, model: Parametric, theta: Array, free: Array) -> Array:
+    return choice._apply(lambda target: target.residual(model, theta, free))
+
+
 def holds(target: Target | Choice, condition: Callable[[Target], ArrayLike]) -> Array:
     """Whether the target, or the one chosen, meets the condition."""
     if isinstance(target, Target):
@@ -51,7 +62,7 @@ def holds(target: Target | Choice, condition: Callable[[Target], ArrayLike]) -> 
 def among_kindred(model: Parametric, target: Target) -> Target | Choice:
     """One fit's target as a choice among the usual ones, so that a single program serves them all.
 
-    A family of two parameters is the exception: it profiles a parameter by holding it, which compiles in no time.
+    A family of two parameters is the exception: it profiles a parameter by holding it, which is a far shorter program.
     """
     is_family = isinstance(model, Family)
     if is_family and len(model.names) < 3 and target.parameter is not None:

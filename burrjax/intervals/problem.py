@@ -54,6 +54,7 @@ class Problem(NamedTuple):
     calibration: Any = None  # the target's `calibration.Table`, for the methods that need it
     accuracy: Accuracy = FINE
     truth: Array | None = None  # of a resample, which can do with fewer climbs
+    refits: Any = None  # the target's `bootstrap.Refits`, where those have been made already
 
     @property
     def converged(self) -> Array:

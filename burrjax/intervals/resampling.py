@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-from jax import lax
+import numpy as np
 
+from burrjax.compiling.blocks import Blocks
+from burrjax.compiling.context import tracing
 from burrjax.numerics.arrays import Array, padded_size
 from burrjax.samples import Data, Sample, by_arm
 from burrjax.schemes.independent import Independent
@@ -14,6 +15,8 @@ from burrjax.schemes.pattern import Pattern, pattern_of
 from burrjax.schemes.stand_ins import Design, original, stand_in
 
 _BLOCK_ELEMENTS, _LARGEST_BLOCK = 8192, 256  # a block stays in the cache, and waits for its slowest resample
+_VECTOR, _LARGEST_IN_LANES = 16, 48  # outside a trace, resamples lie along whole vectors
+_BLOCKS_IN_A_CALL = 4
 
 
 def scheme_like(data: Data, d: Any, sized: Callable[[int], int] = padded_size) -> Design:
@@ -36,18 +39,17 @@ def _alone(sample: Sample) -> Sample:
     return sample.under(None) if sample.scheme is not None and sample.scheme._is_joint else sample
 
 
-def map_resamples(function: Callable[[Any, Array], Any], scheme: Design, d: Any, key: Array, resamples: int) -> Any:
-    """`function(data, key)` on each of `resamples` samples from `d`, stacked. The key is for further draws."""
+def resample(scheme: Design, d: Any, key: Array, index: Array) -> tuple[Data, Array]:
+    """The sample from `d` with this index, and a key for further draws."""
+    key = jax.random.fold_in(key, index)
+    return scheme.simulate(key, d), jax.random.fold_in(key, 2)
 
-    def one(key: Array) -> Any:
-        return function(scheme.simulate(key, d), jax.random.fold_in(key, 2))
 
-    rows = rows_of(scheme, d)
-    blocks = -(-resamples // max(1, min(_LARGEST_BLOCK, _BLOCK_ELEMENTS // rows)))
-    size = -(-resamples // blocks)
-    keys = jax.vmap(lambda index: jax.random.fold_in(key, index))(jnp.arange(blocks * size, dtype=jnp.uint32))
-    results = lax.map(jax.vmap(one), keys.reshape(blocks, size, *keys.shape[1:]))
-    return jax.tree.map(lambda leaf: leaf.reshape(blocks * size, *leaf.shape[2:])[:resamples], results)
+def each_of(resamples: int, scheme: Design, d: Any) -> dict[str, Any]:
+    """The arguments with which a kernel that is replicated over `index` runs for so many such samples."""
+    block = max(1, min(_LARGEST_BLOCK, _BLOCK_ELEMENTS // rows_of(scheme, d), resamples))
+    block = block if tracing() or block < _VECTOR else min(block - block % _VECTOR, _LARGEST_IN_LANES)
+    return {"index": np.arange(resamples, dtype=np.uint32), "blocks": Blocks(block, _BLOCKS_IN_A_CALL * block)}
 
 
 def rows_of(scheme: Design, d: Any) -> int:

@@ -49,7 +49,9 @@ def parts(curve: Curve, data: Placed) -> Parts:
         rest += weighted_sum(curve.law, logs, jnp.where(logs == -jnp.inf, jnp.abs(weight), weight))
     if curve.law.by_density:
         return Parts(_totals(curve.law, data.exact, curve.logpdf)[0], tails(own, censored[own]), rest)
-    hazards, exact_tails = _totals(curve.law, data.exact, lambda y: curve.log_hazard(own, y), lambda y: curve.log_tail(own, y))
+    hazards, exact_tails = _totals(
+        curve.law, data.exact, lambda y: curve.log_hazard(own, y), lambda y: curve.log_tail(own, y)
+    )
     return Parts(hazards, exact_tails + tails(own, censored[own]), rest)
 
 

@@ -20,7 +20,6 @@ from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.precision import in_float64
 from burrjax.numerics.ranges import range_of
-from burrjax.tables import spelled_out
 
 # A distribution's methods that are targets, each with its argument: a probability, a value of x, or none.
 METHODS = {"mean": "", "ppf": "P", "isf": "P", "sf": "T", "cdf": "T", "hazard": "T"}
@@ -28,7 +27,6 @@ METHODS |= {"mean_remaining_life": "T", "limited_mean": "T"}
 
 
 @in_float64
-@spelled_out()
 def as_target(model: Parametric, target: Any) -> Target:
     """The target that the user means. In a model, "stress.ppf(0.1)" and "exceeds(strength, stress)" name arms."""
     if isinstance(target, Target):

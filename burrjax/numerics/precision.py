@@ -9,7 +9,8 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import numpy as np
 
-from burrjax.compiling.context import tracing as tracing
+from burrjax.compiling.context import is_traced, tracing as tracing
+from burrjax.tables import spelled_out
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -54,10 +55,10 @@ def traceable(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def front(*args: P.args, **kwargs: P.kwargs) -> T:
-        if tracing():
+        if tracing() or is_traced(args, kwargs):
             require_x64(function.__name__)
             return function(*args, **kwargs)
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), spelled_out():
             return to_host(function(*args, **kwargs))
 
     return front
@@ -73,7 +74,7 @@ def in_float64(function: Callable[P, T]) -> Callable[P, T]:
                 f"{function.__name__} cannot run inside jit, grad or vmap. The traceable calls are mle, "
                 "loglik, score, observed_information, and those of distributions, samples and schemes."
             )
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), spelled_out():
             return function(*args, **kwargs)
 
     return front

@@ -75,7 +75,9 @@ _RULES: dict[str, Callable[..., Number]] = {
 
 def evaluate(program: Program, inputs: Sequence[Number]) -> list[Number]:
     """The formula's results. A step that has no rule, such as `erf` or `where`, works on plain values."""
-    seen: dict[Hashable, Any] = {}  # a repeated step is the same number, so that rules can tell a/(a + b) from a/(c + b)
+    seen: dict[
+        Hashable, Any
+    ] = {}  # a repeated step is the same number, so that rules can tell a/(a + b) from a/(c + b)
     continuous = set(inputs)  # numbers that are whole only by chance
 
     def given(value: Any) -> Number:

@@ -31,7 +31,7 @@ from burrjax.regression.result import Regression
 from burrjax.samples import Sample
 from burrjax.samples.sample import require_one_sample
 from burrjax.solve.mle import require_family, verdict_on
-from burrjax.tables import printable, spelled_out
+from burrjax.tables import printable
 
 _REACHED = 1e-3  # how near the supremum must be to a limiting law's log-likelihood to be that law's
 
@@ -76,7 +76,6 @@ def regress(family: Family, sample: Sample, data: Any, *, warn: bool = True, **f
 
 
 @in_float64
-@spelled_out()
 def _regress(family: Family, sample: Sample, data: Any, formulas: Mapping[str, str]) -> Regression:
     _require_model(family, formulas)
     family = pinned(family)

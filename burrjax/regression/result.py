@@ -23,7 +23,7 @@ from burrjax.regression.design import Columns, orthonormal_columns
 from burrjax.regression.targets import regression_target
 from burrjax.samples import Sample, by_arm
 from burrjax.samples.data import refuse_survey_weights
-from burrjax.tables import Printable, Table, spelled_out
+from burrjax.tables import Printable, Table
 
 if TYPE_CHECKING:
     from burrjax.bayes.posterior import Posterior
@@ -144,7 +144,6 @@ class Regression(Printable):
         return self._fit.bic + self._gain_of_limit
 
     @in_float64
-    @spelled_out()
     def distribution(self, data: Any) -> Distribution:
         """The fitted laws of new rows; at a boundary, those of the limiting law.
 
@@ -291,7 +290,6 @@ class Regression(Printable):
         )
 
     @in_float64
-    @spelled_out()
     def study(self, targets: Any = None, *, at: Any = None, truth: Any = None, **settings: Any) -> "StudyResult":
         """Run a simulation study of this design: the same rows, censored as the bootstrap censors them.
 

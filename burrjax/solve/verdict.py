@@ -1,6 +1,7 @@
 """The highest likelihood: local maxima compared with the limits, and a status that says which won."""
 
 import enum
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -198,9 +199,7 @@ def _declared_limits(likelihood: Likelihood, active: Array, polish: int) -> _Lim
         assert isinstance(family, Family)
         assert isinstance(limit, Family)
         own = likelihood.with_family(limit)
-        search = search_for(own)
-        tried = climbs(search, search.plan(), active=active, polish=polish)
-        tried = tried._replace(loglik=tried.loglik + own.constant)
+        tried = _climbs_of_limit(own, active, polish)
         # Within a window, a limit can have a limit of its own: a power law tends to the log-uniform.
         ends_well = (End.PEAK, *[End.LEVELLED] * own.parts[None].sample.terms.is_truncated)
         best.append(_highest(tried, _among(tried.end, *ends_well)))
@@ -210,6 +209,13 @@ def _declared_limits(likelihood: Likelihood, active: Array, polish: int) -> _Lim
             edge = limit.curve(best[-1].theta).edges()[limit.law.closed == "high"]
         ends.append((tried.end, tried.loglik + loss))
     return _Limits(tuple(best), jnp.stack([*suprema, floats(-jnp.inf)]), ends, edge)
+
+
+@functools.partial(jax.jit, static_argnames="polish")  # so a law is traced once for all whose limit it is
+def _climbs_of_limit(likelihood: Likelihood, active: Array, polish: int) -> Climb:
+    search = search_for(likelihood)
+    tried = climbs(search, search.plan(), active=active, polish=polish)
+    return tried._replace(loglik=tried.loglik + likelihood.constant)
 
 
 def can_solve_near(model: Parametric, data: Data) -> bool:

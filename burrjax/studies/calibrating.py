@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.kernel import kernel
+from burrjax.compiling.kernel import kernel, planned
+from burrjax.compiling.options import cpu
 from burrjax.intervals.bootstrap import LEAST_USABLE
 from burrjax.intervals.calibration import (
     Landmarks,
@@ -45,14 +46,16 @@ def tables_of(cell: Cell) -> Table:
 def _tables(cell: Cell) -> Table:
     inputs = cell.inputs
     landmarks = to_host(_typical_landmarks(inputs))
-    starts = (
-        inputs.start[None] if np.isfinite(inputs.start).all() else np.asarray(_pilot_estimates(inputs))
-    )
+    starts = inputs.start[None] if np.isfinite(inputs.start).all() else np.asarray(_pilot_estimates(inputs))
     anchors = np.resize(
         starts, (in_whole_calls(_TIMES_RESAMPLES * cell.recipe.resamples / GENERATIONS), starts.shape[1])
     )
     targets = Choice(inputs.targets, np.arange(len(inputs.targets), dtype=np.int32), np.array(True))
-    resamples, tables = simulated(inputs.family, inputs.scheme, targets, landmarks, anchors, inputs.words)[0], []
+    with planned(1, cpu() if cell.is_large else None):
+        resamples, tables = (
+            simulated(inputs.family, inputs.scheme, targets, landmarks, anchors, inputs.words)[0],
+            [],
+        )
     for index in targets.chosen:
         found = usable(Resamples(*(column[:, :, index] for column in resamples)))
         if len(found.roots) >= LEAST_USABLE * GENERATIONS * len(anchors):

@@ -2,7 +2,7 @@
 
 import functools
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
@@ -41,25 +41,26 @@ def compute(design: Design, span: Span, keep: bool, device: Any, stopped: thread
         call, kept = _runner(cell, cell.first_stage, device, design.share).planned_call, []
         for start in range(span.start, span.stop, call):
             indices = np.arange(start, min(start + call, span.stop), dtype=np.int64)
-            # One CPU leaves the choice of compiling open; any other device is there to be used.
-            plan = functools.partial(planned, cell.planned / len(indices), device if _is_chosen(device) else None)
-            with plan():
+            times = cell.planned / len(indices)
+            with planned(times, _compiled_on(device, cell, cell.first_stage)):
                 bayes = _bayes_lines(cell, indices)
-            for done, status, values in _settled(cell, indices, cell.first_stage, device, design.share, plan):
+            for done, status, values in _settled(cell, indices, cell.first_stage, device, design.share, times):
                 if stopped is not None and stopped.is_set():
                     raise CancelledError
                 if bayes is not None:
                     values = np.array(values)
                     values[design.outline.bayes_lines(span.cell), : len(done)] = bayes[:, done - start]
-                with plan():
+                with planned(times, _compiled_on(device, cell, cell.first_stage)):
                     counter.add(status, values, len(done))
                 if keep:
                     kept.append((done, *(np.asarray(part)[..., : len(done)] for part in (status, values))))
     return Chunk(span, counter.tally(), *(_in_order(span, kept) if keep else ()))
 
 
-def _is_chosen(device: Any) -> bool:
-    return device.platform != "cpu" or jax.local_device_count() > 1
+def _compiled_on(device: Any, cell: Cell, stage: Stage) -> Any:
+    """The device, if this stage must be compiled for it. A lone CPU may run a small study, or a rare stage, on NumPy."""
+    is_large = cell.is_large and stage == cell.first_stage
+    return device if is_large or device.platform != "cpu" or jax.local_device_count() > 1 else None
 
 
 def _bayes_lines(cell: Cell, indices: np.ndarray) -> np.ndarray | None:
@@ -71,13 +72,13 @@ def _bayes_lines(cell: Cell, indices: np.ndarray) -> np.ndarray | None:
 
 
 def _settled(
-    cell: Cell, indices: np.ndarray, stage: Stage, device: Any, share: int, plan: Callable[[], Any]
+    cell: Cell, indices: np.ndarray, stage: Stage, device: Any, share: int, times: float
 ) -> Iterator[tuple[np.ndarray, Array, Array]]:
     """The output of each call. Replicates that `stage` leaves unsettled go on to the next, and appear again."""
-    for done, status, values in _runner(cell, stage, device, share).calls(indices, plan):
+    for done, status, values in _runner(cell, stage, device, share).calls(indices, times):
         yield done, status, values
         if (unsettled := done[np.asarray(status)[: len(done)] == UNSETTLED]).size:
-            yield from _settled(cell, unsettled, Stage(stage + 1), device, share, plan)
+            yield from _settled(cell, unsettled, Stage(stage + 1), device, share, times)
 
 
 def _in_order(span: Span, parts: Sequence[tuple[np.ndarray, ...]]) -> tuple[np.ndarray, np.ndarray]:
@@ -97,19 +98,22 @@ class _StageRunner:
         inputs = cell.inputs._replace(tables=tables_of(cell) if calibrated else None)
         self._inputs, self._budget = jax.device_put(inputs, device), memory_budget(device)
         self._sizes, self._fits = sizes(cell, stage, device, share), False
+        self._compiled_on = _compiled_on(device, cell, stage)
         self.planned_call = self._sizes.call
         self._settings = {"recipe": cell.recipe, "stage": stage}
 
-    def calls(self, indices: np.ndarray, plan: Callable[[], Any]) -> Iterator[tuple[np.ndarray, Array, Array]]:
+    def calls(self, indices: np.ndarray, times: float) -> Iterator[tuple[np.ndarray, Array, Array]]:
         """Runs of the indices, each with its status and values. Those stay on the device, with their padding."""
         while indices.size:
             tried = self._sizes
             words = index_words(indices[: tried.call])
             try:
-                with plan():
+                with planned(times, self._compiled_on):
                     if not self._affords(words, tried):
                         continue
-                    found = jax.block_until_ready(replicates.once(self._inputs, *words, blocks=tried, **self._settings))
+                    found = jax.block_until_ready(
+                        replicates.once(self._inputs, *words, blocks=tried, **self._settings)
+                    )
             except jax.errors.JaxRuntimeError as error:
                 self._narrow(tried, error)
                 continue

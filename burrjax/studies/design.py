@@ -33,7 +33,6 @@ from burrjax.studies.kernel import Inputs, Recipe, Stage
 from burrjax.studies.outline import CellOutline, Outline
 from burrjax.studies.seeds import cell_words, index_words, replicate_key
 from burrjax.studies.truths import columns_of, true_parameters, truth_of, with_drawn_truth
-from burrjax.tables import spelled_out
 
 CREDIBLE = ("credible", "hpd")
 INTERVALS = (*methods.METHODS, *INFORMED, *CREDIBLE)
@@ -47,6 +46,7 @@ class Cell:
     first_stage: Stage
     rows: int  # the length of the samples' arrays
     planned: int = 0  # replicates that will be run with its program, in this cell and in others
+    is_large: bool = False  # so that it is compiled, whatever that is expected to save
 
     @property
     def distribution(self) -> Member:
@@ -74,7 +74,6 @@ class Design:
 
 
 @in_float64
-@spelled_out()
 def make_design(
     distributions: Any,
     schemes: Any,
@@ -138,7 +137,7 @@ def make_design(
         redrawn = any(each.resamples for each in used) or bool({"auto", "calibrated"} & set(recipe.methods))
         drawn = stand_in(
             scheme,
-            replicate_key(words, np.uint32(0), np.uint32(0)),
+            jax.random.key(0, impl="threefry2x32"),
             d,
             [fitted] if redrawn else [],
             "never" if padded_in_full and all(each._same_when_brief for each in each_scheme) else brief,

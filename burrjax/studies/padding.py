@@ -19,6 +19,7 @@ from burrjax.studies.estimators import estimator_of
 from burrjax.studies.informed import split
 
 _WORTH_A_COMPILATION = 10**7  # padded values, over all replicates, that take about as long as compiling
+_LARGE = 50_000  # replicates of a cell, for which even the simplest design takes NumPy most of a second
 _SEQUENTIAL = (schemes.Progressive, schemes.FirstFailure, schemes.GeneralizedOrder)
 
 
@@ -45,7 +46,7 @@ def padded(design: Design, replicates: int) -> Design:
     programs = [(cell.recipe, cell.rows, jax.tree.structure(cell.inputs)) for cell in cells]
     sharing = collections.Counter(programs)
     cells = [
-        dataclasses.replace(cell, planned=replicates * sharing[program])
+        dataclasses.replace(cell, planned=replicates * sharing[program], is_large=replicates >= _LARGE)
         for cell, program in zip(cells, programs, strict=True)
     ]
     return dataclasses.replace(design, cells=tuple(cells))

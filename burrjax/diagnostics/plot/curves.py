@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from burrjax.compiling.kernel import planned
 from burrjax.diagnostics.comparison import Comparison
 from burrjax.diagnostics.empirical import Nonparametric, nonparametric
 from burrjax.diagnostics.plot.canvas import GUIDE, Shown, arms_of, axes, finished, percent, use_log
@@ -314,7 +315,8 @@ def _band(
 
     @functools.cache
     def ends_at(index: int) -> Interval:
-        return fit.interval(f"{prefix}{kind}({x[index].item()!r})", level, method, side=side)
+        with planned(_BAND_POINTS):
+            return fit.interval(f"{prefix}{kind}({x[index].item()!r})", level, method, side=side)
 
     chosen = np.searchsorted(length, np.linspace(length[0], length[-1], _BAND_POINTS))
     middle = chosen[_BAND_POINTS // 2]

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from matplotlib.axes import Axes
 
-from burrjax.compiling.kernel import kernel
+from burrjax.compiling.blocks import Blocks
+from burrjax.compiling.kernel import planned, replicated
 from burrjax.diagnostics.fitted import fit_of
 from burrjax.diagnostics.plot.canvas import DATA, GUIDE, axes, finished, percent, use_log
 from burrjax.diagnostics.plot.windows import side_for, window
@@ -23,22 +23,21 @@ from burrjax.models.derivatives import loglik
 from burrjax.models.naming import as_target
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.precision import in_float64, to_host
+from burrjax.numerics.precision import in_float64
 from burrjax.samples import Sample, Terms
 from burrjax.samples.data import refuse_survey_weights
 from burrjax.solve.verdict import solve
-from burrjax.tables import plot_label, spelled_out
+from burrjax.tables import plot_label
 
 if TYPE_CHECKING:
     from burrjax.bayes.posterior import Posterior
 
 _PROFILE_POINTS = 81
-_TILE = 24  # contours are computed in tiles of this many points a side, so one program serves every grid
-_TILES = 3
+_COARSE, _FINE = 24, 72  # points a side, to find the window of the contours and to draw them
+_BLOCKS = Blocks(block=16, call=576)
 
 
 @in_float64
-@spelled_out()
 def profile(
     fit: Any, target: Any = None, ax: Axes | None = None, *, level: float = 0.95, at: Any = None, side: str = "both"
 ) -> Axes:
@@ -78,7 +77,7 @@ def profile(
     def deviance(grids: list[np.ndarray]) -> np.ndarray:
         found = np.full(len(grids[0]), np.nan)
         for index, value in enumerate(axis.values(grids[0])):
-            with contextlib.suppress(ValueError):  # no law has this value, so the curve has a gap
+            with planned(_PROFILE_POINTS), contextlib.suppress(ValueError):  # if no law has the value, a gap
                 found[index] = fit.test(target, value, "profile").statistic ** 2
         return found
 
@@ -103,7 +102,6 @@ def profile(
 
 
 @in_float64
-@spelled_out()
 def contours(
     fit: Fit,
     names: Sequence[str] | None = None,
@@ -149,11 +147,10 @@ def contours(
 
     def deviance(grids: list[np.ndarray]) -> np.ndarray:
         mesh = np.meshgrid(*(side.values(grid) for side, grid in zip(sides, grids, strict=True)), indexing="ij")
-        tiles = np.stack(mesh, axis=-1).reshape(-1, _TILE**2, 2)
-        heights = to_host([_held_loglik(fit.family, terms, tile, names) for tile in tiles])
+        heights = _held_loglik(fit.family, terms, np.stack(mesh, axis=-1).reshape(-1, 2), names, blocks=_BLOCKS)
         return 2 * (fit.loglik - np.reshape(heights, mesh[0].shape))
 
-    grids = [np.linspace(*ends, _TILES * _TILE) for ends in window(deviance, sides, 1.2 * max(cutoffs), _TILE)]
+    grids = [np.linspace(*ends, _FINE) for ends in window(deviance, sides, 1.2 * max(cutoffs), _COARSE)]
     x, y = (side.values(grid) for side, grid in zip(sides, grids, strict=True))
     # The root of the deviance is nearly a cone, which interpolates well.
     height = np.sqrt(np.clip(deviance(grids).T, 0, 10 * max(cutoffs)))
@@ -235,18 +232,15 @@ def _first(family: Parametric) -> str:
     return family.names[0]
 
 
-@kernel("names")
-def _held_loglik(family: Family, terms: Terms, points: Array, names: tuple[str, ...]) -> Array:
-    """The highest log-likelihood with `names` held at each of `points`; −inf where the sample is impossible."""
-
-    def at(point: Array) -> Array:
-        held = family.holding({**family.fixed, **dict(zip(names, point, strict=True))})
-        if not held.names:
-            return loglik(held.at(point[:0]), Sample(terms))
+@replicated("names", over=["point"])
+def _held_loglik(family: Family, terms: Terms, point: Array, names: tuple[str, ...]) -> Array:
+    """The highest log-likelihood with `names` held at `point`; −inf where the sample is impossible."""
+    held = family.holding({**family.fixed, **dict(zip(names, point, strict=True))})
+    if held.names:
         verdict = solve(held, Sample(terms), polish=0)
         # Far from the estimate a climb may end nowhere, and its height is then the best that is known.
         reached = jnp.nanmax(jnp.append(verdict.climbs.loglik, -jnp.inf))
-        return jnp.where(jnp.isnan(verdict.estimate.loglik), reached, verdict.estimate.loglik)
-
-    heights = lax.map(at, points)
-    return jnp.where(heights == jnp.inf, jnp.nan, heights)
+        height = jnp.where(jnp.isnan(verdict.estimate.loglik), reached, verdict.estimate.loglik)
+    else:
+        height = loglik(held.at(point[:0]), Sample(terms))
+    return jnp.where(height == jnp.inf, jnp.nan, height)

@@ -21,7 +21,6 @@ from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
 from burrjax.numerics.sizes import as_size
 from burrjax.schemes import Complete
-from burrjax.tables import spelled_out
 
 _MOST_POINTS = 10**5  # each is kept, with its sample
 _SEED_STEP = 1009  # between schemes, so that a user's next seed does not repeat the next scheme's points
@@ -30,7 +29,6 @@ Given = Callable[..., Any] | Mapping[Any, Callable[..., Any]] | None
 
 
 @in_float64
-@spelled_out()
 def verify(
     family: Parametric,
     scheme: Design | Iterable[Design],
