@@ -2,6 +2,7 @@
 
 import collections
 import gc
+import logging
 import os
 import sys
 import tempfile
@@ -61,6 +62,37 @@ def _no_figure_outlives_its_test():
     yield
     if pyplot := sys.modules.get("matplotlib.pyplot"):
         pyplot.close("all")
+
+
+@pytest.fixture(autouse=True)
+def _no_tape_fails_unnoticed(caplog):
+    """A fault in a translation would only make the program compile."""
+    caplog.set_level(logging.DEBUG, "burrjax.compiling")
+    yield
+    assert not [record for record in caplog.get_records("call") if record.name.startswith("burrjax.compiling")]
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """Every kernel is compiled."""
+    monkeypatch.setenv("BURRJAX_COMPILE", "always")
+
+
+@pytest.fixture(params=["never", "always"], ids=["numpy", "compiled"])
+def either_way(request, monkeypatch):
+    monkeypatch.setenv("BURRJAX_COMPILE", request.param)
+
+
+@pytest.fixture
+def traces(monkeypatch):
+    """A list that gains a kernel's name whenever that is traced. It starts with no program at hand."""
+    from burrjax.compiling import programs
+
+    seen, made = [], programs.Program
+    monkeypatch.setenv("BURRJAX_NO_CACHE", "1")
+    monkeypatch.setattr(programs, "_programs", {})
+    monkeypatch.setattr(programs, "Program", lambda source: seen.append(source.function.__name__) or made(source))
+    return seen
 
 
 @pytest.fixture

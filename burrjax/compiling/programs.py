@@ -27,7 +27,7 @@ from burrjax.compiling.translation import Translation, Untranslatable, translati
 
 # In nanoseconds, as a tape counts its work: compiling any program, and each of its steps; and calling the result.
 _COMPILING, _COMPILING_A_STEP, _CALLING = 6e7, 1.3e6, 4e4
-_DEARER_FOR_REPLICATES = 3.5  # their loops are vectorised and optimised in full
+_DEARER_FOR_ROWS, _DEARER_FOR_REPLICATES = 2, 3.5  # their loops are vectorised and optimised in full
 _PLANNED_SHARE = 0.6  # of the cost of compiling, from which work in sight is compiled: estimates of it run low
 _LOOP_USES, _LOOP_SHARE = 16, 0.15  # so a loop takes at most that share longer than if it were compiled at once
 _WORTH_REORDERING = 5e8  # work on NumPy that repays a second tape, whose sums are reordered
@@ -123,7 +123,8 @@ class Program:
     def _cost(self) -> float:
         """Of compiling, once there is a tape."""
         steps = translation.tape.steps if (translation := self._translations[False]) else 0
-        return _COMPILING + _COMPILING_A_STEP * steps * (_DEARER_FOR_REPLICATES if self.source.is_replicated else 1)
+        dearer = _DEARER_FOR_REPLICATES if self.source.is_replicated else _DEARER_FOR_ROWS if self.source.rewrites else 1
+        return _COMPILING + _COMPILING_A_STEP * steps * dearer
 
     def _variant(self, blocks: Blocks | None, plan: Plan) -> _Variant:
         device = plan.device or options.cpu()

@@ -22,8 +22,9 @@ FEWEST_LANES = 2
 _ELEMENTS_AT_ONCE = 1 << 20  # in the largest array: enough to hide the cost of a call, and few enough for the cache
 _WORTH_THREADS = 1e8  # work; NumPy lets other threads run only within a call on long arrays
 _MOST_THREADS = 2  # more would only queue for the interpreter between those calls
+
 # Once a block of this size has been freed, glibc keeps twice as much at hand, and does not fault in every new array.
-_KEPT_BY_MALLOC = 31 << 20
+np.empty(31 << 20, np.uint8)
 
 
 class OverBudget(Exception):
@@ -80,7 +81,6 @@ def in_parts(tape: Tape, meter: Meter, inputs: Sequence[Any], varying: Sequence[
         with np.errstate(all="ignore"):
             return [each[..., : len(part)] for each in tape(len(places), own, *_taken(inputs, varying, places))]
 
-    np.empty(_KEPT_BY_MALLOC, np.uint8)
     try:
         with ThreadPoolExecutor(threads) as pool:
             found = list((pool.map if threads > 1 else map)(run, parts, meters))  # type: ignore[operator]

@@ -190,6 +190,10 @@ class _Search:
         level = (jnp.abs(moved) >= long_stride) & (change < jnp.minimum(_LEVEL, jnp.abs(here.excess) / _CLEAR))
         # On the way in from a far estimate, level ground is a plateau and not a limit.
         passed = self.outward * (self.value_at(here.distance) - self.path.maximum.ordinary_value) > 0
+        # So it is on the way in from a far peak, while a finite estimate still lies ahead.
+        maximum = self.path.maximum
+        estimate_ahead = (self.outward * (self.value_at(here.distance) - maximum.point.value) > 0) & (maximum.runs == 0)
+        estimate_ahead &= jnp.isfinite(maximum.point.value)
         only_inside = (here.excess < 0) & jnp.isinf(outside.distance)
         only_outside = (here.excess > 0) & ~(here.excess >= before.excess + _LEVEL) & jnp.isinf(inside.distance)
         cases = (
@@ -199,7 +203,7 @@ class _Search:
             ),
             (only_inside & ((level & (passed | self.path.by_holding)) | (here.distance >= farthest)), jnp.inf),
             # Every value that floats can tell from the estimate is rejected, as when the mean is surely infinite.
-            (only_outside & ((level & (here.distance < 0)) | (here.distance <= nearest)), -jnp.inf),
+            (only_outside & ((level & ~estimate_ahead) | (here.distance <= nearest)), -jnp.inf),
             (closed & jnp.isfinite(inside.excess + outside.excess), outside.distance),
             (closed & jnp.isfinite(inside.excess) & state.run_out, inside.distance),
             (closed | (trial == here.distance), jnp.nan),

@@ -50,9 +50,9 @@ def size_class(size: int) -> int:
     return 3 * power // 4 if size <= 3 * power // 4 and power > 16 else power
 
 
-def padded_size(size: int) -> int:
-    """The next of a few sizes, so that new data seldom mean a new compilation."""
+def padded_size(size: int, growth: int = 4) -> int:
+    """The next of a few sizes, so that new data seldom mean a new program."""
     padded = SMALLEST_PADDED
     while padded < size:
-        padded *= 4 if padded < 2**15 else 2
+        padded *= growth if padded < 2**15 else 2
     return padded

@@ -298,7 +298,7 @@ class Sample:
             return self.under(None)
         if self.rows is not None and self.covariates is not None:
             size = len(self.rows.weight)
-            order = np.minimum(np.arange(padded_size(size)), size - 1)
+            order = np.minimum(np.arange(padded_size(size, growth=2)), size - 1)  # each row has a law to compute
             rows = jax.tree.map(lambda column: column[order], self.rows)
             rows = rows._replace(weight=np.pad(self.rows.weight, (0, len(order) - size)))
             return Sample(self.terms.padded(), rows, None, self.covariates[order])

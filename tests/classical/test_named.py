@@ -30,7 +30,7 @@ def compiled(spec, family, scheme):
         estimate = Estimate(*[None] * len(Estimate._fields))._replace(theta=theta)
         return estimator_of(spec).kernel(family, sample, estimate)
 
-    return Kernel(run).sized(0)
+    return Kernel(run)
 
 
 def test_bayes_means_agree_with_the_posterior_or_are_missing():

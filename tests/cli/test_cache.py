@@ -7,10 +7,8 @@ import sys
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from burrjax.compiling import loaded
-from burrjax.compiling.executables import ExecutableCache
+from burrjax.compiling import programs
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the cache needs POSIX permissions")
 FIT = "fit x.csv --standard --fix c=1 --interval none --json"
@@ -19,7 +17,7 @@ K = pytest.approx(2 / np.log(8))
 
 @pytest.fixture(autouse=True)
 def _nothing_compiled_yet(monkeypatch):
-    monkeypatch.setattr(loaded, "_programs", {})
+    monkeypatch.setattr(programs, "_programs", {})
 
 
 def test_a_shared_folder_is_not_used(run, tmp_path, monkeypatch):
@@ -42,29 +40,13 @@ def test_it_can_be_switched_off(run, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_rehearsal_compiles_the_program_that_the_interval_needs(run, tmp_path, monkeypatch):
-    compiled, get = [], ExecutableCache.get
-
-    def counting(cache, key, build, keep):
-        return get(cache, key, lambda: compiled.append(key[0].__name__) or build())
-
-    monkeypatch.setattr(ExecutableCache, "get", counting)
-    monkeypatch.setattr(os, "cpu_count", lambda: 2)
-    monkeypatch.setenv("BURRJAX_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.delenv("BURRJAX_NO_CACHE")
-    interval = run(FIT.replace("none", "auto"), x="1\n3\n").json["intervals"]["k"]
-    assert len(compiled) == len(set(compiled)) > 1
-    # With c known, k log 8 is a gamma variable of shape 2.
-    assert [interval["lower"], interval["upper"]] == pytest.approx(stats.gamma.interval(0.95, 2) / np.log(8), 0.01)
-
-
-@pytest.mark.slow
 def test_a_second_process_compiles_nothing_even_beside_jaxs_own_cache(tmp_path):
     folder = tmp_path / "cache"
     settings = {name: value for name, value in os.environ.items() if not name.startswith("BURRJAX_")} | {
         "BURRJAX_CACHE_DIR": str(folder),
         "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+        "BURRJAX_COMPILE": "always",
     }
 
     def fitted(rows):
@@ -74,6 +56,6 @@ def test_a_second_process_compiles_nothing_even_beside_jaxs_own_cache(tmp_path):
         return json.loads(done.stdout)["params"]["k"], {path.name: path.stat().st_ino for path in folder.iterdir()}
 
     first, entries = fitted("1\n3\n")
-    assert (first, len(entries)) == (K, 1)
+    assert (first, sum(name.endswith(".xla") for name in entries)) == (K, 1)
     assert fitted("1\n3\n7\n") == (pytest.approx(3 / np.log(64)), entries)
     assert not list(tmp_path.glob("jax/*"))

@@ -15,7 +15,7 @@ UNIFORM = Estimate(0, np.zeros(0), np.zeros((0, 0)), 0.0, -1, *np.zeros((3, 0)))
 
 def under_uniform(sample, cells):
     with jax.enable_x64(True):
-        return np.asarray(_observed.sized(1)(bj.burr1, UNIFORM, sample.padded().bare(), {None: cells})[0])
+        return np.asarray(_observed(bj.burr1, UNIFORM, sample.padded().bare(), {None: cells})[0])
 
 
 def test_a_complete_sample_gives_the_classical_statistics():

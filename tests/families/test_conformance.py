@@ -123,7 +123,7 @@ def test_derivatives_and_hazard(case, x64):
         hessian, gradient = jax.jacfwd(lambda theta: (jax.jacrev(logs)(theta, x),) * 2, has_aux=True)(theta)
         return gradient, hessian, case.family(*theta).hazard(x)
 
-    run, inside = Kernel(derivatives).sized(1), points(case)
+    run, inside = Kernel(derivatives), points(case)
     for x, logpdf, logcdf, logsf, log_hazard in zip(inside, *exact_logs(case, inside), strict=True):
         gradient, hessian, hazard = run(theta_of(case), x)
         assert float(hazard) == pytest.approx(np.exp(log_hazard), rel=1e-9, abs=0)

@@ -103,7 +103,7 @@ def test_changes_that_make_no_regular_law(make, words):
 def test_information_of_a_step_stress_test(x64):
     scheme = bj.RightTypeI(60, 1.2)
     assert_allclose(bj.expected_information(STEP, scheme), STEP_INFORMATION, atol=1e-6)
-    traced = information_at.sized(0)(STEP.family, STEP.theta, expected_rule(STEP.family, scheme))
+    traced = information_at(STEP.family, STEP.theta, expected_rule(STEP.family, scheme))
     assert_allclose(traced, STEP_INFORMATION, atol=1e-6)
 
 

@@ -65,7 +65,7 @@ def test_vmap_gives_what_a_loop_gives(x64):
         sample = scheme.simulate(key, XII(c=2, k=1, scale=5))
         return sample, bj.mle(XII, sample)
 
-    samples, cores = jax.tree.map(np.asarray, Kernel(run).sized(1)(keys))
+    samples, cores = jax.tree.map(np.asarray, Kernel(run)(keys))
     fits = [fit(XII, samples[i]) for i in range(len(keys))]
     assert set(cores.limit_index) == {-1, 0, 1}
     assert [bj.Status(status).name.lower() for status in cores.status] == [one.status for one in fits]
@@ -91,27 +91,25 @@ def test_mle_is_differentiable(x64):
         return jnp.stack([k, k * k / 2, jnp.log(c * k * x ** (c - 1) / (1 + x**c))[event].sum() - 2])
 
     found, expected = (
-        Kernel(jax.jacrev(f, (0, 1))).sized(1)(np.array([0.5, 1.5, 3]), 1.7) for f in (solved, by_hand)
+        Kernel(jax.jacrev(f, (0, 1)))(np.array([0.5, 1.5, 3]), 1.7) for f in (solved, by_hand)
     )
     assert_allclose(np.column_stack(found), np.column_stack(expected), rtol=1e-9)
 
 
 @pytest.mark.slow
-def test_fifty_sizes_and_fixed_values_share_three_programs(compilations):
+def test_fifty_sizes_and_fixed_values_share_three_programs(traces):
     family = bj.custom_family(
         "counted",
         logsf=lambda x, rate, shape: -rate * x**shape,
         params={"rate": "positive", "shape": "positive"},
         support="positive",
     )
-    compiled = 0
     for size in np.linspace(5, 2000, 50, dtype=int):
-        x, shape, before = np.random.default_rng(size).exponential(size=size), 1 + size / 1000, len(compilations)
+        x, shape = np.random.default_rng(size).exponential(size=size), 1 + size / 1000
         assert fit(family.fix(shape=shape), Sample.complete(x)).params["rate"] == pytest.approx(
             1 / np.mean(x**shape)
         )
-        compiled += len(compilations) > before
-    assert compiled == 3
+    assert traces.count("solve") == 3
 
 
 @pytest.mark.slow_after(2)
@@ -226,7 +224,7 @@ def test_a_redundant_parameter_is_unidentified():
 def test_lbfgs_takes_over_when_newton_is_stuck(monkeypatch, x64):
     monkeypatch.setattr(newton, "MAX_STEPS", 0)
     family, sample = gompertz("never compiled before"), Sample.complete(LIVES)
-    assert solve.sized(1)(family, sample.padded()).stuck
+    assert solve(family, sample.padded()).stuck
     assert fit(family, sample).params == pytest.approx(gompertz_estimate(LIVES), rel=1e-9)
 
 

@@ -42,7 +42,7 @@ def test_against_the_simulated_mean_of_the_observed():
         data = {arm: schemes[arm].simulate(keys[i], truth[arm]) for i, arm in enumerate(schemes)}
         return bj.observed_information(truth, data)
 
-    found = np.asarray(Kernel(jax.vmap(observed)).sized(0)(jax.random.split(jax.random.key(4), (20_000, 2))))
+    found = np.asarray(Kernel(jax.vmap(observed))(jax.random.split(jax.random.key(4), (20_000, 2))))
     error = found.std(axis=0) / len(found) ** 0.5
     assert np.all(abs(found.mean(axis=0) - bj.expected_information(truth, schemes)) < 4 * error + 1e-9)
 

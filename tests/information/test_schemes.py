@@ -49,7 +49,7 @@ def test_no_scheme_is_left_out():
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda scheme: type(scheme).__name__)
 def test_against_the_simulated_mean_of_the_observed(scheme):
     batch = jax.vmap(lambda key: bj.observed_information(D, scheme.simulate(key, D)))
-    observed = np.asarray(Kernel(batch).sized(0)(jax.random.split(jax.random.key(4), REPLICATES)))
+    observed = np.asarray(Kernel(batch)(jax.random.split(jax.random.key(4), REPLICATES)))
     expected = bj.expected_information(D, scheme)
     error = observed.std(axis=0) / REPLICATES**0.5
     natural = np.sqrt(np.outer(expected.diagonal(), expected.diagonal()))
@@ -90,7 +90,7 @@ def test_a_scheme_of_ones_own_is_simulated():
 
 
 def by_rule(rule):
-    return np.asarray(information_at.sized(0)(D.family, D.theta, rule))
+    return np.asarray(information_at(D.family, D.theta, rule))
 
 
 @pytest.mark.slow

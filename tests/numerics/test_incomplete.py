@@ -10,7 +10,8 @@ import pytest
 from scipy import special, stats
 
 import burrjax as bj
-from burrjax.compiling.lanes import in_lanes
+from burrjax.compiling.blocks import Blocks
+from burrjax.compiling.kernel import Replicated
 from burrjax.numerics.gamma import log_beta, log_rising
 from burrjax.numerics.incomplete import beta_logit_quantile, gamma_log_quantile, log_beta_tails, log_gamma_tails
 from burrjax.numerics.special import log_sigmoid
@@ -136,13 +137,13 @@ def test_inverses():
 
 
 @pytest.mark.slow
-def test_in_lanes():
+def test_in_lanes(either_way):
     def slope(a, p):
         return jax.grad(lambda a: gamma_log_quantile(a, jnp.log(p), jnp.log1p(-p)))(a)
 
     a, p = np.geomspace(0.1, 300, 16), np.linspace(0.02, 0.98, 16)
     expected = np.log(special.gammaincinv(a * (1 + 1e-5), p) / special.gammaincinv(a * (1 - 1e-5), p)) / (2e-5 * a)
-    np.testing.assert_allclose(jax.jit(lambda a, p: in_lanes(slope, a, p))(a, p), expected, rtol=1e-7)
+    np.testing.assert_allclose(Replicated(slope, [], ["a", "p"])(a, p, blocks=Blocks(16, 16)), expected, rtol=1e-7)
 
 
 def test_complete_functions_do_not_cancel():

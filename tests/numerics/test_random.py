@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from burrjax.compiling.sums import cumulative_sum
-from burrjax.numerics.random import _splitmix, as_key, exponentials, threefry, uniforms
+from burrjax.compiling.threefry import threefry
+from burrjax.numerics.random import _splitmix, as_key, exponentials, uniforms
 
 
 def test_the_generators_give_their_published_words(x64):

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("x64")
 
 
 def briefly(function):
-    return Kernel(function).sized(0)
+    return Kernel(function)
 
 
 def valley(x):

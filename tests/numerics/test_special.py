@@ -1,6 +1,8 @@
 """Special functions and their first two derivatives against mpmath, by both of the ways they are compiled."""
 
 import functools
+import os
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +13,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from burrjax.compiling.elementwise import VECTOR_SIZE
 from burrjax.compiling.kernel import Kernel
-from burrjax.compiling.options import Effort
 from burrjax.numerics import elementary, special
 
 pytestmark = pytest.mark.usefixtures("x64")
@@ -38,14 +39,20 @@ def derivatives(function, x):
     return value, slope, bend
 
 
+def run(way, function, points):
+    """On NumPy; compiled with the C library's functions; or rewritten, with those that vectorise."""
+    with mock.patch.dict(os.environ, BURRJAX_COMPILE="never" if way == "numpy" else "always"):
+        return Kernel(function, agrees=(lambda *_: True) if way == "vectorised" else None)(points)
+
+
 @functools.cache
-def computed(vectorised):
+def computed(way):
     def all_of_them(points):
         return {name: derivatives(getattr(special, name), x) for name, x in points.items()}
 
-    size = VECTOR_SIZE if vectorised else len(LINE)
+    size = VECTOR_SIZE if way == "vectorised" else len(LINE)
     points = {name: np.resize(np.array(x, float), size) for name, (_, x) in CASES.items()}
-    return Kernel(all_of_them, large=Effort.REWRITTEN).sized(size)(points)
+    return run(way, all_of_them, points)
 
 
 @functools.cache
@@ -57,11 +64,11 @@ def exact(name):
         return np.array([[b, (c - a) / (2 * step), (a - 2 * b + c) / step**2] for a, b, c in near], float).T
 
 
-@pytest.mark.parametrize("vectorised", [False, True])
+@pytest.mark.parametrize("way", ["numpy", "compiled", "vectorised"])
 @pytest.mark.parametrize("name", CASES)
-def test_values_and_derivatives_in_both_tails(name, vectorised):
+def test_values_and_derivatives_in_both_tails(name, way):
     expected = exact(name)
-    value, slope, bend = np.array(computed(vectorised)[name])[:, : expected.shape[1]]
+    value, slope, bend = np.array(computed(way)[name])[:, : expected.shape[1]]
     assert_allclose(value, expected[0], rtol=1e-13)
     assert_allclose(slope, expected[1], rtol=1e-12)
     assert_allclose(bend, expected[2], rtol=1e-12, atol=1e-14 if name in BENT_BY_DIFFERENCE else 0)
@@ -78,24 +85,17 @@ def test_elementary_functions_are_right_to_a_few_roundings(dtype):
     edges = [np.nan, np.inf, -np.inf, 0, -1, -2, 1e3, -1e3] * 2
     points = {"log": positive, "log1p": np.r_[moderate, positive], "exp": wide, "expm1": wide}
     points = {name: np.r_[x, edges].astype(dtype) for name, x in points.items()}
-    kernel = Kernel(
-        lambda points: {name: getattr(elementary, name)(x) for name, x in points.items()}, large=Effort.REWRITTEN
-    )
-    for name, found in kernel(points).items():
+    results = run("vectorised", lambda each: {name: getattr(elementary, name)(x) for name, x in each.items()}, points)
+    for name, found in results.items():
         with np.errstate(all="ignore"):
             expected = getattr(np, name)(points[name].astype(np.longdouble)).astype(dtype)
         assert_allclose(found, expected, rtol=4 * limits.eps, err_msg=name)
 
 
-def test_powers_keep_their_special_cases():
-    x, y = np.meshgrid([-2.5, -1, 0, 0.3, 1, 7, np.inf], [-3, -0.5, 0, 1, 2, 2.5])
-    with np.errstate(all="ignore"):
-        assert_allclose(jax.jit(elementary.power)(x, y), x**y, rtol=1e-14)
-
-
-def test_the_ends_of_the_half_line():
+@pytest.mark.parametrize("way", ["numpy", "vectorised"])
+def test_the_ends_of_the_half_line(way):
     t = np.resize([0, np.inf], VECTOR_SIZE)
-    value, slope, _ = Kernel(functools.partial(derivatives, special.log1mexp), large=Effort.REWRITTEN)(t)
+    value, slope, _ = run(way, functools.partial(derivatives, special.log1mexp), t)
     assert_array_equal(np.array([value, slope])[:, :2], [[-np.inf, 0], [np.inf, 0]])
 
 

@@ -123,7 +123,7 @@ def test_a_study_follows_its_scheme_and_estimator_and_replays_its_own():
 
 
 @pytest.mark.slow
-def test_functions_that_are_made_again_compile_nothing(compilations):
+def test_functions_that_are_made_again_need_no_new_program(traces):
     def work():
         family, scheme = weibull(lambda: 1.0), stretched({"stretch": 1.0})
         fit = bj.fit(family, SAMPLE)
@@ -133,7 +133,7 @@ def test_functions_that_are_made_again_compile_nothing(compilations):
         bj.study(family(a=1), scheme, estimators=[lambda sample: sample.values[0]], replicates=3)
 
     work()
-    assert compilations
-    compilations.clear()
+    assert traces
+    traces.clear()
     work()
-    assert compilations == []
+    assert traces == []

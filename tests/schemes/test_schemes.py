@@ -106,7 +106,7 @@ def _runs(scheme):
 @functools.cache
 def runs(scheme):
     with jax.enable_x64(True):
-        return jax.tree.map(np.asarray, _runs.sized(1)(scheme))
+        return jax.tree.map(np.asarray, _runs(scheme))
 
 
 def assert_mean_zero(draws):

@@ -8,8 +8,7 @@ import functools
 import pytest
 
 import burrjax as bj
-from burrjax.compiling.kernel import Kernel
-from burrjax.studies import chunks, kernel, workers
+from burrjax.studies import workers
 
 
 @pytest.fixture(scope="session")
@@ -22,16 +21,3 @@ def computed(monkeypatch):
     spans, compute = [], workers.compute
     monkeypatch.setattr(workers, "compute", lambda *args: spans.append(args[1][1:]) or compute(*args))
     return spans
-
-
-@pytest.fixture
-def traces(monkeypatch):
-    """The stages that are traced, and so compiled, during a test."""
-    seen, replicate = [], kernel._replicate
-    monkeypatch.setattr(kernel, "_replicate", lambda *args: seen.append(args[-1]) or replicate(*args))
-    # A kernel of its own, since an earlier test may have compiled the same design.
-    shared = kernel.run_blocks
-    copy = functools.wraps(shared._function)(lambda *args, **kwargs: shared._function(*args, **kwargs))
-    monkeypatch.setattr(chunks, "run_blocks", Kernel(copy, shared._static, large=shared._large, in_lanes=True))
-    monkeypatch.setenv("BURRJAX_NO_CACHE", "1")
-    return seen

@@ -26,10 +26,10 @@ def test_a_padded_sample_is_the_same_sample(kind):
 
 
 @pytest.mark.slow
-def test_a_grid_of_sizes_compiles_once(traces):
+def test_a_grid_of_sizes_is_one_program(traces):
     schemes = [bj.Complete(4), bj.RightTypeII(9, 6), bj.Complete(13)]
     result = bj.study(LOMAX(k=2), schemes, replicates=10, keep=True)
-    assert len(traces) == 1
+    assert traces.count("replicates") == 1
     logs = [[np.log1p(result.replay(i, cell=cell).values) for i in range(10)] for cell in range(3)]
     expected = [
         s.observed / (y.sum() + (s.n - s.observed) * y[-1]) for s, ys in zip(schemes, logs, strict=True) for y in ys

@@ -32,18 +32,17 @@ print(len(devices), len(reports))
 
 
 @pytest.fixture
-def blocks(monkeypatch):
+def blocks(monkeypatch, compiled):
     """The blocks that are run. One that is wider than `blocks.most` runs out of memory."""
-    seen, run = SimpleNamespace(widths=set(), most=1 << 20), chunks.run_blocks
+    seen, run = SimpleNamespace(widths=set(), most=1 << 20), chunks.replicates.once
 
-    def spy(*args, block, **options):
-        if block > seen.most:
+    def spy(*args, blocks, **options):
+        if blocks.block > seen.most:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate")
-        seen.widths.add(block)
-        return run(*args, block=block, **options)
+        seen.widths.add(blocks.block)
+        return run(*args, blocks=blocks, **options)
 
-    spy.compiled, spy.sized = run.compiled, run.sized
-    monkeypatch.setattr(chunks, "run_blocks", spy)
+    monkeypatch.setattr(chunks.replicates, "once", spy)
     return seen
 
 

@@ -19,7 +19,7 @@ LOMAX = bj.burr12.fix(c=1)
 def test_reference_replicate_agrees_with_fit_and_a_grid_compiles_once(traces):
     laws, schemes = [bj.burr3(c=2, k=0.6), bj.burr3(c=1, k=3)], [bj.LeftTypeII(100, 80), bj.LeftTypeII(120, 80)]
     result = bj.study(laws, schemes, replicates=20_000, seed=1, keep=True)
-    assert traces == [kernel.Stage.NEAR]
+    assert traces.count("replicates") == 1
     summary = result.summary()
     assert summary[["true_c", "scheme_n"]][::2].to_numpy().tolist() == [[2, 100], [2, 120], [1, 100], [1, 120]]
     assert summary["mean"][0] == pytest.approx(2.045, abs=0.006)
@@ -218,7 +218,7 @@ def test_kernels_lower_for_accelerators(platform):
     stage = kernel.Stage.NEAR if platform == "cuda" else kernel.Stage.VERDICT
 
     def run(index):
-        return kernel.run_blocks(cell.inputs, index, index, 2, recipe=recipe, stage=stage, block=64, lanes=False)
+        return jax.vmap(lambda i: kernel.replicates.__wrapped__(cell.inputs, i, i, recipe, stage))(index)
 
     with jax.enable_x64(True) if platform == "cuda" else single_precision():
         exported = jax.export.export(jax.jit(run), platforms=[platform])(np.zeros(128, np.uint32))

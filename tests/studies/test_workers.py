@@ -21,15 +21,14 @@ jax.config.update("jax_num_cpu_devices", 3)
 import burrjax as bj
 from burrjax.studies import chunks
 
-run_blocks = chunks.run_blocks
+once = chunks.replicates.once
 
 def spy(*args, **options):
-    output = run_blocks(*args, **options)
+    output = once(*args, **options)
     os.write(1, f"{output[0].device.id} ".encode())
     return output
 
-spy.compiled = run_blocks.compiled
-chunks.run_blocks = spy
+chunks.replicates.once = spy
 bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), seed=1, replicates=2000, chunk_size=100, store=sys.argv[1],
          progress=lambda done, planned: done >= 600 and os.kill(os.getpid(), signal.SIGKILL))
 """
