@@ -66,7 +66,7 @@ def _whole_power(order: int, x: Any) -> Any:
 
 
 def _polynomial(x: Any, *coefficients: Any) -> Any:
-    return functools.reduce(lambda total, each: total * x + each, coefficients[::-1], np.zeros_like(x))
+    return functools.reduce(lambda total, each: total * x + each, coefficients[::-1]) + np.zeros_like(x)
 
 
 def _multiply_add(a: Any, b: Any, c: Any) -> Any:
@@ -480,6 +480,7 @@ def _finding(function: Function) -> Rule:
     return lambda step: partial(_position, function, step.params["axes"][0], step.outputs[0].dtype)
 
 
+GIVE_LISTS = {"sort", "split", "unstack", "reduce"}  # the other rules give one array
 _FOLDS = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}
 _BITWISE = {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
 _SCATTERS = {"-add": np.add, "-sub": np.subtract, "-mul": np.multiply, "-max": np.maximum, "-min": np.minimum}

@@ -29,7 +29,7 @@ from burrjax.compiling.translation import Translation, Untranslatable, translati
 _COMPILING, _COMPILING_A_STEP, _CALLING = 6e7, 1.3e6, 4e4
 _DEARER_FOR_ROWS, _DEARER_FOR_REPLICATES = 2, 3.5  # their loops are vectorised and optimised in full
 _PLANNED_SHARE = 0.6  # of the cost of compiling, from which work in sight is compiled: estimates of it run low
-_LOOP_USES, _LOOP_SHARE = 16, 0.15  # so a loop takes at most that share longer than if it were compiled at once
+_LOOP_USES, _LOOP_SHARE = 8, 0.15  # so a loop takes at most that share longer than if it were compiled at once
 _WORTH_REORDERING = 5e8  # work on NumPy that repays a second tape, whose sums are reordered
 _WORTH_LOADING = 1e9  # work for which the cache is searched for an executable; below it, reruns repeat every digit
 _SHORT_PROBLEM = 1 << 15  # elements in the longest array of a program that gains little from XLA's costly passes
@@ -123,7 +123,9 @@ class Program:
     def _cost(self) -> float:
         """Of compiling, once there is a tape."""
         steps = translation.tape.steps if (translation := self._translations[False]) else 0
-        dearer = _DEARER_FOR_REPLICATES if self.source.is_replicated else _DEARER_FOR_ROWS if self.source.rewrites else 1
+        dearer = (
+            _DEARER_FOR_REPLICATES if self.source.is_replicated else _DEARER_FOR_ROWS if self.source.rewrites else 1
+        )
         return _COMPILING + _COMPILING_A_STEP * steps * dearer
 
     def _variant(self, blocks: Blocks | None, plan: Plan) -> _Variant:

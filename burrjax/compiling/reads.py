@@ -15,7 +15,7 @@ _LIBRARIES = {"jax", "jaxlib", "numpy", "scipy", "math", "builtins", "functools"
 _OURS = __name__.partition(".")[0]
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 _PLAIN = (int, float, str, bytes, type(None), np.ndarray, np.generic)
-_MOST_OBJECTS = 500  # beyond which the search gives up, and assumes the worst
+_MOST_OBJECTS, _MOST_FUNCTIONS = 500, 50  # beyond which the search gives up, and assumes the worst
 
 
 class Reads(NamedTuple):
@@ -33,13 +33,19 @@ def reads_of(wrapper: Callable[..., Any]) -> Reads:
     called = [each for each in _reached([wrapper], frozenset(), seen) if _is_users(each)]
     if not all(isinstance(each, types.FunctionType) for each in called):
         return Reads(True, [])
-    names = frozenset().union(*(_names(each.__code__) for each in called))
-    starts = [value for each in called for value in _held_by(each)]
     # A scheme reads its own fields, through an argument.
-    starts += [value for value in seen.values() if _home(type(value)) not in {*_LIBRARIES, _OURS}]
-    found = _reached(starts, names, {id(each): each for each in called})
-    helpers = len(found) >= _MOST_OBJECTS or any(map(_is_users, found))
-    return Reads(helpers, [each for each in found if isinstance(each, _GENERATORS)])
+    objects = [value for value in seen.values() if _home(type(value)) not in {*_LIBRARIES, _OURS}]
+    functions = list(called)
+    while True:
+        names = frozenset().union(*(_names(each.__code__) for each in functions))
+        starts = [*objects, *(value for each in functions for value in _held_by(each))]
+        found = _reached(starts, names, {id(each): each for each in functions})
+        helpers = [each for each in found if _is_users(each) and isinstance(each, types.FunctionType)]
+        if not helpers or len(functions) > _MOST_FUNCTIONS:
+            break
+        functions += helpers
+    has_helpers = len(functions) > len(called) or len(found) >= _MOST_OBJECTS or any(map(_is_users, found))
+    return Reads(has_helpers, [each for each in found if isinstance(each, _GENERATORS)])
 
 
 def _reached(waiting: list[Any], names: frozenset[str], seen: dict[int, Any]) -> list[Any]:

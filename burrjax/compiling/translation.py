@@ -17,6 +17,7 @@ from burrjax.compiling.jaxprs import input_kinds, is_key, scan_counts
 from burrjax.compiling.moments import REORDERABLE, WHOLE
 from burrjax.compiling.numpy_rules import (
     ELEMENTWISE,
+    GIVE_LISTS,
     WHOLE_ARRAYS,
     Shape,
     dtype_of,
@@ -72,7 +73,7 @@ class Translation(NamedTuple):
     varying: Sequence[bool]
     dtypes: list[Any]  # of its inputs; None for a random key
     results: Any  # their tree structure
-    keys: list[bool]  # which of those are random keys
+    kinds: list[tuple[Shape, Any]]  # and their shapes and types, likewise
 
     def __call__(self, arrays: Sequence[Any], meter: Meter | None = None) -> Any:
         pairs, meter = zip(arrays, self.dtypes, strict=True), meter or Meter(math.inf)
@@ -82,7 +83,14 @@ class Translation(NamedTuple):
                 found = tape.in_parts(self.tape, meter, given, self.varying)
             else:
                 found = list(map(np.array, self.tape(0, meter, *given)))
-        leaves = [as_keys(leaf) if key else leaf for leaf, key in zip(found, self.keys, strict=True)]
+        leaves = []
+        for leaf, (shape, dtype) in zip(found, self.kinds, strict=True):
+            # A later JAX may give a primitive a meaning that its rule does not know.
+            if leaf.shape[: leaf.ndim - any(self.varying)] != shape or leaf.dtype != (
+                np.uint64 if dtype is None else dtype
+            ):
+                raise Untranslatable(f"{leaf.dtype}{leaf.shape} in place of {dtype}{shape}")
+            leaves.append(as_keys(leaf) if dtype is None else leaf)
         return jax.tree.unflatten(self.results, leaves)
 
 
@@ -94,7 +102,7 @@ def translation_of(trace: Any, varying: Sequence[bool], reorders: bool = False) 
         varying,
         [None if is_key(kind.dtype) else kind.dtype for kind in input_kinds(trace.jaxpr)],
         structure,
-        [is_key(leaf.dtype) for leaf in results],
+        [(leaf.shape, None if is_key(leaf.dtype) else leaf.dtype) for leaf in results],
     )
 
 
@@ -192,12 +200,13 @@ class _Translator:
         operands = [self._whole(value, self._slot(value).varies) for value in step.inputs]
         if function := WHOLE_ARRAYS[name](step) if name in WHOLE_ARRAYS else None:
             operands = [self._with_lanes(each) if varies else each for each in operands]
+            gives_list = name in GIVE_LISTS
         else:
-            function = _Compiled(step, [each.varies for each in operands])
+            function, gives_list = _Compiled(step, [each.varies for each in operands]), True
         size = max(value.size for value in (*step.inputs, *step.outputs))
         weight = size * (_DEARER if name in _DEAR else 1)
         found = self._call(function, operands, step.outputs[0].shape, varies, weight)
-        return self._unpacked(found, step) if step.primitive.multiple_results else [found]
+        return self._unpacked(found, step) if gives_list else [found]
 
     def _slot(self, value: Value) -> _Slot:
         if value.uniform is not None:
@@ -392,5 +401,4 @@ class _Compiled:
             as_keys(x) if is_key(value.dtype) else x for x, value in zip(given, self._step.inputs, strict=True)
         ]
         with jax.default_device(cpu()):
-            results = [as_numpy(each)[..., :lanes] if lanes else as_numpy(each) for each in self._run(*given)]
-        return results if self._step.primitive.multiple_results else results[0]
+            return [as_numpy(each)[..., :lanes] if lanes else as_numpy(each) for each in self._run(*given)]

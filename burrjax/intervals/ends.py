@@ -192,7 +192,9 @@ class _Search:
         passed = self.outward * (self.value_at(here.distance) - self.path.maximum.ordinary_value) > 0
         # So it is on the way in from a far peak, while a finite estimate still lies ahead.
         maximum = self.path.maximum
-        estimate_ahead = (self.outward * (self.value_at(here.distance) - maximum.point.value) > 0) & (maximum.runs == 0)
+        estimate_ahead = (self.outward * (self.value_at(here.distance) - maximum.point.value) > 0) & (
+            maximum.runs == 0
+        )
         estimate_ahead &= jnp.isfinite(maximum.point.value)
         only_inside = (here.excess < 0) & jnp.isinf(outside.distance)
         only_outside = (here.excess > 0) & ~(here.excess >= before.excess + _LEVEL) & jnp.isinf(inside.distance)

@@ -14,7 +14,7 @@ from burrjax.families.law import REAL
 from burrjax.families.parametric import Arm, Range
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, Vector, added, floats, namespace
-from burrjax.numerics.linalg import MOST_UNROLLED
+from burrjax.numerics.linalg import MOST_UNROLLED, solve_upper
 from burrjax.numerics.precision import in_float64, to_host, tracing
 from burrjax.numerics.special import constrain, unconstrain
 
@@ -28,7 +28,7 @@ class LinearModel(Parametric):
     """
 
     family: Family
-    to_coefficients: Array
+    to_coefficients: Array  # upper triangular
     labels: tuple[tuple[str, ...], ...] = field(metadata={"static": True})  # for each of the family's parameters
 
     @property
@@ -98,7 +98,7 @@ class LinearModel(Parametric):
     def from_reported(self, values: Array) -> Array:
         """`theta`, from the coefficients as a regression reports them."""
         linked = [unconstrain(values[i], *self.range_of(label)) for i, label in enumerate(self.names)]
-        return jnp.linalg.solve(floats(self.to_coefficients), jnp.stack(linked))
+        return solve_upper(floats(self.to_coefficients), jnp.stack(linked))
 
     def working(self, on_axis: bool = True) -> "LinearModel":
         return dataclasses.replace(self, family=self.family.working(on_axis))

@@ -111,6 +111,15 @@ def log_abs_det(matrix: Array) -> Array:
     return jnp.sum(lax.scan(clear, matrix, jnp.arange(len(matrix), dtype=jnp.int32))[1])
 
 
+def solve_upper(matrix: Array, vector: Array) -> Array:
+    """Back substitution, for an upper triangular matrix; likewise without LAPACK."""
+
+    def substitute(x: Array, i: Array) -> tuple[Array, None]:
+        return jnp.asarray(x).at[i].set((vector[i] - jnp.sum(matrix[i] * x)) / matrix[i, i]), None
+
+    return lax.scan(substitute, jnp.zeros_like(vector), jnp.arange(len(vector), dtype=jnp.int32), reverse=True)[0]
+
+
 def product(a: Array, b: Array) -> Array:
     """a @ b. For small matrices it is a sum, which fuses under `vmap` where a batched product would not."""
     if a.shape[-1] > MOST_UNROLLED:

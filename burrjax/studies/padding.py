@@ -19,7 +19,7 @@ from burrjax.studies.estimators import estimator_of
 from burrjax.studies.informed import split
 
 _WORTH_A_COMPILATION = 10**7  # padded values, over all replicates, that take about as long as compiling
-_LARGE = 50_000  # replicates of a cell, for which even the simplest design takes NumPy most of a second
+_LARGE = 20_000  # replicates of a cell; a study of that size is seldom run only once
 _SEQUENTIAL = (schemes.Progressive, schemes.FirstFailure, schemes.GeneralizedOrder)
 
 

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 NAMES = ("studies", "fits", "intervals", "posterior", "startup")
+COMPILED = ("studies", "intervals", "posterior")  # these time the code that a long loop or a large study runs
 ROOT = Path(__file__).parents[2]
 
 
@@ -46,7 +47,8 @@ def run(names) -> int:
         print(f"\n== {name} ==", flush=True)
         start = time.perf_counter()
         command = [sys.executable, "-u", "-c", f"from experiments.benchmarks.{name} import main; main()"]
-        if subprocess.run(command, cwd=ROOT, env=environment).returncode:
+        way = {"BURRJAX_COMPILE": "always" if name in COMPILED else "auto"}
+        if subprocess.run(command, cwd=ROOT, env=environment | way).returncode:
             failed.append(name)
         print(f"({time.perf_counter() - start:.0f} s)")
     print(f"\nThese failed: {', '.join(failed)}" if failed else "\nAll rivals agree.")

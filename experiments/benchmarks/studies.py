@@ -1,6 +1,7 @@
 """`study` with its summary, on every core, against the yardsticks and against SciPy's generic fit on one."""
 
 import math
+import os
 import time
 import warnings
 
@@ -215,13 +216,13 @@ def growth_with_n():
 
 def from_cold():
     """Seconds and compilations, for a first study and then for a grid; and the peak memory of a long study."""
-    start = time.perf_counter()
+    os.environ["BURRJAX_COMPILE"], start = "auto", time.perf_counter()
     import jax
 
     compilations = []
 
     def count(event, seconds, fun_name="", **_):
-        if event.endswith("backend_compile_duration") and "run_blocks" in fun_name:
+        if event.endswith("backend_compile_duration") and "replicates" in fun_name:
             compilations.append(seconds)
 
     jax.monitoring.register_event_duration_secs_listener(count)

@@ -1,18 +1,22 @@
-"""The cache of executables is private, survives damage, and can be switched off."""
+"""The cache of tapes and executables is private, survives damage, and can be switched off."""
 
+import gc
+import importlib.metadata
 import json
 import os
 import subprocess
 import sys
 import time
+import weakref
+from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import burrjax as bj
-from burrjax.compiling import loaded, notices
-from burrjax.compiling.executables import ExecutableCache
+from burrjax.compiling import cache, fingerprints, notices, programs
 from burrjax.compiling.fingerprints import Foreign, fingerprint
 from burrjax.compiling.kernel import Kernel
 
@@ -34,17 +38,12 @@ print(json.dumps([bj.fit(law, sample).params["a"], bj.fit(bj.burr12.fix(c=1), sa
 """
 
 
-def doubled(folder, key="double", **settings):
-    """What a new process would get: twice 21, and whether it had to compile."""
-    built = []
-
-    def build():
-        built.append(True)
-        return jax.jit(lambda x: 2 * x).lower(np.float32(0)), {}
-
-    with jax._src.config.enable_compilation_cache(False):
-        executable = ExecutableCache(folder, **settings).get(key, build)
-    return float(executable(np.float32(21))), bool(built)
+def doubled(folder, key="0", **settings):
+    """What a new process would get: twice 21, and whether it had to work that out."""
+    kept, name = cache.Cache(folder, **settings), f"{key * 64}.tape"
+    if (found := kept.read(name)) is None:
+        kept.write(name, 2 * 21)
+    return found or 42, found is None
 
 
 def test_an_entry_is_reused_and_private(tmp_path):
@@ -72,12 +71,12 @@ def test_a_damaged_entry_is_replaced(tmp_path, damage):
 
 def test_the_oldest_entries_go_and_other_files_stay(tmp_path):
     folder = tmp_path / "cache"
-    doubled(folder, "old")
+    doubled(folder, "a")
     (old,) = folder.iterdir()
     os.utime(old, (0, 0))
     (folder / "notes.txt").write_text("mine")
-    doubled(folder, "new", max_bytes=old.stat().st_size * 3 // 2)
-    assert (old.exists(), len(list(folder.iterdir())), doubled(folder, "new")[1]) == (False, 2, False)
+    doubled(folder, "b", max_bytes=old.stat().st_size * 3 // 2)
+    assert (old.exists(), len(list(folder.iterdir())), doubled(folder, "b")[1]) == (False, 2, False)
 
 
 def test_fingerprints_tell_programs_apart():
@@ -88,10 +87,10 @@ def test_fingerprints_tell_programs_apart():
         fingerprint(doubled)
 
 
-@pytest.mark.slow
 def test_later_processes_compile_nothing_and_see_a_changed_function(tmp_path):
     def fitted(factor):
         settings = {**os.environ, "BURRJAX_CACHE_DIR": str(tmp_path / "cache"), "BURRJAX_NO_CACHE": "0"}
+        settings["BURRJAX_COMPILE"] = "always"
         a, k, compiled = json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT, factor], env=settings))
         assert (a, k) == pytest.approx((float(factor) / 2, 2 / np.log(8)))
         return [name for name in compiled if "solve" in name]
@@ -99,7 +98,7 @@ def test_later_processes_compile_nothing_and_see_a_changed_function(tmp_path):
     assert [len(fitted(factor)) for factor in ("3", "3", "3.0001")] == [2, 0, 1]
 
 
-def test_a_users_programs_are_told_apart_by_all_that_they_do(tmp_path, monkeypatch):
+def test_a_users_programs_are_told_apart_by_all_that_they_do(tmp_path, monkeypatch, compiled):
     monkeypatch.setenv("BURRJAX_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setenv("BURRJAX_NO_CACHE", "0")
     table, (one, two) = np.zeros(5000, np.float32), np.float32([1, 2])
@@ -111,7 +110,7 @@ def test_a_users_programs_are_told_apart_by_all_that_they_do(tmp_path, monkeypat
     assert len(list((tmp_path / "cache").iterdir())) >= 4
 
 
-def test_nowhere_to_write_costs_only_time(tmp_path, monkeypatch):
+def test_nowhere_to_write_costs_only_time(tmp_path, monkeypatch, either_way):
     (tmp_path / "file").touch()
     monkeypatch.setenv("BURRJAX_CACHE_DIR", str(tmp_path / "file" / "cache"))
     monkeypatch.setenv("BURRJAX_NO_CACHE", "0")
@@ -130,14 +129,58 @@ def test_a_long_wait_is_shown_and_wiped(monkeypatch, capsys):
     assert capsys.readouterr().err.endswith(" \r")
 
 
-@pytest.mark.parametrize(("share", "traces"), [(0.5, 1), (0.9, 2)])
-def test_programs_are_dropped_before_the_memory_mappings_run_out(monkeypatch, share, traces):
-    monkeypatch.setenv("BURRJAX_NO_CACHE", "1")
-    monkeypatch.setattr(loaded, "_programs", {})
-    monkeypatch.setattr(loaded, "_FEWEST_TO_BLAME", 2)
-    monkeypatch.setattr(loaded, "_share_of_mappings", lambda: share)
-    monkeypatch.setattr(jax, "clear_caches", lambda: None)  # the other tests would have to trace again
-    sizes = []
-    doubled = Kernel(lambda x: sizes.append(len(x)) or 2 * x)
-    assert [doubled(np.ones(size)).sum() for size in (1, 2, 3, 1)] == [2, 4, 6, 2]
-    assert sizes.count(1) == traces
+@pytest.mark.parametrize(("share", "is_dropped"), [(0.5, False), (0.9, True)])
+def test_executables_are_dropped_before_the_memory_mappings_run_out(
+    monkeypatch, compiled, traces, share, is_dropped
+):
+    users_traces = []
+    users = jax.jit(lambda x: users_traces.append(x) or x)
+    users(1.0)
+    twice = Kernel(lambda x: 2 * x)
+    assert twice(np.ones(1)).sum() == 2
+    (program,) = programs._programs.values()
+    first = weakref.ref(next(iter(program.executables.values())).executable._executable)
+    monkeypatch.setattr(programs, "_share_of_mappings", lambda: share)
+    assert twice(np.ones(2)).sum() == 4
+    gc.collect()
+    assert (first() is None) == is_dropped
+    assert twice(np.ones(1)).sum() == 2
+    users(1.0)
+    assert len(users_traces) == 1  # JAX's caches are the user's too
+
+
+@pytest.mark.parametrize("library", ["blackjax", "optax"])
+def test_another_version_of_a_library_that_is_traced_has_other_entries(monkeypatch, library):
+    before, version = fingerprint("key"), importlib.metadata.version
+    monkeypatch.setattr(importlib.metadata, "version", lambda name: "99" if name == library else version(name))
+    monkeypatch.setattr(fingerprints, "_surroundings", fingerprints._surroundings.__wrapped__)
+    assert fingerprint("key") != before
+
+
+def test_on_windows_the_cache_lies_in_the_users_profile(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "_is_windows", lambda: True)
+    monkeypatch.delattr(os, "getuid")
+    monkeypatch.delenv("BURRJAX_CACHE_DIR")
+    monkeypatch.setattr(Path, "home", lambda: tmp_path / "me")
+    monkeypatch.setenv("LOCALAPPDATA", str(tmp_path / "me" / "local"))
+    assert cache.folder() == tmp_path / "me" / "local" / "burrjax"
+    assert [doubled(cache.folder()), doubled(cache.folder())] == [(42, True), (42, False)]
+    with pytest.raises(PermissionError, match="inside your home folder"):
+        cache.Cache(tmp_path / "public")
+
+
+def test_a_later_process_traces_nothing_for_a_regression_and_its_posterior(tmp_path, monkeypatch):
+    monkeypatch.setenv("BURRJAX_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("BURRJAX_NO_CACHE", "0")
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"z": rng.normal(size=30)})
+    sample = bj.Sample.complete(np.exp(table["z"]) * rng.exponential(size=30))
+
+    def answers():
+        monkeypatch.setattr(programs, "_programs", {})
+        found = bj.regress(bj.family("weibull").fix(c=1), sample, table, scale="z")
+        return found.interval("scale:z"), found.posterior().mean
+
+    first = answers()
+    monkeypatch.setattr(programs, "traced", lambda source, _: pytest.fail(f"{source.function.__name__} was traced"))
+    assert answers() == first

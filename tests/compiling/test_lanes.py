@@ -12,13 +12,14 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import burrjax as bj
-from burrjax.compiling.kernel import Kernel
-from burrjax.compiling.lanes import in_lanes
+from burrjax.compiling.blocks import Blocks
+from burrjax.compiling.kernel import Kernel, Replicated
+from burrjax.compiling.moments import reorderable
 from burrjax.compiling.narrowing import in_float32
-from burrjax.compiling.options import Effort, rewriting_works
+from burrjax.compiling.programs import Plan
 from burrjax.numerics.newton import Outcome, approach, maximise
 
-pytestmark = pytest.mark.usefixtures("x64")
+pytestmark = pytest.mark.usefixtures("x64", "compiled")
 
 
 def summaries(x, xp=jnp):
@@ -29,13 +30,24 @@ def summaries(x, xp=jnp):
 
 def side_by_side(function, rows):
     """`function` on each of the rows, with the replicates last."""
-    run = Kernel(lambda rows, at: in_lanes(lambda i: function(rows[i]), at), large=Effort.REWRITTEN, in_lanes=True)
-    return run(rows, np.arange(len(rows)))
+    return Replicated(lambda row: function(row), [], ["row"])(rows, blocks=Blocks(len(rows), len(rows)))
 
 
-def test_tuning_is_on():
-    """Without it every result is right, and several times slower: only this test would notice."""
-    assert rewriting_works(), f"kernels are not tuned on JAX {jax.__version__}"
+def trusted(*_):
+    return True
+
+
+def test_xla_keeps_a_value_in_memory_when_told_to():
+    """Without that every result is right, and several times slower: only this test would notice."""
+
+    def grown(x):
+        return lax.while_loop(lambda x: x < 9, lambda x: lax.optimization_barrier(x * x) + x, x)
+
+    kernel, x, blocks = Replicated(grown, [], ["x"]), np.ones(16), Blocks(16, 16)
+    program, arrays = kernel._program((x,), {})
+    text = program.compiled(arrays, blocks, Plan()).executable.as_text()
+    together = [part for part in text.split("\n\n") if " multiply(" in part and "f64[16]{0} add(" in part]
+    assert all(" fusion(" in part for part in together), f"kernels are not tuned on JAX {jax.__version__}"
 
 
 @pytest.mark.slow_after(3)
@@ -70,7 +82,7 @@ def test_a_hessian_from_moments_loses_no_digits_far_from_the_origin():
         def loglik(z):
             known = ~jnp.isnan(x)
             deviate = (jnp.where(known, x, 1e8) - z[0]) * jnp.exp(-z[1])
-            return jnp.sum(jnp.where(known, -z[1] - deviate**2 / 2, 0))
+            return jnp.sum(reorderable(jnp.where(known, -z[1] - deviate**2 / 2, 0)))
 
         return jax.jacfwd(jax.jacfwd(loglik))(jnp.array([1e8, 0.0]))
 
@@ -81,7 +93,7 @@ def test_a_hessian_from_moments_loses_no_digits_far_from_the_origin():
 
 def test_long_sums_lose_no_digits():
     x = np.full(1 << 20, 0.1)
-    assert_allclose(Kernel(lambda x: jnp.sum(x), large=Effort.REWRITTEN)(x), math.fsum(x), rtol=1e-14)
+    assert_allclose(Kernel(lambda x: jnp.sum(x), agrees=trusted)(x), math.fsum(x), rtol=1e-14)
 
 
 def test_single_precision_is_offered_only_where_every_step_has_it():
@@ -99,19 +111,20 @@ def test_first_steps_in_single_precision_cost_no_accuracy():
         def objective(z):
             return jnp.sum(-z[1] - ((x - z[0]) * jnp.exp(-z[1])) ** 2 / 2), ()
 
-        return maximise(objective, approach(objective, jnp.zeros(2), True), polish=0)
+        ascent = maximise(objective, approach(objective, jnp.zeros(2), True), polish=0)
+        return ascent.outcome, ascent.x + ascent.step, ascent.at_x.hessian[0][1, 1]
 
     x = np.random.default_rng(0).normal(size=(32, 32)) * np.r_[np.ones(30), 20, 1][:, None]
     x[-1] = 100 + 1e-2 * x[-1]
-    ascent = jax.tree.map(lambda part: np.moveaxis(part, -1, 0), side_by_side(fit, x))
-    assert set(ascent.outcome.tolist()) == {Outcome.PEAK}
-    assert_allclose(ascent.x + ascent.step, np.c_[x.mean(1), np.log(x.std(1))], atol=1e-9)
-    assert_allclose(ascent.at_x.hessian[0][:, 1, 1], -64, rtol=2e-5)
+    outcomes, peaks, curvatures = side_by_side(fit, x)
+    assert set(outcomes.tolist()) == {Outcome.PEAK}
+    assert_allclose(peaks.T, np.c_[x.mean(1), np.log(x.std(1))], atol=1e-9)
+    assert_allclose(curvatures, -64, rtol=2e-5)
 
 
-@pytest.mark.parametrize("effort", [Effort.FULL, Effort.REWRITTEN])
+@pytest.mark.parametrize("agrees", [None, trusted])
 @pytest.mark.parametrize("dtype", [np.float64, pytest.param(np.float32, marks=pytest.mark.slow)])
-def test_wide_vectors_compute_what_a_user_may_write(effort, dtype):
+def test_wide_vectors_compute_what_a_user_may_write(agrees, dtype):
     names = ["sin", "cos", "tan", "arcsin", "sinh", "cosh", "tanh", "arcsinh", "arctanh", "sqrt", "cbrt", "exp"]
     names += ["expm1", "log", "log1p", "erf", "erfc", "expit"]
 
@@ -119,7 +132,7 @@ def test_wide_vectors_compute_what_a_user_may_write(effort, dtype):
         return [next(getattr(module, name) for module in modules if hasattr(module, name))(x) for name in names]
 
     x = np.linspace(0.01, 0.99, 1024).astype(dtype)
-    found = Kernel(lambda x: each(x, jnp, jax.scipy.special), large=effort)(x)
+    found = Kernel(lambda x: each(x, jnp, jax.scipy.special), agrees=agrees)(x)
     assert_allclose(found, each(x.astype(float), np, special), rtol=200 * np.finfo(dtype).eps)  # XLA's arctanh
 
 

@@ -23,11 +23,15 @@ DESIGNS = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", DESIGNS)
-def test_a_replicate_agrees_with_fit(name):
+@pytest.mark.slow_after(6)
+@pytest.mark.parametrize(
+    ("name", "way"), [*((name, "never") for name in DESIGNS), *((name, "always") for name in DESIGNS)]
+)
+def test_a_replicate_agrees_with_fit(name, way, monkeypatch):
     d, scheme, replicates = DESIGNS[name]
+    monkeypatch.setenv("BURRJAX_COMPILE", way)
     result = bj.study(d, scheme, replicates=replicates, seed=1, keep=True)
+    monkeypatch.setenv("BURRJAX_COMPILE", "never")
     kept = result.per_replicate()
     for index in {*range(20), *kept.query("status != 'converged'")["replicate"]}:
         rows, fit = kept[kept["replicate"] == index], bj.fit(d.family, result.replay(index), warn=False)

@@ -7,11 +7,12 @@ from numpy.testing import assert_allclose
 
 import burrjax as bj
 from burrjax.compiling.kernel import Kernel
-from burrjax.compiling.options import Effort
+
+pytestmark = pytest.mark.usefixtures("compiled")
 
 
 def test_many_quantiles_of_type_v():
-    p = np.linspace(0.01, 0.99, 1000)
+    p = np.linspace(0.01, 0.99, 40_000)
     assert_allclose(bj.burr5(c=1.5, k=2).ppf(p), np.arctan(np.log(1.5 / (p**-0.5 - 1))), atol=1e-13)
 
 
@@ -20,7 +21,7 @@ def users_function(x):
 
 
 @pytest.mark.usefixtures("x64")
-@pytest.mark.parametrize("effort", list(Effort))
-def test_a_users_arctangent(effort):
-    x = np.linspace(-3, 3, 1024)
-    assert_allclose(Kernel(users_function, large=effort)(x), np.arctan(x), atol=1e-15)
+@pytest.mark.parametrize("agrees", [None, lambda *_: True])
+def test_a_users_arctangent(agrees):
+    x = np.linspace(-3, 3, 1 << 16)
+    assert_allclose(Kernel(users_function, agrees=agrees)(x), np.arctan(x), atol=1e-15)

@@ -90,9 +90,7 @@ def test_mle_is_differentiable(x64):
         k = 2 / jnp.log1p(x**c).sum()
         return jnp.stack([k, k * k / 2, jnp.log(c * k * x ** (c - 1) / (1 + x**c))[event].sum() - 2])
 
-    found, expected = (
-        Kernel(jax.jacrev(f, (0, 1)))(np.array([0.5, 1.5, 3]), 1.7) for f in (solved, by_hand)
-    )
+    found, expected = (Kernel(jax.jacrev(f, (0, 1)))(np.array([0.5, 1.5, 3]), 1.7) for f in (solved, by_hand))
     assert_allclose(np.column_stack(found), np.column_stack(expected), rtol=1e-9)
 
 

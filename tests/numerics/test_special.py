@@ -85,7 +85,9 @@ def test_elementary_functions_are_right_to_a_few_roundings(dtype):
     edges = [np.nan, np.inf, -np.inf, 0, -1, -2, 1e3, -1e3] * 2
     points = {"log": positive, "log1p": np.r_[moderate, positive], "exp": wide, "expm1": wide}
     points = {name: np.r_[x, edges].astype(dtype) for name, x in points.items()}
-    results = run("vectorised", lambda each: {name: getattr(elementary, name)(x) for name, x in each.items()}, points)
+    results = run(
+        "vectorised", lambda each: {name: getattr(elementary, name)(x) for name, x in each.items()}, points
+    )
     for name, found in results.items():
         with np.errstate(all="ignore"):
             expected = getattr(np, name)(points[name].astype(np.longdouble)).astype(dtype)

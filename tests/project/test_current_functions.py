@@ -1,5 +1,6 @@
 """Every call uses a user's function as it reads now, and compiles only what has changed."""
 
+import random
 import types
 
 import jax
@@ -137,3 +138,96 @@ def test_functions_that_are_made_again_need_no_new_program(traces):
     traces.clear()
     work()
     assert traces == []
+
+
+FACTOR = 1.0
+GENERATOR = np.random.default_rng(0)
+
+
+def times_factor(x):
+    return FACTOR * x
+
+
+def add_factor(total, _):
+    return total + FACTOR, None
+
+
+HELPERS = {
+    "piecewise": lambda x, a: -a * jnp.piecewise(x, [x < 1], [times_factor, times_factor]),
+    "scan": lambda x, a: -a * x * jax.lax.scan(add_factor, 0.0, length=1)[0],
+    "cond": lambda x, a: -a * jax.lax.cond(x < 1, times_factor, times_factor, x),
+    "batched cond": lambda x, a: (
+        -a * jnp.vectorize(lambda x: jax.lax.cond(x < 1, times_factor, times_factor, x))(x)
+    ),
+    "jit": lambda x, a, helper=jax.jit(times_factor): -a * helper(x),  # noqa: B008
+    "attribute": lambda x, a, held=types.SimpleNamespace(f=times_factor): -a * jax.lax.map(held.f, x[None])[0],  # noqa: B008
+}
+
+
+@pytest.mark.parametrize("name", HELPERS)
+def test_a_helper_that_jax_traces_follows_what_it_reads(name, monkeypatch):
+    family = bj.custom_family("mine", logsf=HELPERS[name], params={"a": "positive"}, support="positive")
+    for factor in (1.0, 4.0):
+        monkeypatch.setitem(globals(), "FACTOR", factor)
+        assert bj.fit(family, SAMPLE).params["a"] == pytest.approx(1 / (factor * X.mean()))
+
+
+def by_cond(x, a):
+    return jax.lax.cond(x < 1, lambda: -a * x, lambda: -a * (2 * x - 1))
+
+
+def by_scan(x, a):
+    return -a * jax.lax.scan(lambda total, power: (total + x**power, None), 0.0, np.array([1.0, 2.0]))[0]
+
+
+def by_powers(x, a):
+    return -a * jnp.exp(jnp.sum(jnp.log(x) ** jnp.array([1.0, 3.0, 5.0])))
+
+
+def by_chosen_power(x, a):
+    return -a * jnp.exp(jnp.log(x) ** jnp.where(x < 1, 3.0, 1.0))
+
+
+@pytest.mark.parametrize(
+    ("logsf", "hazards"),
+    [
+        (by_cond, np.where(X < 1, X, 2 * X - 1)),
+        (by_scan, X + X**2),
+        (by_powers, np.exp(np.log(X) + np.log(X) ** 3 + np.log(X) ** 5)),
+        (by_chosen_power, np.exp(np.log(X) ** np.where(X < 1, 3, 1))),
+    ],
+)
+def test_a_law_may_be_written_for_one_x(logsf, hazards):
+    family = bj.custom_family("mine", logsf=logsf, params={"a": "positive"}, support="positive")
+    assert family(a=2).logsf(X) == pytest.approx(-2 * hazards)
+    assert bj.fit(family, SAMPLE).params["a"] == pytest.approx(1 / hazards.mean())
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: np.random.exponential(),  # noqa: NPY002
+        lambda: 1.0 + (np.random.rand() < 1e-9),  # noqa: NPY002
+        lambda: 1.0 + (GENERATOR.random() < 1e-9),
+        lambda: np.random.default_rng().random(),
+        lambda: stats.expon.rvs(),
+        lambda: random.random(),
+    ],
+)
+def test_a_draw_that_would_serve_every_replicate_is_refused(draw):
+    class Noisy(bj.Scheme):
+        def simulate(self, key, d):
+            return bj.Sample.complete(draw() * d.sample(key, 5))
+
+    with pytest.raises(ValueError, match=r"the scheme 'Noisy' gives another result each time.*jax\.random"):
+        bj.study(LOMAX(k=2), Noisy(), replicates=3)
+    with pytest.raises(ValueError, match="the estimator 'mine' gives another result each time"):
+        bj.study(LOMAX(k=2), bj.Complete(5), estimators={"mine": lambda s: draw() * s.values[0]}, replicates=3)
+
+
+def test_fixed_draws_from_a_seed_of_its_own_are_a_functions_constants():
+    def weighted(sample):
+        return np.random.default_rng(5).random(5) @ sample.values
+
+    result = bj.study(LOMAX(k=2), bj.Complete(5), estimators=[weighted], replicates=2, keep=True)
+    assert list(result.per_replicate()["estimate"]) == pytest.approx([weighted(result.replay(i)) for i in (0, 1)])

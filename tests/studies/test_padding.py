@@ -43,7 +43,9 @@ def test_long_studies_and_users_estimators_are_not_padded():
         (make_design(*grid), 10**6),
         (make_design(*grid, estimators=[lambda sample: sample.values.mean()]), 10),
     ]:
-        assert padded(design, replicates).cells == design.cells
+        assert [cell.inputs.scheme for cell in padded(design, replicates).cells] == [
+            cell.scheme for cell in design.cells
+        ]
 
 
 @pytest.mark.slow

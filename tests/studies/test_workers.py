@@ -171,7 +171,7 @@ import burrjax as bj
 def fit():
     return bj.fit(bj.burr12.fix(c=1), bj.Sample.complete([1.0, 3.0]))
 
-fit()
+bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), replicates=10)  # which starts JAX
 with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
     print(pool.submit(fit).exception())  # it forks now, before anything of a study is imported
     result = bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), seed=1, replicates=100, executor=pool)
@@ -180,7 +180,7 @@ with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
 
 
 @posix
-def test_a_pool_that_was_forked_after_a_fit_does_not_hang(small):
+def test_a_pool_that_was_forked_after_a_study_does_not_hang(small):
     with subprocess.Popen(
         [sys.executable, "-c", FORKED_AFTER_USE], stdout=subprocess.PIPE, text=True, start_new_session=True
     ) as run:
