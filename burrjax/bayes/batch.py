@@ -10,15 +10,19 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.bayes import nuts
+from burrjax.bayes.central import central_rule
 from burrjax.bayes.density import Density
 from burrjax.bayes.family_density import density_of
 from burrjax.bayes.fixed_grid import Fineness, Weighted, fixed_grid
-from burrjax.bayes.joint import Joint, Peak
+from burrjax.bayes.joint import Joint, Peak, free_at_rows
+from burrjax.bayes.limits import is_surely_improper
 from burrjax.bayes.priors import Prior
 from burrjax.bayes.quadrature import MOST_PARAMETERS
+from burrjax.bayes.rays import follow
+from burrjax.bayes.reach import box_about
 from burrjax.bayes.series import Series
 from burrjax.bayes.spans import Span
-from burrjax.bayes.tails import reachable_limits
+from burrjax.bayes.tails import Tails, improper_ends
 from burrjax.families import Parametric
 from burrjax.families.law import POSITIVE
 from burrjax.models.likelihood import Likelihood
@@ -51,7 +55,28 @@ class BoundedPrior(NamedTuple):
 
 class Figures(NamedTuple):
     values: Array  # NaN where there is none, or it has not settled
-    unsettled: Array  # whether a finer grid might give more of them
+    exist: Array  # for each, whether there is one to find
+
+
+class Verdict:
+    """That of `tails`, for one replicate. `start` is where the search for its peak began."""
+
+    def __init__(self, joint: Joint, peak: Peak, start: Array) -> None:
+        self._joint, self._rays = joint, follow(joint, peak, box_about(joint.density, start))
+        self.is_proper = ~jnp.any(improper_ends(self._rays))
+        self._tails: dict[int, tuple[Target, Tails]] = {}
+
+    def has_estimate(self, target: Target, loss: str, setting: float) -> Array:
+        """Whether the expectation that this loss needs is finite."""
+        if id(target) not in self._tails:
+            model, has_gamma = self._joint.model, self._joint.density.has_gamma
+            tails = Tails(self._rays, model, target, has_gamma, lambda held, rows: free_at_rows(held, model, rows))
+            self._tails[id(target)] = target, tails
+        tails = self._tails[id(target)][1]
+        if loss == "linex":
+            return ~tails.mgf(-setting)
+        above, below = tails.moment(-setting if loss == "entropy" else 1.0)
+        return ~(above | below)
 
 
 def attempts(model: Parametric) -> int:
@@ -60,7 +85,10 @@ def attempts(model: Parametric) -> int:
 
 
 class Summaries:
-    """One replicate's posterior, on the grid number `attempt`; or with too many parameters, by draws from `key`."""
+    """One replicate's posterior, on the grid number `attempt`; or with too many parameters, by draws from `key`.
+
+    Only the first attempt judges which figures exist.
+    """
 
     def __init__(
         self,
@@ -75,8 +103,10 @@ class Summaries:
         density, starts = _bounded(density_of(likelihood, prepared.prior), prepared).started()
         joint = Joint(density)
         peak = joint.peak(starts[:1] if has_one_peak(likelihood) else starts)
-        improper = jnp.any(jnp.array([False, *jax.tree.leaves(reachable_limits(likelihood))])) & prepared.is_default
-        self._exists = jnp.isfinite(likelihood.constant + peak.value) & ~improper
+        self._exists = jnp.isfinite(likelihood.constant + peak.value)
+        self._verdict = None if attempt else Verdict(joint, peak, starts[0])
+        if self._verdict is not None:
+            self._exists &= self._verdict.is_proper & ~(is_surely_improper(likelihood) & prepared.is_default)
         self._is_sampled = len(model.names) > MOST_PARAMETERS
         if self._is_sampled:
             (self._weighted, mixed), self._terms = _draws(joint, peak, key), _TERMS_FOR_DRAWS
@@ -84,17 +114,21 @@ class Summaries:
         else:
             fineness = _GRIDS[len(model.names)][attempt]
             self._weighted, self._terms = fixed_grid(joint, peak, fineness), fineness.nodes - 1
-        whole = self._weighted.whole
-        self._exists, self._is_rough = self._exists & ~whole.diverges, ~(whole.error < _MEAN_TOLERANCE)
+        self._is_rough = ~(self._weighted.whole.error < _MEAN_TOLERANCE)
         self._targets, self._free = targets, [joint.free(target, self._weighted.points) for target in targets]
 
-    def estimates(self, losses: Sequence[tuple[str, float]]) -> Figures:
-        """A row for each loss, and a column for each target."""
-        averaged = [loss for loss in losses if loss[0] != "median"]
-        found = dict(zip(averaged, self._from_means(averaged) if averaged else (), strict=True))
-        for loss in set(losses) - set(averaged):
-            ends = self.intervals("credible", floats([0.5, 0.5]))
-            found[loss] = Figures(ends.values[:, 0], ends.unsettled)
+    def estimates(self, losses: Sequence[tuple[str, float, float | None]]) -> Figures:
+        """A row for each loss, which is a kind, a setting and any central mass; and a column for each target."""
+        averaged = [loss for loss in losses if loss[0] != "median" and loss[2] is None]
+        found = dict(
+            zip(averaged, self._from_means([loss[:2] for loss in averaged]) if averaged else (), strict=True)
+        )
+        for loss in (loss for loss in losses if loss not in averaged):
+            kind, setting, central = loss
+            if central is None:
+                found[loss] = jax.tree.map(lambda ends: ends[:, 0], self.intervals("credible", floats([0.5, 0.5])))
+            else:
+                found[loss] = self._from_quantiles(kind, setting, central)
         return jax.tree.map(lambda *rows: jnp.stack(rows), *(found[loss] for loss in losses))
 
     def intervals(self, method: str, tails: Array) -> Figures:
@@ -119,23 +153,29 @@ class Summaries:
             for target, w in zip(self._targets, self._free, strict=True)
         ]
         means = jax.vmap(self._weighted.mean)(*map(jnp.stack, zip(*columns, strict=True)))
-        # The mean of a law is infinite on a whole region of the parameters, however light.
-        possible = self._weighted.log_weight > -jnp.inf
-        infinite = jnp.array([t.kind == "mean" for _ in losses for t in self._targets]) & jnp.stack(
-            [jnp.any((logs == jnp.inf) & possible) for logs, _ in columns]
-        )
-        means, found = means._replace(diverges=means.diverges | infinite), []
+        found = []
         for row, (kind, setting) in enumerate(losses):
-            log_size, sign, error, diverges = (each.reshape(len(losses), -1)[row] for each in means)
-            value = sign * jnp.exp(log_size) if kind == "mean" else -log_size / setting
-            found.append(
-                self._figures(jnp.exp(value) if kind == "entropy" else value, error < _MEAN_TOLERANCE, ~diverges)
-            )
+            log_size, sign, error = (each.reshape(len(losses), -1)[row] for each in means)
+            finite = [self._verdict is None or self._verdict.has_estimate(t, kind, setting) for t in self._targets]
+            value = _estimate(log_size, sign, kind, setting)
+            found.append(self._figures(value, error < _MEAN_TOLERANCE, jnp.array(finite)))
         return found
 
-    def _figures(self, values: Array, settled: Array, converges: Array | bool = True) -> Figures:
-        exists, settled = self._exists & converges, settled & ~self._is_rough
-        return Figures(jnp.where(exists & settled, values, jnp.nan), jnp.any(exists & ~settled))
+    def _from_quantiles(self, kind: str, setting: float, central: float) -> Figures:
+        p, weights = map(floats, central_rule(central))
+        x, _, errors = jax.vmap(lambda law: law.quantiles(p))(self._laws)
+        columns = [
+            _integrand(each, each.freed(row), kind, setting) for each, row in zip(self._targets, x, strict=True)
+        ]
+        logs, signs = map(jnp.stack, zip(*columns, strict=True))
+        log_size, sign = jax.nn.logsumexp(logs, axis=1, b=signs * weights[None], return_sign=True)
+        # Each quantile's error counts by its share of the mean.
+        error = jnp.sum(jax.nn.softmax(logs + jnp.log(weights)[None], axis=1) * errors, axis=1)
+        return self._figures(_estimate(log_size, sign, kind, setting), (error < _END_TOLERANCE) | self._is_sampled)
+
+    def _figures(self, values: Array, settled: Array, finite: Array | bool = True) -> Figures:
+        exist = jnp.broadcast_to(self._exists & finite, values.shape)
+        return Figures(jnp.where(exist & settled & ~self._is_rough, values, jnp.nan), exist)
 
 
 def _integrand(target: Target, w: Array, loss: str, setting: float) -> tuple[Array, Array]:
@@ -147,6 +187,13 @@ def _integrand(target: Target, w: Array, loss: str, setting: float) -> tuple[Arr
     if loss == "entropy":
         return -setting * log_x, jnp.ones_like(x)
     return log_x, jnp.sign(x) if target.range[0] < 0 else jnp.ones_like(x)
+
+
+def _estimate(log_size: Array, sign: Array, loss: str, setting: float) -> Array:
+    """From the mean of `_integrand`."""
+    if loss == "mean":
+        return sign * jnp.exp(log_size)
+    return jnp.exp(-log_size / setting) if loss == "entropy" else -log_size / setting
 
 
 def _bounded(density: Density, prepared: BoundedPrior) -> Density:

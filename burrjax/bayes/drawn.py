@@ -48,11 +48,12 @@ class Drawn(Quantity):
         return Empirical(self._w, self.span), 0.0
 
     def _check_tail(self, logs: np.ndarray) -> None:
-        """Draws cannot show that a mean is infinite, but Hill's estimate of the tail's shape can suggest it."""
+        """A finite mean may still lie beyond the draws' reach, which Hill's estimate of the tail's shape shows."""
         largest = np.sort(logs)[-math.ceil(math.sqrt(len(logs))) :]
         if np.isfinite(largest).all() and np.mean(largest[1:] - largest[0]) > _HEAVIEST_TAIL:
             caution(
-                f"an expectation for {self._name} rests on a few extreme draws, and may be infinite: use quantiles"
+                f"an expectation for {self._name} rests on a few extreme draws, and may be far out: use "
+                "quantiles, or the mean over the central mass"
             )
 
 

@@ -10,25 +10,19 @@ from jax import lax
 
 from burrjax.bayes.callback import require_unchanged
 from burrjax.bayes.density import Density, NodeValues
+from burrjax.bayes.joint import free_at_rows
 from burrjax.bayes.priors import HostPrior
+from burrjax.bayes.reach import Box
 from burrjax.compiling.kernel import Kernel, kernel
-from burrjax.numerics.arrays import Array, namespace
+from burrjax.families import Parametric
+from burrjax.models.targets import Target
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.newton import maximise
 
 # Points go in blocks of one size, and a loop stops at the last one in use, so nothing is compiled twice.
 BLOCK = 1024
 _CELLS = 4096  # points times rows that are evaluated side by side
 _MOST_ABREAST = 32  # points; more would be wasted on the short calls of a walk
-
-
-class Box(NamedTuple):
-    """How far each coordinate may go before floating point loses it."""
-
-    low: Array
-    high: Array
-
-    def holds(self, z: Array) -> Array:
-        return namespace(z, self).all((z >= self.low) & (z <= self.high), axis=-1)
 
 
 class Peaks(NamedTuple):
@@ -83,6 +77,16 @@ def _climb(density: Density, box: Box, free: Array, measure: Array, count: Array
         return Peaks(ascent.x, ascent.at_x.value[0], -ascent.at_x.hessian[0], ascent.outcome)
 
     return rowwise(climb, count, starts)
+
+
+@kernel()
+def _free_values(target: Target, model: Parametric, points: Array) -> Array:
+    return free_at_rows(target, model, points)
+
+
+def free_values(target: Target, model: Parametric, points: np.ndarray) -> np.ndarray:
+    """The target on its free scale, at each row of parameters."""
+    return in_blocks(lambda _, block: _free_values.sized(0)(target, model, block), points)
 
 
 class CompiledDensity:

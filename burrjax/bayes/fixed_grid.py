@@ -12,8 +12,8 @@ import numpy as np
 from jax import lax
 
 from burrjax.bayes.joint import Joint, Peak, Point
+from burrjax.bayes.reach import NEAR_REACH, OVERFLOW_DEPTH
 from burrjax.bayes.rule import damped, ridge_of, stretch
-from burrjax.bayes.tails import NEAR_REACH, OVERFLOW_DEPTH
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.newton import maximise
 
@@ -21,7 +21,6 @@ _RUNGS = np.array([1, 2, 3, 4, 5, 6.5, 8, 10, 13, 16])  # of the probes, in t: o
 _PROBES = np.concatenate([-_RUNGS[::-1], [0], _RUNGS])
 _NEAR_RIDGE, _MOST_STEPS = 1e-2, 20  # a climb to the ridge stops with so little to gain, or after so many steps
 _TAIL_NODES = 10  # a tail beyond a line may hold as much as this many of its last nodes
-_DIVERGENT = 30.0  # in the logarithm: a probe that outweighs the whole grid by this shows an integral to diverge
 
 
 class Fineness(NamedTuple):
@@ -33,7 +32,6 @@ class Mean(NamedTuple):
     log_size: Array
     sign: Array
     error: Array  # relative; it far exceeds the real one, since it is the change when every other node is left out
-    diverges: Array
 
 
 class Weighted:
@@ -50,10 +48,10 @@ class Weighted:
         self.whole = self._integral(jnp.zeros_like(log_weight), jnp.ones_like(log_weight))
 
     def mean(self, logs: Array, signs: Array) -> Mean:
-        """Of signs × e^logs. It diverges under an improper posterior too."""
+        """Of signs × e^logs."""
         own, whole = self._integral(logs, signs), self.whole
         error = jnp.maximum(own.error, whole.error)
-        return Mean(own.log_size - whole.log_size, own.sign, error, own.diverges | whole.diverges)
+        return Mean(own.log_size - whole.log_size, own.sign, error)
 
     def _integral(self, logs: Array, signs: Array) -> Mean:
         """Where the function is NaN, as far out it may be, the mass counts as error."""
@@ -67,7 +65,7 @@ class Weighted:
         outside = jnp.max(jnp.where(self._beyond, far, -jnp.inf), initial=-jnp.inf) - top - jnp.log(size)
         unknown = jnp.sum(jnp.where(lost[nodes], self.shares[nodes], 0))
         error = (abs(total - rough) + _TAIL_NODES * terms @ self._border) / size + jnp.exp(outside) + unknown
-        return Mean(top + jnp.log(abs(total)), jnp.sign(total), error, (top == jnp.inf) | (outside > _DIVERGENT))
+        return Mean(top + jnp.log(abs(total)), jnp.sign(total), error)
 
 
 class _Rows(NamedTuple):

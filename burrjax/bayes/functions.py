@@ -1,42 +1,27 @@
 """The posterior of a function of a distribution or of a model's arms, such as a quantile or P(X > Y)."""
 
 import dataclasses
-from collections.abc import Callable
 
-import jax
 import numpy as np
 
-from burrjax.bayes.evaluation import in_blocks
+from burrjax.bayes.evaluation import free_values
 from burrjax.bayes.grid import Grid
 from burrjax.bayes.levels import Levels, with_k
 from burrjax.bayes.marginals import Marginal, outline_of
-from burrjax.bayes.quadrature import Estimated, Quadrature, diverging_side, integral_errors
-from burrjax.bayes.quantities import Integrated, Transform
-from burrjax.bayes.rule import log_sum, stretch
+from burrjax.bayes.quadrature import Estimated, Quadrature, integral_errors
+from burrjax.bayes.quantities import Integrated
+from burrjax.bayes.reach import OVERFLOW_DEPTH
+from burrjax.bayes.rule import log_sum
 from burrjax.bayes.spans import Span, Stretched
-from burrjax.bayes.tails import OVERFLOW_DEPTH
-from burrjax.compiling.kernel import kernel
-from burrjax.families import Parametric
+from burrjax.bayes.tails import Transform
 from burrjax.families.law import POSITIVE, REAL
 from burrjax.models.targets import Target
-from burrjax.numerics.arrays import Array
 
 # Leaving out every other node multiplies the error of the interpolation by 256, once the step is small.
 _INTERPOLATION_GAIN = 30
 _LEVELS_STEP = 1 / 4  # in t: that small; interpolation needs more nodes than a sum does
 _FINEST_K_STEP = 1 / 16  # a gamma is smooth, so a finer one only multiplies the nodes
-_K_DEPTH = 1e3  # times the shape: a line in k that is followed so far down reaches the ends of floating point
 _ONE_SIGMA = (0.16, 0.5, 0.84)
-
-
-@kernel()
-def _free_values(target: Target, model: Parametric, points: Array) -> Array:
-    return jax.vmap(lambda params: target.free_at(model, model.from_reported(params)))(points)
-
-
-def free_values(target: Target, model: Parametric, points: np.ndarray) -> np.ndarray:
-    """The target on its free scale, at each row of parameters."""
-    return in_blocks(lambda _, block: _free_values.sized(0)(target, model, block), points)
 
 
 class Function(Integrated):
@@ -69,53 +54,26 @@ class Function(Integrated):
             return transform(np.asarray(x), w if self._target.range == POSITIVE else np.log(np.abs(x)))
 
         def defined(w: np.ndarray) -> np.ndarray:
-            """Far out, a function may be inf − inf. Such nodes are left out, and their mass counts as error."""
-            return np.where(np.isnan(w), -np.inf, logs(w))
+            """Far out, a function may overflow, or be inf − inf. Such nodes' mass counts as error."""
+            values = logs(w)
+            return np.where(values < np.inf, values, -np.inf)
 
         def given_rest(grid: Grid) -> np.ndarray:
             full, w = self._expanded(grid)
-            # A survey keeps them, since a slice that lacks some nodes says nothing of a tail.
-            values = logs(w) if grid.t and any(grid is each for each in quadrature.surveys) else defined(w)
-            return values if full is grid else log_sum(full.tilted(values), -1) - log_sum(full.log_weight, -1)
+            return (
+                defined(w) if full is grid else log_sum(full.tilted(defined(w)), -1) - log_sum(full.log_weight, -1)
+            )
 
         quadrature = self.quadrature
-        if self._diverges(logs):
-            return Estimated(np.inf, 0.0)
         found = quadrature.log_mean(given_rest)
-        if found.value == np.inf:
-            return found
         full, w = self._expanded(quadrature.settled(0)[0])
-        lost = np.exp(full.log_integral(np.where(np.isnan(w), 0, -np.inf)) - full.log_integral())
+        values = logs(w)
+        if np.any((values == np.inf) & (full.log_weight > full.log_weight.max() - OVERFLOW_DEPTH)):
+            return Estimated(np.inf, 0.0)
+        lost = np.exp(full.log_integral(np.where(values < np.inf, -np.inf, 0)) - full.log_integral())
         # The axis for k is not among those that were refined, so its error is added.
         of_k = 0.0 if quadrature.gamma_shape is None else integral_errors(full, defined(w))[-2]
         return Estimated(found.value, max(found.error, lost, of_k))
-
-    def _diverges(self, logs: Callable[[np.ndarray], np.ndarray]) -> bool:
-        """Whether the function is inf with positive probability, or its mean diverges as a gamma k runs off."""
-        quadrature = self.quadrature
-        for survey in quadrature.surveys:
-            full, w = self._expanded(survey)
-            possible = (
-                full.live
-                if self._target.kind == "mean"
-                else full.log_weight > full.log_weight.max() - OVERFLOW_DEPTH
-            )
-            if np.any(possible & (logs(w) == np.inf)):
-                return True
-        if quadrature.gamma_shape is None:
-            return False
-        survey, model = quadrature.surveys[0], quadrature.model
-        centre = survey[
-            tuple(slice(i, i + 1) for i in np.unravel_index(survey.log_weight.argmax(), survey.live.shape))
-        ]
-        line, offset = with_k(
-            centre, quadrature.gamma_shape, model.names.index("k"), 1.0, _K_DEPTH * quadrature.gamma_shape
-        )
-        values = logs(self._values(line))
-        heights = line.tilted(values).ravel() - stretch(line.t[-1])[1]
-        if self._target.kind == "mean" and np.any(values == np.inf):
-            return True
-        return bool(diverging_side(offset, heights, np.isfinite(heights), True))
 
     def _marginal(self) -> tuple[Marginal, float]:
         def errors(grid: Grid) -> np.ndarray:
@@ -171,4 +129,4 @@ def over_all_parameters(quadrature: Quadrature, grid: Grid) -> Grid:
     if quadrature.gamma_shape is None:
         return grid
     step = float(np.clip(min(grid.steps, default=0), _FINEST_K_STEP, _LEVELS_STEP))
-    return with_k(grid, quadrature.gamma_shape, quadrature.model.names.index("k"), step)[0]
+    return with_k(grid, quadrature.gamma_shape, quadrature.model.names.index("k"), step)

@@ -26,6 +26,7 @@ class ByQuadrature:
                 f"{len(model.names)}. Fix some, or use method='nuts'."
             )
         self._quadrature = quadrature = Quadrature(model, prior, data)
+        self.existence = quadrature.existence
         grids, errors = zip(*map(quadrature.settled, range(len(quadrature.surveys))), strict=True)
         error = max(*errors, float(np.ptp([grid.log_integral() for grid in grids])))
         self.error = checked(error, error, "the posterior")

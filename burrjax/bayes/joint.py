@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.bayes.density import Density
+from burrjax.families import Parametric
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.newton import maximise
@@ -25,6 +26,11 @@ class Peak(NamedTuple):
     curvature: Array
 
 
+def free_at_rows(target: Target, model: Parametric, rows: Array) -> Array:
+    """The target on its free scale, at each row of parameters."""
+    return jax.vmap(lambda params: target.free_at(model, model.from_reported(params)))(rows)
+
+
 class Joint:
     """A k that `density` integrates out gets a last coordinate, the logarithm of k over its mean given the rest.
 
@@ -40,17 +46,20 @@ class Joint:
         log_density, params, log_rate = self.density.at(z)
         if (shape := self.density.gamma_shape) is None:
             return Point(log_density, params, log_rate)
-        offset = z[self.size - 1] if self.with_k else floats(0.0)
-        log_k = jnp.log(shape) - log_rate + offset
-        is_k = np.array([name == "k" for name in self.model.names])
-        log_density += shape * (offset - jnp.expm1(offset))
-        return Point(log_density, jnp.where(is_k, jnp.exp(log_k), params), log_k)
+        at_mean = Point(log_density, params, jnp.log(shape) - log_rate)
+        return self.with_k_moved(at_mean, z[self.size - 1] if self.with_k else floats(0.0))
+
+    def with_k_moved(self, at_mean: Point, offset: Array) -> Point:
+        """The point at which a gamma k is e^offset times its mean."""
+        log_k, is_k = at_mean.log_k + offset, np.array([name == "k" for name in self.model.names])
+        log_density = at_mean.log_density + self.density.gamma_shape * (offset - jnp.expm1(offset))  # type: ignore[operator]
+        return Point(log_density, jnp.where(is_k, jnp.exp(log_k), at_mean.params), log_k)
 
     def free(self, target: Target, points: Point) -> Array:
         """The target on its free scale, at a row of points."""
         if self.density.has_gamma and target.own_parameter == "k":
             return points.log_k
-        return jax.vmap(lambda params: target.free_at(self.model, self.model.from_reported(params)))(points.params)
+        return free_at_rows(target, self.model, points.params)
 
     def peak(self, starts: Array) -> Peak:
         """The highest that climbs from these rows of parameters reach."""

@@ -20,7 +20,7 @@ _LIGHTEST_NODE = 1e-15  # of the heaviest: a lighter one does not change a runni
 _LIGHTEST_LINE = 1e-13  # likewise; thousands of lighter lines stay far below the tolerance
 _NEWTON_STEPS = 5  # from the chord's root, each doubles the digits
 _BRACKET_SLACK = 1e-9  # in cells: a step that has converged may leave its bracket by rounding
-_FARTHEST_K = 40  # in t: past any depth that is asked for
+_FARTHEST_K = 40  # in t: past where any gamma has fallen by `DROP`
 _LARGEST_OFFSET = 600  # in log k, short of overflow
 
 
@@ -82,19 +82,19 @@ class Levels(Marginal):
         return self._last[1]
 
 
-def with_k(grid: Grid, shape: float, index: int, step: float, depth: float = DROP) -> tuple[Grid, np.ndarray]:
-    """The grid with a last axis for a k that was integrated out, and the offsets in log k along that axis."""
+def with_k(grid: Grid, shape: float, index: int, step: float) -> Grid:
+    """The grid with a last axis for a k that was integrated out."""
     t = np.arange(-_FARTHEST_K, _FARTHEST_K, step)
     offset, log_slope = stretch(t)
     offset = offset * float(width_of(shape))
     log_weight = shape * (offset - np.expm1(offset)) + log_slope
-    kept = (log_weight > -depth) & (abs(offset) < _LARGEST_OFFSET)
+    kept = (log_weight > -DROP) & (abs(offset) < _LARGEST_OFFSET)
     t, offset, log_weight = t[kept], offset[kept], log_weight[kept]
     params = np.repeat(grid.params[..., None, :], len(t), axis=-2)
     params[..., index] = shape * np.exp(offset - np.expand_dims(grid.log_rate, -1))
     weight = np.expand_dims(grid.log_weight, -1) + log_weight
     log_rate = np.broadcast_to(np.expand_dims(grid.log_rate, -1), weight.shape)
-    return Grid((*grid.t, t), weight, params, log_rate), offset
+    return Grid((*grid.t, t), weight, params, log_rate)
 
 
 def _filled(values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """`posterior`: Bayes estimates by quadrature, or for a larger model by sampling."""
 
+import functools
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -8,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from burrjax.bayes.accuracy import REFUSE_ABOVE, checked, numerical
+from burrjax.bayes.central import central_setting
 from burrjax.bayes.integration import ByQuadrature
 from burrjax.bayes.losses import loss_setting
 from burrjax.bayes.marginals import Marginal
 from burrjax.bayes.priors import ConjugatePrior, as_prior
 from burrjax.bayes.quadrature import MOST_PARAMETERS, Estimated
-from burrjax.bayes.quantities import Quantity
+from burrjax.bayes.quantities import Central, Judged, Quantity
 from burrjax.bayes.sampled import BySampling, Diagnostics
 from burrjax.bayes.setup import edge_objection
 from burrjax.compiling.snapshots import pinned
@@ -31,6 +33,10 @@ from burrjax.samples.data import refuse_survey_weights
 from burrjax.tables import Printable, Table
 
 CREDIBLE = ("equal-tailed", "highest-density")
+_NO_MEAN = (
+    "A figure of inf does not exist, since the posterior's tail is too heavy. Use the median and the interval, or "
+    "the mean over the central mass: moment(name, central=0.99)."
+)
 _FEWEST_DRAWS = 20  # so that each half of a chain has an autocorrelation
 
 
@@ -65,6 +71,8 @@ def posterior(
             which needs the extra `burrjax[nuts]`; or "auto", which takes quadrature where it can.
         chains: The sampler's number of chains.
         draws: The draws in each chain after its warm-up, 20 or more.
+            central: A probability such as 0.99, to take the expectation over that central mass of ψ alone, between
+                two quantiles. That is always finite.
         seed: The sampler's seed.
 
     Returns:
@@ -98,9 +106,9 @@ class Posterior(Printable):
     A *target* ψ is a parameter's name, text such as "ppf(0.1)" or "sf(2)", or a function of the distribution.
     In a model it is a parameter, text such as "stress.ppf(0.1)", or a function of the arms.
 
-    A mean that diverges is inf. A figure from quadrature that may be out by more than 1e-4 comes with a
-    `RuntimeWarning`, and one that may be out by more than 0.03 raises a `ValueError`. From a sampler, bad
-    `diagnostics` give that warning.
+    A mean that diverges is inf, by either method: use the median, or a mean over the `central` mass. A figure
+    from quadrature that may be out by more than 1e-4 comes with a `RuntimeWarning`, and one that may be out by more
+    than 0.03 raises a `ValueError`. From a sampler, bad `diagnostics` give that warning.
 
     Attributes:
         family: The family or the model.
@@ -148,6 +156,7 @@ class Posterior(Printable):
 
         Returns:
             ArviZ's data: the draws in `posterior`, and `diverging`, `energy` and `lp` in `sample_stats`.
+            ArviZ 1 allows no "/" in a name, so there it becomes "∕" (U+2215).
 
         Raises:
             ValueError: If the posterior was found by quadrature.
@@ -170,7 +179,7 @@ class Posterior(Printable):
     @cached_property
     def variance(self) -> dict[str, float]:
         """The posterior variances: the risks of those estimates."""
-        return {name: self._mean_of(name, "variance", lambda each: each.variance()) for name in self.family.names}
+        return {name: self._variance(name) for name in self.family.names}
 
     @cached_property
     @numerical
@@ -191,12 +200,14 @@ class Posterior(Printable):
         return laws.get(None, laws)
 
     @numerical
-    def moment(self, target: Any, order: float = 1) -> float:
+    def moment(self, target: Any, order: float = 1, *, central: float | None = None) -> float:
         """The posterior moment E ψ^order.
 
         Args:
             target: A parameter's name, text such as "sf(2)", or a function.
             order: Any real number for a positive target; otherwise a whole number, 0 or more.
+            central: A probability such as 0.99, to take the expectation over that central mass of ψ alone, between
+                two quantiles. That is always finite.
 
         Returns:
             The moment; inf if it diverges, and NaN if it does so on both sides.
@@ -206,15 +217,17 @@ class Posterior(Printable):
         """
         order = checks.as_number("order", order)
         refusal = f"order must be whole and not negative, since {{}} can be negative, not {order:g}"
-        return self._moment(target, order, refusal if order % 1 or order < 0 else None)
+        return self._moment(target, order, refusal if order % 1 or order < 0 else None, central)
 
     @numerical
-    def linex(self, target: Any, a: float) -> float:
+    def linex(self, target: Any, a: float, *, central: float | None = None) -> float:
         """The Bayes estimate under the LINEX loss e^(aΔ) − aΔ − 1, with Δ = estimate − ψ.
 
         Args:
             target: A parameter's name, text such as "sf(2)", or a function.
             a: Finite and not zero. Above 0, too high an estimate costs more than too low a one.
+            central: A probability such as 0.99, to take the expectation over that central mass of ψ alone, between
+                two quantiles. That is always finite.
 
         Returns:
             −log(E e^(−aψ))/a.
@@ -223,15 +236,18 @@ class Posterior(Printable):
             ValueError: If `a` is zero or not finite.
         """
         a = loss_setting("a", a)
-        return -self._mean_of(target, "LINEX estimate", lambda each: each.log_mgf(-a)) / a
+        name, each = self._averaged(target, central)
+        return -checked(*each.log_mgf(-a), f"the LINEX estimate of {name}") / a
 
     @numerical
-    def entropy(self, target: Any, q: float = 1) -> float:
+    def entropy(self, target: Any, q: float = 1, *, central: float | None = None) -> float:
         """The Bayes estimate under the general entropy loss R^q − q log R − 1, with R = estimate/ψ.
 
         Args:
             target: A parameter's name, text such as "sf(2)", or a function. It must be positive.
             q: Finite and not zero. At −1 the estimate is the posterior mean.
+            central: A probability such as 0.99, to take the expectation over that central mass of ψ alone, between
+                two quantiles. That is always finite.
 
         Returns:
             (E ψ^−q)^(−1/q).
@@ -240,7 +256,9 @@ class Posterior(Printable):
             ValueError: If the target can be negative, or `q` is zero or not finite.
         """
         q = loss_setting("q", q)
-        moment = self._moment(target, -q, "target must be positive for entropy loss, but {} can be negative")
+        moment = self._moment(
+            target, -q, "target must be positive for entropy loss, but {} can be negative", central
+        )
         return float(np.float64(moment) ** (-1 / q))
 
     @numerical
@@ -327,12 +345,17 @@ class Posterior(Printable):
         wanted = self._target(target)
         key = wanted.own_parameter or (wanted.name, wanted.argument, wanted.function)
         if key not in self._quantities:
-            self._quantities[key] = wanted.name, self._integrals.quantity(wanted)
+            tails = functools.partial(self._integrals.existence.tails, wanted)
+            self._quantities[key] = wanted.name, Judged(self._integrals.quantity(wanted), tails)
         return self._quantities[key]
 
-    def _moment(self, target: Any, order: float, refusal: str | None) -> float:
+    def _averaged(self, target: Any, central: float | None) -> tuple[str, Quantity | Central]:
+        name, whole = self._quantity(target)
+        return name, whole if central is None else Central(whole, central_setting(central))
+
+    def _moment(self, target: Any, order: float, refusal: str | None, central: float | None) -> float:
         """With a `refusal`, which takes the target's name, the target must not be negative."""
-        name, each = self._quantity(target)
+        name, each = self._averaged(target, central)
 
         def require_sign() -> None:
             if refusal and each.can_be_negative:
@@ -344,9 +367,8 @@ class Posterior(Printable):
         return checked(*found, f"the moment of order {order:g} of {name}")
 
     @numerical
-    def _mean_of(self, target: Any, what: str, compute: Callable[[Quantity], Estimated]) -> float:
-        name, each = self._quantity(target)
-        return checked(*compute(each), f"the {what} of {name}")
+    def _variance(self, name: str) -> float:
+        return checked(*self._quantity(name)[1].variance(), f"the variance of {name}")
 
     def _law(self, target: Any) -> Marginal:
         return _checked_law(*self._quantity(target))
@@ -370,6 +392,7 @@ class Posterior(Printable):
             summary_of(self.sample),
             f"Prior: {getattr(prior, '__name__', prior)}.",
             self._integrals.account,
+            *[_NO_MEAN] * any(math.isinf(figure) for row in rows for figure in row[1:3]),
         ]
         header = ("parameter", "mean", "std. dev.", "joint mode", "2.5%", "median", "97.5%")
         return Table(f"{self.family.title}{fixed}: posterior", header, rows, notes)

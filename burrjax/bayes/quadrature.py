@@ -1,4 +1,4 @@
-"""A concrete posterior's integrals: surveyed far out for divergence, then refined until they settle.
+"""A concrete posterior's integrals: surveyed far out for their mass, then refined until they settle.
 
 Each parameter is integrated outermost once. That gives its marginal directly, and the totals check each other.
 """
@@ -10,14 +10,16 @@ import numpy as np
 
 from burrjax.bayes import setup
 from burrjax.bayes.evaluation import CompiledDensity, Peaks
+from burrjax.bayes.existence import Existence
 from burrjax.bayes.grid import Grid, Sweep
+from burrjax.bayes.joint import Peak
 from burrjax.bayes.priors import Prior
-from burrjax.bayes.rule import DROP, log_sum, stretch
-from burrjax.bayes.tails import TAIL_POINTS, falls_too_slowly
+from burrjax.bayes.reach import depth_of
+from burrjax.bayes.rule import DROP, log_sum
 from burrjax.families import Parametric
 from burrjax.models.data import size_of
 from burrjax.numerics.newton import Outcome
-from burrjax.samples import Data, by_arm
+from burrjax.samples import Data
 
 # On the change in a result when every other node is left out, which far exceeds the error of the result itself.
 TOLERANCE = 1e-6
@@ -30,15 +32,9 @@ MOST_PARAMETERS = max(_COARSEST)
 _GAMMA_LOAD = 30  # about the nodes on the axis that a gamma k gets back
 # An axis is refined only if its error is at least these shares of the irreducible errors, and of the largest.
 _OF_STUCK, _OF_LARGEST = 1 / 4, 1 / 100
-# A survey goes this far down, and so much more for each unit, since a limit's plateau is lower by some for each.
-_SURVEY_DEPTH, _DEPTH_BY_UNIT = 2000, 30
 _MOST_PEAKS = 3  # a ridge may lead to a higher peak, and each limit has at most one on its way
 _HIGHER = 0.5  # in the logarithm: a peak that is higher by less would centre the grid no better
-# How near its box a climb may end: at a peak, and otherwise, when rounding may have stalled it.
-_PEAK_MARGIN, _STALL_MARGIN = 0.25, 3.0
 _NEAR_MASS = 40  # in each coordinate: a gap to a bound has vanished in rounding by then
-# An inner integral is unsound with more than these shares on its lines' ends, or on a single node.
-_MOST_AT_ENDS, _MOST_AT_NODE = 0.01, 0.9
 
 # The logarithm of a non-negative function, at the nodes of a grid.
 LogFunction = Callable[[Grid], np.ndarray | float]
@@ -54,7 +50,8 @@ class Quadrature:
 
     def __init__(self, model: Parametric, prior: Prior, data: Data) -> None:
         self._prior = prior  # it owns any function that compiled code calls back
-        self.density, starts, self._causes = setup.prepare(model, prior, data)
+        prepared = setup.prepare(model, prior, data)
+        self.density, starts = prepared.density, prepared.starts
         self.model, self.names, self.rows = model, self.density.names, size_of(data)
         self.gamma_shape = None if self.density.gamma_shape is None else float(self.density.gamma_shape)
         self.sweeps: list[Sweep] = []
@@ -66,16 +63,20 @@ class Quadrature:
             self.surveys = [Grid((), *(np.asarray(column[0]) for column in node))]
             if not np.isfinite(node.log_density[0]):
                 raise ValueError("the posterior is improper: the likelihood does not fall as k → ∞")
+            self.existence = Existence(prepared, Peak(z[0], node.log_density[0], np.zeros((0, 0))))
             return
 
-        groups = [group for sample in by_arm(data).values() for group in sample.terms if group is not None]
-        depth = _SURVEY_DEPTH + _DEPTH_BY_UNIT * sum(float(np.sum(np.abs(group.weight))) for group in groups)
+        depth = float(depth_of(self.density))
         for first in axes:
             order = (first, *(axis for axis in axes if axis != first))
             density = self.density.ordered(order)
             z, box, self.spans = setup.frame(density, starts)
             compiled = CompiledDensity(density, box, self.rows)
             peak = self._highest(compiled, z)
+            if first == 0:
+                self.existence = Existence(
+                    prepared._replace(density=density), Peak(*(each[0] for each in peak[:3]))
+                )
             for _ in range(_MOST_PEAKS):
                 sweep = Sweep(compiled, order, peak, depth)
                 if sweep.ridge.value.max() < peak.value[0] + _HIGHER:
@@ -84,30 +85,11 @@ class Quadrature:
             self.sweeps.append(sweep)
             self._peak = peak
         self.surveys = [sweep.grid((1.0,) * len(axes)) for sweep in self.sweeps]
-        if found := self.divergence(lambda _: 0.0, extrapolate=False):
-            name, end = found
-            raise ValueError(
-                f"the posterior is improper: as {name} → {_written(end)}, likelihood times prior falls too slowly "
-                f"to have a finite integral.{self._causes[name]} Give a prior with a lighter tail there."
-            )
 
     @property
     def load(self) -> float:
         """For `refine`, when the caller needs nodes over every parameter."""
         return 1 if self.gamma_shape is None else _GAMMA_LOAD
-
-    def divergence(self, function: LogFunction, extrapolate: bool = True) -> tuple[str, float] | None:
-        """The parameter, and the end of its range, at which the integral of the function diverges."""
-        for name, span, sweep, survey in zip(self.names, self.spans, self.sweeps, self.surveys, strict=False):
-            real = bool(span.is_real_line)
-            logs, sound = slice_totals(survey, function(survey))
-            # To the density of z, or of log |z| if z is the parameter itself.
-            offset = sweep.offset(survey.t[0])
-            logs = logs - stretch(survey.t[0])[1] + (np.log(np.hypot(1, offset)) if real else 0)
-            side = diverging_side(np.arcsinh(offset) if real else offset, logs, sound, extrapolate and not real)
-            if side:
-                return name, float(span.high if side > 0 else span.low)
-        return None
 
     def settled(self, first: int) -> tuple[Grid, float]:
         """`refine`, for the normalising integral alone."""
@@ -131,7 +113,7 @@ class Quadrature:
         survey, size = self.surveys[first], len(self.names)
         wanted = np.zeros(len(survey.t[0]), bool)
         for logs in (0.0, function(survey)):
-            totals = slice_totals(survey, logs)[0]
+            totals = log_sum(survey.tilted(logs), tuple(range(1, size)))
             wanted |= totals > np.max(totals, where=np.isfinite(totals), initial=-np.inf) - DROP
         low, high = survey.t[0][np.flatnonzero(wanted | (survey.t[0] == 0))[[0, -1]]] + (-1, 1)
         steps = np.full(size, min(step, _COARSEST[size]))
@@ -151,9 +133,7 @@ class Quadrature:
             steps = np.where(coarse, steps / 2, steps)
 
     def log_mean(self, function: LogFunction, first: int = 0) -> Estimated:
-        """log E e^function, and its error; inf if that diverges."""
-        if self.divergence(function):
-            return Estimated(np.inf, 0.0)
+        """log E e^function, and its error."""
         grid, error = self.refine(first, lambda grid: integral_errors(grid, function(grid)), function)
         return Estimated(grid.log_integral(function(grid)) - grid.log_integral(), error)
 
@@ -183,15 +163,7 @@ class Quadrature:
         peaks = compiled.climb(starts, self._axes)
         peak = Peaks(*(column[[np.argmax(peaks.value)]] for column in peaks))
         if not np.isfinite(peak.value[0]):
-            raise ValueError("no parameters were found at which both the likelihood and the prior are positive")
-        margin = _PEAK_MARGIN if peak.outcome[0] == Outcome.PEAK else _STALL_MARGIN
-        for name, span, z, low, high in zip(self.names, self.spans, peak.z[0], *compiled.box, strict=True):
-            if min(z - low, high - z) < margin:
-                raise ValueError(
-                    "the posterior is improper, or lies beyond the reach of floating point: likelihood times prior "
-                    f"still rises as {name} → {_written(float(span.low if z - low < high - z else span.high))}."
-                    + self._causes[name]
-                )
+            raise ValueError(setup.NO_PEAK)
         return peak
 
 
@@ -204,31 +176,3 @@ def integral_errors(grid: Grid, logs: np.ndarray | float) -> np.ndarray:
             changes = [abs(2 * shares[grid.halved(axis)].sum() - 1) for axis in range(len(grid.t))]
             errors = np.maximum(errors, [*changes, 2 * shares[grid.border.any(0)].sum() / min(grid.steps)])
     return errors
-
-
-def slice_totals(grid: Grid, logs: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-    """At each outermost node, the log of the inner integral of e^logs, and whether that can be trusted."""
-    tilted = grid.tilted(logs)
-    inner = tuple(range(1, tilted.ndim))
-    totals = log_sum(tilted, inner)
-    sound = np.isfinite(totals)
-    if inner:
-        # Where the lines were cut short, or never resolved the peak, the total may be anything.
-        weights = grid.log_weight - np.expand_dims(log_sum(grid.log_weight, inner), inner)
-        sound &= np.sum(np.exp(weights), inner, where=grid.border[1:].any(0)) < _MOST_AT_ENDS
-        sound &= np.max(weights, inner) < np.log(_MOST_AT_NODE)
-    return totals, sound
-
-
-def diverging_side(offset: np.ndarray, logs: np.ndarray, sound: np.ndarray, extrapolate: bool) -> int:
-    """−1 or 1 if the integrand, at the farthest sound nodes on that side, falls too slowly; otherwise 0."""
-    for side in (1, -1):
-        outward = np.flatnonzero(offset * side > 0)[::side]
-        run = outward[sound[outward]]
-        if len(run) >= TAIL_POINTS and falls_too_slowly(abs(offset[run]), logs[run], extrapolate):
-            return side
-    return 0
-
-
-def _written(end: float) -> str:
-    return f"{end:.6g}".replace("inf", "∞").replace("-", "−")

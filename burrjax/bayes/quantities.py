@@ -2,23 +2,26 @@
 
 import abc
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
 
+from burrjax.bayes.central import central_rule
 from burrjax.bayes.grid import Grid
 from burrjax.bayes.marginals import GammaMixture, Marginal, Outermost
 from burrjax.bayes.quadrature import Estimated, Quadrature, integral_errors
 from burrjax.bayes.spans import Span
+from burrjax.bayes.tails import Tails, Transform
 
-# The logarithm of a non-negative function of a quantity x, given x and log |x|.
-Transform = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _MOST_RISING = 20  # orders up to this take the rising factorial, which keeps more digits, but overflows sooner
 
 
 class Quantity(abc.ABC):
-    """Every figure comes with an estimate of its error: relative for a mean, absolute for a probability."""
+    """Every figure comes with an estimate of its error: relative for a mean, absolute for a probability.
+
+    Only `Judged` asks whether a mean is finite. The others take that for granted.
+    """
 
     span: Span
 
@@ -45,6 +48,46 @@ class Quantity(abc.ABC):
         return self._marginal()
 
 
+class Judged(Quantity):
+    """A quantity whose means are infinite wherever its `tails` say so, however the others are found."""
+
+    def __init__(self, inner: Quantity, tails: Callable[[], Tails]) -> None:
+        self.span, self._inner, self._tails = inner.span, inner, cache(tails)
+
+    @property
+    def can_be_negative(self) -> bool:
+        return self._inner.can_be_negative
+
+    def moment(self, order: float) -> Estimated:
+        above, below = (np.inf if diverges else 0.0 for diverges in self._tails().moment(order))
+        if above or below:
+            return Estimated(above - below if order % 2 == 1 else np.inf, 0.0)
+        return self._inner.moment(order)
+
+    def variance(self) -> Estimated:
+        return Estimated(np.inf, 0.0) if any(self._tails().moment(2)) else self._inner.variance()
+
+    def log_mgf(self, a: float) -> Estimated:
+        return Estimated(np.inf, 0.0) if self._tails().mgf(a) else self._inner.log_mgf(a)
+
+    def _marginal(self) -> tuple[Marginal, float]:
+        return self._inner.marginal
+
+
+class Central:
+    """The means of a quantity over its central mass. Their error is that of the quantiles."""
+
+    def __init__(self, whole: Quantity, mass: float) -> None:
+        (law, self._error), (p, self._weights) = whole.marginal, central_rule(mass)
+        self._x, self.can_be_negative = np.array([law.quantile(each) for each in p]), whole.can_be_negative
+
+    def moment(self, order: float) -> Estimated:
+        return Estimated(float(self._weights @ self._x**order), self._error)
+
+    def log_mgf(self, a: float) -> Estimated:
+        return Estimated(float(special.logsumexp(a * self._x, b=self._weights)), self._error)
+
+
 class Integrated(Quantity):
     """A quantity whose means are all found by quadrature."""
 
@@ -53,21 +96,15 @@ class Integrated(Quantity):
 
     @abc.abstractmethod
     def log_mean(self, transform: Transform) -> Estimated:
-        """log E e^transform; inf where that diverges."""
+        """log E e^transform."""
 
     def moment(self, order: float) -> Estimated:
         size = self.log_mean(lambda _, log_size: order * log_size)
         if order % 2 == 0 or not self.can_be_negative:
             return Estimated(float(np.exp(size.value)), size.error)
-        if np.isfinite(size.value):
-            return self._signed(order, float(np.exp(size.value)))
-        above = self.log_mean(lambda x, log_size: np.where(x > 0, order * log_size, -np.inf))
-        below = self.log_mean(lambda x, log_size: np.where(x < 0, order * log_size, -np.inf))
-        return Estimated(float(np.exp(above.value) - np.exp(below.value)), 0.0)
+        return self._signed(order, float(np.exp(size.value))) if np.isfinite(size.value) else size
 
     def variance(self) -> Estimated:
-        if np.isinf(self.moment(2).value):
-            return Estimated(np.inf, 0.0)
         mean = self.moment(1).value
         found = self.log_mean(lambda x, log_size: 2 * np.where(np.isinf(x), log_size, np.log(abs(x - mean))))
         return Estimated(float(np.exp(found.value)), found.error)
@@ -122,16 +159,12 @@ class Power(Quantity):
         self.quadrature, self._shape = quadrature, quadrature.gamma_shape
 
     def moment(self, order: float) -> Estimated:
-        if self._shape + order <= 0:
-            return Estimated(np.inf, 0.0)
         found = self.quadrature.log_mean(lambda grid: -order * grid.log_rate)
         factor = np.log(special.poch(self._shape, order) if abs(order) < _MOST_RISING else np.nan)
         factor = special.gammaln(self._shape + order) - special.gammaln(self._shape) if np.isnan(factor) else factor
         return Estimated(float(np.exp(factor + found.value)), found.error)
 
     def variance(self) -> Estimated:
-        if np.isinf(self.moment(2).value):
-            return Estimated(np.inf, 0.0)
         shape, mean = self._shape, self.moment(1).value
         found = self.quadrature.log_mean(
             lambda grid: (
@@ -142,10 +175,6 @@ class Power(Quantity):
         return Estimated(float(np.exp(found.value)), found.error)
 
     def log_mgf(self, a: float) -> Estimated:
-        if a > 0 and any(
-            np.any(survey.live & (survey.log_rate <= np.log(a))) for survey in self.quadrature.surveys
-        ):
-            return Estimated(np.inf, 0.0)
         if a < 0:
             return self.quadrature.log_mean(lambda grid: -self._shape * np.logaddexp(0, np.log(-a) - grid.log_rate))
         return self.quadrature.log_mean(lambda grid: -self._shape * np.log1p(-a * np.exp(-grid.log_rate)))

@@ -14,9 +14,10 @@ from burrjax.bayes import nuts, setup
 from burrjax.bayes.accuracy import caution
 from burrjax.bayes.density import Density
 from burrjax.bayes.drawn import Drawn, DrawnPredictive
-from burrjax.bayes.functions import free_values
+from burrjax.bayes.evaluation import free_values
+from burrjax.bayes.existence import Existence
 from burrjax.bayes.joint import Joint, Peak
-from burrjax.bayes.priors import ConjugatePrior, Prior
+from burrjax.bayes.priors import Prior
 from burrjax.bayes.spans import Span
 from burrjax.compiling.kernel import kernel
 from burrjax.families import Parametric
@@ -73,11 +74,6 @@ class Diagnostics(Printable):
         return Table("Diagnostics of the sampler", header, rows, [f"Divergences: {self.divergences}."])
 
 
-@kernel()
-def _peak(density: Density, starts: Array) -> Peak:
-    return Joint(density).peak(starts)
-
-
 @kernel("chains", "draws")
 def _chains(density: Density, peak: Peak, key: Array, chains: int, draws: int) -> nuts.Chains:
     return nuts.sample(Joint(density), peak, key, chains, draws)
@@ -106,25 +102,17 @@ class BySampling:
     def __init__(self, model: Parametric, prior: Prior, data: Data, chains: int, draws: int, seed: int) -> None:
         nuts.blackjax()
         self._model, self._prior = model, prior  # the prior owns any function that compiled code calls back
-        self._density, starts, causes = setup.prepare(model, prior, data)
-        if prior == ConjugatePrior() and (cause := next(filter(None, causes.values()), "")):
-            raise ValueError(
-                f"under the prior 1/θ the posterior may be improper, and draws cannot tell.{cause} "
-                "Give a proper prior."
-            )
-        self._peak = _peak.sized(0)(self._density, starts)
-        if not np.isfinite(self._peak.value):
-            raise ValueError("no parameters were found at which both the likelihood and the prior are positive")
+        prepared = setup.prepare(model, prior, data)
+        self._density = prepared.density
+        self._peak = setup.peak_of(prepared)
+        self.existence = Existence(prepared, self._peak)
         found = _chains(self._density, self._peak, jax.random.key(seed), chains=chains, draws=draws)
         self.chains = jax.tree.map(np.asarray, found)
         self._points = np.concatenate(self.chains.points.params)
         fewest = np.min(list(self.diagnostics.ess.values()))  # 0 or NaN if a chain never moved
         self.error = 1 / math.sqrt(fewest) if fewest > 0 else math.inf
         if faults := self.diagnostics.faults:
-            caution(
-                f"the sampler's figures may be wrong: {'; '.join(faults)}. Try more draws, or a firmer prior: the "
-                "posterior may be improper"
-            )
+            caution(f"the sampler's figures may be wrong: {'; '.join(faults)}. Try more draws, or a firmer prior")
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -170,8 +158,11 @@ class BySampling:
             "energy": self.chains.energy,
             "lp": self.chains.points.log_density,
         }
-        groups = {"posterior": self.draws, "sample_stats": steps}
-        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        # ArviZ 1 keeps its variables in a tree, where a slash would part a path. The division sign looks the same.
+        is_tree = not arviz.__version__.startswith("0.")
+        draws = {name.replace("/", "\N{DIVISION SLASH}") if is_tree else name: x for name, x in self.draws.items()}
+        groups = {"posterior": draws, "sample_stats": steps}
+        return arviz.from_dict(groups) if is_tree else arviz.from_dict(**groups)
 
 
 def _normal_scores(draws: np.ndarray) -> np.ndarray:

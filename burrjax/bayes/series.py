@@ -66,7 +66,7 @@ class Series(NamedTuple):
 
     def between(self, tails: Array) -> tuple[Array, Array]:
         """The interval that leaves out these tails, and the error of its ends on the free scale, or in spreads."""
-        ends, _, errors = self._quantiles(jnp.stack([tails[0], 1 - tails[1]]))
+        ends, _, errors = self.quantiles(jnp.stack([tails[0], 1 - tails[1]]))
         return jnp.where(tails == 0, floats(self.span[:2]), ends), jnp.max(jnp.where(tails == 0, 0, errors))
 
     def shortest(self, miss: Array) -> tuple[Array, Array]:
@@ -75,7 +75,7 @@ class Series(NamedTuple):
         It interpolates in one fixed scan. `Marginal.shortest` goes on to a root, for digits that a series lacks.
         """
         lower = miss * floats(_LOWER_SHARES)
-        ends, log_densities, _ = self._quantiles(jnp.stack([lower, lower + 1 - miss]))
+        ends, log_densities, _ = self.quantiles(jnp.stack([lower, lower + 1 - miss]))
         tilt = jnp.nan_to_num(log_densities[0] - log_densities[1], posinf=1e3, neginf=-1e3)
         widths = ends[1] - ends[0]
         crossing = lower[:-1] + jnp.diff(lower) * tilt[:-1] / (tilt[:-1] - tilt[1:])
@@ -85,7 +85,7 @@ class Series(NamedTuple):
         best = candidates[jnp.argmin(jnp.where(possible, widths, jnp.inf))]
         return self.between(jnp.stack([best, miss - best]))[0], self.between(jnp.stack([miss, miss]) / 2)[1]
 
-    def _quantiles(self, p: Array) -> tuple[Array, Array, Array]:
+    def quantiles(self, p: Array) -> tuple[Array, Array, Array]:
         """The quantiles, the logarithm of the density at each, and their errors."""
         place = jnp.interp(p, self.below, floats(np.arange(len(_ANGLES))))
         cell = jnp.minimum(place.astype(np.int32), len(_ANGLES) - 2)

@@ -7,25 +7,22 @@ import jax
 import numpy as np
 
 from burrjax.bayes.density import Density
-from burrjax.bayes.evaluation import Box
 from burrjax.bayes.family_density import density_of
+from burrjax.bayes.joint import Joint, Peak
+from burrjax.bayes.limits import reachable_limits
 from burrjax.bayes.prior_bounds import within_prior
 from burrjax.bayes.priors import Conjugate, ConjugatePrior, HostPrior, Prior
+from burrjax.bayes.reach import Box, box_about
 from burrjax.bayes.spans import Span
-from burrjax.bayes.tails import NEAR_REACH, reachable_limits
 from burrjax.compiling.kernel import kernel
 from burrjax.families import Family, Parametric
-from burrjax.families.law import REAL
 from burrjax.families.parametric import Arm
 from burrjax.models.data import size_of
 from burrjax.models.likelihood import Likelihood
 from burrjax.numerics.arrays import Array
 from burrjax.samples import Data
 
-_LARGEST_LOG = 690.0  # leaves a factor of 1e8 before overflow
-_LARGEST_REAL = 1e8  # in units; beyond it, a sum with the data keeps under half their digits
-_GAP_REACH = 30.0  # in the logarithm of a real parameter's gap from its bound, for the same reason as the next
-_LEAST_GAP = 1e-13  # relative to an end of the range: a smaller gap would not survive being added to it
+NO_PEAK = "no parameters were found at which both the likelihood and the prior are positive"
 _START_MARGIN = 0.5  # between a start and the box, so that its first step can go either way
 
 
@@ -42,10 +39,14 @@ def _prepare(model: Parametric, prior: Prior, data: Data) -> tuple[Density, Arra
 
 
 @kernel()
-def _frame(density: Density, starts: Array) -> tuple[Array, list[Span], list[Span]]:
-    known = density.model.all_params(starts[0])
-    inner = [density.span(name, {key: known[key] for key in known if key != name}) for name in density.names]
-    return jax.vmap(density.coordinates)(starts), [density.outer_span(name) for name in density.names], inner
+def _frame(density: Density, starts: Array) -> tuple[Array, Box, list[Span]]:
+    spans = [density.outer_span(name) for name in density.names]
+    return jax.vmap(density.coordinates)(starts), box_about(density, starts[0]), spans
+
+
+@kernel()
+def _peak(density: Density, starts: Array) -> Peak:
+    return Joint(density).peak(starts)
 
 
 def edge_objection(model: Parametric) -> str | None:
@@ -88,25 +89,14 @@ def prepare(model: Parametric, prior: Prior, data: Data) -> Prepared:
     return Prepared(density, starts, sentences)
 
 
+def peak_of(prepared: Prepared) -> Peak:
+    peak = jax.tree.map(np.asarray, _peak.sized(0)(prepared.density, prepared.starts))
+    if not np.isfinite(peak.value):
+        raise ValueError(NO_PEAK)
+    return peak
+
+
 def frame(density: Density, starts: np.ndarray) -> tuple[np.ndarray, Box, list[Span]]:
     """The starts' coordinates, the box that bounds all coordinates, and each parameter's whole range."""
-    z, spans, inner = jax.tree.map(np.asarray, _frame.sized(0)(density, starts))
-    z = np.nan_to_num(z, nan=0.0, posinf=_LARGEST_LOG, neginf=-_LARGEST_LOG)
-    ends = []
-    for name, centre, span in zip(density.names, z[0], inner, strict=True):
-        if span.is_real_line:
-            ends.append((centre - _LARGEST_REAL, centre + _LARGEST_REAL))
-            continue
-        size = span.high - span.low if np.isfinite(span.high - span.low) else span.unit
-        depths = [
-            np.clip(np.log(size / (_LEAST_GAP * abs(end))), 1, _LARGEST_LOG) if np.isfinite(end) else _LARGEST_LOG
-            for end in span[:2]
-        ]
-        low, high = -depths[0], depths[1]
-        if density.model.range_of(name) == REAL:
-            low, high = max(low, -_GAP_REACH), min(high, _GAP_REACH)
-        elif density.magnifies_rounding(name):
-            low, high = max(low, min(centre, 0) - NEAR_REACH), min(high, max(centre, 0) + NEAR_REACH)
-        ends.append((low, high))
-    box = Box(*np.reshape(ends, (-1, 2)).T)
-    return np.clip(z, box.low + _START_MARGIN, box.high - _START_MARGIN), box, spans
+    z, box, spans = jax.tree.map(np.asarray, _frame.sized(0)(density, starts))
+    return np.clip(np.nan_to_num(z), box.low + _START_MARGIN, box.high - _START_MARGIN), box, spans

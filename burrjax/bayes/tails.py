@@ -1,74 +1,178 @@
-"""Whether an integral converges, judged from the far tail of its integrand and from the limiting laws."""
+"""The one verdict on whether a posterior is proper, and whether a mean under it is finite.
 
-import jax
-import jax.numpy as jnp
+Neither nodes nor draws reach the tails that decide this, so quadrature, the sampler and a study all ask here.
+∫ f p diverges if, at the far end of one of the `rays`, f p falls no faster than 1/distance; or if f is infinite on a
+region where p is positive. The functions take NumPy's arrays, or traced ones.
+"""
 
-from burrjax.families import Family
-from burrjax.families.parametric import Arm
-from burrjax.likelihood.extent import bounds
-from burrjax.likelihood.placed import place
-from burrjax.models.likelihood import Likelihood
-from burrjax.numerics.arrays import Array, ArrayLike, namespace
-from burrjax.samples import Terms
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
 
-# How far the logarithm of a parameter that magnifies rounding is followed: five digits are left there.
-NEAR_REACH = 24.0
-OVERFLOW_DEPTH = 100  # in the logarithm: inf at nodes lighter than this is taken for overflow
-TAIL_POINTS = 3  # as many as the curve that is fitted to a tail has coefficients
+import numpy as np
+from jax import lax
+
+from burrjax.bayes.rays import Ray, Rays, rank_from_end
+from burrjax.bayes.reach import OVERFLOW_DEPTH, largest_log
+from burrjax.bayes.spans import Span
+from burrjax.families import Parametric
+from burrjax.families.law import REAL
+from burrjax.models.targets import Target
+from burrjax.numerics.arrays import Array, is_traced, namespace
+
+# The logarithm of a non-negative function of a quantity x, given x and log |x|.
+Transform = Callable[[Any, Any], Any]
+
+_TAIL_STOPS = 3  # as many as the curve that is fitted to a tail has coefficients
 _ASYMPTOTIC = 50.0  # only this far out is a tail taken to have its final form
 _LEAST_RISE = 0.02  # a slope above the error of the fitted curve, and below that of any moment in use
-_TINY_SHAPE, _TINY_POWER = 1e-9, 1e-6  # a power that falls below the second, at the first, vanishes with the shape
+_ROUNDINGS = 1e4  # a function's logarithm may be out by so many, so a smaller rise is none
+_STEEPER = 1.2  # a slope that grows by this factor between stops is taken to grow without bound
+_HALVINGS = 20  # twice over, toward the edge of where a function is infinite
+_POLE = math.log(100)  # the second run brings a pole a million times nearer, so a function grows by far more
 
 
-def falls_too_slowly(distance: Array, log_integrand: Array, extrapolate: ArrayLike) -> Array:
-    """Whether the last two values fall no faster than 1/distance; or, with `extrapolate`, will rise in the end."""
-    xp = namespace(distance, log_integrand)
-    slow = log_integrand[-1] - log_integrand[-2] > -xp.log(distance[-1] / distance[-2])
-    return slow | (extrapolate & _will_rise(distance, log_integrand))
+def improper_ends(found: Rays) -> Array:
+    """For each ridge, whether the posterior has infinite mass toward its end."""
+    ridges = Ray(None, *(each[: len(found.is_cornered)] for each in found.rays[1:]))  # type: ignore[arg-type]
+    return found.is_cornered | _falls_too_slowly(ridges, 0 * ridges.distance, ridges.is_sound)
 
 
-def _will_rise(distance: Array, log_integrand: Array) -> Array:
-    """Whether the last three values lie on a curve a + b log(distance) + s × distance with s well above 0.
+class Tails:
+    """A target along the rays. `evaluate(target, rows)` gives its free scale at rows of parameters."""
 
-    The density of log θ often falls only as a high power of it. θ times the density then falls as far
-    as floating point can follow, and yet rises in the end.
+    def __init__(
+        self, found: Rays, model: Parametric, target: Target, has_gamma: bool, evaluate: Callable[..., Array]
+    ) -> None:
+        self._rays, self._range, self._xp = found.rays, target.range, namespace(found)
+        xp, points = self._xp, found.rays.points
+        # A function's range may be far wider than its values, which a free scale would round away.
+        held = dataclasses.replace(target, range=REAL) if target.kind == "function" else target
+        self._span, self._is_possible = Span(*held.range), points.log_density > -np.inf
+        if target.own_parameter is not None:
+            w = self._span.coordinate(points.params[..., model.names.index(target.own_parameter)])
+            w = points.log_k if has_gamma and target.own_parameter == "k" else w
+        else:
+            lows, highs = np.array([model.range_of(name) for name in model.names], points.params.dtype).T
+            self._is_possible &= xp.all(
+                (points.params > lows[None, None]) & (points.params < highs[None, None]), -1
+            )
+            rows = xp.where(self._is_possible[..., None], points.params, found.centre[None, None])
+            w = evaluate(held, rows.reshape(-1, len(lows))).reshape(self._is_possible.shape)
+        self._w = xp.where(self._is_possible, w, np.nan)
+
+        # An infinite value may be true, or only overflow. Near the mass the two come to the same.
+        self._is_true, self._overflows = points.log_density > -OVERFLOW_DEPTH, xp.asarray(True)
+        if target.kind in ("mean", "function") and not np.all(np.isfinite(target.range)):
+            early, late = self._toward_infinity(found, lambda row: evaluate(held, row[None])[0])
+            self._overflows = late > largest_log()
+            is_true = ~self._overflows & ((late - early > _POLE) | (target.kind == "mean"))
+            self._is_true |= is_true & (self._sizes(self._w)[1] == np.inf)
+
+    def moment(self, order: float) -> tuple[Array, Array]:
+        """Whether E |x|^order diverges where x is positive, and where it is negative."""
+        return self._diverges(lambda _, log_size: order * log_size)
+
+    def mgf(self, a: float) -> Array:
+        """Whether E e^(ax) diverges."""
+        above, below = self._diverges(lambda x, _: a * x)
+        return above | below
+
+    def _diverges(self, transform: Transform) -> tuple[Array, Array]:
+        xp, rays, (low, high) = self._xp, self._rays, self._range
+        with np.errstate(all="ignore"):
+            extremes = np.array([low, np.clip(0, low, high), high])
+            if np.all(transform(extremes, np.log(abs(extremes))) < np.inf):  # the function is bounded
+                return xp.asarray(False), xp.asarray(False)
+        x, log_size = self._sizes(self._w)
+        logs = transform(x, log_size)
+        usable = rays.is_sound & xp.isfinite(logs)
+        infinite = (logs == np.inf) & (self._is_true | xp.isfinite(self._w) & (log_size > 0))
+        # Where x has overflowed, it is at least this large.
+        largest = largest_log()
+        least = transform(xp.clip(x, -math.exp(largest), math.exp(largest)), xp.clip(log_size, -largest, largest))
+        overflown = rays.is_sound & (logs == np.inf) & self._overflows
+        slow = _falls_too_slowly(rays, logs, usable) | _outgrows(rays, least, usable, overflown)
+        at_end = slow[:, None] & usable & (rank_from_end(usable) == 1)
+        return xp.any((infinite | at_end) & (x >= 0)), xp.any((infinite | at_end) & (x < 0))
+
+    def _sizes(self, w: Array) -> tuple[Array, Array]:
+        """x and log |x|, which keeps its digits where x underflows."""
+        xp, (low, high, _) = self._xp, self._span
+        x = self._span.value(w)[0]
+        if low != 0:
+            return x, xp.log(abs(x))
+        return x, w if high == np.inf else xp.log(high) - xp.logaddexp(0.0, -w)
+
+    def _toward_infinity(self, found: Rays, evaluate: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """log |x| near, and very near, the edge of where x is infinite: by bisection, from the peak."""
+        xp, points = self._xp, found.rays.points
+        infinite = self._sizes(self._w)[1] == np.inf
+        if not (is_traced(infinite) or infinite.any()):
+            return np.zeros(()), np.zeros(())
+        heaviest = xp.argmax(xp.where(infinite, points.log_density, -np.inf))
+
+        def halve(step: Any, state: Any) -> Any:
+            inside, outside, early, late = state
+            middle = (inside + outside) / 2
+            size = self._sizes(evaluate(middle))[1]
+            finite = size < np.inf
+            late = xp.where(finite, size, late)
+            ends = xp.where(finite, middle, inside), xp.where(finite, outside, middle)
+            return *ends, xp.where(step < _HALVINGS, late, early), late
+
+        unknown = np.nan * found.centre[0]
+        state = found.centre, points.params.reshape(-1, len(found.centre))[heaviest], unknown, unknown
+        if is_traced(infinite):
+            return lax.fori_loop(0, 2 * _HALVINGS, halve, state)[2:]
+        for step in range(2 * _HALVINGS):
+            state = halve(step, state)
+        return state[2:]
+
+
+def _falls_too_slowly(rays: Ray, logs: Array, usable: Array) -> Array:
+    """For each ray, whether e^logs times the density ends by falling no faster than 1/distance, or will rise later.
+
+    The density of log θ often falls only as a high power of it. θ times the density then falls as far as floating
+    point can follow, and yet rises in the end. So the last stops are fitted by a + b log(distance) + s × distance.
     """
-    xp = namespace(distance, log_integrand)
-    rise, run, ratio = (xp.diff(each[-TAIL_POINTS:]) for each in (log_integrand, distance, xp.log(distance)))
-    slope = (rise[1] * ratio[0] - rise[0] * ratio[1]) / (run[1] * ratio[0] - run[0] * ratio[1])
-    return (distance[-1] > _ASYMPTOTIC) & (slope > _LEAST_RISE)
+    xp = namespace(rays, logs)
+    # A real coordinate is judged by its logarithm, as the others are.
+    distance = xp.where(rays.is_real, xp.arcsinh(rays.distance), rays.distance)
+    height = rays.height + xp.where(rays.is_real, xp.log(xp.hypot(1.0, rays.distance)), 0)
+    distance, height, logs = _last(usable, distance, height, logs)
+    run, ratio, fall, rise = (xp.diff(each, axis=0) for each in (distance, xp.log(distance), height, logs))
+    noise = _ROUNDINGS * xp.finfo(logs.dtype).eps * abs(logs[-1])
+
+    def slope(change: Array) -> Array:
+        return (change[1] * ratio[0] - change[0] * ratio[1] - noise) / (run[1] * ratio[0] - run[0] * ratio[1])
+
+    will_rise = (distance[-1] > _ASYMPTOTIC) & (xp.minimum(slope(rise), slope(rise + fall)) > _LEAST_RISE)
+    return (usable.sum(-1) >= _TAIL_STOPS) & ((fall[-1] + rise[-1] - noise > -ratio[-1]) | will_rise)
 
 
-def reachable_limits(likelihood: Likelihood) -> dict[Arm, list[Array]]:
-    """For each limit of each arm's family, whether it can give that arm's sample.
+def _outgrows(rays: Ray, logs: Array, usable: Array, overflown: Array) -> Array:
+    """For each ray, whether a function that overflows on the way was growing faster than the density falls in the end.
 
-    If one can, the prior 1/θ has infinite mass on the way there, and a family's posterior is improper.
+    Both slopes are of logarithms. If the density's grows without bound, nothing is known.
     """
+    xp = namespace(rays, logs)
+    first = overflown & (rank_from_end(overflown) == overflown.sum(-1)[:, None])
 
-    def reachable(limit: Family, terms: Terms) -> Array:
-        if limit.edge_names:
-            return jnp.asarray(True)
-        low, high = bounds(place(limit, terms))
-        start, stop = limit.curve(jnp.ones(len(limit.names))).edges()
-        return jnp.asarray(True if start is None else low >= start) & (True if stop is None else high <= stop)
+    def slopes(chosen: Array, values: Array) -> Array:
+        distance, values = _last(chosen, rays.distance, values)
+        return xp.where(
+            chosen.sum(-1)[None] >= _TAIL_STOPS, xp.diff(values, axis=0) / xp.diff(distance, axis=0), np.nan
+        )
 
-    return {
-        arm: [reachable(limit, part.sample.terms) for limit in part.family.limits]
-        for arm, part in likelihood.parts.items()
-    }
-
-
-def always_reachable(limit: Family) -> bool:
-    """Whether a limiting law can give any sample."""
-    edges = limit.law.edges(dict.fromkeys(limit.law.shapes, 1.0))
-    return bool(limit.edge_names) or all(edge is None for edge in edges)
+    growth, fall = slopes(usable | first, logs), slopes(rays.is_sound, -rays.height)
+    faster = (growth[1] > _STEEPER * abs(growth[0])) | (xp.max(growth, axis=0) > fall[1])
+    return xp.any(overflown, axis=-1) & (fall[1] < _STEEPER * fall[0]) & faster
 
 
-def scale_has_no_mean(family: Family) -> bool:
-    """Where F ~ A x^p at 0, the likelihood falls only as scale^(−mp), and a free shape may take p down to 0."""
-    law = family.law
-    if "scale" not in family.names or "loc" in family.names or law.origin is None:
-        return False
-    with jax.ensure_compile_time_eval():
-        shapes = [{name: _TINY_SHAPE if name == small else 1.0 for name in law.shapes} for small in family.names]
-        return any(float(law.origin(params)[1]) < _TINY_POWER for params in shapes)
+def _last(chosen: Array, *arrays: Array) -> list[Array]:
+    """Of each array, the values at the last few chosen stops: a row for each of those, and a column for each ray."""
+    xp, rank = namespace(chosen, arrays), rank_from_end(chosen)
+    masks = [chosen & (rank == place) for place in range(_TAIL_STOPS, 0, -1)]
+    return [xp.stack([xp.where(mask, array, 0).sum(-1) for mask in masks]) for array in arrays]

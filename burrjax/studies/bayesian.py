@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.bayes import nuts, setup
-from burrjax.bayes.batch import BoundedPrior, Summaries, attempts
+from burrjax.bayes.batch import BoundedPrior, Figures, Summaries, attempts
 from burrjax.bayes.evaluation import rowwise
 from burrjax.bayes.losses import Bayes
 from burrjax.bayes.means import improper_objection
@@ -45,7 +45,7 @@ def prepared(
         if objection := _objection(spec, prior, model, targets):
             raise ValueError(f"the estimator {label!r} does not apply to {model!r}: {objection}")
         priors += [prior] * (prior not in priors)
-        losses[label] = Loss(*spec._loss, priors.index(prior))
+        losses[label] = Loss(*spec._loss, priors.index(prior), spec.central)
     if len(model.names) > MOST_PARAMETERS:
         nuts.blackjax()
     return losses, tuple(_with_ranges(prior, model, first) for prior in priors)
@@ -69,7 +69,7 @@ def _with_ranges(prior: Any, model: Parametric, first: Any) -> BoundedPrior:
 
 def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray) -> np.ndarray:
     """For these replicates, the lines that `Outline.bayes_lines` places."""
-    found, waiting = np.zeros(0), np.arange(len(indices))
+    found, exist, waiting = np.zeros(0), np.zeros(0, bool), np.arange(len(indices))
     for attempt in range(attempts(inputs.family)):
         is_small = not attempt and len(inputs.family.names) <= _MOST_SIDE_BY_SIDE
         calls = []
@@ -81,10 +81,10 @@ def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray) -> np.ndarray:
                 else:
                     call = _one_by_one(inputs, np.int32(len(part)), *words, recipe=recipe, attempt=attempt)
             calls.append([np.asarray(each)[: len(part)] for each in call])
-        values, unsettled = map(np.concatenate, zip(*calls, strict=True))
-        found = found if attempt else values
-        found[waiting] = values
-        if not (waiting := waiting[unsettled]).size:
+        values, judged = map(np.concatenate, zip(*calls, strict=True))
+        found, exist = (found, exist) if attempt else (values, judged)
+        found[waiting] = np.where(exist[waiting], values, np.nan)
+        if not (waiting := waiting[np.any(exist[waiting] & np.isnan(values), axis=1)]).size:
             break
     return np.transpose(found)
 
@@ -103,21 +103,23 @@ def _one_by_one(
 
 
 def _replicate(inputs: Inputs, recipe: Recipe, attempt: int, high: Array, low: Array) -> tuple[Array, Array]:
-    """Its lines, and whether a finer grid might fill more of them."""
+    """Its lines, and for each whether there is a figure to find, which a finer grid might."""
     key = replicate_key(inputs.words, high, low)
     data, truths = inputs.sample(key), inputs.truths_of(key)
-    estimates: dict[Loss, Array] = {}
-    intervals, unsettled = [], []
+
+    def in_lines(ends: Figures) -> Figures:
+        if recipe.widths:
+            return jax.tree.map(jnp.ravel, ends)
+        return Figures(side_of(ends.values.T, truths), ends.exist[:, 0] & ~jnp.isnan(truths))
+
+    estimates: dict[Loss, Figures] = {}
+    intervals = []
     for number, prior in enumerate(inputs.priors):
         posterior = Summaries(inputs.family, data, inputs.targets, prior, attempt, resampling_key(key))
         losses = list(dict.fromkeys(loss for loss in recipe.losses if loss.prior == number))
-        found = posterior.estimates([(loss.kind, loss.setting) for loss in losses])
-        ends = [posterior.intervals(name, inputs.tails) for name in recipe.credible]
-        estimates |= zip(losses, found.values, strict=True)
-        intervals.append(
-            [each.values.ravel() if recipe.widths else side_of(each.values.T, truths) for each in ends]
-        )
-        unsettled += [jnp.any(each.unsettled) for each in (found, *ends)]
+        found = posterior.estimates([(loss.kind, loss.setting, loss.central) for loss in losses])
+        estimates |= zip(losses, map(Figures, *found), strict=True)
+        intervals.append([in_lines(posterior.intervals(name, inputs.tails)) for name in recipe.credible])
     lines = [estimates[loss] for loss in recipe.losses]
     lines += [each for loss in recipe.losses for each in intervals[loss.prior]]
-    return jnp.concatenate(lines), jnp.any(jnp.stack(unsettled))
+    return jnp.concatenate([each.values for each in lines]), jnp.concatenate([each.exist for each in lines])

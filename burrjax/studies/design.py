@@ -110,6 +110,7 @@ def make_design(
     specs = _labelled(
         "estimators", estimating.LIKELIHOOD if estimators is None else estimators, estimating.label_of
     )
+    specs = estimating.marked(specs)
     likelihood = next((label for label, spec in specs.items() if spec == estimating.LIKELIHOOD), None)
     bayes = tuple(label for label, spec in specs.items() if estimating.is_bayes(spec))
     confidence, credible = _methods(intervals, likelihood, bayes, side)

@@ -44,6 +44,7 @@ class Loss:
     kind: str
     setting: float
     prior: int  # its place among the cell's priors
+    central: float | None = None
 
 
 def _later(module: str, name: str, **settings: Any) -> Callable[..., Any]:
@@ -142,12 +143,21 @@ def label_of(spec: Any) -> str:
         return _BAYES
     if is_bayes(spec):
         kind, setting = spec._loss
-        return f"{kind}({setting:g})" if setting else f"posterior {kind}"
+        return (f"{kind}({setting:g})" if setting else f"posterior {kind}") + spec._mark
     if not callable(spec):
         raise TypeError(
             f"an estimator must be a name, a Bayes or a function of the sample, not {spec!r}. {_USE_BAYES}"
         )
     return getattr(spec, "__name__", "function").strip("<>")
+
+
+def marked(specs: Mapping[str, Any]) -> dict[str, Any]:
+    """The estimators by label, where one that averages over the central mass says so, whoever chose its label."""
+    marks = {label: spec._mark if is_bayes(spec) else "" for label, spec in specs.items()}
+    found = {label if marks[label] in label else label + marks[label]: spec for label, spec in specs.items()}
+    if len(found) < len(specs):
+        raise ValueError(f"two of the estimators {', '.join(specs)} have one label, once the central mass is added")
+    return found
 
 
 def prepared(label: str, spec: Any, family: Parametric, drawn: Data, sample: Data) -> Any:

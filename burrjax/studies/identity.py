@@ -104,7 +104,8 @@ def plug_ins(settings: dict[str, Any]) -> list[set[tuple[str, str]]]:
 
 def _of_estimator(spec: Any, inputs: Inputs) -> Any:
     if isinstance(spec, Loss):
-        return {"loss": spec.kind, "setting": spec.setting, "prior": _of_prior(inputs.priors[spec.prior].prior)}
+        prior, central = inputs.priors[spec.prior].prior, {} if spec.central is None else {"central": spec.central}
+        return {"loss": spec.kind, "setting": spec.setting, "prior": _of_prior(prior), **central}
     return _of_prior(spec) if is_prior(spec) else "function" if is_users(spec) else spec
 
 

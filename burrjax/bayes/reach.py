@@ -1,0 +1,66 @@
+"""How far a posterior can be followed before floating point loses it."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from burrjax.bayes.density import Density
+from burrjax.families.law import REAL
+from burrjax.numerics.arrays import Array, added, floats, namespace
+
+# How far the logarithm of a parameter that magnifies rounding is followed: five digits are left there.
+NEAR_REACH = 24.0
+OVERFLOW_DEPTH = 100  # in the logarithm: inf at nodes lighter than this may be only overflow
+_HEADROOM = 20.0  # in the logarithm: a factor of 1e8 is left before overflow
+_LARGEST_REAL = 1e8  # in units; beyond it, a sum with the data keeps under half their digits
+_GAP_REACH = 30.0  # in the logarithm of a real parameter's gap from its bound, for the same reason as the next
+_LEAST_GAP = 450  # roundings of an end of the range: a smaller gap would hardly survive being added to it
+# A tail is followed this far down, and so much more for each unit, since a limit's plateau is lower by some for each.
+_DEPTH, _DEPTH_BY_UNIT = 2000, 30
+
+
+class Box(NamedTuple):
+    """The least and the greatest value of each coordinate."""
+
+    low: Array
+    high: Array
+    is_real: Array  # whether it is the parameter itself, in some unit, and not a logarithm or a logit
+
+    def holds(self, z: Array, margin: Array | float = 0.0) -> Array:
+        return namespace(z, self).all((z - margin >= self.low) & (z + margin <= self.high), axis=-1)
+
+
+def largest_log() -> float:
+    return math.ceil(math.log(jnp.finfo(jnp.result_type(float)).max)) - _HEADROOM
+
+
+def box_about(density: Density, start: Array) -> Box:
+    """The box for a posterior whose search starts at these parameters. For use inside kernels."""
+    known, largest = density.model.all_params(start), largest_log()
+    centres = jnp.nan_to_num(density.coordinates(start), posinf=largest, neginf=-largest)
+    least_gap, ends, real = _LEAST_GAP * float(jnp.finfo(centres.dtype).eps), [], []
+    for name, centre in zip(density.names, centres, strict=True):
+        span = density.span(name, {key: known[key] for key in known if key != name})
+        size = jnp.where(jnp.isfinite(span.high - span.low), span.high - span.low, span.unit)
+        below, above = (
+            jnp.where(jnp.isfinite(end), jnp.clip(jnp.log(size / (least_gap * abs(end))), 1, largest), largest)
+            for end in span[:2]
+        )
+        if density.model.range_of(name) == REAL:
+            below, above = jnp.minimum(below, _GAP_REACH), jnp.minimum(above, _GAP_REACH)
+        elif density.magnifies_rounding(name):
+            below = jnp.minimum(below, NEAR_REACH - jnp.minimum(centre, 0))
+            above = jnp.minimum(above, NEAR_REACH + jnp.maximum(centre, 0))
+        real.append(span.is_real_line)
+        ends.append(
+            jnp.where(real[-1], centre + floats([-_LARGEST_REAL, _LARGEST_REAL]), jnp.stack([-below, above]))
+        )
+    low, high = floats(ends).reshape(-1, 2).T
+    return Box(low, high, jnp.array(real, bool))
+
+
+def depth_of(density: Density) -> Array:
+    """How far below its peak, in the logarithm, the density is followed."""
+    terms = (group for part in density.likelihood.parts.values() for group in part.sample.terms)
+    return _DEPTH + _DEPTH_BY_UNIT * added(abs(group.weight).sum() for group in terms if group is not None)
