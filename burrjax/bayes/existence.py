@@ -6,6 +6,7 @@ import numpy as np
 from burrjax.bayes.density import Density
 from burrjax.bayes.evaluation import free_values
 from burrjax.bayes.joint import Joint, Peak
+from burrjax.bayes.prior_bounds import refuse_walls
 from burrjax.bayes.rays import SIDES, Rays, follow
 from burrjax.bayes.reach import Box
 from burrjax.bayes.setup import Prepared, frame
@@ -24,6 +25,7 @@ class Existence:
 
     def __init__(self, prepared: Prepared, peak: Peak) -> None:
         self._density = density = prepared.density
+        refuse_walls(density, peak)
         _, box, spans = frame(density, prepared.starts)
         self._rays = jax.tree.map(np.asarray, _follow.sized(0)(density, peak, box))
         # Where the climb ran into its box, the other rays start from no peak, and say little.
@@ -32,9 +34,9 @@ class Existence:
             name, end = density.names[axis], spans[axis].high if SIDES[side] > 0 else spans[axis].low
             written = f"{float(end):.6g}".replace("inf", "∞").replace("-", "−")
             raise ValueError(
-                f"the posterior is improper: as {name} → {written}, likelihood times prior falls too slowly to have "
-                f"a finite integral, as far as floating point can follow it.{prepared.causes[name]} Give a prior "
-                "with a lighter tail there."
+                f"the posterior is improper: as {name} → {written}, likelihood times prior falls too slowly to "
+                f"have a finite integral, as far as floating point can follow it.{prepared.causes[name]} Give a "
+                "prior with a lighter tail there."
             )
 
     def tails(self, target: Target) -> Tails:

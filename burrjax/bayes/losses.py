@@ -22,8 +22,8 @@ class Bayes:
         linex: The a of LINEX loss, finite and not zero. The estimate is −log(E e^(−aψ))/a.
         entropy: The q of general entropy loss, finite and not zero. The estimate is (E ψ^−q)^(−1/q).
         median: Whether the estimate is the posterior median.
-        central: A probability such as 0.99. The expectation is then over that central mass of ψ's posterior, between
-            two quantiles, and the estimator's label ends in "(central 99%)".
+        central: A probability such as 0.99. The expectation is then over that central mass of ψ's posterior,
+            between two quantiles, and the estimator's label ends in "(central 99%)".
 
     Raises:
         TypeError: If `prior` is not a prior, or `median` is not a bool.

@@ -47,7 +47,10 @@ def objection(model: Parametric, data: Data, prior: ConjugatePrior = _DEFAULT) -
             f"it integrates over {max(_RULES)} parameters at most, but this needs {', '.join(axes)}. Use bj.Bayes"
         )
     for family in filter(scale_has_no_mean, model.arms.values()):
-        return f"the posterior mean of the scale of {family!r} is infinite for every sample. Fix its shapes, or use bj.Bayes(prior, median=True)"
+        return (
+            f"the posterior mean of the scale of {family!r} is infinite for every sample. Fix its shapes, or "
+            "use bj.Bayes(prior, median=True)"
+        )
     return edge_objection(model)
 
 

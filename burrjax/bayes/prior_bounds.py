@@ -1,13 +1,16 @@
 """Where a user's prior lives, found by trying it: a bound on a parameter becomes an end of its range."""
 
 import dataclasses
+import functools
 
 import jax
 import numpy as np
 
 from burrjax.bayes.density import Density
 from burrjax.bayes.evaluation import BLOCK
-from burrjax.bayes.priors import Prior
+from burrjax.bayes.joint import Peak
+from burrjax.bayes.priors import Conjugate, Prior
+from burrjax.bayes.rule import width_of
 from burrjax.bayes.spans import Span
 from burrjax.compiling.kernel import kernel
 from burrjax.families import Parametric
@@ -20,6 +23,12 @@ _FARTHEST_LOG, _FARTHEST_REAL = 40.0, 1e8
 _JUST_BEYOND = 1e-9  # a relative step that no rounding undoes, and that holds no mass to speak of
 _ROUNDS = 6  # each narrows a bound a thousandfold, so these reach its last digit
 _UNDERFLOW = 600.0  # a log-density that ends this low has only underflowed, and has met no bound
+_MOST_CUT_OFF = 0.01  # of the mass: a sampler would diverge at about this share of its steps
+
+
+@kernel()
+def _parameters(density: Density, z: Array) -> Array:
+    return jax.vmap(lambda z: density.at(z).params)(z)
 
 
 @kernel()
@@ -27,14 +36,34 @@ def _log_prior(model: Parametric, prior: Prior, points: Array) -> Array:
     return jax.vmap(lambda params: prior._log_density(model, model.all_params(params)))(points)
 
 
+def _heights(density: Density, points: np.ndarray) -> np.ndarray:
+    padded = np.resize(points, (BLOCK, points.shape[1]))
+    values = np.asarray(_log_prior.sized(0)(density.model, density.prior, padded))
+    return np.where(np.isnan(values), -np.inf, values)[: len(points)]
+
+
+def refuse_walls(density: Density, peak: Peak) -> None:
+    """A bound that ties parameters together is no end of a range, and no rule or sampler here can follow it.
+
+    It is looked for among draws from the normal law that fits the peak. One that is far from the mass does no harm.
+    """
+    if isinstance(density.prior, Conjugate) or len(peak.z) < 2:
+        return
+    curvatures, axes = np.linalg.eigh(np.nan_to_num(peak.curvature))
+    z = peak.z + (np.random.default_rng(0).normal(size=(BLOCK, len(peak.z))) * width_of(curvatures)) @ axes.T
+    if np.mean(_heights(density, _parameters.sized(0)(density, z)) == -np.inf) > _MOST_CUT_OFF:
+        raise ValueError(
+            "the posterior could not be integrated or sampled: near its peak the prior is −inf beyond a bound that "
+            "ties parameters together, as an order k1 < k2 does. Write a bj.Model whose parameters have no such "
+            "bound, such as k1 and a positive step with k2 = k1 + step, and give the prior for those"
+        )
+
+
 def within_prior(density: Density, starts: np.ndarray) -> tuple[Density, np.ndarray]:
     """Narrow the ranges to the prior's, where that is zero beyond a bound, and add a start inside."""
     model, spans = density.model, dict(density.spans)
 
-    def log_prior(points: np.ndarray) -> np.ndarray:
-        values = np.asarray(_log_prior.sized(0)(model, density.prior, np.resize(points, (BLOCK, len(spans)))))
-        return np.where(np.isnan(values), -np.inf, values)[: len(points)]
-
+    log_prior = functools.partial(_heights, density)
     rng = np.random.default_rng(0)
     for spread in _SPREADS:
         cloud = np.empty((BLOCK, len(spans)))

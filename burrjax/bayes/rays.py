@@ -26,13 +26,13 @@ _FIRST_STOP, _MOST_OF_ROOM = 2.0, 1 / 8  # in widths of the marginal, but no mor
 _SHORT_OF_BOX = 0.999  # so that rounding leaves the last stop inside
 _STALL_MARGIN = 3.0  # a climb that ends this near its box may have been stalled by rounding
 _MOST_STEPS = 25  # of one climb, which starts close to the ridge
-# Of the gain that a climb leaves: when it stops, and when it is still trusted. Absolute, and as a share of the fall.
+# The gain left when a climb stops, and the most that is trusted: each absolute, and as a share of the fall.
 _ENOUGH, _TRUSTED = (1e-2, 1e-4), (0.5, 1e-2)
 _MOST_RESCALING = 8.0  # of a coordinate between stops, since a plateau's curvature says nothing of its extent
 _WIDTHS_IN_BOX = 2.0  # a peak that is nearer its box is cut short, so its volume is unknown
 # Of a logarithm, for the rays beside a ridge. A function such as scale × a^(1/c) may grow only there.
 _SHIFTS = np.array([-5.0, -2.0, 2.0, 5.0])
-_STEADY = 0.1  # a ray is beside the ridge if its shortfall grows by less than this share between stops
+_STEADY = 0.1  # a ray is beside the ridge if its shortfall changes by less than this share between stops
 _MOST_SHORTFALL = 1e6  # in the logarithm: a greater one would swallow the ridge's own fall in rounding
 _NEAREST_K, _FARTHEST_K = 0.3, 30.0  # in log k over its mean; a gamma falls as e^(−k) above, so this is ample
 
@@ -43,14 +43,13 @@ class Ray(NamedTuple):
     points: Point  # their `log_density` is less that of the peak, and −inf where the ray has ended
     distance: Array  # in the ray's own coordinate
     height: Array  # the logarithm of that coordinate's marginal density, up to a constant
+    shortfall: Array  # for a ray beside a ridge, which has the ridge's height: how much lower it really is
     is_sound: Array  # whether the height can be trusted
     is_real: Array  # as in `Box`, at every stop
 
 
 class Rays(NamedTuple):
-    rays: (
-        Ray  # a row for each: first the ridges, by coordinate and side; then those beside them, and along a gamma k
-    )
+    rays: Ray  # a row for each: the ridges, by coordinate and side; those beside them; and those along a gamma k
     is_cornered: Array  # for each ridge: whether the density was still rising when its climb met the box
     centre: Array  # the parameters at the peak
 
@@ -114,18 +113,23 @@ class _Walker:
         logs = np.array([model.range_of(name) != REAL and len(unit) > 1 for name in self._joint.density.names])
         shifts = floats(np.vstack([np.zeros(len(unit)), np.kron(np.eye(len(unit))[logs], _SHIFTS[:, None])]))
         points = lax.map(lambda shift: jax.vmap(self._at)(z + jnp.where(free, shift, 0)[None]), shifts)
+        if self._joint.with_k:
+            ridge = jax.tree.map(lambda leaf: leaf[0], points)
+            moved = jax.vmap(jax.vmap(self._joint.with_k_moved, (0, None)), (None, 0))(ridge, floats(_SHIFTS))
+            points = _joined([points, moved])
         value = points.log_density - self._value
         reached = jnp.concatenate([jnp.ones(1, bool), lax.cummin(value[0])[:-1] > -self._depth])
         sound &= reached & jnp.isfinite(value[0])
 
-        shortfall = lax.cummax(jnp.where(sound[None], value[:1] - value, 0), axis=1)
-        before = jnp.max(jnp.where(rank_from_end(sound)[None] > 1, shortfall, 0), axis=1)
-        steady = (shortfall[:, -1] <= before + _STEADY * (1 + before)) & (shortfall[:, -1] < _MOST_SHORTFALL)
+        shortfall, rank = value[:1] - value, rank_from_end(sound)
+        last, before = (jnp.where((sound & (rank == place))[None], shortfall, 0).sum(1) for place in (1, 2))
+        steady = (abs(last - before) <= _STEADY * (1 + abs(before))) & (last < _MOST_SHORTFALL)
         return Ray(
             points._replace(log_density=jnp.where(reached[None], value, -jnp.inf)),
             jnp.broadcast_to(distance, value.shape),
-            (value[0] + volume)[None] - shortfall,
-            sound[None] & steady[:, None],
+            jnp.broadcast_to(value[0] + volume, value.shape),
+            shortfall,
+            sound[None] & steady[:, None] & (shortfall < np.inf),
             jnp.broadcast_to(jnp.any(self._box.is_real & ~free), value.shape),
         )
 
@@ -192,6 +196,7 @@ def _along_k(joint: Joint, base: Point) -> Ray:
         points._replace(log_density=base.log_density + points.log_density),
         distance,
         points.log_density,
+        jnp.zeros(offset.shape),
         jnp.broadcast_to(base.log_density > -jnp.inf, offset.shape),
         jnp.zeros(offset.shape, bool),
     )

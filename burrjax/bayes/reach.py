@@ -16,7 +16,7 @@ _HEADROOM = 20.0  # in the logarithm: a factor of 1e8 is left before overflow
 _LARGEST_REAL = 1e8  # in units; beyond it, a sum with the data keeps under half their digits
 _GAP_REACH = 30.0  # in the logarithm of a real parameter's gap from its bound, for the same reason as the next
 _LEAST_GAP = 450  # roundings of an end of the range: a smaller gap would hardly survive being added to it
-# A tail is followed this far down, and so much more for each unit, since a limit's plateau is lower by some for each.
+# A tail is followed this far down, and so much more for each unit, as each lowers a limit's plateau.
 _DEPTH, _DEPTH_BY_UNIT = 2000, 30
 
 

@@ -1,8 +1,8 @@
 """The one verdict on whether a posterior is proper, and whether a mean under it is finite.
 
 Neither nodes nor draws reach the tails that decide this, so quadrature, the sampler and a study all ask here.
-∫ f p diverges if, at the far end of one of the `rays`, f p falls no faster than 1/distance; or if f is infinite on a
-region where p is positive. The functions take NumPy's arrays, or traced ones.
+∫ f p diverges if, at the far end of one of the `rays`, f p falls no faster than 1/distance; or if f is infinite
+on a region where p is positive. The functions take NumPy's arrays, or traced ones.
 """
 
 import dataclasses
@@ -24,6 +24,7 @@ from burrjax.numerics.arrays import Array, is_traced, namespace
 # The logarithm of a non-negative function of a quantity x, given x and log |x|.
 Transform = Callable[[Any, Any], Any]
 
+_MEANS = ("mean", "mean_remaining_life")  # the kinds of target that are infinite for some laws
 _TAIL_STOPS = 3  # as many as the curve that is fitted to a tail has coefficients
 _ASYMPTOTIC = 50.0  # only this far out is a tail taken to have its final form
 _LEAST_RISE = 0.02  # a slope above the error of the fitted curve, and below that of any moment in use
@@ -63,11 +64,12 @@ class Tails:
         self._w = xp.where(self._is_possible, w, np.nan)
 
         # An infinite value may be true, or only overflow. Near the mass the two come to the same.
-        self._is_true, self._overflows = points.log_density > -OVERFLOW_DEPTH, xp.asarray(True)
-        if target.kind in ("mean", "function") and not np.all(np.isfinite(target.range)):
+        self._is_true = points.log_density > -OVERFLOW_DEPTH
+        self._overflows: Array | bool | None = None if target.own_parameter is not None else True
+        if target.kind in (*_MEANS, "function") and not np.all(np.isfinite(target.range)):
             early, late = self._toward_infinity(found, lambda row: evaluate(held, row[None])[0])
             self._overflows = late > largest_log()
-            is_true = ~self._overflows & ((late - early > _POLE) | (target.kind == "mean"))
+            is_true = ~self._overflows & ((late - early > _POLE) | (target.kind in _MEANS))
             self._is_true |= is_true & (self._sizes(self._w)[1] == np.inf)
 
     def moment(self, order: float) -> tuple[Array, Array]:
@@ -89,11 +91,11 @@ class Tails:
         logs = transform(x, log_size)
         usable = rays.is_sound & xp.isfinite(logs)
         infinite = (logs == np.inf) & (self._is_true | xp.isfinite(self._w) & (log_size > 0))
-        # Where x has overflowed, it is at least this large.
-        largest = largest_log()
-        least = transform(xp.clip(x, -math.exp(largest), math.exp(largest)), xp.clip(log_size, -largest, largest))
-        overflown = rays.is_sound & (logs == np.inf) & self._overflows
-        slow = _falls_too_slowly(rays, logs, usable) | _outgrows(rays, least, usable, overflown)
+        slow = _falls_too_slowly(rays, logs, usable)
+        if self._overflows is not None:
+            top = largest_log()  # where x has overflowed, it is at least e^top
+            least = transform(xp.clip(x, -math.exp(top), math.exp(top)), xp.clip(log_size, -top, top))
+            slow |= _outgrows(rays, least, usable, rays.is_sound & (logs == np.inf) & self._overflows)
         at_end = slow[:, None] & usable & (rank_from_end(usable) == 1)
         return xp.any((infinite | at_end) & (x >= 0)), xp.any((infinite | at_end) & (x < 0))
 
@@ -141,7 +143,7 @@ def _falls_too_slowly(rays: Ray, logs: Array, usable: Array) -> Array:
     # A real coordinate is judged by its logarithm, as the others are.
     distance = xp.where(rays.is_real, xp.arcsinh(rays.distance), rays.distance)
     height = rays.height + xp.where(rays.is_real, xp.log(xp.hypot(1.0, rays.distance)), 0)
-    distance, height, logs = _last(usable, distance, height, logs)
+    distance, height, logs, shortfall = _last(usable, distance, height, logs, rays.shortfall)
     run, ratio, fall, rise = (xp.diff(each, axis=0) for each in (distance, xp.log(distance), height, logs))
     noise = _ROUNDINGS * xp.finfo(logs.dtype).eps * abs(logs[-1])
 
@@ -149,11 +151,12 @@ def _falls_too_slowly(rays: Ray, logs: Array, usable: Array) -> Array:
         return (change[1] * ratio[0] - change[0] * ratio[1] - noise) / (run[1] * ratio[0] - run[0] * ratio[1])
 
     will_rise = (distance[-1] > _ASYMPTOTIC) & (xp.minimum(slope(rise), slope(rise + fall)) > _LEAST_RISE)
-    return (usable.sum(-1) >= _TAIL_STOPS) & ((fall[-1] + rise[-1] - noise > -ratio[-1]) | will_rise)
+    is_slow = fall[-1] + rise[-1] - xp.maximum(shortfall[-1] - shortfall[-2], 0) - noise > -ratio[-1]
+    return (usable.sum(-1) >= _TAIL_STOPS) & (is_slow | will_rise)
 
 
 def _outgrows(rays: Ray, logs: Array, usable: Array, overflown: Array) -> Array:
-    """For each ray, whether a function that overflows on the way was growing faster than the density falls in the end.
+    """For each ray, whether a function that overflows was growing faster than the density falls in the end.
 
     Both slopes are of logarithms. If the density's grows without bound, nothing is known.
     """
@@ -172,7 +175,7 @@ def _outgrows(rays: Ray, logs: Array, usable: Array, overflown: Array) -> Array:
 
 
 def _last(chosen: Array, *arrays: Array) -> list[Array]:
-    """Of each array, the values at the last few chosen stops: a row for each of those, and a column for each ray."""
+    """Of each array, the values at the last few chosen stops: a row for each stop, and a column for each ray."""
     xp, rank = namespace(chosen, arrays), rank_from_end(chosen)
     masks = [chosen & (rank == place) for place in range(_TAIL_STOPS, 0, -1)]
     return [xp.stack([xp.where(mask, array, 0).sum(-1) for mask in masks]) for array in arrays]

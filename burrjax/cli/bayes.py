@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from burrjax.fitting.interval import Interval
 
 _DEFAULT_PRIOR = "1/θ for each positive parameter θ, and flat for any other"
+_NO_MEAN = "A mean of inf does not exist, since the posterior's tail is too heavy: use the median and the interval."
 _REMEDY = "Holding a parameter with --fix, or fitting --standard, can also help."
 
 
@@ -72,6 +73,7 @@ def summary(
     parameters = [_line(post, name, name, wanted) for name in names]
     derived = [_line(post, label, target, wanted) for label, target in targets.items()]
     notes = [sample_note(group.sample), f"Prior: {prior if any(fields['prior'].values()) else _DEFAULT_PRIOR}."]
+    notes += [_NO_MEAN] * any(not math.isfinite(line.estimate) for line in (*parameters, *derived))
     header = ("", "mean", "std. dev.")
     text = table_of(f"{question.title}, posterior", header, [*parameters, *derived], wanted, notes)
     fields |= {

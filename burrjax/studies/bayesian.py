@@ -13,6 +13,7 @@ from burrjax.bayes.batch import BoundedPrior, Figures, Summaries, attempts
 from burrjax.bayes.evaluation import rowwise
 from burrjax.bayes.losses import Bayes
 from burrjax.bayes.means import improper_objection
+from burrjax.bayes.prior_bounds import refuse_walls
 from burrjax.bayes.priors import ConjugatePrior, HostPrior, WrittenPrior, as_prior
 from burrjax.bayes.quadrature import MOST_PARAMETERS
 from burrjax.compiling.blocks import map_in_blocks
@@ -62,8 +63,10 @@ def _with_ranges(prior: Any, model: Parametric, first: Any) -> BoundedPrior:
     ranges: list[Any] = [model.range_of(name) for name in model.names]
     if isinstance(prior, WrittenPrior):
         data: Data = map_samples(lambda sample: Sample.padded(sample).bare(), first())
-        spans = setup.prepare(model, prior, data).density.spans
-        ranges = [spans[name][:2] for name in model.names]
+        found = setup.prepare(model, prior, data)
+        if len(model.names) > 1:
+            refuse_walls(found.density, setup.peak_of(found))
+        ranges = [found.density.spans[name][:2] for name in model.names]
     return BoundedPrior(prior, *np.array(ranges, float).T, np.array(prior == ConjugatePrior()))  # type: ignore[call-arg]
 
 

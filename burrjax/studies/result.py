@@ -28,8 +28,9 @@ _PLUG_IN = (
     "posterior mean. For that, use bj.Bayes(prior)."
 )
 _NO_BAYES_ESTIMATE = (
-    "A Bayes estimate is missing where the posterior is improper, or the expectation is infinite or could not be "
-    "integrated. Under a proper prior the posterior median always exists."
+    "Bayes figures are missing for {}: the posterior is improper, or the expectation is infinite or could not be "
+    "integrated. bj.posterior of a replay says which. For an improper one, give a proper prior. For an infinite "
+    "mean, use bj.Bayes(prior, median=True), or central=0.99 for the mean over the central mass."
 )
 
 
@@ -289,10 +290,6 @@ class StudyResult(Printable):
     def _shortfalls(self) -> list[str]:
         counts = np.sum([tally.statuses for tally in self._tallies], axis=0)
         notes = [_PLUG_IN] * any(row["plug_in"] for row in self._rows)
-        bayesian = {*self._outline.bayes, "bayes"}
-        notes += [_NO_BAYES_ESTIMATE] * any(
-            row["estimator"] in bayesian and row["estimated"] < 1 for row in self._rows
-        )
         if not any(counts[1:]):
             return notes
         found = ", ".join(f"{count:,} {name}" for name, count in zip(STATUSES, counts, strict=True) if count)
@@ -300,6 +297,11 @@ class StudyResult(Printable):
 
     def _cautions(self) -> list[str]:
         cautions = list(self._remarks)
+        bayesian = [r for r in self._rows if r["estimator"] in {*self._outline.bayes, "bayes"}]
+        if missing := [
+            f"{r['target']} by {r['estimator']} in cell {r['cell']}" for r in bayesian if r["estimated"] < 1
+        ]:
+            cautions.append(_NO_BAYES_ESTIMATE.format(_some(missing)))
         heavy = [f"{r['target']} by {r['estimator']} in cell {r['cell']}" for r in self._rows if r["heavy_tails"]]
         if heavy:
             cautions.append(
