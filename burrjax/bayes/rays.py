@@ -40,7 +40,7 @@ _NEAREST_K, _FARTHEST_K = 0.3, 30.0  # in log k over its mean; a gamma falls as 
 class Ray(NamedTuple):
     """The last axis runs over the stops, outward."""
 
-    points: Point  # their `log_density` is less that of the peak, and −inf where the ray has ended
+    points: Point  # their `log_density` is less that of the peak
     distance: Array  # in the ray's own coordinate
     height: Array  # the logarithm of that coordinate's marginal density, up to a constant
     shortfall: Array  # for a ray beside a ridge, which has the ridge's height: how much lower it really is
@@ -125,7 +125,7 @@ class _Walker:
         last, before = (jnp.where((sound & (rank == place))[None], shortfall, 0).sum(1) for place in (1, 2))
         steady = (abs(last - before) <= _STEADY * (1 + abs(before))) & (last < _MOST_SHORTFALL)
         return Ray(
-            points._replace(log_density=jnp.where(reached[None], value, -jnp.inf)),
+            points._replace(log_density=value),
             jnp.broadcast_to(distance, value.shape),
             jnp.broadcast_to(value[0] + volume, value.shape),
             shortfall,

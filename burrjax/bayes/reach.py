@@ -17,7 +17,7 @@ _LARGEST_REAL = 1e8  # in units; beyond it, a sum with the data keeps under half
 _GAP_REACH = 30.0  # in the logarithm of a real parameter's gap from its bound, for the same reason as the next
 _LEAST_GAP = 450  # roundings of an end of the range: a smaller gap would hardly survive being added to it
 # A tail is followed this far down, and so much more for each unit, as each lowers a limit's plateau.
-_DEPTH, _DEPTH_BY_UNIT = 2000, 30
+LEAST_DEPTH, _DEPTH_BY_UNIT = 2000, 30
 
 
 class Box(NamedTuple):
@@ -63,4 +63,4 @@ def box_about(density: Density, start: Array) -> Box:
 def depth_of(density: Density) -> Array:
     """How far below its peak, in the logarithm, the density is followed."""
     terms = (group for part in density.likelihood.parts.values() for group in part.sample.terms)
-    return _DEPTH + _DEPTH_BY_UNIT * added(abs(group.weight).sum() for group in terms if group is not None)
+    return LEAST_DEPTH + _DEPTH_BY_UNIT * added(abs(group.weight).sum() for group in terms if group is not None)

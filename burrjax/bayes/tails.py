@@ -14,7 +14,7 @@ import numpy as np
 from jax import lax
 
 from burrjax.bayes.rays import Ray, Rays, rank_from_end
-from burrjax.bayes.reach import OVERFLOW_DEPTH, largest_log
+from burrjax.bayes.reach import LEAST_DEPTH, OVERFLOW_DEPTH, largest_log
 from burrjax.bayes.spans import Span
 from burrjax.families import Parametric
 from burrjax.families.law import REAL
@@ -29,6 +29,7 @@ _TAIL_STOPS = 3  # as many as the curve that is fitted to a tail has coefficient
 _ASYMPTOTIC = 50.0  # only this far out is a tail taken to have its final form
 _LEAST_RISE = 0.02  # a slope above the error of the fitted curve, and below that of any moment in use
 _ROUNDINGS = 1e4  # a function's logarithm may be out by so many, so a smaller rise is none
+_MARGIN = 2.0  # on the wavering of a ray's shortfall, which a function's logarithm shares only roughly
 _STEEPER = 1.2  # a slope that grows by this factor between stops is taken to grow without bound
 _HALVINGS = 20  # twice over, toward the edge of where a function is infinite
 _POLE = math.log(100)  # the second run brings a pole a million times nearer, so a function grows by far more
@@ -145,13 +146,18 @@ def _falls_too_slowly(rays: Ray, logs: Array, usable: Array) -> Array:
     height = rays.height + xp.where(rays.is_real, xp.log(xp.hypot(1.0, rays.distance)), 0)
     distance, height, logs, shortfall = _last(usable, distance, height, logs, rays.shortfall)
     run, ratio, fall, rise = (xp.diff(each, axis=0) for each in (distance, xp.log(distance), height, logs))
-    noise = _ROUNDINGS * xp.finfo(logs.dtype).eps * abs(logs[-1])
+    # A climb stops a little off its ridge. Beside the ridge that is magnified, as the shortfall's wavering shows.
+    wavering = xp.sum(abs(xp.diff(shortfall, axis=0)), axis=0) / (1 + abs(shortfall[-1]))
+    noise = (_ROUNDINGS * xp.finfo(logs.dtype).eps + _MARGIN * wavering) * abs(logs[-1])
 
     def slope(change: Array) -> Array:
         return (change[1] * ratio[0] - change[0] * ratio[1] - noise) / (run[1] * ratio[0] - run[0] * ratio[1])
 
-    will_rise = (distance[-1] > _ASYMPTOTIC) & (xp.minimum(slope(rise), slope(rise + fall)) > _LEAST_RISE)
+    least = xp.minimum(xp.min(rise / run, axis=0), xp.minimum(slope(rise), slope(rise + fall)))
+    will_rise = (distance[-1] > _ASYMPTOTIC) & (least > _LEAST_RISE)
     is_slow = fall[-1] + rise[-1] - xp.maximum(shortfall[-1] - shortfall[-2], 0) - noise > -ratio[-1]
+    # A ray that was left for its depth has not reached its final form, so it must first make up any shortfall.
+    is_slow &= (height[-1] > -LEAST_DEPTH) | (logs[-1] - logs[0] > shortfall[-1])
     return (usable.sum(-1) >= _TAIL_STOPS) & (is_slow | will_rise)
 
 

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import burrjax as bj
 from burrjax.bayes.sampled import Diagnostics
@@ -13,14 +13,16 @@ SCHEME = bj.RightTypeII(8, 5)
 BATCHES = {name: SCHEME.observe(x) for name, x in zip("xyz", TIMES, strict=True)}
 MODEL = bj.Model.by_group(bj.burr12, BATCHES, shared="c")
 PRIOR = bj.GammaPrior(**dict.fromkeys(MODEL.names, (2, 1)))
+RATE = 1 + np.log1p(TIMES[0]) @ [1, 1, 1, 1, 4]  # of k in the first batch, with c = 1 and a prior of rate 1
 
 
-def exact_means(times):
+def exact_means(times, shape=2, rate=1):
     c = np.linspace(0.01, 8, 800)
     powers = times ** c[:, None, None]
-    rates = 1 + np.log1p(powers) @ [1, 1, 1, 1, 4]
-    mass = special.softmax(16 * np.log(c) - c - np.log1p(1 / powers).sum((1, 2)) - 7 * np.log(rates).sum(1))
-    return [mass @ c, *mass @ (7 / rates)]
+    rates = rate + np.log1p(powers) @ [1, 1, 1, 1, 4]
+    logs = (14 + shape) * np.log(c) - rate * c - np.log1p(1 / powers).sum((1, 2))
+    mass = special.softmax(logs - (5 + shape) * np.log(rates).sum(1))
+    return [mass @ c, *mass @ ((5 + shape) / rates)]
 
 
 @pytest.mark.slow
@@ -54,25 +56,104 @@ def test_it_agrees_with_the_quadrature():
 
 
 @pytest.mark.slow
-def test_doubtful_posteriors_warn_or_are_refused():
+def test_improper_posteriors_are_refused():
     def improper(c, k_x, k_y, k_z):  # it makes up for the likelihood as c grows
         return -bj.loglik(MODEL(c, k_x, k_y, k_z), BATCHES) - k_x - k_y - k_z - jnp.log(c)
 
-    with pytest.warns(RuntimeWarning, match="sampler's figures may be wrong"):
-        bj.posterior(MODEL, BATCHES, improper, draws=200)
-    with pytest.raises(ValueError, match="may be improper"):
+    with pytest.raises(ValueError, match=r"is improper: as c → "):
+        bj.posterior(MODEL, BATCHES, improper)
+    with pytest.raises(ValueError, match=r"is improper.*tends to the Weibull law"):
         bj.posterior(bj.Model.by_group(bj.burr12.scaled(), BATCHES, shared=["c", "k"]), BATCHES)
 
 
 @pytest.mark.slow
+def test_the_default_prior_is_taken_where_the_arms_hold_each_other_back():
+    # Alone, an arm with no value below 1 would have an improper posterior. The others' values bound the shared c.
+    times = TIMES * [[1], [1], [2]]
+    batches = {name: SCHEME.observe(x) for name, x in zip("xyz", times, strict=True)}
+    post = bj.posterior(MODEL, batches)
+    assert post.mean["c"] == pytest.approx(exact_means(times, 0, 0)[0], rel=0.02)
+
+
+@pytest.mark.slow
+def test_an_order_among_parameters_is_refused_at_once():
+    def ordered(c, k_x, k_y, k_z):
+        return jnp.where((k_x < k_y) & (k_y < k_z), -c - k_x - k_y - k_z, -jnp.inf)
+
+    with pytest.raises(ValueError, match=r"ties parameters together.*k2 = k1 \+ step"):
+        bj.posterior(MODEL, BATCHES, ordered)
+    with pytest.raises(ValueError, match="ties parameters together"):
+        bj.study(MODEL(2, 1, 1.2, 1.4), dict.fromkeys("xyz", SCHEME), estimators=bj.Bayes(ordered))
+
+
+@pytest.mark.slow
+@pytest.mark.cited
 def test_a_study_samples_too():
+    """The mean of XII is infinite where ck ≤ 1, which a gamma prior allows."""
     result = bj.study(
-        MODEL(2, 1, 2, 0.5), dict.fromkeys("xyz", SCHEME), estimators=bj.Bayes(PRIOR), replicates=2, keep=True
+        MODEL(2, 1, 2, 3),
+        dict.fromkeys("xyz", SCHEME),
+        estimators=bj.Bayes(PRIOR),
+        targets=[*MODEL.names, "z.mean"],
+        replicates=2,
+        keep=True,
     )
     times = np.array([sample.values for sample in result.replay(1).values()])
     assert result.per_replicate().query("replicate == 1")["estimate"].tolist() == pytest.approx(
-        exact_means(times), rel=0.05
+        [*exact_means(times), np.nan], rel=0.05, nan_ok=True
     )
+    assert bj.posterior(MODEL, result.replay(1), PRIOR).moment("z.mean") == np.inf
+
+
+@pytest.mark.slow
+def test_a_sampled_regression_knows_its_infinite_means():
+    """A Weibull scale has no mean while c may be near 0. Its logarithm has Student's tails, with n − 3 degrees."""
+    rng = np.random.default_rng(0)
+    data = {"x": rng.uniform(1, 2, 12), "z": rng.normal(size=12)}
+    sample = bj.Sample.complete(np.exp(1 / data["x"]) * rng.weibull(2, 12))
+    post = bj.regress(bj.family("weibull"), sample, data, scale="I(1/x) + z").posterior()
+    row = {"x": 1.5, "z": 0.0}
+    assert post.moment(lambda m: m.at(row).ppf(0.5)) == np.inf
+    assert np.isfinite([*post.mean.values(), *post.variance.values(), post.moment(lambda m: m.at(row).sf(1))]).all()
+    assert post.moment("scale:z", 10) == post.linex("scale:z", -1) == np.inf
+    pytest.importorskip("arviz")
+    assert len(post.to_arviz().posterior.data_vars) == 4
+
+
+@pytest.fixture(scope="module")
+def quick():
+    """The cheapest posterior to sample: k is Gamma(10, rate RATE), under a name that ArviZ 1 would take for a path."""
+    model = bj.Model(lambda **p: {"x": bj.burr12(c=1, k=p["1/k"])}, params={"1/k": "positive"})
+    return bj.posterior(model, {"x": BATCHES["x"]}, bj.GammaPrior(**{"1/k": (5, 1)}), method="nuts")
+
+
+def test_draws_have_the_closed_form(quick):
+    exact = stats.gamma(10, scale=1 / RATE)
+    found = quick.mean["1/k"], quick.variance["1/k"], *quick.interval("1/k"), quick.predictive["x"].sf(1.0)
+    assert found == pytest.approx((*exact.stats(), *exact.interval(0.95), (1 + np.log(2) / RATE) ** -10), rel=0.06)
+    assert (quick.method, quick.diagnostics.faults) == ("nuts", [])
+
+
+def test_draws_give_no_figure_that_does_not_exist(quick):
+    assert quick.moment("x.ppf(0.5)") == quick.moment("x.mean") == quick.moment("1/k", -10) == np.inf
+    assert quick.linex("1/k", -1.05 * RATE) == np.inf
+    k = stats.gamma(10, scale=1 / RATE)
+    central = k.expect(lambda k: 2 ** (1 / k) - 1, lb=k.ppf(0.05), ub=k.ppf(0.95), conditional=True)
+    assert quick.moment("x.ppf(0.5)", central=0.9) == pytest.approx(central, rel=0.03)
+
+
+def test_an_improper_posterior_is_not_sampled():
+    survivors = bj.Sample.right_censored([1.0, 2.0], [0, 0])
+    model = bj.Model.by_group(bj.burr12.fix(c=1), ["x"])
+    with pytest.raises(ValueError, match=r"is improper: as k_x → 0"):
+        bj.posterior(model, {"x": survivors}, method="nuts")
+
+
+def test_arviz_takes_a_name_with_a_slash(quick):
+    arviz = pytest.importorskip("arviz")
+    ((name, rhat),) = arviz.rhat(quick.to_arviz()).data_vars.items()
+    assert name.replace("\N{DIVISION SLASH}", "/") == "1/k"
+    assert float(rhat) == pytest.approx(quick.diagnostics.rhat["1/k"], abs=1e-4)
 
 
 def test_faults_are_named():

@@ -93,7 +93,6 @@ def test_a_study_compares_them_on_the_same_replicates():
         ("bayes", bj.burr12.scaled(), bj.Complete(5), "every posterior is improper"),
         ("bayes", bj.burr10.scaled(), bj.Complete(5), "scale .* is infinite"),
         (PRIOR, bj.burr12.scaled(), bj.Complete(5), "scale .* is infinite"),
-        ("bayes", BATCHES, TWO_SCHEMES, "may be improper, since Burr XII tends to the Pareto law"),
         (PRIOR, bj.Model.by_group(bj.burr12, ["a", "b"], "c"), TWO_SCHEMES, "has settings for k"),
         ("bayes", bj.Model.by_group(bj.burr1.scaled(), ["a", "b"]), TWO_SCHEMES, "scale_a moves an edge"),
         ("mmle-chord", BATCHES, TWO_SCHEMES, "one sample, not for a model"),
