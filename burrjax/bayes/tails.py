@@ -157,7 +157,7 @@ def _falls_too_slowly(rays: Ray, logs: Array, usable: Array) -> Array:
     will_rise = (distance[-1] > _ASYMPTOTIC) & (least > _LEAST_RISE)
     is_slow = fall[-1] + rise[-1] - xp.maximum(shortfall[-1] - shortfall[-2], 0) - noise > -ratio[-1]
     # A ray that was left for its depth has not reached its final form, so it must first make up any shortfall.
-    is_slow &= (height[-1] > -LEAST_DEPTH) | (logs[-1] - logs[0] > shortfall[-1])
+    is_slow &= (height[-1] > -LEAST_DEPTH) | (logs[-1] - logs[0] >= shortfall[-1])
     return (usable.sum(-1) >= _TAIL_STOPS) & (is_slow | will_rise)
 
 

@@ -1,7 +1,9 @@
-"""Improper posteriors and infinite moments of standard XII, against thresholds worked by hand."""
+"""Improper posteriors and infinite moments, against thresholds worked by hand."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.special import zeta
 
 import burrjax as bj
@@ -73,3 +75,47 @@ def test_linex_diverges_beyond_the_tail_rate():
 def test_a_quantile_has_no_mean():
     # It grows as e^(1/ck) when k → 0, which no power of k can offset.
     assert posterior([0.5, 0.8, 2, 3], c_shape=4, c_rate=2, k_shape=2, k_rate=2).moment("ppf(0.5)") == np.inf
+
+
+def test_a_function_with_a_pole_has_no_mean_however_little_mass_is_beyond():
+    # The mean of XII is infinite where ck ≤ 1. With counts, the density there is under e^−1000 of its peak.
+    post = bj.posterior(bj.burr12, bj.Sample.complete([0.5, 0.7, 0.8, 1.1], count=[500] * 4))
+    assert post.moment(lambda d: 2 * d.mean()) == np.inf
+    assert np.isfinite(post.moment(lambda d: -jnp.log(d.sf(1.0))))  # inf too far out, but only by underflow
+
+
+def test_means_over_the_central_mass():
+    values = np.array([0.5, 0.8, 2, 3])
+    post, k = (
+        bj.posterior(bj.burr12.fix(c=1), bj.Sample.complete(values)),
+        stats.gamma(4, scale=1 / np.log1p(values).sum()),
+    )
+
+    def mean(function):
+        return k.expect(function, lb=k.ppf(0.005), ub=k.ppf(0.995), conditional=True)
+
+    assert post.moment("ppf(0.5)", central=0.99) == pytest.approx(mean(lambda k: 2 ** (1 / k) - 1), rel=1e-5)
+    assert post.entropy("k", 5, central=0.99) == pytest.approx(mean(lambda k: k**-5) ** -0.2, rel=1e-6)
+    assert post.linex("k", -5, central=0.99) == pytest.approx(np.log(mean(lambda k: np.exp(5 * k))) / 5, rel=1e-6)
+    assert "central=0.99" in str(posterior([0.5, 0.6]))
+    assert "central" not in str(post)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n", [5, 500])
+def test_weibull_means_at_any_sample_size(n):
+    # Given c, scale^−c is a gamma of shape n, so a quantile has no moment of order nc; and c's density is c^(n − 2).
+    post = bj.posterior(bj.family("weibull"), bj.Sample.complete(np.random.default_rng(0).weibull(2, n)))
+    assert [post.moment(target) for target in ("scale", "ppf(0.1)", "mean")] == [np.inf] * 3
+    assert post.moment("c", 1 - n) == np.inf
+    assert np.isfinite([post.moment("c", -3.5), post.moment("hazard(0.5)"), post.linex("scale", 1)]).all()
+
+
+@pytest.mark.slow
+def test_a_bound_on_the_shape_gives_the_scale_its_moments():
+    def prior(c, scale):
+        return jnp.where((c > 0.5) & (c < 10), -jnp.log(scale), -jnp.inf)
+
+    post = bj.posterior(bj.family("weibull"), bj.Sample.complete(np.random.default_rng(0).weibull(2, 20)), prior)
+    assert np.isfinite([post.moment("scale", 9), post.moment("mean")]).all()
+    assert post.moment("scale", 11) == np.inf  # the threshold is nc, at the least c

@@ -4,6 +4,7 @@ With c = 1 known and a gamma prior, k is a gamma given the data, so every figure
 """
 
 import functools
+import json
 
 import jax
 import jax.numpy as jnp
@@ -134,6 +135,83 @@ def test_an_infinite_mean_is_no_estimate_and_a_plug_in_is_labelled(tmp_path):
         assert summary["plug_in"].tolist() == [False, True, False, False]
         assert "bayes (plug-in)" in str(each)
     assert summary["mean"][0] == pytest.approx(summary["mean"][2], rel=1e-6)
+
+
+def central_mean(function, law, mass):
+    low, high = law.interval(mass)
+    return law.expect(function, lb=low, ub=high, conditional=True)
+
+
+def median_of_lomax(k):
+    return 2 ** (1 / k) - 1
+
+
+def test_an_infinite_mean_is_missing_and_that_of_the_central_mass_is_labelled(tmp_path):
+    estimators = {
+        "SE": bj.Bayes(PRIOR),
+        "T": bj.Bayes(PRIOR, central=0.99),
+        "L": bj.Bayes(PRIOR, linex=-1, central=0.9),
+    }
+    study = functools.partial(bj.study, LOMAX(k=2), SCHEME, targets="ppf(0.5)", replicates=3, store=tmp_path)
+    result = study(estimators=estimators, keep=True)
+    k = stats.gamma(13, scale=1 / (2 + np.log1p(result.replay(2).values).sum()))
+    exact = {
+        "SE": np.nan,
+        "T (central 99%)": central_mean(median_of_lomax, k, 0.99),
+        "L (central 90%)": np.log(central_mean(lambda k: np.exp(median_of_lomax(k)), k, 0.9)),
+    }
+    rows = result.per_replicate().query("replicate == 2")
+    assert dict(zip(rows["estimator"], rows["estimate"], strict=True)) == pytest.approx(
+        exact, rel=1e-3, nan_ok=True
+    )
+    with pytest.warns(UserWarning, match=r"missing for ppf\(0.5\) by SE in cell 0:.*median=True.*central=0.99"):
+        assert bj.open_study(tmp_path).summary()["estimator"].tolist() == list(exact)
+    assert [spec for _, spec in json.loads((tmp_path / "study.json").read_text())["design"]["estimators"][:2]] == [
+        {"loss": "mean", "setting": 0.0, "prior": {"gammas": {"k": [3.0, 2.0]}}, **more}
+        for more in ({}, {"central": 0.99})
+    ]
+
+
+def test_a_study_that_samples_has_the_closed_form_and_no_infinite_mean(monkeypatch):
+    """One parameter is sampled as four would be, since that compiles in a fraction of the time."""
+    monkeypatch.setattr("burrjax.bayes.batch.MOST_PARAMETERS", 0)
+    truth = bj.burr12.fix(c=2)(k=2)
+    result = bj.study(
+        truth, bj.Complete(3), estimators=bj.Bayes(PRIOR), targets=["k", "mean"], replicates=1, keep=True
+    )
+    k, mean = result.per_replicate()["estimate"]
+    assert (
+        1e-5 < abs(k * (2 + np.log1p(result.replay(0).values ** 2).sum()) / 6 - 1) < 0.05
+    )  # a grid would be closer
+    assert np.isnan(mean)
+
+
+@pytest.mark.slow
+def test_a_weibull_scale_has_no_mean_under_the_default_prior():
+    """Given c, scale^−c is a gamma of shape n, so the scale's mean is infinite wherever c ≤ 1/n."""
+    estimators = [bj.Bayes(), bj.Bayes(linex=1), bj.Bayes(entropy=1), bj.Bayes(central=0.99)]
+    truth = bj.family("weibull")(c=2, scale=1)
+    result = bj.study(truth, bj.Complete(20), estimators=estimators, replicates=64, keep=True)
+    assert result.summary(warn=False)["estimated"].tolist() == [1, 0, 1, 1, 1, 0, 1, 1]
+    post = bj.posterior(truth.family, result.replay(0))
+    assert result.per_replicate()["estimate"][7] == pytest.approx(post.moment("scale", central=0.99), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_an_improper_posterior_gives_no_figure():
+    """As k and the scale grow, the likelihood tends to a Weibull law's, and the prior 1/(k × scale) is level."""
+    estimator = bj.Bayes(bj.GammaPrior(c=(2, 1)))
+    result = bj.study(
+        bj.burr12.scaled()(2, 1, 3), bj.Complete(100), estimators=estimator, intervals="credible", replicates=50
+    )
+    with pytest.warns(UserWarning, match="For an improper one, give a proper prior"):
+        assert not result.summary()[["estimated", "answered"]].to_numpy().any()
+
+
+@pytest.mark.parametrize("settings", [{"central": 1}, {"central": 0}, {"central": 0.9, "median": True}])
+def test_bad_central_masses(settings):
+    with pytest.raises(ValueError, match="central"):
+        bj.Bayes(**settings)
 
 
 @pytest.mark.slow
