@@ -78,7 +78,7 @@ def posterior_means(model: Parametric, data: Data, estimate: Estimate, prior: Co
 
 def _sizes(joint: Joint, at: Point) -> tuple[Array, Array]:
     """A column for each parameter's mean at the points: logarithms of their sizes, and signs."""
-    logs = jnp.log(abs(at.params))
+    logs = jnp.log(jnp.abs(at.params))
     if joint.density.has_gamma:
         logs = logs.at[:, joint.model.names.index("k")].set(at.log_k)
     return logs, jnp.where(at.params < 0, -jnp.ones_like(logs), 1)

@@ -392,7 +392,7 @@ class Posterior(Printable):
             summary_of(self.sample),
             f"Prior: {getattr(prior, '__name__', prior)}.",
             self._integrals.account,
-            *[_NO_MEAN] * any(math.isinf(figure) for row in rows for figure in row[1:3]),
+            *[_NO_MEAN] * any(figure in (math.inf, -math.inf) for row in rows for figure in row[1:3]),
         ]
         header = ("parameter", "mean", "std. dev.", "joint mode", "2.5%", "median", "97.5%")
         return Table(f"{self.family.title}{fixed}: posterior", header, rows, notes)

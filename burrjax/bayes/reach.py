@@ -44,7 +44,7 @@ def box_about(density: Density, start: Array) -> Box:
         span = density.span(name, {key: known[key] for key in known if key != name})
         size = jnp.where(jnp.isfinite(span.high - span.low), span.high - span.low, span.unit)
         below, above = (
-            jnp.where(jnp.isfinite(end), jnp.clip(jnp.log(size / (least_gap * abs(end))), 1, largest), largest)
+            jnp.where(jnp.isfinite(end), jnp.clip(jnp.log(size / (least_gap * jnp.abs(end))), 1, largest), largest)
             for end in span[:2]
         )
         if density.model.range_of(name) == REAL:
@@ -63,4 +63,6 @@ def box_about(density: Density, start: Array) -> Box:
 def depth_of(density: Density) -> Array:
     """How far below its peak, in the logarithm, the density is followed."""
     terms = (group for part in density.likelihood.parts.values() for group in part.sample.terms)
-    return LEAST_DEPTH + _DEPTH_BY_UNIT * added(abs(group.weight).sum() for group in terms if group is not None)
+    return LEAST_DEPTH + _DEPTH_BY_UNIT * added(
+        namespace(group).abs(group.weight).sum() for group in terms if group is not None
+    )

@@ -95,7 +95,7 @@ def test_an_improper_written_prior_is_found_out():
 
 
 def test_a_prior_that_jumps_along_a_slant_is_refused():
-    with pytest.raises(ValueError, match="could not be integrated.*ties parameters together"):
+    with pytest.raises(ValueError, match=r"could not be integrated.*ties parameters together"):
         bj.posterior(bj.burr12, SAMPLE, lambda c, k: np.where(c > 2 * k, 0, -np.inf))
 
 

@@ -78,8 +78,8 @@ def test_a_quantile_has_no_mean():
 
 
 def test_a_function_with_a_pole_has_no_mean_however_little_mass_is_beyond():
-    # The mean of XII is infinite where ck ≤ 1. With counts, the density there is under e^−1000 of its peak.
-    post = bj.posterior(bj.burr12, bj.Sample.complete([0.5, 0.7, 0.8, 1.1], count=[500] * 4))
+    # The mean of XII is infinite where ck ≤ 1, which 2,000 units make very unlikely.
+    post = bj.posterior(bj.burr12, bj.Sample.right_censored([0.5, 0.7, 0.8, 1.1], [1, 1, 1, 0], count=[500] * 4))
     assert post.moment(lambda d: 2 * d.mean()) == np.inf
     assert np.isfinite(post.moment(lambda d: -jnp.log(d.sf(1.0))))  # inf too far out, but only by underflow
 
@@ -104,7 +104,7 @@ def test_means_over_the_central_mass():
 @pytest.mark.slow
 @pytest.mark.parametrize("n", [5, 500])
 def test_weibull_means_at_any_sample_size(n):
-    # Given c, scale^−c is a gamma of shape n, so a quantile has no moment of order nc; and c's density is c^(n − 2).
+    # Given c, scale^−c is a gamma of shape n, so a quantile has no moment of order nc. Near 0, c goes as c^(n − 2).
     post = bj.posterior(bj.family("weibull"), bj.Sample.complete(np.random.default_rng(0).weibull(2, n)))
     assert [post.moment(target) for target in ("scale", "ppf(0.1)", "mean")] == [np.inf] * 3
     assert post.moment("c", 1 - n) == np.inf

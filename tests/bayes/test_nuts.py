@@ -122,7 +122,7 @@ def test_a_sampled_regression_knows_its_infinite_means():
 
 @pytest.fixture(scope="module")
 def quick():
-    """The cheapest posterior to sample: k is Gamma(10, rate RATE), under a name that ArviZ 1 would take for a path."""
+    """Cheap to sample: k is Gamma(10, rate RATE), under a name that ArviZ 1 would take for a path."""
     model = bj.Model(lambda **p: {"x": bj.burr12(c=1, k=p["1/k"])}, params={"1/k": "positive"})
     return bj.posterior(model, {"x": BATCHES["x"]}, bj.GammaPrior(**{"1/k": (5, 1)}), method="nuts")
 
