@@ -100,24 +100,30 @@ def _by_elimination(matrix: Array) -> Dense:
 
 
 def log_abs_det(matrix: Array) -> Array:
-    """For any square matrix. LAPACK is avoided, since a program that calls it cannot be kept on disk."""
+    """For any square matrix."""
     if len(matrix) <= _LARGEST_CLOSED_FORM:
         return jnp.log(abs(jnp.prod(matrix) if len(matrix) < 2 else jnp.linalg.det(matrix)))
+    return jnp.sum(jnp.log(abs(jnp.diag(_triangular(matrix)))))
+
+
+def solve_square(matrix: Array, vector: Array) -> Array:
+    """x such that matrix @ x = vector."""
+    rows = _triangular(jnp.column_stack([matrix, vector]))
+
+    def substitute(x: jax.Array, i: Array) -> tuple[jax.Array, None]:
+        return x.at[i].set((rows[i, -1] - jnp.sum(rows[i, :-1] * x)) / rows[i, i]), None
+
+    return lax.scan(substitute, jnp.zeros_like(vector), jnp.arange(len(rows), dtype=jnp.int32), reverse=True)[0]
+
+
+def _triangular(matrix: Array) -> Array:
+    """Gauss's elimination with partial pivoting. LAPACK is avoided: a program that calls it cannot be kept on disk."""
 
     def clear(work: Array, i: Array) -> tuple[Array, Array]:
         row = work[jnp.argmax(jnp.abs(work[:, i]))]  # which clears itself too, and so is not chosen again
-        return work - (work[:, i] / row[i])[:, None] * row[None, :], jnp.log(abs(row[i]))
+        return work - (work[:, i] / row[i])[:, None] * row[None, :], row
 
-    return jnp.sum(lax.scan(clear, matrix, jnp.arange(len(matrix), dtype=jnp.int32))[1])
-
-
-def solve_upper(matrix: Array, vector: Array) -> Array:
-    """Back substitution, for an upper triangular matrix; likewise without LAPACK."""
-
-    def substitute(x: Array, i: Array) -> tuple[Array, None]:
-        return jnp.asarray(x).at[i].set((vector[i] - jnp.sum(matrix[i] * x)) / matrix[i, i]), None
-
-    return lax.scan(substitute, jnp.zeros_like(vector), jnp.arange(len(vector), dtype=jnp.int32), reverse=True)[0]
+    return lax.scan(clear, matrix, jnp.arange(len(matrix), dtype=jnp.int32))[1]
 
 
 def product(a: Array, b: Array) -> Array:

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.bayes import nuts, setup
-from burrjax.bayes.batch import BoundedPrior, Summaries, attempts
+from burrjax.bayes.batch import BoundedPrior, Figures, Summaries, attempts
 from burrjax.bayes.losses import Bayes
 from burrjax.bayes.means import improper_objection
+from burrjax.bayes.prior_bounds import refuse_walls
 from burrjax.bayes.priors import ConjugatePrior, HostPrior, WrittenPrior, as_prior
 from burrjax.bayes.quadrature import MOST_PARAMETERS
 from burrjax.compiling.blocks import Blocks
@@ -42,7 +43,7 @@ def prepared(
         if objection := _objection(spec, prior, model, targets):
             raise ValueError(f"the estimator {label!r} does not apply to {model!r}: {objection}")
         priors += [prior] * (prior not in priors)
-        losses[label] = Loss(*spec._loss, priors.index(prior))
+        losses[label] = Loss(*spec._loss, priors.index(prior), spec.central)
     if len(model.names) > MOST_PARAMETERS:
         nuts.blackjax()
     return losses, tuple(_with_ranges(prior, model, first) for prior in priors)
@@ -59,44 +60,48 @@ def _with_ranges(prior: Any, model: Parametric, first: Any) -> BoundedPrior:
     ranges: list[Any] = [model.range_of(name) for name in model.names]
     if isinstance(prior, WrittenPrior):
         data: Data = map_samples(lambda sample: Sample.padded(sample).bare(), first())
-        spans = setup.prepare(model, prior, data).density.spans
-        ranges = [spans[name][:2] for name in model.names]
+        found = setup.prepare(model, prior, data)
+        if len(model.names) > 1:
+            refuse_walls(found.density, setup.peak_of(found))
+        ranges = [found.density.spans[name][:2] for name in model.names]
     return BoundedPrior(prior, *np.array(ranges, float).T, np.array(prior == ConjugatePrior()))  # type: ignore[call-arg]
 
 
 def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray) -> np.ndarray:
     """For these replicates, the lines that `Outline.bayes_lines` places."""
-    found, waiting = np.zeros(0), np.arange(len(indices))
+    found, exist, waiting = np.zeros(0), np.zeros(0, bool), np.arange(len(indices))
     for attempt in range(attempts(inputs.family)):
         is_small = not attempt and len(inputs.family.names) <= _MOST_SIDE_BY_SIDE
         block = (_LANES if jax.default_backend() == "cpu" else _CALL) if is_small else 1
         with jax.enable_x64(True):
             words = index_words(indices[waiting])
-            values, unsettled = _replicates(inputs, recipe, attempt, *words, blocks=Blocks(block, _CALL))
-        found = found if attempt else np.array(values)
-        found[:, waiting] = values
-        if not (waiting := waiting[unsettled]).size:
+            values, judged = _replicates(inputs, recipe, attempt, *words, blocks=Blocks(block, _CALL))
+        found, exist = (found, exist) if attempt else (np.array(values), np.asarray(judged))
+        found[:, waiting] = np.where(exist[:, waiting], values, np.nan)
+        if not (waiting := waiting[np.any(exist[:, waiting] & np.isnan(values), axis=0)]).size:
             break
     return found
 
 
 @replicated("recipe", "attempt", over=("high", "low"))
 def _replicates(inputs: Inputs, recipe: Recipe, attempt: int, high: Array, low: Array) -> tuple[Array, Array]:
-    """Its lines, and whether a finer grid might fill more of them."""
+    """Its lines, and for each whether there is a figure to find, which a finer grid might."""
     key = replicate_key(inputs.words, high, low)
     data, truths = inputs.sample(key), inputs.truths_of(key)
-    estimates: dict[Loss, Array] = {}
-    intervals, unsettled = [], []
+
+    def in_lines(ends: Figures) -> Figures:
+        if recipe.widths:
+            return jax.tree.map(jnp.ravel, ends)
+        return Figures(side_of(ends.values.T, truths), ends.exist[:, 0] & ~jnp.isnan(truths))
+
+    estimates: dict[Loss, Figures] = {}
+    intervals = []
     for number, prior in enumerate(inputs.priors):
         posterior = Summaries(inputs.family, data, inputs.targets, prior, attempt, resampling_key(key))
         losses = list(dict.fromkeys(loss for loss in recipe.losses if loss.prior == number))
-        found = posterior.estimates([(loss.kind, loss.setting) for loss in losses])
-        ends = [posterior.intervals(name, inputs.tails) for name in recipe.credible]
-        estimates |= zip(losses, found.values, strict=True)
-        intervals.append(
-            [each.values.ravel() if recipe.widths else side_of(each.values.T, truths) for each in ends]
-        )
-        unsettled += [jnp.any(each.unsettled) for each in (found, *ends)]
+        found = posterior.estimates([(loss.kind, loss.setting, loss.central) for loss in losses])
+        estimates |= zip(losses, map(Figures, *found), strict=True)
+        intervals.append([in_lines(posterior.intervals(name, inputs.tails)) for name in recipe.credible])
     lines = [estimates[loss] for loss in recipe.losses]
     lines += [each for loss in recipe.losses for each in intervals[loss.prior]]
-    return jnp.concatenate(lines), jnp.any(jnp.stack(unsettled))
+    return jnp.concatenate([each.values for each in lines]), jnp.concatenate([each.exist for each in lines])
