@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from burrjax.bayes.evaluation import CompiledDensity, Peaks
+from burrjax.bayes.evaluation import ConcreteDensity, Peaks
 from burrjax.bayes.rule import DROP, log_sum, ridge_of, stretch
 from burrjax.numerics.arrays import Array
 
@@ -72,7 +72,7 @@ class Walk(NamedTuple):
 class Sweep:
     """Grids for one order of integration."""
 
-    def __init__(self, density: CompiledDensity, order: tuple[int, ...], peak: Peaks, depth: float) -> None:
+    def __init__(self, density: ConcreteDensity, order: tuple[int, ...], peak: Peaks, depth: float) -> None:
         self.density, self.order = density, order
         self.centre = float(peak.z[0, order[0]])
         self.ridge = self._walk(peak, 0, depth)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from burrjax.bayes import setup
-from burrjax.bayes.evaluation import CompiledDensity, Peaks
+from burrjax.bayes.evaluation import ConcreteDensity, Peaks
 from burrjax.bayes.existence import Existence
 from burrjax.bayes.grid import Grid, Sweep
 from burrjax.bayes.joint import Peak
@@ -59,7 +59,7 @@ class Quadrature:
         self._axes = axes = tuple(range(len(self.names)))
         if not axes:
             z, box, self.spans = setup.frame(self.density, starts)
-            node = CompiledDensity(self.density, box, self.rows).evaluate(z[:1])
+            node = ConcreteDensity(self.density, box).evaluate(z[:1])
             self.surveys = [Grid((), *(np.asarray(column[0]) for column in node))]
             if not np.isfinite(node.log_density[0]):
                 raise ValueError("the posterior is improper: the likelihood does not fall as k → ∞")
@@ -71,7 +71,7 @@ class Quadrature:
             order = (first, *(axis for axis in axes if axis != first))
             density = self.density.ordered(order)
             z, box, self.spans = setup.frame(density, starts)
-            compiled = CompiledDensity(density, box, self.rows)
+            compiled = ConcreteDensity(density, box)
             peak = self._highest(compiled, z)
             if first == 0:
                 self.existence = Existence(
@@ -159,7 +159,7 @@ class Quadrature:
         k = max(self.gamma_shape - 1, 0) * np.exp(-log_rate)
         return np.where(np.array(self.model.names) == "k", k, params)
 
-    def _highest(self, compiled: CompiledDensity, starts: np.ndarray) -> Peaks:
+    def _highest(self, compiled: ConcreteDensity, starts: np.ndarray) -> Peaks:
         peaks = compiled.climb(starts, self._axes)
         peak = Peaks(*(column[[np.argmax(peaks.value)]] for column in peaks))
         if not np.isfinite(peak.value[0]):

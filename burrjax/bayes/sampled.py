@@ -19,7 +19,8 @@ from burrjax.bayes.existence import Existence
 from burrjax.bayes.joint import Joint, Peak
 from burrjax.bayes.priors import Prior
 from burrjax.bayes.spans import Span
-from burrjax.compiling.kernel import kernel
+from burrjax.compiling.kernel import kernel, planned
+from burrjax.compiling.options import cpu
 from burrjax.families import Parametric
 from burrjax.families.parametric import Arm
 from burrjax.models.targets import Target
@@ -106,7 +107,8 @@ class BySampling:
         self._density = prepared.density
         self._peak = setup.peak_of(prepared)
         self.existence = Existence(prepared, self._peak)
-        found = _chains(self._density, self._peak, jax.random.key(seed), chains=chains, draws=draws)
+        with planned(1, cpu()):  # a chain magnifies rounding, so a seed's draws must always come the same way
+            found = _chains(self._density, self._peak, jax.random.key(seed), chains=chains, draws=draws)
         self.chains = jax.tree.map(np.asarray, found)
         self._points = np.concatenate(self.chains.points.params)
         fewest = np.min(list(self.diagnostics.ess.values()))  # 0 or NaN if a chain never moved

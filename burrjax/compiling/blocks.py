@@ -53,6 +53,6 @@ def in_blocks(
     return run
 
 
-def padded(array: np.ndarray, length: int) -> np.ndarray:
+def padded(array: Any, length: int) -> Any:
     """The array, with its last replicate repeated up to `length`."""
     return array if array.shape[-1] >= length else array.take(np.arange(length), -1, mode="clip")

@@ -1,7 +1,7 @@
 """No rewriting is trusted: each is held against the program as written, which runs on NumPy."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -21,9 +21,7 @@ class Mismatch(Exception):
     """A rewritten program does not give what the one as written does."""
 
 
-def require_agreement(
-    run: Callable[[Sequence[Any]], Any], source: Source, written: Translation | None, arrays: Sequence[Any]
-) -> None:
+def require_agreement(run: Any, source: Source, written: Translation | None, arrays: Sequence[Any]) -> None:
     """Raise unless `run` agrees with the program as `written` on the first few of these replicates."""
     if written is None:
         raise Mismatch("it could not be checked against the function as written")

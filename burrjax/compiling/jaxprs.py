@@ -1,7 +1,7 @@
 """The one reader of JAX's traced programs, and all that differs between JAX's versions of them.
 
-Each use (rewriting, NumPy, logarithms, ranges, digests) is a rule for `walk`. Primitives are known by their names and
-nothing is imported from JAX's inner modules, so a later JAX can defeat a reader, but not an import.
+Each use (rewriting, NumPy, logarithms, ranges, digests) is a rule for `walk`. Primitives are known by their names
+and nothing is imported from JAX's inner modules, so a later JAX can defeat a reader, but not an import.
 """
 
 import functools

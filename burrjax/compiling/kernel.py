@@ -48,7 +48,7 @@ def planned(times: float, device: Any = None) -> Iterator[None]:
 class Kernel:
     """A pure function, with the arguments named in `static` as constants. Inside a trace it is a plain `jit`.
 
-    A large problem is rewritten for speed if it has a check: `agrees(result, *its arguments)`, which runs as written.
+    A large problem is rewritten for speed only if it has a check, `agrees(result, *arguments)`.
     """
 
     _over: tuple[str, ...] = ()

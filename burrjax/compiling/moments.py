@@ -3,8 +3,8 @@
 Automatic differentiation leaves each entry of a Hessian as a long sum of products, in which most factors depend on
 the parameters alone. Written as Σ coefficient × Σ (a product of columns), all the entries share a few such moments.
 
-Multiplying out can cancel every digit, so it is done only to a sum that is marked as `reorderable`: the likelihood of
-one of our own laws, whose formulas are written for it. It stops at the data, which are marked to be kept `whole`.
+Multiplying out can cancel every digit, so it is done only to a sum that is marked as `reorderable`: the likelihood
+of one of our own laws, whose formulas are written for it. It stops at the data, which are kept `whole`.
 """
 
 import functools

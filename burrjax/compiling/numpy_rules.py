@@ -1,8 +1,8 @@
 """What each of JAX's primitives is in NumPy.
 
-A rule takes a step and gives a function of its operands, or None if it cannot. Among replicates every operand has one
-more axis, the last, whose length is their number or 1; so the functions count axes from the front. They are made from
-named functions by `partial`, so that they can be pickled. A random key is held as one 64-bit word.
+A rule takes a step and gives a function of its operands, or None if it cannot. Among replicates every operand has
+one more axis, the last, whose length is their number or 1; so the functions count axes from the front. They are
+made by `partial`, so that they can be pickled. A random key is held as one 64-bit word.
 """
 
 import functools
@@ -109,6 +109,10 @@ def _shifted_as(dtype: str, x: Any, places: Any) -> Any:
     return (x.astype(dtype) >> places.astype(dtype)).astype(x.dtype)
 
 
+def _bits_set(x: Any) -> Any:
+    return np.bitwise_count(x.astype(f"u{x.dtype.itemsize}")).astype(x.dtype)
+
+
 def _high_half(a: Any, b: Any) -> Any:
     return ((a.astype(np.uint64) * b) >> 32).astype(np.uint32)
 
@@ -155,18 +159,20 @@ def _seeded(seed: Any) -> Any:
 
 
 # Operators are several times as quick as NumPy's functions on scalars.
+_OPERATORS = "add sub mul neg abs eq ne lt le gt ge xor"
+_UFUNCS = "exp exp2 expm1 log log1p sqrt cbrt square sign floor ceil sin cos tan sinh cosh tanh nextafter"
+_INVERSES = "sin cos tan sinh cosh tanh tan2"
 _SAME: dict[str, Function] = {
-    **{name: getattr(operator, name) for name in ["add", "sub", "mul", "neg", "abs", "eq", "ne", "lt", "le", "gt", "ge", "xor"]},
-    **{name: getattr(np, name) for name in ["exp", "exp2", "expm1", "log", "log1p", "sqrt", "cbrt", "square", "sign", "floor", "ceil"]},
-    **{name: getattr(np, name) for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "nextafter"]},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2"]},
-    **{name: partial(_special, name) for name in ["erf", "erfc", "digamma", "zeta"]},
+    **{name: getattr(operator, name) for name in _OPERATORS.split()},
+    **{name: getattr(np, name) for name in _UFUNCS.split()},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in _INVERSES.split()},
+    **{name: partial(_special, name) for name in ("erf", "erfc", "digamma", "zeta", "polygamma")},
     "add_any": operator.add, "and": operator.and_, "or": operator.or_, "not": operator.invert,
     "shift_left": operator.lshift, "max": np.maximum, "min": np.minimum, "rem": np.fmod, "is_finite": np.isfinite,
     "pow": _power, "logistic": _logistic, "rsqrt": _rsqrt, "clamp": _clamp, "lt_to": _is_before,
     "le_to": _is_not_after, "lgamma": partial(_special, "gammaln"), "erf_inv": partial(_special, "erfinv"),
-    "polygamma": partial(_special, "polygamma"), "random_fold_in": _folded_in, "random_seed": _seeded,
-    "polynomial": _polynomial, "fmuladd": _multiply_add,
+    "polynomial": _polynomial, "fmuladd": _multiply_add, "population_count": _bits_set,
+    "random_fold_in": _folded_in, "random_seed": _seeded,
 }  # fmt: skip
 ELEMENTWISE: dict[str, Rule] = {
     **{name: lambda step: _SAME[step.name] for name in _SAME},
@@ -303,8 +309,8 @@ def _sorted(axis: int, keys: int, *arrays: Any) -> list[Any]:
 def _contracted(
     axes: tuple[list[int], list[int], list[int]], is_large: bool, dtype: np.dtype, a: Any, b: Any
 ) -> Any:
-    first, second, result = ([*each, ...] for each in axes)
-    return np.einsum(a.astype(dtype, copy=False), first, b, second, result, optimize=is_large)  # type: ignore[call-overload]
+    labels: list[Any] = [[*each, ...] for each in axes]
+    return np.einsum(a.astype(dtype, copy=False), labels[0], b, labels[1], labels[2], optimize=is_large)
 
 
 _WORTH_BLAS = 30_000  # products; planning the call takes as long as doing that many
@@ -481,9 +487,15 @@ def _finding(function: Function) -> Rule:
 
 
 GIVE_LISTS = {"sort", "split", "unstack", "reduce"}  # the other rules give one array
-_FOLDS = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}
-_BITWISE = {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
-_SCATTERS = {"-add": np.add, "-sub": np.subtract, "-mul": np.multiply, "-max": np.maximum, "-min": np.minimum}
+_FOLDS: dict[str, Any] = {"sum": np.add, "prod": np.multiply, "max": np.maximum, "min": np.minimum}
+_BITWISE: dict[str, Any] = {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
+_SCATTERS: dict[str, Any] = {
+    "-add": np.add,
+    "-sub": np.subtract,
+    "-mul": np.multiply,
+    "-max": np.maximum,
+    "-min": np.minimum,
+}
 WHOLE_ARRAYS: dict[str, Rule] = {
     **{f"reduce_{name}": partial(_reduction, ufunc) for name, ufunc in (_FOLDS | _BITWISE).items()},
     **{f"cum{name}": _running(ufunc) for name, ufunc in (_FOLDS | {"logsumexp": np.logaddexp}).items()},

@@ -17,9 +17,10 @@ _STAGED = 1024  # if it has this many elements
 _LIBRARY_CALL = 100.0
 
 ARITHMETIC = {
-    "add", "sub", "mul", "div", "neg", "abs", "max", "min", "sign", "rem", "eq", "ne", "lt", "le", "gt", "ge", "and",
-    "or", "xor", "not", "select_n", "clamp", "is_finite", "integer_pow", "square", "sqrt", "exp", "log", "floor",
-    "ceil", "round", "shift_left", "shift_right_logical", "shift_right_arithmetic", "convert_element_type",
+    "add", "sub", "mul", "div", "neg", "abs", "max", "min", "sign", "rem", "eq", "ne", "lt", "le", "gt", "ge",
+    "and", "or", "xor", "not", "select_n", "clamp", "is_finite", "integer_pow", "square", "sqrt", "exp", "log",
+    "floor", "ceil", "round", "shift_left", "shift_right_logical", "shift_right_arithmetic",
+    "convert_element_type",
 }  # fmt: skip
 _LIBRARY = {"tan", "sin", "cos", "atan", "atan2", "sinh", "asinh", "pow", "lgamma"}
 _JOINS = ("concatenate", "stack", "pad", "split", "unstack", "add_any", "bitcast_convert_type", "stop_gradient")

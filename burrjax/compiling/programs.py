@@ -27,7 +27,10 @@ from burrjax.compiling.translation import Translation, Untranslatable, translati
 
 # In nanoseconds, as a tape counts its work: compiling any program, and each of its steps; and calling the result.
 _COMPILING, _COMPILING_A_STEP, _CALLING = 6e7, 1.3e6, 4e4
-_DEARER_FOR_ROWS, _DEARER_FOR_REPLICATES = 2, 3.5  # their loops are vectorised and optimised in full
+_DEARER_FOR_ROWS, _DEARER_FOR_REPLICATES = (
+    2,
+    3.5,
+)  # when rewritten, their loops are vectorised and optimised in full
 _PLANNED_SHARE = 0.6  # of the cost of compiling, from which work in sight is compiled: estimates of it run low
 _LOOP_USES, _LOOP_SHARE = 8, 0.15  # so a loop takes at most that share longer than if it were compiled at once
 _WORTH_REORDERING = 5e8  # work on NumPy that repays a second tape, whose sums are reordered
@@ -123,10 +126,8 @@ class Program:
     def _cost(self) -> float:
         """Of compiling, once there is a tape."""
         steps = translation.tape.steps if (translation := self._translations[False]) else 0
-        dearer = (
-            _DEARER_FOR_REPLICATES if self.source.is_replicated else _DEARER_FOR_ROWS if self.source.rewrites else 1
-        )
-        return _COMPILING + _COMPILING_A_STEP * steps * dearer
+        dearer = _DEARER_FOR_REPLICATES if self.source.is_replicated else _DEARER_FOR_ROWS
+        return _COMPILING + _COMPILING_A_STEP * steps * (dearer if self.source.rewrites else 1)
 
     def _variant(self, blocks: Blocks | None, plan: Plan) -> _Variant:
         device = plan.device or options.cpu()
@@ -142,21 +143,23 @@ class Program:
     def _translated(self, reorders: bool, arrays: Sequence[Any]) -> Translation | None:
         kept, source = cache.usable(), self.source
         name = kept and name_of(source.key, reorders)
-        if kept and name and (found := kept.read(f"{name}.tape")):
-            return found
+        if kept and name and (entry := kept.read(f"{name}.tape")):
+            return entry[0]
         trace = traced(source, True)[1]  # an error here is the function's own
         try:
             found = translation_of(trace, source.varying, reorders)
             if reorders:
                 require_agreement(found, source, self._translations[False], arrays)
+        except Untranslatable:
+            found = None
         except Exception as error:
             if reorders:
                 warn_of_fallback(error)
-            elif not isinstance(error, Untranslatable):
+            else:
                 log.debug("%s was not translated", source.function.__name__, exc_info=True)
             return None
         if kept and name:
-            kept.write(f"{name}.tape", found)
+            kept.write(f"{name}.tape", [found])
         return found
 
     def _built(self, arrays: Sequence[Any], variant: _Variant) -> "Compiled":

@@ -111,9 +111,9 @@ class Snapshot:
         is_known = jaxprs.can_walk() and not (digest != self.digest and "callback" in str(list(programs.values())))
         if states() != before or (is_known and digest != self.digest):
             raise ValueError(
-                f"the {role} {self.name!r} gives another result each time that it is called, as it would by drawing "
-                "from np.random, scipy.stats or random. It is traced once, so one draw would serve every call: "
-                "draw with jax.random from a key, or draw outside it if the numbers are meant to be fixed"
+                f"the {role} {self.name!r} gives another result each time that it is called, as it would by "
+                "drawing from np.random, scipy.stats or random. It is traced once, so one draw would serve every "
+                "call: draw with jax.random from a key, or draw outside it if the numbers are meant to be fixed"
             )
         if len(_repeatable) >= _MOST_REMEMBERED:
             _repeatable.clear()
@@ -214,7 +214,7 @@ def _digest(program: Jaxpr, rules: bool) -> bytes:
         def constant(value: Any, kind: Any) -> Any:
             return value if isinstance(value, jax.Array) else np.asarray(value, kind.dtype)
 
-        parts.append(jaxprs.walk(program, range(len(kinds)), noted, constant, jaxprs.never))  # type: ignore[arg-type]
+        parts.append(jaxprs.walk(program, range(len(kinds)), noted, constant, jaxprs.never))
         _DIGESTS[rules][program] = hashlib.sha256(b"".join(_encoded(parts, rules))).digest()
     return _DIGESTS[rules][program]
 

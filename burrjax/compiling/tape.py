@@ -23,7 +23,7 @@ _ELEMENTS_AT_ONCE = 1 << 20  # in the largest array: enough to hide the cost of 
 _WORTH_THREADS = 1e8  # work; NumPy lets other threads run only within a call on long arrays
 _MOST_THREADS = 2  # more would only queue for the interpreter between those calls
 
-# Once a block of this size has been freed, glibc keeps twice as much at hand, and does not fault in every new array.
+# Once a block of this size has been freed, glibc keeps twice as much at hand, and faults in fewer arrays.
 np.empty(31 << 20, np.uint8)
 
 
@@ -83,7 +83,7 @@ def in_parts(tape: Tape, meter: Meter, inputs: Sequence[Any], varying: Sequence[
 
     try:
         with ThreadPoolExecutor(threads) as pool:
-            found = list((pool.map if threads > 1 else map)(run, parts, meters))  # type: ignore[operator]
+            found = list((pool.map if threads > 1 else map)(run, parts, meters))
     finally:
         meter.work += sum(each.work for each in meters)
     return [np.concatenate(each, -1) for each in zip(*found, strict=True)]
@@ -97,7 +97,7 @@ def loop(test: Tape, turn: Tape, tested: int, fixed: int, lanes: int, meter: Met
     given, state = arrays[:fixed], arrays[fixed:]
     (going,) = test(lanes, meter, *given[:tested], *state)
     while going.any() if going.ndim else going:
-        *state, going = turn(lanes, meter, *given, *state, going)  # type: ignore[assignment]
+        *state, going = turn(lanes, meter, *given, *state, going)
     return state
 
 

@@ -34,8 +34,8 @@ from burrjax.compiling.values import Graph, Step, Value
 _SCALAR, _ARRAY, _ELEMENT = 250.0, 1000.0, 0.6
 _DEARER = 4.0  # a special function or a choice, over a sum
 _DEAR = {"exp", "expm1", "log", "log1p", "pow", "select_n", "lgamma", "digamma", "erfc", "gather", "sort"}
-# Turns of a loop of unknown length; and of one around others, most of which end at once. These are low guesses, since
-# a tape that runs over its budget is stopped. The slowest of many replicates takes a few times as many.
+# Turns of a loop of unknown length; and of one around others, most of which end at once. These are low guesses,
+# since a tape that runs over its budget is stopped. The slowest of many replicates takes more.
 _TURNS, _OUTER_TURNS, _SLOWEST = 5, 1.5, 2
 _LARGEST_FOLDED = 4096  # elements; a larger constant is made when the tape runs, and is not kept with it
 
@@ -145,7 +145,8 @@ class _Translator:
         """
         outputs = [self._whole(value, varying).register for value in self._graph.outputs]
         first = METER + 1 + len(self._graph.inputs)
-        places, registers = {place: place for place in range(first)}, []
+        places = {place: place for place in range(first)}
+        registers: list[Any] = []
         spare: list[int] = []
 
         def place_of(register: int) -> int:
@@ -176,7 +177,8 @@ class _Translator:
 
     def _own_arrays(self) -> set[int]:
         """The registers that hold a new array, which nothing can have kept a view of."""
-        own, copying = set(), {*_IN_PLACE, where}
+        own: set[int] = set()
+        copying = {*_IN_PLACE, where}
         for function, operands, result, _ in self._calls:
             if function not in copying:
                 own.difference_update(each.register for each in operands)
@@ -296,7 +298,7 @@ class _Translator:
             typical = _OUTER_TURNS if bodies[1].has_loop else _TURNS
             turns = (typical * (_SLOWEST if varies else 1), typical)
             run, shared = (tape.loop_in_lanes, varying[:fixed]) if varies else (tape.loop, fixed)
-            function = partial(run, *bodies, tested, shared)
+            function = partial(run, bodies[0], bodies[1], tested, shared)  # type: ignore[arg-type]
         elif step.name == "scan":
             (fixed, carried), length = scan_counts(params), params["length"]
             varying[fixed : fixed + carried], turns = [varies] * carried, (length, length)

@@ -70,7 +70,7 @@ def written_law(
 
 
 def _require_elementwise(label: str, function: Callable[..., Any], shapes: Shapes) -> None:
-    """A sum over x is a log-likelihood, not a law. A function that takes only one x at a time is all that is needed."""
+    """A sum over x is a log-likelihood, not a law. A function that takes only one x at a time will do."""
 
     def shape_at(size: int) -> tuple[int, ...] | None:
         try:

@@ -81,7 +81,7 @@ def interval(
         refits = bootstrap.refits(problem, unnamed, key, settings.resamples, roots=name != "percentile")
         ends = to_host(_ends(settings, problem._replace(refits=refits, scheme=None), unnamed, tails, None)[0])
         notes += [resampling.describe(problem.scheme), refit_note(refits)]
-        counts = refit_counts(refits.status)
+        counts = refit_counts(np.asarray(refits.status))
     else:
         problem = _problem(fit)._replace(estimate=fit._estimate._replace(cov=cov))
         settings = Settings(name, boundaries=False, nodes=_FINE_NODES)

@@ -62,7 +62,7 @@ def holds(target: Target | Choice, condition: Callable[[Target], ArrayLike]) -> 
 def among_kindred(model: Parametric, target: Target) -> Target | Choice:
     """One fit's target as a choice among the usual ones, so that a single program serves them all.
 
-    A family of two parameters is the exception: it profiles a parameter by holding it, which is a far shorter program.
+    A family of two parameters is the exception: it profiles a parameter by holding it, in far fewer steps.
     """
     is_family = isinstance(model, Family)
     if is_family and len(model.names) < 3 and target.parameter is not None:

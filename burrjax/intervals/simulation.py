@@ -54,7 +54,7 @@ def simulated(
         with planned(GENERATIONS):
             found = _resampled(
                 model, scheme, targets, landmarks, words, thetas, indices, blocks=_BLOCKS,
-                report=lambda done, first=first: report(first + done, total),
+                report=lambda done: report(first + done, total),  # noqa: B023
             )  # fmt: skip
         report(first + len(anchors), total)
         resamples, status, estimates = jax.tree.map(lambda leaf: np.moveaxis(leaf, -1, 0), found)

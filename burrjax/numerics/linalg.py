@@ -117,7 +117,7 @@ def solve_square(matrix: Array, vector: Array) -> Array:
 
 
 def _triangular(matrix: Array) -> Array:
-    """Gauss's elimination with partial pivoting. LAPACK is avoided: a program that calls it cannot be kept on disk."""
+    """Gauss's elimination, with partial pivoting. A program that called LAPACK could not be kept on disk."""
 
     def clear(work: Array, i: Array) -> tuple[Array, Array]:
         row = work[jnp.argmax(jnp.abs(work[:, i]))]  # which clears itself too, and so is not chosen again

@@ -15,7 +15,7 @@ from burrjax.bayes.prior_bounds import refuse_walls
 from burrjax.bayes.priors import ConjugatePrior, HostPrior, WrittenPrior, as_prior
 from burrjax.bayes.quadrature import MOST_PARAMETERS
 from burrjax.compiling.blocks import Blocks
-from burrjax.compiling.kernel import replicated
+from burrjax.compiling.kernel import Replicated, planned
 from burrjax.families import Parametric
 from burrjax.intervals.tails import side_of
 from burrjax.models.targets import Target
@@ -67,15 +67,18 @@ def _with_ranges(prior: Any, model: Parametric, first: Any) -> BoundedPrior:
     return BoundedPrior(prior, *np.array(ranges, float).T, np.array(prior == ConjugatePrior()))  # type: ignore[call-arg]
 
 
-def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray) -> np.ndarray:
+def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray, device: Any) -> np.ndarray:
     """For these replicates, the lines that `Outline.bayes_lines` places."""
     found, exist, waiting = np.zeros(0), np.zeros(0, bool), np.arange(len(indices))
+    # A chain magnifies rounding, so it runs one way only: compiled, and as written.
+    is_sampled = len(inputs.family.names) > MOST_PARAMETERS
+    run = _by_sampling if is_sampled else _on_grid
     for attempt in range(attempts(inputs.family)):
         is_small = not attempt and len(inputs.family.names) <= _MOST_SIDE_BY_SIDE
-        block = (_LANES if jax.default_backend() == "cpu" else _CALL) if is_small else 1
-        with jax.enable_x64(True):
+        block = (_LANES if device.platform == "cpu" else _CALL) if is_small else 1
+        with jax.enable_x64(True), planned(1, device if is_sampled else None):
             words = index_words(indices[waiting])
-            values, judged = _replicates(inputs, recipe, attempt, *words, blocks=Blocks(block, _CALL))
+            values, judged = run(inputs, recipe, attempt, *words, blocks=Blocks(block, _CALL))
         found, exist = (found, exist) if attempt else (np.array(values), np.asarray(judged))
         found[:, waiting] = np.where(exist[:, waiting], values, np.nan)
         if not (waiting := waiting[np.any(exist[:, waiting] & np.isnan(values), axis=0)]).size:
@@ -83,7 +86,6 @@ def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray) -> np.ndarray:
     return found
 
 
-@replicated("recipe", "attempt", over=("high", "low"))
 def _replicates(inputs: Inputs, recipe: Recipe, attempt: int, high: Array, low: Array) -> tuple[Array, Array]:
     """Its lines, and for each whether there is a figure to find, which a finer grid might."""
     key = replicate_key(inputs.words, high, low)
@@ -105,3 +107,7 @@ def _replicates(inputs: Inputs, recipe: Recipe, attempt: int, high: Array, low: 
     lines = [estimates[loss] for loss in recipe.losses]
     lines += [each for loss in recipe.losses for each in intervals[loss.prior]]
     return jnp.concatenate([each.values for each in lines]), jnp.concatenate([each.exist for each in lines])
+
+
+_on_grid = Replicated(_replicates, ["recipe", "attempt"], over=["high", "low"])
+_by_sampling = Replicated(_replicates, ["recipe", "attempt"], over=["high", "low"], rewrites=False)

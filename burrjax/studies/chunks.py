@@ -43,7 +43,7 @@ def compute(design: Design, span: Span, keep: bool, device: Any, stopped: thread
             indices = np.arange(start, min(start + call, span.stop), dtype=np.int64)
             times = cell.planned / len(indices)
             with planned(times, _compiled_on(device, cell, cell.first_stage)):
-                bayes = _bayes_lines(cell, indices)
+                bayes = _bayes_lines(cell, indices, device)
             for done, status, values in _settled(cell, indices, cell.first_stage, device, design.share, times):
                 if stopped is not None and stopped.is_set():
                     raise CancelledError
@@ -58,17 +58,17 @@ def compute(design: Design, span: Span, keep: bool, device: Any, stopped: thread
 
 
 def _compiled_on(device: Any, cell: Cell, stage: Stage) -> Any:
-    """The device, if this stage must be compiled for it. A lone CPU may run a small study, or a rare stage, on NumPy."""
+    """The device, if this stage must be compiled for it. A lone CPU may leave lesser work to NumPy."""
     is_large = cell.is_large and stage == cell.first_stage
     return device if is_large or device.platform != "cpu" or jax.local_device_count() > 1 else None
 
 
-def _bayes_lines(cell: Cell, indices: np.ndarray) -> np.ndarray | None:
+def _bayes_lines(cell: Cell, indices: np.ndarray, device: Any) -> np.ndarray | None:
     if not cell.recipe.losses:
         return None
     from burrjax.studies.bayesian import lines_of
 
-    return lines_of(cell.inputs, cell.recipe, indices)
+    return lines_of(cell.inputs, cell.recipe, indices, device)
 
 
 def _settled(
@@ -117,7 +117,7 @@ class _StageRunner:
             except jax.errors.JaxRuntimeError as error:
                 self._narrow(tried, error)
                 continue
-            yield indices[: tried.call], *found
+            yield indices[: tried.call], found[0], found[1]
             indices = indices[tried.call :]
 
     def _affords(self, words: tuple[np.ndarray, np.ndarray], tried: Blocks) -> bool:

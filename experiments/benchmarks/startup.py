@@ -42,11 +42,13 @@ REGRESSION = """
 rng = np.random.default_rng(2)
 table = pd.DataFrame({{"z": rng.normal(size=700), "group": rng.choice(list("abc"), 700)}})
 lives = np.exp(1 + table["z"] / 2) * rng.weibull(1.5, 700) / rng.gamma(2, size=700) ** {}
-found = bj.regress(bj.family({!r}), bj.Sample.right_censored(np.minimum(lives, 5), lives < 5), table, scale="z + group")
+seen = bj.Sample.right_censored(np.minimum(lives, 5), lives < 5)
+found = bj.regress(bj.family({!r}), seen, table, scale="z + group")
 """
 STEP_STRESS = """
-law = bj.custom_family("step", logsf=lambda x, c, k, b: -k * jnp.log1p(jnp.where(x < 0.5, x, 0.5 + b * (x - 0.5)) ** c),
-                       params=dict.fromkeys("ckb", "positive"), support="positive")
+def logsf(x, c, k, b):
+    return -k * jnp.log1p(jnp.where(x < 0.5, x, 0.5 + b * (x - 0.5)) ** c)
+law = bj.custom_family("step", logsf=logsf, params=dict.fromkeys("ckb", "positive"), support="positive")
 bj.study(law(c=2, k=1, b=2), [bj.RightTypeII(n, n * 4 // 5) for n in (30, 60, 100)], replicates=1000).summary()
 """
 ARMS = """

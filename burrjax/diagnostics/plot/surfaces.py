@@ -236,6 +236,7 @@ def _first(family: Parametric) -> str:
 def _held_loglik(family: Family, terms: Terms, point: Array, names: tuple[str, ...]) -> Array:
     """The highest log-likelihood with `names` held at `point`; −inf where the sample is impossible."""
     held = family.holding({**family.fixed, **dict(zip(names, point, strict=True))})
+    height: Array
     if held.names:
         verdict = solve(held, Sample(terms), polish=0)
         # Far from the estimate a climb may end nowhere, and its height is then the best that is known.
