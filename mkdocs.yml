@@ -58,7 +58,7 @@ nav:
       - Inference:
           [fitting.md, intervals.md, models.md, regression.md, diagnostics.md, information.md, bayes.md, estimators.md]
       - Simulation: [studies.md, scale.md]
-      - Running it: [command-line.md, cache.md]
+      - Running it: [command-line.md, running.md, cache.md]
       - Evidence: [coverage.md, papers.md, benchmarks.md]
   - Notebooks:
       - notebooks/fit_and_check.md

@@ -16,6 +16,7 @@ from burrjax.families import Family, Parametric
 from burrjax.families.law import POSITIVE, Params
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike, added, floats
+from burrjax.tables import printable
 
 
 @jax.tree_util.register_pytree_node_class
@@ -116,7 +117,7 @@ class GammaPrior:
         return dict(self._settings)
 
     def __repr__(self) -> str:
-        return f"GammaPrior({', '.join(f'{name}={pair}' for name, pair in self._settings.items())})"
+        return printable(f"GammaPrior({', '.join(f'{name}={pair}' for name, pair in self._settings.items())})")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, GammaPrior) and self._settings == other._settings

@@ -71,17 +71,17 @@ class Quadrature:
             order = (first, *(axis for axis in axes if axis != first))
             density = self.density.ordered(order)
             z, box, self.spans = setup.frame(density, starts)
-            compiled = ConcreteDensity(density, box)
-            peak = self._highest(compiled, z)
+            concrete = ConcreteDensity(density, box)
+            peak = self._highest(concrete, z)
             if first == 0:
                 self.existence = Existence(
                     prepared._replace(density=density), Peak(*(each[0] for each in peak[:3]))
                 )
             for _ in range(_MOST_PEAKS):
-                sweep = Sweep(compiled, order, peak, depth)
+                sweep = Sweep(concrete, order, peak, depth)
                 if sweep.ridge.value.max() < peak.value[0] + _HIGHER:
                     break
-                peak = self._highest(compiled, sweep.ridge.z[0, [np.argmax(sweep.ridge.value[0])]])
+                peak = self._highest(concrete, sweep.ridge.z[0, [np.argmax(sweep.ridge.value[0])]])
             self.sweeps.append(sweep)
             self._peak = peak
         self.surveys = [sweep.grid((1.0,) * len(axes)) for sweep in self.sweeps]
@@ -142,9 +142,9 @@ class Quadrature:
         survey = self.surveys[0]
         params, log_rate = survey.params, survey.log_rate
         if self.sweeps:
-            compiled = self.sweeps[-1].density
-            peak = compiled.climb(self._peak.z, self._axes, measure=0.0)
-            _, (params,), (log_rate,) = map(np.asarray, compiled.evaluate(peak.z))
+            concrete = self.sweeps[-1].density
+            peak = concrete.climb(self._peak.z, self._axes, measure=0.0)
+            _, (params,), (log_rate,) = map(np.asarray, concrete.evaluate(peak.z))
             # A climb that levels off against a bound of the prior has its peak there.
             bounded = any(np.isfinite(span.high) or 0 < np.abs(span.low) < np.inf for span in self.spans)
             level = (
@@ -159,8 +159,8 @@ class Quadrature:
         k = max(self.gamma_shape - 1, 0) * np.exp(-log_rate)
         return np.where(np.array(self.model.names) == "k", k, params)
 
-    def _highest(self, compiled: ConcreteDensity, starts: np.ndarray) -> Peaks:
-        peaks = compiled.climb(starts, self._axes)
+    def _highest(self, concrete: ConcreteDensity, starts: np.ndarray) -> Peaks:
+        peaks = concrete.climb(starts, self._axes)
         peak = Peaks(*(column[[np.argmax(peaks.value)]] for column in peaks))
         if not np.isfinite(peak.value[0]):
             raise ValueError(setup.NO_PEAK)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from burrjax.families import Family, Parametric
     from burrjax.samples import Data
 
-_MOST_ARMS = 20  # each is compiled apart, so more would take many minutes
+_MOST_ARMS = 20  # each is traced apart, so more would take minutes
 _NOTHING = "none"
 _flag = functools.partial(flag, "Groups or causes fitted together")
 

@@ -10,7 +10,7 @@ from jax import lax
 
 from burrjax.compiling.context import Array
 from burrjax.compiling.jaxprs import Jaxpr
-from burrjax.compiling.lanes import rewritten
+from burrjax.compiling.lanes import over_last_axis, rewritten
 
 
 class Blocks(NamedTuple):
@@ -32,7 +32,7 @@ def in_blocks(
         if program is not None and blocks.block > 1:
             return rewritten(program, arrays, varying)
         if blocks.block > 1:
-            return jax.tree.leaves(jax.vmap(function, tuple(-1 if flag else None for flag in varying), -1)(*arrays))
+            return jax.tree.leaves(over_last_axis(function, varying)(*arrays))
         alone = [array[..., 0] if flag else array for array, flag in zip(arrays, varying, strict=True)]
         found = function(*alone) if program is None else rewritten(program, alone, [False] * len(alone))
         return [jnp.asarray(leaf)[..., None] for leaf in jax.tree.leaves(found)]

@@ -5,6 +5,7 @@ matrices, runs over whole vectors of them. The values are those of `vmap`, up to
 """
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +40,16 @@ def rewritten(program: Jaxpr, arrays: Sequence[Array], varying: Sequence[bool]) 
     """
     lanes = next((array.shape[-1] for array, varies in zip(arrays, varying, strict=True) if varies), 1)
     return _Run(lanes).graph(graph_of(program, varying, Rewriting(True, lanes)), arrays, any(varying))
+
+
+def over_last_axis(function: Callable[..., Any], varying: Sequence[bool]) -> Callable[..., Any]:
+    """`vmap`, by way of the first axis: along the last, JAX misreads a `bitcast` that changes the shape."""
+
+    def mapped(*arrays: Array) -> Any:
+        moved = [jnp.moveaxis(array, -1, 0) if flag else array for array, flag in zip(arrays, varying, strict=True)]
+        return jax.vmap(function, tuple(0 if flag else None for flag in varying), -1)(*moved)
+
+    return mapped
 
 
 class _Run:
@@ -93,6 +104,8 @@ class _Run:
             return step.applied(whole)
         if step.name in FOLDS and step.params["axes"] and step.inputs[0].size:
             return [reduced(step.name, arrays[0], step.params["axes"])]
+        if step.name == "bitcast_convert_type" and step.inputs[0].shape != step.outputs[0].shape:
+            return over_last_axis(lambda x: step.applied([x]), [True])(*arrays)
         axes = [-1 if value.varies else None for value in step.inputs]
         return jax.vmap(lambda *arrays: step.applied(arrays), axes, -1)(*arrays)
 

@@ -32,7 +32,7 @@ _DEARER_FOR_ROWS, _DEARER_FOR_REPLICATES = (
     3.5,
 )  # when rewritten, their loops are vectorised and optimised in full
 _PLANNED_SHARE = 0.6  # of the cost of compiling, from which work in sight is compiled: estimates of it run low
-_LOOP_USES, _LOOP_SHARE = 8, 0.15  # so a loop takes at most that share longer than if it were compiled at once
+_LOOP_USES, _LOOP_SHARE = 5, 0.15  # so a loop takes at most that share longer than if it were compiled at once
 _WORTH_REORDERING = 5e8  # work on NumPy that repays a second tape, whose sums are reordered
 _WORTH_LOADING = 1e9  # work for which the cache is searched for an executable; below it, reruns repeat every digit
 _SHORT_PROBLEM = 1 << 15  # elements in the longest array of a program that gains little from XLA's costly passes

@@ -14,6 +14,7 @@ from burrjax.compiling import tape
 from burrjax.compiling.elementwise import DEFINITIONS
 from burrjax.compiling.graph import Rewriting, graph_of
 from burrjax.compiling.jaxprs import input_kinds, is_key, scan_counts
+from burrjax.compiling.lanes import over_last_axis
 from burrjax.compiling.moments import REORDERABLE, WHOLE
 from burrjax.compiling.numpy_rules import (
     ELEMENTWISE,
@@ -388,8 +389,8 @@ class _Compiled:
             return step.applied(arrays)
 
         self._step, self._varying = step, varying
-        axes = [-1 if varies else None for varies in varying]
-        self._run = jax.jit(jax.vmap(run, axes, -1) if any(varying) else run)
+        self._x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
+        self._run = jax.jit(over_last_axis(run, varying) if any(varying) else run)
 
     def __call__(self, *arrays: Any) -> Any:
         lanes = max(
@@ -402,5 +403,5 @@ class _Compiled:
         given = [
             as_keys(x) if is_key(value.dtype) else x for x, value in zip(given, self._step.inputs, strict=True)
         ]
-        with jax.default_device(cpu()):
+        with jax.default_device(cpu()), jax.enable_x64(self._x64):  # a tape may run on threads of its own
             return [as_numpy(each)[..., :lanes] if lanes else as_numpy(each) for each in self._run(*given)]

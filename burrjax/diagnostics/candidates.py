@@ -5,7 +5,7 @@ import math
 from burrjax.families import Family
 from burrjax.families.catalogue import TYPES, burr9
 
-# The GB2 is left to be asked for: it takes as long to compile as these five together.
+# The GB2 is left to be asked for: it takes as long as these five together.
 RIVALS = ("weibull", "lognormal", "loglogistic", "gamma", "generalized_gamma")
 USUAL = (*TYPES, *RIVALS)
 

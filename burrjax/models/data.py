@@ -99,7 +99,7 @@ def naming_arm(key: Arm) -> Iterator[None]:
 
 
 def size_of(data: Data) -> int:
-    """The rows that a kernel works through, by which the effort spent on compiling it is set."""
+    """The rows that a kernel works through."""
     sizes = [
         (each.terms.rows, () if each.covariates is None else each.covariates.shape)
         for each in by_arm(data).values()

@@ -86,7 +86,7 @@ class Regression(Printable):
         >>> reg.test("scale:log(volts)", 0).statistic < 0
         True
 
-        Each of these takes some seconds to compile:
+        Each of these takes some seconds:
 
         >>> corrected = reg.bias_corrected("c")
         >>> post = reg.posterior()

@@ -170,3 +170,14 @@ def test_files_as_their_owners_saved_them(run, data_folder, line, counts):
     outcome = run(f"fit {data_folder / 'as-saved'}/{line} --json")
     assert (outcome.status, list(outcome.json["counts"].values())) == (0, counts)
     assert all(interval["method"] for interval in outcome.json["intervals"].values())
+
+
+def test_a_terminal_gets_the_estimates_before_the_intervals(run, monkeypatch):
+    """With c = 1 known, k is 2/log 8."""
+    command = "fit x.csv --standard --fix c=1 --quantile 0.5"
+    piped = run(command, x="1\n3\n").out
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    first, second, *_ = run(command).out.split("Finding the interval for ")[1:]
+    assert ("0.961797" in first, "rstar" in first, "rstar" in second) == (True, False, True)
+    assert "Finding" not in piped + run(f"{command} --json").out

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from jax import lax
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import i0e
 
-from burrjax.compiling import translation
+from burrjax.compiling import tape, translation
 from burrjax.compiling.blocks import Blocks
 from burrjax.compiling.kernel import Kernel, Replicated, planned
 
@@ -120,6 +121,7 @@ WITH_NO_RULE = {
     "incomplete gamma": lambda x, i: (
         jax.random.rademacher(key_of(i), (3,)) * jax.scipy.special.gammainc(2.0, abs(TABLE[0] * i))
     ),
+    "halves of words": lambda x, i: lax.bitcast_convert_type(x, np.uint32),
     "a callback": lambda x, i: jax.pure_callback(np.tanh, x, x, vmap_method="sequential"),
 }
 
@@ -147,6 +149,12 @@ def test_each_primitive(name, monkeypatch):
             (["i"], (X[0], INDICES), lambda a: np.asarray(a)[..., 0]),
         ]:
             require_same(Replicated(function, [], over)(*args, blocks=Blocks(5, 5)), jax.tree.map(chosen, expected))
+
+
+def test_a_step_with_no_rule_keeps_its_precision_on_other_threads(monkeypatch):
+    monkeypatch.setattr(tape, "_WORTH_THREADS", 0)
+    x = np.linspace(1, 2, 50_000)
+    assert_allclose(Replicated(lambda x: lax.bessel_i0e(x), [], ["x"])(x, blocks=Blocks(1, 1)), i0e(x), rtol=1e-14)
 
 
 def test_a_program_with_effects_is_compiled(capsys):
@@ -188,7 +196,7 @@ def test_compiled_code_takes_over_when_it_pays(compilations):
     in_a_loop = Kernel(counted)
     on_numpy = [isinstance(in_a_loop(1000), np.ndarray) for _ in range(100)]
     assert on_numpy == sorted(on_numpy, reverse=True)
-    assert 8 <= sum(on_numpy) < 100
+    assert 5 <= sum(on_numpy) < 100
 
     with planned(10**6):
         assert isinstance(Kernel(counted)(1000), jax.Array)

@@ -122,3 +122,12 @@ def test_a_band_may_start_at_or_before_the_support(fit):
     assert fit.band([0], side="upper")[2:4] == ([0], [1])
     with pytest.raises(ValueError, match=r"times\[1\] is nan"):
         fit.band([0, np.nan])
+
+
+def test_a_plateau_at_a_distant_peak_is_not_taken_for_the_end():
+    """The Pareto limit is all but as likely as the estimate, and only just rejected."""
+    u = np.random.default_rng(1).random(157)[137:]
+    fit = bj.fit(bj.burr12.scaled(), bj.Sample.complete(100 * np.sqrt((1 - u) ** (-1 / 1.5) - 1)))
+    found = fit.interval("c", method="calibrated")
+    assert found.lower < fit.params["c"] < found.upper < np.inf
+    assert fit.test("c", found.upper, "calibrated").statistic == pytest.approx(stats.norm.ppf(0.025), abs=0.01)
