@@ -28,7 +28,7 @@ def require_agreement(run: Any, source: Source, written: Translation | None, arr
     affordable = _MOST_WORK / max(written.tape.expected.for_each, 1)
     count = int(min(max(affordable, FEWEST_LANES), _CHECKED, source.lanes(arrays)))
     few = source.changed(arrays, lambda array: array[..., :count])
-    pairs = zip(jax.tree.leaves(run(few)), jax.tree.leaves(written(few)), strict=True)
+    pairs = zip(*(jax.tree.leaves(source.compared(each(few))) for each in (run, written)), strict=True)
     wrong = np.any([_differs(np.asarray(found)[..., :count], wanted) for found, wanted in pairs], axis=0).sum()
     if wrong > _TOLERATED * count:
         raise Mismatch(f"it then gave other values in {wrong} of {count} replicates")
@@ -39,6 +39,16 @@ def warn_of_fallback(error: Exception) -> None:
     warnings.warn(
         f"burrjax rewrote a program for speed, but {reason}. It runs as written instead, which gives the right "
         "values, more slowly. BURRJAX_NO_REWRITE=1 turns rewriting off.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+
+
+def warn_of_sensitivity() -> None:
+    warnings.warn(
+        "compiled code and NumPy give different values for several of these replicates, with or without rewriting. "
+        "Some function hangs on rounding, as floor(log2(x)) does, or draws in a callback. The values are those of "
+        "compiled code; BURRJAX_COMPILE=never gives NumPy's.",
         RuntimeWarning,
         stacklevel=2,
     )

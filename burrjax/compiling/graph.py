@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -78,6 +79,8 @@ class Builder:
             return [self._vectorised(name, inputs)]
         if name == "reduce_sum" and self._moments and (total := self._moments.total(equation.params, inputs[0])):
             return [total]
+        if name == "mul" and inputs[0].dtype.kind == "f" and (masked := self._masked(*inputs)):
+            return [masked]
         if (expanded := expansion(equation)) is not None:
             return self.read(expanded, inputs)
         return self.add(equation, inputs)
@@ -146,6 +149,16 @@ class Builder:
                 return other
         return None
 
+    def _masked(self, *factors: Value) -> Value | None:
+        """`condition * x` is 0 where the condition fails, even if x is NaN there, as XLA has it."""
+        for factor, other in (factors, factors[::-1]):
+            step = factor.source
+            while step is not None and step.name == "broadcast_in_dim":
+                step = step.inputs[0].source
+            if step is not None and step.name == "convert_element_type" and step.inputs[0].dtype == bool:
+                return self.call(_zero_unless, factor, other)
+        return None
+
     def _has_vector_form(self, name: str, inputs: tuple[Value, ...]) -> bool:
         if self._lanes is None or name not in VECTOR_FORMS or inputs[0].dtype.kind != "f":
             return False
@@ -202,6 +215,10 @@ class Builder:
 
 def _advanced(going: Any, old: Any, new: Any) -> Any:
     return lax.select(lax.broadcast_in_dim(going, old.shape, range(going.ndim)) if going.ndim else going, new, old)
+
+
+def _zero_unless(flags: Any, x: Any) -> Any:
+    return jnp.where(flags != 0, x, 0)
 
 
 def _passed(value: Value) -> Value:

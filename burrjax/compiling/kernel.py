@@ -52,6 +52,7 @@ class Kernel:
     """
 
     _over: tuple[str, ...] = ()
+    _compared: Callable[[Any], Any] | None = None
 
     def __init__(
         self, function: Callable[..., Any], static: Sequence[str] = (), agrees: Callable[..., Any] | None = None
@@ -106,20 +107,28 @@ class Kernel:
         ]
         varying = [place < count for place in range(len(example))]
         is_long = bool(count) or any(kind.size > _FEWEST_TO_REWRITE for kind in kinds)
-        return Source(flat, (self._function, key), kinds, varying, self._rewrites and is_long, agrees)
+        return Source(
+            flat, (self._function, key), kinds, varying, self._rewrites and is_long, agrees, self._compared or _all
+        )
 
 
 class Replicated(Kernel):
     """A kernel that is written for one replicate, and called for many: those along the first axis of `over`.
 
     Its results have the replicates last. `blocks` say how compiled code takes them; on NumPy all go side by side.
+    If it `rewrites`, that is checked on the results that `compared` picks, by default all.
     """
 
     def __init__(
-        self, function: Callable[..., Any], static: Sequence[str], over: Sequence[str], rewrites: bool = True
+        self,
+        function: Callable[..., Any],
+        static: Sequence[str],
+        over: Sequence[str],
+        rewrites: bool = True,
+        compared: Callable[[Any], Any] | None = None,
     ) -> None:
         super().__init__(function, static)
-        self._over, self._rewrites = tuple(over), rewrites
+        self._over, self._rewrites, self._compared = tuple(over), rewrites, compared
 
     def __call__(
         self, *args: Any, blocks: Blocks, report: Callable[[int], None] | None = None, **kwargs: Any
@@ -178,6 +187,10 @@ class Replicated(Kernel):
         return jax.tree.map(lambda leaf: jnp.moveaxis(leaf.reshape(-1, *leaf.shape[2:])[:total], 0, -1), found)
 
 
+def _all(results: Any) -> Any:
+    return results
+
+
 def _runs_in_jax() -> bool:
     return tracing() or jax.config.jax_disable_jit  # type: ignore[attr-defined, unused-ignore]
 
@@ -194,8 +207,6 @@ def kernel(*static: str, agrees: Callable[..., Any] | None = None) -> Callable[[
     return lambda function: Kernel(function, static, agrees)
 
 
-def replicated(
-    *static: str, over: Sequence[str], rewrites: bool = True
-) -> Callable[[Callable[..., Any]], Replicated]:
+def replicated(*static: str, over: Sequence[str], **settings: Any) -> Callable[[Callable[..., Any]], Replicated]:
     """Decorator: a `Replicated` kernel."""
-    return lambda function: Replicated(function, static, over, rewrites)
+    return lambda function: Replicated(function, static, over, **settings)

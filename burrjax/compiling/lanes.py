@@ -88,7 +88,10 @@ class _Run:
                     return self._spread(array(value), value, shape)
                 return value.uniform if takes_scalars else lax.broadcast(value.uniform, (*shape, self._lanes))
 
-            return step.applied(list(map(operand, step.inputs)))
+            operands = list(map(operand, step.inputs))
+            if step.name == "div" and _has_no_exact_reciprocal(step.inputs[1].uniform):
+                operands[1] = lax.optimization_barrier(operands[1])  # or XLA multiplies, and 3/10 is no longer 0.3
+            return step.applied(operands)
         arrays = list(map(array, step.inputs))
         if step.bodies:
             control = {"while": self._while, "scan": self._scan, "cond": self._cond}
@@ -143,3 +146,7 @@ class _Run:
             return lax.switch(index, branches)
         results = zip(*(branch() for branch in branches), strict=True)
         return [lax.select_n(jnp.broadcast_to(index, np.shape(cases[0])), *cases) for cases in results]
+
+
+def _has_no_exact_reciprocal(divisor: Any) -> bool:
+    return isinstance(divisor, np.floating) and abs(np.frexp(divisor)[0]) != 0.5

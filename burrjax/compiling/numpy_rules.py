@@ -49,7 +49,12 @@ def _special(name: str, *args: Any) -> Any:
 
 
 def _quotient(a: Any, b: Any) -> Any:
-    return (a - np.fmod(a, b)) // b  # toward zero
+    """Toward zero. XLA sets every bit where the divisor is 0."""
+    return np.where(b == 0, ~np.zeros_like(a), (a - np.fmod(a, b)) // b)
+
+
+def _remainder(a: Any, b: Any) -> Any:
+    return np.where(b == 0, a, np.fmod(a, b))
 
 
 def _power(a: Any, b: Any) -> Any:
@@ -168,7 +173,7 @@ _SAME: dict[str, Function] = {
     **{f"a{name}": getattr(np, f"arc{name}") for name in _INVERSES.split()},
     **{name: partial(_special, name) for name in ("erf", "erfc", "digamma", "zeta", "polygamma")},
     "add_any": operator.add, "and": operator.and_, "or": operator.or_, "not": operator.invert,
-    "shift_left": operator.lshift, "max": np.maximum, "min": np.minimum, "rem": np.fmod, "is_finite": np.isfinite,
+    "shift_left": operator.lshift, "max": np.maximum, "min": np.minimum, "is_finite": np.isfinite,
     "pow": _power, "logistic": _logistic, "rsqrt": _rsqrt, "clamp": _clamp, "lt_to": _is_before,
     "le_to": _is_not_after, "lgamma": partial(_special, "gammaln"), "erf_inv": partial(_special, "erfinv"),
     "polynomial": _polynomial, "fmuladd": _multiply_add, "population_count": _bits_set,
@@ -177,6 +182,7 @@ _SAME: dict[str, Function] = {
 ELEMENTWISE: dict[str, Rule] = {
     **{name: lambda step: _SAME[step.name] for name in _SAME},
     "div": lambda step: operator.truediv if step.outputs[0].dtype.kind == "f" else _quotient,
+    "rem": lambda step: np.fmod if step.outputs[0].dtype.kind == "f" else _remainder,
     "integer_pow": lambda step: np.square if step.params["y"] == 2 else partial(_whole_power, step.params["y"]),
     "round": lambda step: np.rint if step.params["rounding_method"].name == "TO_NEAREST_EVEN" else _half_away,
     "select_n": lambda step: where if len(step.inputs) == 3 else _choose,

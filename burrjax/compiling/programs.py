@@ -18,7 +18,7 @@ import numpy as np
 
 from burrjax.compiling import cache, executables, notices, options
 from burrjax.compiling.blocks import Blocks, in_blocks, padded
-from burrjax.compiling.checking import Mismatch, require_agreement, warn_of_fallback
+from burrjax.compiling.checking import Mismatch, require_agreement, warn_of_fallback, warn_of_sensitivity
 from burrjax.compiling.fingerprints import name_of
 from burrjax.compiling.lanes import rewritten
 from burrjax.compiling.source import Source, collecting_no_garbage, traced
@@ -63,6 +63,7 @@ class Program:
     def __init__(self, source: Source) -> None:
         self.source, self._lock = source, threading.RLock()
         self._uses, self._spent = 0.0, 0.0  # on NumPy
+        self._has_failed = False  # there, by a fault and not by a known limit
         self._translations: dict[bool, Translation | None] = {}  # by whether their sums are reordered
         self.executables: dict[_Variant, Any] = {}
 
@@ -83,7 +84,7 @@ class Program:
             return None
         except Exception:  # if the fault is the function's own, compiled code will raise it
             log.debug("%s failed on NumPy", self.source.function.__name__, exc_info=True)
-            self._translations[False] = None
+            self._translations[False], self._has_failed = None, True
             return None
         finally:
             self._uses += 1 / max(plan.times, 1)
@@ -156,6 +157,7 @@ class Program:
             if reorders:
                 warn_of_fallback(error)
             else:
+                self._has_failed = True
                 log.debug("%s was not translated", source.function.__name__, exc_info=True)
             return None
         if kept and name:
@@ -164,6 +166,12 @@ class Program:
 
     def _built(self, arrays: Sequence[Any], variant: _Variant) -> "Compiled":
         source = self.source
+        if (
+            variant.is_rewritten
+            and source.is_replicated
+            and not (self._translation(False, arrays) or self._has_failed)
+        ):
+            variant = variant._replace(is_rewritten=False)  # it is beyond NumPy, so nothing could check a rewriting
 
         def lower() -> tuple[jax.stages.Lowered, dict[str, Any]]:
             with jax.default_device(variant.device), collecting_no_garbage():
@@ -184,9 +192,20 @@ class Program:
             if not variant.is_rewritten or "RESOURCE_EXHAUSTED" in str(error):
                 raise
             plain = self._built(arrays, variant._replace(is_rewritten=False))
-            warn_of_fallback(error)
+            if isinstance(error, Mismatch) and not self._is_as_on_numpy(plain, arrays):
+                warn_of_sensitivity()
+            else:
+                warn_of_fallback(error)
             return plain
         return Compiled(built, source, variant)
+
+    def _is_as_on_numpy(self, plain: "Compiled", arrays: Sequence[Any]) -> bool:
+        try:
+            if self.source.is_replicated and (written := self._translation(False, arrays)):
+                require_agreement(plain, self.source, written, arrays)
+        except Mismatch:
+            return False
+        return True
 
     def _style(self, variant: _Variant, arrays: Sequence[Any]) -> options.Style:
         if variant.is_rewritten:
@@ -205,7 +224,7 @@ class Compiled(NamedTuple):
 
     def arguments(self, arrays: Sequence[Any]) -> Sequence[Any]:
         blocks, _, device = self.variant
-        if device.platform != jax.default_backend():  # as for one sample, where the default is a GPU
+        if device.platform != jax.default_backend() or jax.local_device_count() > 1:  # they may lie on another
             arrays = [jax.device_put(each, device) if isinstance(each, jax.Array) else each for each in arrays]
         if blocks is None:
             return arrays

@@ -1,6 +1,8 @@
 """What a user's function can reach from its code, found without calling it."""
 
+import dis
 import functools
+import itertools
 import pickle
 import random
 import sys
@@ -14,6 +16,7 @@ import numpy as np
 _LIBRARIES = {"jax", "jaxlib", "numpy", "scipy", "math", "builtins", "functools", "operator", "itertools", "random"}
 _OURS = __name__.partition(".")[0]
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_MAKERS = ("default_rng", "RandomState", "Random", "SystemRandom", "PCG64", "MT19937", "Philox", "SeedSequence")
 _PLAIN = (int, float, str, bytes, type(None), np.ndarray, np.generic)
 _MOST_OBJECTS, _MOST_FUNCTIONS = 500, 50  # beyond which the search gives up, and assumes the worst
 
@@ -21,6 +24,7 @@ _MOST_OBJECTS, _MOST_FUNCTIONS = 500, 50  # beyond which the search gives up, an
 class Reads(NamedTuple):
     has_helpers: bool  # lasting functions of the user's, whose old traces JAX may hold
     generators: list[Any]  # of random numbers, other than JAX's
+    makes_unseeded: bool  # generators, whose state cannot be watched
 
     def states(self) -> list[Any]:
         """Those of the generators, and of the two that libraries draw from unless told otherwise."""
@@ -28,42 +32,52 @@ class Reads(NamedTuple):
 
 
 def reads_of(wrapper: Callable[..., Any]) -> Reads:
-    """For the user's functions that one of ours closes over, and calls."""
-    seen: dict[int, Any] = {}
-    called = [each for each in _reached([wrapper], frozenset(), seen) if _is_users(each)]
-    if not all(isinstance(each, types.FunctionType) for each in called):
-        return Reads(True, [])
-    # A scheme reads its own fields, through an argument.
-    objects = [value for value in seen.values() if _home(type(value)) not in {*_LIBRARIES, _OURS}]
-    functions = list(called)
+    """For the user's functions that one of ours closes over and calls, and the methods of their objects."""
+    given = _reached([wrapper], frozenset())
+    objects = [value for value in given if _home(type(value)) not in {*_LIBRARIES, _OURS}]
+    methods = [
+        value
+        for kind in map(type, objects)
+        for base in kind.__mro__
+        for name, value in vars(base).items()
+        if name == "__call__" or not name.startswith("__")
+    ]
+    functions = set(filter(_is_users_function, _reached([wrapper, *methods], frozenset())))
     while True:
         names = frozenset().union(*(_names(each.__code__) for each in functions))
-        starts = [*objects, *(value for each in functions for value in _held_by(each))]
-        found = _reached(starts, names, {id(each): each for each in functions})
-        helpers = [each for each in found if _is_users(each) and isinstance(each, types.FunctionType)]
-        if not helpers or len(functions) > _MOST_FUNCTIONS:
+        found = _reached([*objects, *(value for each in functions for value in _held_by(each))], names)
+        if not (more := set(filter(_is_users_function, found)) - functions) or len(functions) > _MOST_FUNCTIONS:
             break
-        functions += helpers
-    has_helpers = len(functions) > len(called) or len(found) >= _MOST_OBJECTS or any(map(_is_users, found))
-    return Reads(has_helpers, [each for each in found if isinstance(each, _GENERATORS)])
+        functions |= more
+    # What `jit` returns is no plain function, and has been traced before.
+    is_wrapped = any(_is_users(each) and not _is_users_function(each) for each in given)
+    return Reads(
+        is_wrapped or len(found) >= _MOST_OBJECTS or any(map(_is_users, found)),
+        [each for each in found if isinstance(each, _GENERATORS)],
+        any(_makes_unseeded(each.__code__) for each in functions),
+    )
 
 
-def _reached(waiting: list[Any], names: frozenset[str], seen: dict[int, Any]) -> list[Any]:
+def _reached(waiting: list[Any], names: frozenset[str]) -> list[Any]:
     """These, what they hold, and their attributes with those names. A user's function is not entered."""
     found: list[Any] = []
+    seen = set()
     while waiting and len(found) < _MOST_OBJECTS:
         if isinstance(value := waiting.pop(), _PLAIN) or id(value) in seen:
             continue
-        seen[id(value)] = value
+        seen.add(id(value))
         found.append(value)
         if isinstance(value, types.FunctionType):
             waiting += _closed_over(value) if _home(value) == _OURS else []
         elif isinstance(value, dict | list | tuple | set):
             waiting += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, types.GeneratorType) and (frame := value.gi_frame) is not None:
+            waiting += [*frame.f_locals.values(), *map(frame.f_globals.get, value.gi_code.co_names)]
         elif isinstance(value, functools.partial):
             waiting += [value.func, value.args, value.keywords]
         else:
             waiting += [getattr(value, "__self__", None), getattr(value, "__func__", None)]
+            waiting += [getattr(value, "__dict__", {}).get("__wrapped__")]
             spaces = [
                 getattr(value, "__dict__", {}),
                 *map(vars, (value if isinstance(value, type) else type(value)).__mro__[:-1]),
@@ -92,6 +106,19 @@ def _closed_over(function: types.FunctionType) -> list[Any]:
 def _names(code: types.CodeType) -> frozenset[str]:
     inner = [_names(each) for each in code.co_consts if isinstance(each, types.CodeType)]
     return frozenset(code.co_names).union(*inner, (each for each in code.co_consts if isinstance(each, str)))
+
+
+@functools.lru_cache(maxsize=1024)
+def _makes_unseeded(code: types.CodeType) -> bool:
+    """Whether it has a call such as `default_rng()`, with no argument."""
+    steps = [step for step in dis.get_instructions(code) if step.opname not in ("PUSH_NULL", "PRECALL")]
+    pairs = itertools.pairwise(steps)
+    calls = any(one.argval in _MAKERS and (other.opname, other.arg) == ("CALL", 0) for one, other in pairs)
+    return calls or any(_makes_unseeded(each) for each in code.co_consts if isinstance(each, types.CodeType))
+
+
+def _is_users_function(value: Any) -> bool:
+    return isinstance(value, types.FunctionType) and _is_users(value)
 
 
 def _home(definition: Any) -> str:

@@ -21,7 +21,7 @@ import numpy as np
 from burrjax.compiling import jaxprs
 from burrjax.compiling.context import IN_LANES
 from burrjax.compiling.jaxprs import Equation, Jaxpr
-from burrjax.compiling.reads import reads_of
+from burrjax.compiling.reads import Reads, reads_of
 
 T = TypeVar("T")
 
@@ -83,41 +83,25 @@ class Snapshot:
     ) -> None:
         self.name, self._function = name, function
         self._arguments = (function, examples, role, name, differentiated)
-        reads = reads_of(function)
-        self._has_helpers, before = reads.has_helpers, reads.states()
-        self._programs, self.digest = self._taken(examples, differentiated)
-        if reads.states() != before or self.digest not in _repeatable:
-            self._require_repeatable(reads.states, examples, role)
+        self._reads = reads_of(function)
+        self._programs, self.digest = read_afresh(self._reads, self._taken, f"the {role} {name!r}")
 
-    def _taken(self, examples: Sequence[tuple[Any, ...]], rules: bool) -> tuple[dict[Hashable, Program], str]:
-        with jax.enable_x64(True), IN_LANES(False), self._afresh():
+    def _taken(self) -> tuple[dict[Hashable, Program], str]:
+        _, examples, _, _, rules = self._arguments
+        with jax.enable_x64(True), IN_LANES(False):
             programs = {_signature(examples[0]): _traced(self._function, examples[0])}
             for args in examples[1:]:
                 with contextlib.suppress(Exception):
                     programs[_signature(args)] = _traced(self._function, args)
-            if not jaxprs.can_walk():  # so nothing shows it to be the same as any other
+            if not jaxprs.can_walk():
                 return programs, uuid.uuid4().hex
             parts = [(str(each.results), each.jaxpr) for each in programs.values()]
-            return programs, hashlib.sha256(b"".join(_encoded(parts, rules))).hexdigest()
+            encoded = b"".join(_encoded(parts, rules))
+        return programs, hashlib.sha256(encoded).hexdigest()
 
-    def _afresh(self) -> AbstractContextManager[Any]:
-        return _READING(next(_readings)) if self._has_helpers else contextlib.nullcontext()
-
-    def _require_repeatable(self, states: Callable[[], Any], examples: Any, role: str) -> None:
-        """A draw that is made while tracing becomes a constant, and would serve every replicate."""
-        before = states()
-        programs, digest = self._taken(examples, self._arguments[-1])
-        # A callback that cannot be pickled is known by its address, which differs each time.
-        is_known = jaxprs.can_walk() and not (digest != self.digest and "callback" in str(list(programs.values())))
-        if states() != before or (is_known and digest != self.digest):
-            raise ValueError(
-                f"the {role} {self.name!r} gives another result each time that it is called, as it would by "
-                "drawing from np.random, scipy.stats or random. It is traced once, so one draw would serve every "
-                "call: draw with jax.random from a key, or draw outside it if the numbers are meant to be fixed"
-            )
-        if len(_repeatable) >= _MOST_REMEMBERED:
-            _repeatable.clear()
-        _repeatable.add(digest)
+    def afresh(self) -> AbstractContextManager[Any]:
+        """Within this, the function may be traced again, and JAX remembers nothing of its helpers."""
+        return _afresh(self._reads)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Snapshot) and self.digest == other.digest
@@ -137,9 +121,39 @@ class Snapshot:
         signature = _signature(args)
         if signature not in self._programs:
             _retaken(self.digest, *self._arguments)
-            with self._afresh():
+            with self.afresh():
                 self._programs[signature] = _traced(self._function, args)
         return self._programs[signature]
+
+
+def read_afresh(reads: Reads, read: Callable[[], tuple[T, str]], subject: str) -> tuple[T, str]:
+    """What `read` finds out from a user's function, with a digest of that; or a ValueError if it would not repeat.
+
+    A draw that is made while tracing becomes a constant, and would serve every replicate.
+    """
+    before = reads.states()
+    with _afresh(reads):
+        found, digest = read()
+    if (between := reads.states()) == before and digest in _repeatable and not reads.makes_unseeded:
+        return found, digest
+    with _afresh(reads):
+        again = read()[1]
+    # A callback draws afresh at each call, and may be known only by its address.
+    is_unlike = reads.makes_unseeded or (again != digest and jaxprs.can_walk())
+    if reads.states() != between or (is_unlike and "callback" not in str(found)):
+        raise ValueError(
+            f"{subject} gives another result each time that it is called, as it would by drawing from np.random, "
+            "scipy.stats or random. It is traced once, so one draw would serve every call: draw with jax.random "
+            "from a key, or draw outside it if the numbers are meant to be fixed"
+        )
+    if len(_repeatable) >= _MOST_REMEMBERED:
+        _repeatable.clear()
+    _repeatable.add(digest)
+    return found, digest
+
+
+def _afresh(reads: Reads) -> AbstractContextManager[Any]:
+    return _READING(next(_readings)) if reads.has_helpers else contextlib.nullcontext()
 
 
 def pinned(tree: T) -> T:

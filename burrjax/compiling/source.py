@@ -26,6 +26,7 @@ class Source:
     varying: Sequence[bool]
     rewrites: bool  # whether it is worth rewriting for a CPU
     agrees: Callable[..., Any]  # for one problem: whether these results are right for these arrays
+    compared: Callable[[Any], Any]  # for replicates: the results that rounding should not move
 
     @functools.cached_property
     def is_replicated(self) -> bool:

@@ -197,7 +197,7 @@ class _Translator:
             return [self._defined(step)]
         if name in _VIEWS:
             return [self._view(step)]
-        if step.bodies:
+        if step.bodies and not _rejects_in_float32(step):
             return self._control(step)
         varies = any(self._slot(value).varies for value in step.inputs)
         operands = [self._whole(value, self._slot(value).varies) for value in step.inputs]
@@ -331,6 +331,13 @@ class _Translator:
 
 def _is_supported(value: Value) -> bool:
     return value.dtype.kind in "biuf" if isinstance(value.dtype, np.dtype) else str(value.dtype) == "key<fry>"
+
+
+def _rejects_in_float32(step: Step) -> bool:
+    """A sampler such as JAX's `poisson`, whose tests are so coarse that another rounding would give other draws."""
+    turn = step.bodies[1].steps if step.name == "while" else []
+    takes_logs = any(each.name == "log" and each.inputs[0].dtype == np.float32 for each in turn)
+    return takes_logs and any(each.name == "random_bits" for each in turn)
 
 
 def _getter(places: Sequence[int]) -> Callable[[list[Any]], Any]:

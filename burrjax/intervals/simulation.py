@@ -63,7 +63,8 @@ def simulated(
     return jax.tree.map(lambda *leaves: np.stack(leaves), *generations)
 
 
-@replicated(over=("theta", "index"))
+# How far along a ridge a climb stops is a matter of rounding, so the point near a limit is not compared.
+@replicated(over=("theta", "index"), compared=lambda found: (found[0].roots, found[1]))
 def _resampled(
     model: Parametric,
     scheme: Design,

@@ -9,7 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.snapshots import Snapshot, pinned
+from burrjax.compiling.reads import reads_of
+from burrjax.compiling.snapshots import Snapshot, pinned, read_afresh
 from burrjax.families import Family, Member, Parametric
 from burrjax.families.evaluation import range_of_method
 from burrjax.families.exceedance import exceeds
@@ -119,11 +120,17 @@ class _Spy:
 
 def _recognised(model: Parametric, function: Callable[..., Any]) -> Target | None:
     """The target of a function like `lambda d: d.ppf(0.1)`, which then shares code with others of its kind."""
-    try:
-        call = function(_Spy(model))
-    except Exception:  # the real call reports any fault that is the user's
-        return None
-    if not isinstance(call, _Call) or isinstance(call.argument, _Call):
+
+    def read() -> tuple[_Call | None, str]:
+        try:
+            call = function(_Spy(model))
+        except Exception:  # the real call reports any fault that is the user's
+            return None, ""
+        is_plain = isinstance(call, _Call) and not isinstance(call.argument, _Call)
+        return (call, repr(vars(call))) if is_plain else (None, "")
+
+    call, _ = read_afresh(reads_of(read), read, f"the target {_name_of(function)!r}")
+    if call is None:
         return None
     subject = model if call.arm is None else model.arms[call.arm]
     if call.kind == "parameter":
@@ -142,9 +149,14 @@ def function_target(model: Parametric, function: Callable[[Any], Array], name: s
 
     reads = _reads_parameters(model, function)
     examples = [(each, np.ones(len(each.names))) for each in (model, *(() if reads else model.limits))]
-    snapshot = Snapshot(at, examples, "target", name or getattr(function, "__name__", "function").strip("<>"))
-    bounds = range_of(lambda *theta: at(model, theta), [model.ranges[name] for name in model.names])
+    snapshot = Snapshot(at, examples, "target", name or _name_of(function))
+    with snapshot.afresh():
+        bounds = range_of(lambda *theta: at(model, theta), [model.ranges[name] for name in model.names])
     return Target("function", bounds, function=snapshot, reads_parameters=reads)
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    return getattr(function, "__name__", "function").strip("<>")
 
 
 class _ParametersRead(Exception):

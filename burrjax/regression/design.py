@@ -138,7 +138,10 @@ def _with_real_arithmetic(
 
 
 def _variables(spec: Any) -> list[str]:
-    return sorted(map(str, spec.variables_by_source.get("data", ())))
+    """The columns that it reads. A call such as `x.mean()` is listed by its whole dotted name."""
+    found = spec.variables_by_source.get("data", ())
+    calls = {each for each in found if any(role.name == "CALLABLE" for role in each.roles)}
+    return sorted({str(each).partition(".")[0] if each in calls else str(each) for each in found})
 
 
 def _require_row_by_row(design: Columns, data: pd.DataFrame) -> None:

@@ -62,7 +62,6 @@ def test_a_written_prior_agrees_with_the_conjugate_one(prior):
     assert post.moment("ppf(0.5)") == np.inf
 
 
-@pytest.mark.slow
 def test_a_prior_with_bounds():
     post = bj.posterior(bj.burr12, SAMPLE, lambda c, k: 0 if 1 < c < 1.5 and 0.1 < k < 0.5 else -math.inf)
     assert_moments(post, on_a_grid(loglik, c=(1, 1.5), k=(0.1, 0.5)))
@@ -88,7 +87,6 @@ def test_a_prior_with_a_kink_is_as_accurate_as_it_says():
         assert post.mean["c"] == pytest.approx(mass @ c / mass.sum(), rel=post.error)
 
 
-@pytest.mark.slow
 def test_an_improper_written_prior_is_found_out():
     with pytest.raises(ValueError, match=r"is improper.* c → 0"):
         bj.posterior(bj.burr12, SAMPLE, lambda c, k: -21 * np.log(c))
@@ -127,7 +125,6 @@ def test_three_parameters():
     assert_moments(post, on_a_grid(log_density, c=(0.2, 7), k=(0.05, 8), scale=(0.08, 20)))
 
 
-@pytest.mark.slow
 def test_a_scale_that_sets_the_edge_has_a_pareto_posterior():
     post, exact = bj.posterior(bj.burr1.scaled(), bj.Sample.complete(X)), stats.pareto(20, scale=X.max())
     assert (post.mean["scale"], post.variance["scale"]) == pytest.approx(exact.stats(), rel=1e-7)

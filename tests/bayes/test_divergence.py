@@ -111,7 +111,6 @@ def test_weibull_means_at_any_sample_size(n):
     assert np.isfinite([post.moment("c", -3.5), post.moment("hazard(0.5)"), post.linex("scale", 1)]).all()
 
 
-@pytest.mark.slow
 def test_a_bound_on_the_shape_gives_the_scale_its_moments():
     def prior(c, scale):
         return jnp.where((c > 0.5) & (c < 10), -jnp.log(scale), -jnp.inf)

@@ -72,7 +72,6 @@ def test_targets_and_predictions_by_arm(post):
     assert post.predictive["stress"].ppf(0.5) == pytest.approx(median, rel=1e-6)
 
 
-@pytest.mark.slow
 def test_an_arm_with_no_failures_needs_a_proper_prior():
     survivors = {**SAMPLES, "stress": bj.Sample.right_censored([1.0, 2.0], [0, 0])}
     with pytest.raises(ValueError, match=r"is improper.* k_y → 0"):
@@ -108,7 +107,6 @@ def test_three_parameters_agree_with_scipy():
     assert [*post.mean.values(), post.moment(reliability)] == pytest.approx(np.array(sums) / total, rel=1e-6)
 
 
-@pytest.mark.slow
 def test_scaled_arms_are_improper_under_the_default_prior():
     model = bj.Model.by_group(bj.burr12.scaled().fix(c=2), SAMPLES, shared="scale")
     with pytest.raises(ValueError, match=r"is improper.* → ∞.* tends to the Weibull law, as k → ∞"):

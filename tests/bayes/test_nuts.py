@@ -75,7 +75,6 @@ def test_the_default_prior_is_taken_where_the_arms_hold_each_other_back():
     assert post.mean["c"] == pytest.approx(exact_means(times, 0, 0)[0], rel=0.02)
 
 
-@pytest.mark.slow
 def test_an_order_among_parameters_is_refused_at_once():
     def ordered(c, k_x, k_y, k_z):
         return jnp.where((k_x < k_y) & (k_y < k_z), -c - k_x - k_y - k_z, -jnp.inf)

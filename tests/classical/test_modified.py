@@ -53,7 +53,6 @@ def test_other_families_complete_their_own_quantiles(family, law):
     assert [found.scale, *found.imputed] == pytest.approx([7, *x[6:]])
 
 
-@pytest.mark.slow
 def test_free_shapes_are_held_at_their_estimates():
     sample = bj.RightTypeII(13, 10).observe(X)
     k = stats.exponweib.fit(stats.CensoredData(X, right=[X[-1]] * 3), 2, fc=2, floc=0, scale=40)[0]

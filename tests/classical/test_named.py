@@ -72,7 +72,6 @@ def test_pseudo_completed_is_maximum_likelihood_on_the_completed_sample():
     assert np.asarray(found) == pytest.approx([best], rel=1e-6)
 
 
-@pytest.mark.slow
 def test_a_study_compares_them_on_the_same_replicates():
     # With c known, Y is Gamma(n, rate k), and these three are multiples of 1/Y.
     def unbiased(sample):
@@ -115,7 +114,6 @@ def test_bayes_means_of_a_model():
     assert figures.loc["bayes"].to_numpy() == pytest.approx(figures.loc["mle"].to_numpy(), rel=1e-6)
 
 
-@pytest.mark.slow
 def test_a_study_without_bayes_estimators_does_not_import_them():
     program = (
         "import sys, burrjax as bj; "

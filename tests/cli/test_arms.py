@@ -30,7 +30,6 @@ def weibulls(survivors):
     return {"c": c, **{f"scale_{arm}": scale for arm, scale in scales(c).items()}}, loglik(c)
 
 
-@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("text", "flags", "survivors"),
     [
@@ -98,7 +97,6 @@ def test_a_fault_in_one_group_names_its_line(run):
     assert (outcome.status, "in the arm 'a'" in outcome.err, "on line 5" in outcome.err) == (2, True, True)
 
 
-@pytest.mark.slow
 def test_a_boundary_with_no_limiting_law(run):
     """As c → ∞ and k → 0 each group tends to a Pareto law, whose edge is the group's least value."""
     text = "hours,volts\n310,20\n520,20\n900,20\n95,30\n140,30\n260,30\n22,40\n48,40\n70,40\n"

@@ -13,7 +13,6 @@ UNFAILED = "hours,state,count\n5,Suspended,10\n9,Suspended,5\n"
 EXPOSURE = 10 * np.log(6) + 5 * np.log(10)
 
 
-@pytest.mark.slow
 def test_a_bound_and_the_new_means(run):
     line = f"{LOMAX} --interval wald --bound lower --remaining-life 2 --limited-mean 2"
     found, k = run(f"{line} --json", x=LIVES).json, 4 / Y.sum()
@@ -34,7 +33,6 @@ def test_no_failure_gives_a_bound(run):
     assert [run(f"{LOMAX} {flags}").status for flags in ("--bound lower", "--interval none")] == [1, 1]
 
 
-@pytest.mark.slow
 def test_right_truncation(run):
     def loglik(k):
         return np.sum(stats.lomax(k).logpdf(X) - stats.lomax(k).logcdf(9))
@@ -53,7 +51,6 @@ def test_survey_weights_give_the_sandwich(run):
     assert (found["aic"], found["counts"]["exact"]) == (None, 4)
 
 
-@pytest.mark.slow
 def test_a_page_shows_the_bound(run):
     assert run(f"{LOMAX} --bound lower --plot page.svg", x=LIVES).status == 0
     page = Path("page.svg").read_text("utf-8")

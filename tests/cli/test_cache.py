@@ -39,7 +39,6 @@ def test_it_can_be_switched_off(run, tmp_path, monkeypatch):
     assert not (tmp_path / "cache").exists()
 
 
-@pytest.mark.slow
 def test_a_second_process_compiles_nothing_even_beside_jaxs_own_cache(tmp_path):
     folder = tmp_path / "cache"
     settings = {name: value for name, value in os.environ.items() if not name.startswith("BURRJAX_")} | {

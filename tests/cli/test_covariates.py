@@ -10,7 +10,6 @@ BATCHES = "time,batch,my dose,7\n4,a,1,0\n1,a,1,0\n2,a,1,0\n12,b,9,1\n3,b,9,1\n6
 FIT = "fit x.csv --fix k=1 --header 1 --value time"
 
 
-@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(
     ("flags", "label", "slope"),
     [
@@ -25,7 +24,6 @@ def test_coefficients(run, flags, label, slope):
     assert (found["params"]["scale:Intercept"], found["params"][label]) == pytest.approx((np.log(2), slope))
 
 
-@pytest.mark.slow
 def test_a_quantile_for_a_new_unit(run):
     outcome = run(f"{FIT} --formula 'scale=log(`my dose`)' --quantile 0.5 --at 'my dose=25'", x=BATCHES)
     assert "quantile(0.5) at my dose=25 10 " in outcome.words
@@ -45,7 +43,6 @@ def test_a_bound_by_another_method(run):
     }
 
 
-@pytest.mark.slow
 def test_checks_of_the_fit(run):
     found = run(
         f"{FIT} --covariates batch --interval none --gof --resamples 19 --plot x.svg --json", x=BATCHES
@@ -64,7 +61,6 @@ def test_a_limit_with_an_edge_leaves_the_intervals_to_the_family(run):
     assert (slope["lower"] < np.log(3) < slope["upper"], found["intervals"]["k"]["lower"]) == (True, 0)
 
 
-@pytest.mark.slow
 def test_a_level_with_no_failure_is_no_answer(run):
     outcome = run("fit x.csv --fix k=1 --covariates batch", x="time,batch\n4,a\n1,a\n2,a\n9+,b\n5+,b\n")
     assert outcome.status == 1
@@ -81,7 +77,6 @@ def test_code_in_a_formula_is_refused(run, formula):
     assert not Path("ran").exists()
 
 
-@pytest.mark.slow
 def test_a_column_named_like_code_is_a_column(run):
     name = "open('ran'+'','w')"
     found = run(
@@ -111,7 +106,6 @@ def test_refusals(run, flags, words):
     assert (outcome.status, words in outcome.err) == (2, True), outcome.err
 
 
-@pytest.mark.slow
 def test_arrhenius_gives_the_activation_energy(run):
     """The figures are from a log-logistic regression on 1/(°C + 273.15) with SciPy."""
     hours = [3100, 5200, 8800, 900, 1500, 2700, 260, 510, 700]

@@ -49,7 +49,6 @@ def test_functions_of_the_distribution(run):
     assert "inf" in found["intervals"]["mean"]["note"]
 
 
-@pytest.mark.slow
 def test_a_scale_is_added_and_exact_values_are_a_complete_sample(run, monkeypatch):
     times = bj.datasets.load("ball_bearings").values
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO("\n".join(map(str, times)).encode())))
@@ -82,7 +81,6 @@ def test_a_boundary_is_an_answer_in_plain_words(run):
     assert (found["limit"]["family"], found["limit"]["params"]) == ("pareto", {"c": pytest.approx(shape)})
 
 
-@pytest.mark.slow
 def test_no_answer_is_status_one(run):
     outcome = run("fit one.csv --json --plot page.png --gof --quantile 0.5", one="time\n3\n")
     assert (outcome.status, outcome.json["status"], outcome.json["loglik"]) == (1, "unbounded", None)
@@ -120,7 +118,6 @@ def test_an_improper_posterior_is_no_answer(run):
     assert "--prior" in outcome.json["message"]
 
 
-@pytest.mark.slow
 def test_goodness_of_fit_rejects_a_wrong_model(run):
     rows = "\n".join(map(str, np.linspace(1, 1.2, 30)))
     found = run("fit x.csv --standard --fix c=1 --interval none --gof --resamples 99 --json", x=rows).json
@@ -153,7 +150,6 @@ def test_compare(run):
     assert run("compare one.csv --families XII --no-limits", one="3\n").status == 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "counts"),
     [

@@ -21,7 +21,6 @@ def test_a_weak_doubt_follows_the_result_and_is_in_the_json(run):
     assert "Warning" not in run(f"{line} --ignore imported").out
 
 
-@pytest.mark.slow
 def test_ties_at_an_edge(run):
     outcome = run("fit x.csv --interval none", x=YEARS)
     assert TIED in outcome.words
@@ -36,7 +35,6 @@ def test_ties_at_an_edge(run):
     assert (found["loglik"], "tied" in found["message"]) == (pytest.approx(-218.6724, abs=1e-4), False)
 
 
-@pytest.mark.slow
 def test_an_edge_without_ties_gives_no_such_warning():
     pareto = bj.family("pareto")
     assert "tied" not in bj.fit(pareto, bj.Sample.complete([1, 2, 2, 2, 9])).message

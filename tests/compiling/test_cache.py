@@ -184,3 +184,18 @@ def test_a_later_process_traces_nothing_for_a_regression_and_its_posterior(tmp_p
     first = answers()
     monkeypatch.setattr(programs, "traced", lambda source, _: pytest.fail(f"{source.function.__name__} was traced"))
     assert answers() == first
+
+
+ON_ANOTHER_DEFAULT_DEVICE = """
+import jax, numpy as np
+jax.config.update("jax_num_cpu_devices", 2)
+from burrjax.compiling.kernel import Kernel
+
+other = jax.devices()[1]
+with jax.default_device(other):
+    print(Kernel(lambda x: 2 * x)(jax.device_put(np.float32(21), other)).device.id)
+"""
+
+
+def test_one_problem_stays_on_the_first_cpu_whatever_the_default_device(compiled):
+    assert subprocess.check_output([sys.executable, "-c", ON_ANOTHER_DEFAULT_DEVICE], text=True) == "0\n"

@@ -50,7 +50,6 @@ def test_xla_keeps_a_value_in_memory_when_told_to():
     assert all(" fusion(" in part for part in together), f"kernels are not tuned on JAX {jax.__version__}"
 
 
-@pytest.mark.slow_after(3)
 @pytest.mark.parametrize("size", [1, 7, 16, 17, 48, 203])
 def test_sums_of_any_length(size):
     x = np.random.default_rng(0).random((64, size))

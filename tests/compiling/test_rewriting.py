@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -33,13 +34,17 @@ def successive(x, xp):
     return xp.sqrt(xp.mean(d * d) / 2)
 
 
+def tenths(x, xp):
+    return 1 + xp.sum(xp.where(xp.round(x - x[0], 1) <= 0.3, 1.0, 0.0))
+
+
 def digits(x, xp):
     return xp.floor((0 * x[0] + 10) ** (0 * x[0] + 15)) - 1e15 + 1
 
 
 @pytest.mark.filterwarnings("ignore:divide by zero", "ignore:invalid value")
 def test_a_study_gives_an_estimator_the_value_that_numpy_does(either_way):
-    formulas = [masked_mean, kurtosis, successive, digits]
+    formulas = [masked_mean, kurtosis, successive, digits, tenths]
     estimators = {f.__name__: lambda sample, f=f: f(sample.values, jnp) for f in formulas}
     laws = [LOGISTIC(loc=loc) for loc in (0, 1e6, 1.7e9)]
     result = bj.study(laws, bj.Complete(24), estimators=estimators, replicates=40, keep=True)
@@ -70,7 +75,8 @@ def random_program(seed):
             columns.append(
                 [centred, centred * other, centred * centred, -other, xp.where(mask, other * weight, 0)][kind]
             )
-        return [(xp.sum(column * column), xp.sum(column + 1), xp.sum(abs(column))) for column in columns[2:]]
+        # A sum that cancels would be all rounding error, so the signed one is kept clear of zero.
+        return [(xp.sum(each * each), xp.sum(each + 2 * abs(each)), xp.sum(abs(each))) for each in columns[2:]]
 
     return program
 
@@ -84,8 +90,7 @@ def test_random_programs_on_badly_scaled_data(first, x64, compiled):
     run = Replicated(lambda x: jnp.array([random_program(seed)(x, jnp) for seed in seeds]), [], ["x"])
     found = np.moveaxis(run(rows, blocks=Blocks(16, 16)), -1, 0)
     expected = np.array([[random_program(seed)(x, np) for seed in seeds] for x in rows])
-    assert_allclose(found[..., ::2], expected[..., ::2], rtol=1e-5)
-    assert np.all(abs(found - expected)[..., 1] <= 1e-5 * (expected[..., 2] + 24))
+    assert_allclose(found, expected, rtol=1e-5)
 
 
 @pytest.fixture
@@ -130,6 +135,28 @@ def test_an_error_in_rewriting_costs_only_speed(monkeypatch, traces, compiled):
     monkeypatch.delattr(moments.Moments, "total")
     with pytest.warns(RuntimeWarning, match="failed with AttributeError"):
         lomax_study()
+
+
+def test_a_condition_times_nan_is_zero_either_way(either_way):
+    def masked(sample):
+        with jax.numpy_dtype_promotion("standard"):
+            return jnp.exp(jnp.sum((sample.values > 0.5) * jnp.log(sample.values - 0.5)))
+
+    result = bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(5), estimators=[masked], replicates=16, keep=True)
+    samples = [result.replay(index).values for index in range(16)]
+    assert_allclose(result.per_replicate()["estimate"], [np.prod(x[x > 0.5] - 0.5) for x in samples])
+
+
+def test_what_numpy_cannot_run_is_compiled_in_silence(x64):
+    x = np.random.default_rng(0).normal(size=(16, 8))
+    run = Replicated(lambda x: abs(jnp.fft.rfft(x)), [], ["x"])
+    assert_allclose(run(x, blocks=Blocks(16, 16)).T, abs(np.fft.rfft(x)))
+
+
+def test_a_difference_that_rewriting_did_not_cause_is_told_apart(x64, compiled):
+    run = Replicated(lambda x: x * 1e-300 * 1e-10 > 0, [], ["x"])  # XLA has no subnormal numbers
+    with pytest.warns(RuntimeWarning, match="with or without rewriting"):
+        run(np.ones(16), blocks=Blocks(16, 16))
 
 
 def test_one_switch_turns_rewriting_off(faulty, either_way, monkeypatch):

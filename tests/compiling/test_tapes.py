@@ -58,6 +58,7 @@ CASES = {
     "special": lambda x, i: [f(abs(x) / 3) for f in (lax.erf, lax.erfc, lax.erf_inv, lax.lgamma, lax.digamma)],
     "polynomials": lambda x, i: [jnp.polyval(TABLE[0], x), jax.scipy.special.ndtri(jax.nn.sigmoid(x))],
     "integers": lambda x, i: [whole(x) // 4, whole(x) % 4, lax.div(whole(x), -4), lax.rem(whole(x), 4), ~whole(x)],
+    "by zero": lambda x, i: [whole(x) // i, lax.rem(whole(x), i)],
     "shifts": lambda x, i: [whole(x) >> 2, whole(x) << 3, lax.shift_right_logical(whole(x), 60)],
     "conversions": lambda x, i: [
         (x * 1e10).astype(np.int32),
@@ -121,6 +122,7 @@ WITH_NO_RULE = {
     "incomplete gamma": lambda x, i: (
         jax.random.rademacher(key_of(i), (3,)) * jax.scipy.special.gammainc(2.0, abs(TABLE[0] * i))
     ),
+    "rejection": lambda x, i: jax.random.poisson(key_of(i), 1e4, (200,)),
     "halves of words": lambda x, i: lax.bitcast_convert_type(x, np.uint32),
     "a callback": lambda x, i: jax.pure_callback(np.tanh, x, x, vmap_method="sequential"),
 }

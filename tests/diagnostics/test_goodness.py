@@ -88,7 +88,6 @@ def test_p_values_allow_for_the_estimate():
     assert result.refits == {"converged": 9999}
 
 
-@pytest.mark.slow
 def test_a_wrong_family_is_rejected_under_censoring():
     clumps = np.r_[np.linspace(0.1, 0.12, 10), np.linspace(5, 5.1, 10)]
     fit = bj.fit(bj.burr12, bj.RightTypeII(30, 20).observe(clumps))
@@ -98,7 +97,6 @@ def test_a_wrong_family_is_rejected_under_censoring():
     assert "RightTypeII(n=30, observed=20)" in result.note
 
 
-@pytest.mark.slow
 def test_refits_at_a_boundary_count_and_rounding_is_flagged():
     values = np.repeat([1.1, 1.2, 1.4, 1.9, 2.4], 4)
     fit = bj.fit(bj.burr12, bj.RightTypeII(30, 20).observe(np.r_[0.9, values[1:]]))
@@ -109,7 +107,6 @@ def test_refits_at_a_boundary_count_and_rounding_is_flagged():
     assert "70% repeat another" in result.note
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("method", ["likelihood", "spacing"])
 def test_a_fit_at_a_boundary_is_resampled_from_its_limit(method):
     quantiles = (1 - np.arange(1, 21) / 21) ** -0.5
@@ -121,7 +118,6 @@ def test_a_fit_at_a_boundary_is_resampled_from_its_limit(method):
     assert "from the Pareto limit" in result.note
 
 
-@pytest.mark.slow
 def test_refusals():
     fit = bj.fit(bj.burr12, bj.datasets.load("components"))
     with pytest.raises(ValueError, match="resamples must be a whole number of at least 19"):

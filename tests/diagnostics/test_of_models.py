@@ -31,7 +31,6 @@ def drawn(ax, label):
     return found.get_xydata().T
 
 
-@pytest.mark.slow
 def test_arms_cannot_cancel(halves):
     result, cdf = bj.goodness_of_fit(halves, resamples=199), stats.expon(scale=QUANTILES.mean()).cdf
     arms = QUANTILES.reshape(2, 10)
@@ -41,7 +40,6 @@ def test_arms_cannot_cancel(halves):
     assert "own Anderson–Darling p-value: low" in result.note
 
 
-@pytest.mark.slow
 def test_a_regression_is_calibrated_by_refitting_every_coefficient():
     rng, group = np.random.default_rng(2), np.repeat([0, 1], 8)
 
@@ -57,7 +55,6 @@ def test_a_regression_is_calibrated_by_refitting_every_coefficient():
     assert result.pvalue["cvm"] == pytest.approx(np.mean(null >= observed), abs=4 * result.pvalue_mcse["cvm"])
 
 
-@pytest.mark.slow
 def test_residuals_allow_for_censoring_and_late_entry(regression):
     r, entered = TIME / MEANS, ENTRY / MEANS
     failures = np.sort(r[EVENT == 1])
@@ -66,7 +63,6 @@ def test_residuals_allow_for_censoring_and_late_entry(regression):
     np.testing.assert_allclose([x, y], [failures, -np.log((survival[1:] + survival[:-1]) / 2)], rtol=1e-6)
 
 
-@pytest.mark.slow
 def test_residuals_against_a_covariate(regression):
     ax, r = bj.plot.residuals(regression, against="dose"), (TIME - ENTRY) / MEANS
     np.testing.assert_allclose(drawn(ax, "at least"), [DOSE[EVENT == 0], r[EVENT == 0]], rtol=1e-6)
@@ -77,7 +73,6 @@ def test_residuals_against_a_covariate(regression):
     np.testing.assert_allclose(drawn(other, "mean")[1], (r + 1 - EVENT).reshape(4, 2).mean(axis=0), rtol=1e-6)
 
 
-@pytest.mark.slow
 def test_a_regression_with_cutoffs_is_measured_within_them():
     x, cutoff = np.array([0.5, 1, 2, 3, 1, 4, 6, 9]), np.repeat([8.0, 20], 4)
     reg = bj.regress(EXPONENTIAL, bj.Sample.intervals(x, x, cutoff=cutoff), {"dose": DOSE}, scale="dose")
@@ -88,7 +83,6 @@ def test_a_regression_with_cutoffs_is_measured_within_them():
     assert bj.goodness_of_fit(reg, resamples=99).pvalue["ad"] > 0.1
 
 
-@pytest.mark.slow
 def test_a_model_has_a_curve_for_each_arm(halves):
     mean = QUANTILES.mean()
     x, y = drawn(bj.plot.survival(halves, level=None), "high")
@@ -99,7 +93,6 @@ def test_a_model_has_a_curve_for_each_arm(halves):
     np.testing.assert_allclose(drawn(bj.plot.residuals(halves), "low"), [QUANTILES[:10] / mean, positions])
 
 
-@pytest.mark.slow
 def test_the_profile_of_an_arms_quantile(halves):
     median, drop = bj.plot.profile(halves, "high.ppf(0.5)").lines[0].get_xydata().T
     ratio = QUANTILES.mean() * np.log(2) / median

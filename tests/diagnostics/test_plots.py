@@ -36,7 +36,6 @@ def line(ax, label):
     return found.get_xydata().T
 
 
-@pytest.mark.slow
 def test_survival_draws_the_law_the_steps_and_the_band(fit):
     ax = pyplot.subplots()[1]
     assert bj.plot.survival(fit, ax) is ax
@@ -80,7 +79,6 @@ def test_a_contour_lies_at_its_level(name, request):
     np.testing.assert_allclose(deviances, stats.chi2(2).ppf(0.9), rtol=0.03)
 
 
-@pytest.mark.slow
 def test_contours_maximise_over_a_third_parameter():
     sample = bj.datasets.load("relief_times")
     fit = bj.fit(bj.burr12.scaled(), sample, warn=False)
@@ -101,7 +99,6 @@ def test_a_marginal_is_the_gamma_posterior(fit):
     assert (shaded.min(), shaded.max()) == pytest.approx(law.interval(0.9))
 
 
-@pytest.mark.slow
 def test_a_page_at_a_boundary_keeps_labels_as_text(boundary):
     figure = bj.plot.page(boundary, label="$\\nonsense$\x1b", title="cost $^$")
     figure.savefig(io.BytesIO(), format="png", dpi=40)  # as mathematics, either label would raise
@@ -110,7 +107,6 @@ def test_a_page_at_a_boundary_keeps_labels_as_text(boundary):
     assert [ax.get_xlabel() for ax in figure.axes[3:]] == ["k"]
 
 
-@pytest.mark.slow
 def test_inspections_are_drawn_as_boxes():
     fit = bj.fit(bj.burr12.fix(c=1), bj.Inspection(20, [1, 2, 4]).observe([8, 4, 3]))
     boxes = [(box.get_y(), box.get_height()) for box in bj.plot.survival(fit, level=None).patches]
@@ -129,7 +125,6 @@ def test_refusals_leave_no_figure_open(fit):
     assert pyplot.get_fignums() == []
 
 
-@pytest.mark.slow
 def test_a_least_distance_fit_has_residuals_in_place_of_a_profile():
     fit = bj.fit(bj.burr12, bj.Sample.complete(bj.datasets.load("components").values), method="least-squares")
     assert bj.plot.page(fit).axes[3].get_xlabel() == "Cox–Snell residual"

@@ -65,7 +65,6 @@ def test_every_law_has_a_case():
     assert set(_BUILT_IN.values()) <= {case.family.law for case in CASES.values()}
 
 
-@pytest.mark.slow
 @pytest.mark.cited
 def test_figures_from_50_digit_arithmetic():
     with Path(__file__).with_name("laws.csv").open() as file:
@@ -90,7 +89,6 @@ def test_values_and_quantiles(case):
 
 
 @pytest.mark.cited
-@pytest.mark.slow_after(12)
 def test_outside_the_support(case):
     d, (low, high) = case.distribution, case.support
     below, above = np.array([-np.inf, low - 1e3, low - 1e-9]), np.array([np.inf, high + 1e3, high + 1e-9])
@@ -101,7 +99,6 @@ def test_outside_the_support(case):
 
 
 @pytest.mark.cited
-@pytest.mark.slow_after(12)
 def test_no_finite_value_gives_nan(case):
     d, sizes = case.distribution, np.geomspace(1e-300, 1e300, 61)
     x = np.concatenate([-sizes[::-1], [0], sizes])
@@ -137,7 +134,6 @@ def test_derivatives_and_hazard(case, x64):
             assert_array_equal(part, 0)
 
 
-@pytest.mark.slow_after(12)
 def test_moments(case):
     d = case.distribution
     largest = {
@@ -167,7 +163,6 @@ def test_moments(case):
 
 
 @pytest.mark.cited
-@pytest.mark.slow_after(12)
 def test_sampling(case):
     d = case.distribution
     assert stats.kstest(np.exp(d.logcdf(d.sample(jax.random.key(0), 128))), "uniform").pvalue > 0.05

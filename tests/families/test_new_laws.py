@@ -64,7 +64,6 @@ def test_laws_are_values():
     assert len({str(described(make())) for make in makers}) == len(makers)
 
 
-@pytest.mark.slow
 def test_a_generator_that_adds_nothing_is_refused():
     with pytest.raises(ValueError, match=r"nothing identifiable.* k and a trade off"):
         bj.burr3.exponentiated()
@@ -123,7 +122,6 @@ def test_definitions_that_are_refused():
         define((0, "c"), logcdf=lambda x, c: jnp.log(x / (2 * c)))
 
 
-@pytest.mark.slow
 def test_a_closed_edge_rests_on_the_data():
     family = own_pareto()
     assert (family.edge_names, family.law.closed, family.widest_support) == (("k",), "low", (0, math.inf))

@@ -16,7 +16,6 @@ def close(expected, rel=1e-10):
     return pytest.approx(np.array(expected, float), rel=rel, abs=0)
 
 
-@pytest.mark.slow
 @pytest.mark.cited
 def test_type_xii():
     d = XII(c=2, k=1.5, scale=100)
@@ -33,7 +32,6 @@ def test_lomax_with_and_without_a_mean(k):
     assert d.limited_mean(INF) == close(1 / (k - 1) if k > 1 else INF, 1e-9)
 
 
-@pytest.mark.slow
 def test_a_light_tail_at_any_depth_in_a_batch():
     shapes, times = np.array([[0.3], [2], [20]]), TIMES[1:-1]
     with mp.workdps(160):
@@ -42,7 +40,6 @@ def test_a_light_tail_at_any_depth_in_a_batch():
     assert WEIBULL(shapes, 1).mean_remaining_life(times) == close(expected)
 
 
-@pytest.mark.slow
 def test_the_whole_line():
     d, z = bj.burr2.shifted().scaled()(k=1, loc=3, scale=2), np.array([-1e8, -300, -2, 0, 5, 300])
     above = np.logaddexp(0, -z)
@@ -92,7 +89,6 @@ def test_second_derivatives(method, formula):
     assert found == pytest.approx(expected, rel=1e-8, abs=1e-11)
 
 
-@pytest.mark.slow
 def test_as_targets_they_follow_the_one_parameter():
     fit = bj.fit(bj.burr12.fix(c=1), bj.Sample.complete(np.linspace(0.01, 0.6, 20)))
     k = np.array(fit.interval("k"))[::-1]

@@ -17,7 +17,6 @@ def fit(family, x=X):
     return bj.fit(family, bj.Sample.complete(x), warn=False)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("power", [1, 1e-4])
 def test_closed_forms_at_any_spread(power):
     x = 1e5 * X**power
@@ -36,7 +35,6 @@ def test_the_gb2_holds_types_iii_and_xii():
     assert GB2(c=2, p=3, q=1, scale=5).logpdf(X) == pytest.approx(stats.burr.logpdf(X, 2, 3, scale=5))
 
 
-@pytest.mark.slow
 def test_the_way_to_the_lognormal():
     expected = stats.lognorm.logcdf(X, 0.5, scale=7)
     for d in (STACY(c=2e-6, a=1e12, scale=7), GB2(c=2e-6, p=2e12, q=2e12, scale=7)):
@@ -51,7 +49,6 @@ def corner_loglik(y):
     return len(y) * (np.log(len(y)) - 1 - 2 * np.log(min(sums))) - y.sum()
 
 
-@pytest.mark.slow
 def test_limits_declared_and_not():
     p = (np.arange(30) + 0.5) / 30
     assert fit(STACY, -1 / np.log(p)).limit.family == LOGNORMAL
@@ -62,7 +59,6 @@ def test_limits_declared_and_not():
     assert found.loglik == pytest.approx(corner_loglik(y), abs=1e-4)
 
 
-@pytest.mark.slow
 def test_rstar_is_all_but_exact():
     exact = np.exp(stats.t.interval(0.95, 29, Y.mean(), stats.sem(Y)))
     assert tuple(fit(LOGNORMAL).interval("scale")) == pytest.approx(exact, rel=1e-3)
@@ -71,7 +67,6 @@ def test_rstar_is_all_but_exact():
     assert (interval.method, tuple(interval)) == ("rstar", pytest.approx(exact, rel=1e-4))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("x", [X, np.exp(stats.skewnorm.ppf((np.arange(30) + 0.5) / 30, 1))], ids=["peak", "limit"])
 def test_a_profile_interval_of_the_generalized_gamma(x):
     def deficit(v, quantile):
@@ -88,7 +83,6 @@ def test_a_profile_interval_of_the_generalized_gamma(x):
         assert 2 * least == pytest.approx(stats.chi2.ppf(0.95, 1), abs=0.01)
 
 
-@pytest.mark.slow
 def test_information():
     found = bj.expected_information(GAMMA(a=2.5, scale=3), bj.Complete(1))
     np.testing.assert_allclose(found, [[special.polygamma(1, 2.5), 1 / 3], [1 / 3, 2.5 / 9]], rtol=1e-7)
@@ -98,7 +92,6 @@ def test_information():
     )
 
 
-@pytest.mark.slow
 def test_posteriors():
     # Under the prior 1/(sigma × scale), log scale has Student's law.
     exact = np.exp(stats.t.interval(0.95, 29, Y.mean(), stats.sem(Y)))
@@ -115,7 +108,6 @@ def test_posteriors():
     assert post.mean["a"] == pytest.approx(np.average(a, weights=density(a)), rel=1e-6)
 
 
-@pytest.mark.slow
 def test_a_study_from_a_design_file(tmp_path):
     design = tmp_path / "design.toml"
     design.write_text(

@@ -25,7 +25,6 @@ XII = {
 }
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("form", XII)
 def test_type_xii_far_toward_its_limit(form):
     d = positive(**XII[form])(c=54, k=0.24 / 54)
@@ -45,7 +44,6 @@ OTHERS = {
 }
 
 
-@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", OTHERS)
 def test_information_in_both_tails_agrees_with_mpmath(name):
     logsf, x, theta = OTHERS[name], [1e-25, 0.7, 20.0], (2.0, 1.5)
@@ -77,7 +75,6 @@ def test_a_likelihood_with_no_maximum_is_not_called_converged():
     assert bj.fit(positive(**XII["log1p"]), BEARINGS, warn=False).status != "converged"
 
 
-@pytest.mark.slow
 def test_an_overflow_that_cannot_be_rewritten_gives_no_wrong_number():
     # Past `minimum` only the plain value is left. JAX 0.10 squares 1/(1 + x^c), which underflows; 0.12 does not.
     family = positive(logsf=lambda x, c, k: -k * jnp.log1p(jnp.minimum(x**c, 1e308)))
@@ -107,7 +104,6 @@ ASKEW = {
 SAMPLE = bj.Sample.complete(stats.weibull_min(1.5).ppf(np.linspace(0.05, 0.95, 12)))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("where", ASKEW)
 def test_no_estimate_rests_on_a_wrong_derivative(where):
     fit = bj.fit(positive(logsf=ASKEW[where]), SAMPLE, warn=False)
@@ -115,7 +111,6 @@ def test_no_estimate_rests_on_a_wrong_derivative(where):
     assert "disagree with its values" in fit.message
 
 
-@pytest.mark.slow
 def test_no_information_rests_on_a_wrong_derivative():
     family = positive(logsf=ASKEW["in a parameter"])
     for scheme in (bj.Complete(5), bj.Inspection(9, [0.5, 1, 2]), bj.BinomialProgressive(5, 3, 0.5)):
@@ -125,7 +120,6 @@ def test_no_information_rests_on_a_wrong_derivative():
         bj.verify(family, bj.Complete(5), score={"k": lambda x, c, k: len(x) / k - (x**c).sum()}, points=2)
 
 
-@pytest.mark.slow
 def test_no_regression_rests_on_a_wrong_derivative():
     rows = bj.Sample.intervals(SAMPLE.values, SAMPLE.values)
     regression = bj.regress(positive(logsf=ASKEW["in x"]), rows, {"z": [0, 1] * 6}, k="z", warn=False)

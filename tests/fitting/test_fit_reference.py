@@ -89,7 +89,6 @@ def test_values_on_the_edge_of_the_limit_keep_half_its_density():
     assert (fit.limit.loglik, fit.loglik) == pytest.approx((-8, -8 - 2 * math.log(2)))
 
 
-@pytest.mark.slow
 def test_eleven_losses_on_that_edge(load):
     fit = bj.fit(bj.burr12, load("danishuni"), warn=False)
     assert (fit.status, fit.limit.family.name) == ("boundary", "pareto")
@@ -102,7 +101,6 @@ def test_three_intervals():
     assert fit.loglik == pytest.approx(-3.715218, abs=1e-6)
 
 
-@pytest.mark.slow
 def test_a_local_maximum_below_a_limit():
     sample = bj.LeftTypeII(50, 45).observe(np.sort(bj.datasets.load("relief_times").values)[5:])
     with pytest.warns(bj.FitWarning, match="power law.*local maximum at c = 90.27"):

@@ -72,7 +72,6 @@ def test_what_has_no_ranks_is_refused(sample, method, message):
         bj.fit(bj.burr12, sample, method=method)
 
 
-@pytest.mark.slow
 def test_a_limit_is_reported():
     """These values are the exponential law's plotting positions, which no Lomax law quite matches."""
     sample = bj.Sample.complete(-(np.log1p(-RANK / (N + 1)) ** 1.0) * (1 - RANK / 200))

@@ -21,7 +21,6 @@ def fitted(family, values):
     return bj.fit(family, bj.Sample.complete(values), warn=False)
 
 
-@pytest.mark.slow
 def test_a_ridge_to_a_smooth_limit():
     weibull = stats.weibull_min(*stats.weibull_min.fit(LIGHT_TAILED, floc=0))
     fit = fitted(NAIVE, LIGHT_TAILED)
@@ -63,7 +62,6 @@ def test_a_study_answers_at_a_boundary():
     assert 0.85 < row["coverage"] < 1
 
 
-@pytest.mark.slow
 def test_no_maximum_where_a_power_overflows():
     standard = bj.custom_family(
         "standard",
@@ -77,7 +75,6 @@ def test_no_maximum_where_a_power_overflows():
     assert fit.loglik == pytest.approx(stats.pareto(1 / np.log(lives).mean()).logpdf(lives).sum(), abs=1e-4)
 
 
-@pytest.mark.slow
 def test_under_late_entry_a_limit_can_run_off_too():
     """The supremum is the log-uniform law's, between the entry and the largest value."""
     x = np.array([1.1, 1.3, 1.9, 3.2, 5.5, 9.4, 15.0, 22.0])

@@ -56,7 +56,6 @@ def test_units_do_not_matter(form, censoring, factor):
         assert_allclose([*after.se.values()] / units, [*before.se.values()], rtol=1e-7)
 
 
-@pytest.mark.slow
 def test_vmap_gives_what_a_loop_gives(x64):
     scheme, keys = bj.RightTypeII(20, 15), jax.random.split(jax.random.key(0), 40)
 
@@ -94,7 +93,6 @@ def test_mle_is_differentiable(x64):
     assert_allclose(np.column_stack(found), np.column_stack(expected), rtol=1e-9)
 
 
-@pytest.mark.slow
 def test_fifty_sizes_and_fixed_values_share_three_programs(traces):
     family = bj.custom_family(
         "counted",
@@ -110,7 +108,6 @@ def test_fifty_sizes_and_fixed_values_share_three_programs(traces):
     assert traces.count("solve") == 3
 
 
-@pytest.mark.slow_after(2)
 @pytest.mark.parametrize(
     ("sample", "status", "words"),
     [
@@ -138,7 +135,6 @@ def test_a_lone_failure_before_the_survivors_has_a_pareto_limit():
     assert "<th>Pareto limit</th>" in result._repr_html_()
 
 
-@pytest.mark.slow
 def test_an_edge_is_flagged_and_a_local_maximum_is_called_so():
     problem = next(verdicts.problems("X/loc", "none", 1))
     result, fault, _ = verdicts.judge(problem, np.random.default_rng(0))
@@ -149,7 +145,6 @@ def test_an_edge_is_flagged_and_a_local_maximum_is_called_so():
     assert result.se["k"] > 0
 
 
-@pytest.mark.slow
 def test_spacing_of_a_uniform_law():
     """The two outer spacings equal the mean of the inner ones."""
     result = fit(bj.burr1.shifted().scaled(), Sample.complete([0.2, 0.5, 0.3]), method="spacing")
@@ -157,7 +152,6 @@ def test_spacing_of_a_uniform_law():
     assert math.isnan(result.aic)
 
 
-@pytest.mark.slow
 def test_spacing_answers_where_the_likelihood_is_unbounded():
     problem = next(p for p in verdicts.problems("IV", "none", 12, "spacing") if p.x.max() > 2)
     assert "method='spacing'" in fit(bj.burr4, Sample.complete(problem.lower)).message
@@ -165,7 +159,6 @@ def test_spacing_answers_where_the_likelihood_is_unbounded():
     assert (result.status, fault) == ("converged", None)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 5])
 def test_spacing_when_outliers_dwarf_a_fixed_scale(seed):
     problem = list(verdicts.problems("XII/loc", "none", 6, "spacing"))[seed]
@@ -197,7 +190,6 @@ def gompertz_estimate(x):
 LIVES = stats.gompertz(0.1, scale=0.5).rvs(40, random_state=0)
 
 
-@pytest.mark.slow
 def test_a_custom_family_in_any_units_and_with_no_maximum():
     family, expected = gompertz(), gompertz_estimate(LIVES)
     for factor in (1e-9, 1, 1e9):
@@ -211,14 +203,12 @@ def test_a_custom_family_in_any_units_and_with_no_maximum():
     assert result.estimate("ppf(0.1)") == pytest.approx(law.ppf(0.1), rel=1e-6)
 
 
-@pytest.mark.slow
 def test_a_redundant_parameter_is_unidentified():
     params = {"a": "positive", "b": "positive"}
     family = bj.custom_family("product", logsf=lambda x, a, b: -a * b * x, params=params, support="positive")
     assert fit(family, Sample.complete(LIVES)).status == "unidentified"
 
 
-@pytest.mark.slow
 def test_lbfgs_takes_over_when_newton_is_stuck(monkeypatch, x64):
     monkeypatch.setattr(newton, "MAX_STEPS", 0)
     family, sample = gompertz("never compiled before"), Sample.complete(LIVES)
@@ -249,7 +239,6 @@ def test_units_beyond_float64_are_refused(factor):
         bj.fit(bj.burr12.scaled(), bj.Sample.complete(factor * np.arange(1.0, 9.0)))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [216, 4443, 7159])
 def test_a_peak_close_to_a_limit_whose_edge_lies_beyond_the_data(seed):
     (problem,) = verdicts.problems("III/scale", "random", seed + 1, first=seed)

@@ -33,7 +33,6 @@ def test_the_arms_add_up_by_the_chain_rule():
     assert_allclose(bj.expected_information(TRUTH, SCHEMES | {"strength": None}), closed_form(0, 5), rtol=1e-9)
 
 
-@pytest.mark.slow
 @pytest.mark.usefixtures("x64")
 def test_against_the_simulated_mean_of_the_observed():
     truth, schemes = MODEL(2, 1.5, 3), {"strength": bj.LeftTypeII(8, 4), "stress": bj.HybridTypeII(6, 3, 0.4)}
@@ -98,7 +97,6 @@ def wald(estimate):
     return estimate * (1 + stats.norm.ppf([0.025, 0.975]) * np.sqrt(1 / 8 + 1 / 5))
 
 
-@pytest.mark.slow
 def test_a_fit_forms_wald_intervals_from_each_information():
     data = {arm: scheme.simulate(i, TRUTH[arm]) for i, (arm, scheme) in enumerate(SCHEMES.items())}
     fit = bj.fit(KNOWN, data)
@@ -112,7 +110,6 @@ def test_a_fit_forms_wald_intervals_from_each_information():
     assert_allclose(fit.interval("ratio", method="wald", information="expected"), [ratio - half, ratio + half])
 
 
-@pytest.mark.slow
 def test_a_study_forms_wald_intervals_from_each_information():
     methods = ["wald-expected", "wald-limiting"]
     rows = bj.study(TRUTH, SCHEMES, replicates=3, targets="ratio", intervals=methods, keep=True).per_replicate()

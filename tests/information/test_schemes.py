@@ -115,7 +115,6 @@ def test_the_compiled_limit_agrees_with_the_adaptive_one():
     assert_allclose(found, 10 * bj.limiting_information(D, 0.2, 0.3), rtol=1e-8)
 
 
-@pytest.mark.slow
 def test_a_study_forms_wald_intervals_from_each_information():
     scheme, methods = bj.RightTypeII(30, 20), ["wald-expected", "log-wald-limiting"]
     result = bj.study(D, scheme, replicates=3, targets="c", intervals=methods, keep=True)

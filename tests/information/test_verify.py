@@ -213,7 +213,6 @@ def test_other_ways_to_give_entries():
     assert check(score=meddling, observed=observed).ok
 
 
-@pytest.mark.slow
 def test_formulas_are_given_what_each_scheme_saw():
     def with_removals(x, c, k, removals):
         return len(x) / k - (1 + removals) @ np.log1p(x**c)

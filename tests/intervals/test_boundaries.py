@@ -53,7 +53,6 @@ def test_methods_that_need_an_estimate_are_refused_at_a_boundary(at_weibull):
         at_weibull.interval("c", method="wald")
 
 
-@pytest.mark.slow
 def test_no_interval_without_an_answer():
     fit = bj.fit(bj.burr12, bj.RightTypeI(5, 1.0).observe([]), warn=False)
     with pytest.raises(ValueError, match="no failure at all"):
@@ -111,13 +110,11 @@ def test_survival_on_either_side_of_the_limit_s_edge(at_pareto, time):
         assert drop_at_survival(at_pareto, time, upper) == pytest.approx(DROP, abs=2e-3)
 
 
-@pytest.mark.slow
 def test_a_test_of_failure_before_the_limit_s_edge(at_pareto):
     root = at_pareto.test("cdf(1.01)", 0.6, method="profile").statistic
     assert root == pytest.approx(-np.sqrt(2 * drop_at_survival(at_pareto, 1.01, 0.4)), abs=2e-3)
 
 
-@pytest.mark.slow
 def test_a_function_at_the_end_of_its_range_gets_a_half_open_interval(at_pareto):
     lower, upper = at_pareto.interval("hazard(0.9)", method="profile")
     assert at_pareto.estimate("hazard(0.9)") == lower == 0

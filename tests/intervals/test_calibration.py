@@ -71,7 +71,6 @@ def test_a_table_keeps_the_level_though_the_shape_is_misjudged(x64):
         assert least < np.mean(np.asarray(scores) > 1.96) < 0.03
 
 
-@pytest.mark.slow
 def test_a_band_agrees(fit):
     band = fit.band([1.0], method="calibrated")
     assert (band.lower[0], band.upper[0]) == fit.interval("sf(1.0)", method="calibrated")

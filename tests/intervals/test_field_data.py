@@ -19,12 +19,10 @@ def fitted(time, event, count):
     return bj.fit(bj.burr12.scaled(), bj.Sample.right_censored(time, event, count=count), warn=False)
 
 
-@pytest.mark.slow
 def test_a_quantile_with_no_upper_limit():
     assert fitted(*B10).interval("ppf(0.1)", method="profile") == pytest.approx((4689.39, np.inf), rel=5e-5)
 
 
-@pytest.mark.slow
 def test_a_survival_probability_beyond_the_data():
     found = fitted(*SURVIVAL).interval("sf(3600)", 2 * stats.norm.cdf(2.842) - 1, "profile")
     assert found == pytest.approx((0.058891, 0.999338), abs=5e-6)
@@ -66,7 +64,6 @@ def test_every_end_of_more_targets(seed):
     require_verified_ends(seed, targets)
 
 
-@pytest.mark.slow
 def test_an_infinite_mean_gets_a_lower_limit():
     fit = fitted(*B10)
     lower, upper = fit.interval("mean", method="profile")
@@ -81,7 +78,6 @@ def test_an_infinite_mean_gets_a_lower_limit():
     assert fit.loglik - max(map(weibull, np.linspace(2, 6, 400))) == pytest.approx(Z**2 / 2, abs=1e-3)
 
 
-@pytest.mark.slow
 def test_a_smooth_limit_that_is_not_rejected_is_shown_beside_the_answer():
     fit = fitted(*B10)
     censored = stats.CensoredData(uncensored=B10[0][:4], right=[1000] * 9000)

@@ -20,7 +20,6 @@ def with_ends():
     return run(widths=True)
 
 
-@pytest.mark.slow
 def test_targets_that_share_a_program_keep_their_own_intervals(with_ends):
     rows = with_ends.per_replicate().query("replicate == 7").set_index(["target", "method"])
     fit = bj.fit(bj.burr12.fix(c=2), with_ends.replay(7))
@@ -30,7 +29,6 @@ def test_targets_that_share_a_program_keep_their_own_intervals(with_ends):
             np.testing.assert_allclose(rows.loc[(target, method), ["lower", "upper"]].tolist(), expected, 1e-5)
 
 
-@pytest.mark.slow
 def test_skipping_the_ends_changes_no_miss(with_ends):
     misses = with_ends.summary(warn=False).set_index("method")[["above", "below"]]
     np.testing.assert_array_equal(run(widths=False).summary(warn=False)[["above", "below"]], misses)

@@ -41,7 +41,6 @@ def test_auto_is_rstar_and_unpacks(components):
     assert (interval.method, interval.level) == ("rstar", 0.95)
 
 
-@pytest.mark.slow
 def test_type_iii_mirrors_type_xii():
     x = bj.datasets.load("components").values
     fit = bj.fit(bj.burr3, bj.LeftTypeII(30, 20).observe(1 / x))
@@ -49,7 +48,6 @@ def test_type_iii_mirrors_type_xii():
         np.testing.assert_allclose(fit.interval("k", method=method), REFERENCE["components"][method][1], rtol=2e-6)
 
 
-@pytest.mark.slow
 def test_a_function_of_one_parameter_has_that_parameter_s_interval(components):
     expected = np.array(REFERENCE["components"]["rstar"][0]) ** 3
     np.testing.assert_allclose(components.interval(lambda d: d.params["c"] ** 3), expected, rtol=1e-5)
@@ -59,7 +57,6 @@ def loglik(c, k, x, n):
     return stats.burr12.logpdf(x, c, k).sum() + (n - len(x)) * stats.burr12.logsf(x[-1], c, k)
 
 
-@pytest.mark.slow
 def test_the_profile_of_a_quantile_falls_by_the_chi_square_point(components):
     x = components.sample.values
     for q in components.interval(lambda d: d.ppf(0.1), method="profile"):
@@ -69,14 +66,12 @@ def test_the_profile_of_a_quantile_falls_by_the_chi_square_point(components):
         assert 2 * (components.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=1e-4)
 
 
-@pytest.mark.slow
 def test_quantile_and_survival_intervals_are_the_same_statement(components):
     lower, upper = components.interval("ppf(0.1)")
     band = components.band([lower, upper])
     assert (band.lower[0], band.upper[1]) == pytest.approx((0.9, 0.9), abs=1e-6)
 
 
-@pytest.mark.slow
 def test_probabilities_stay_inside_the_unit_interval(components):
     for method in ("auto", "wald", "log-wald"):
         band = components.band([1e-6, 0.01, 1e4], method=method)
@@ -84,7 +79,6 @@ def test_probabilities_stay_inside_the_unit_interval(components):
         assert np.all((band.estimate < band.upper) & (band.upper <= 1))
 
 
-@pytest.mark.slow
 def test_a_mean_that_may_diverge_has_no_upper_limit():
     sample = bj.RightTypeII(12, 10).observe([0.21, 0.45, 0.52, 0.7, 0.93, 1.1, 1.4, 1.9, 2.6, 3.3])
     fit = bj.fit(bj.burr12, sample)

@@ -39,7 +39,6 @@ def test_inspections_are_reproduced():
     assert counts == pytest.approx(expected, abs=0.08)
 
 
-@pytest.mark.slow
 def test_refits_that_fail_are_counted():
     family = bj.burr12.fix(c=1)
     fit = bj.fit(family, bj.Sample.right_censored([0.5, 0.7, 1.0], [1, 1, 0], count=[1, 1, 8]))

@@ -23,7 +23,6 @@ def empirical_rstar(k, entry):
     return r + np.log(q / r) / r
 
 
-@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("entry", [None, ENTRY])
 def test_the_ends_are_those_of_the_closed_form(entry):
     fit = bj.fit(bj.burr12.fix(c=2), bj.Sample.right_censored(TIME, FAILED, entry=entry, count=COUNT))

@@ -71,7 +71,6 @@ def test_a_study_of_two_arms_has_the_exact_means_and_resumes_from_its_store(tmp_
         bj.study(other(k_x=1, k_y=3), SCHEMES, **settings)
 
 
-@pytest.mark.slow
 def test_an_arrhenius_model_needs_no_start_and_no_good_units():
     kelvins, rng = [353.0, 373.0, 393.0], np.random.default_rng(0)
     lives = {t: np.exp(-14 + 9000 / t) * rng.weibull(2.5, 6) for t in kelvins}
@@ -95,7 +94,6 @@ def test_an_arrhenius_model_needs_no_start_and_no_good_units():
         assert top - held == pytest.approx(Z**2 / 2, abs=1e-5)
 
 
-@pytest.mark.slow
 def test_groups_that_run_to_their_limits_give_the_supremum():
     """Both groups share c and k, so the limits are two Weibull laws, or two Pareto laws, with one shape."""
     model, p = bj.Model.by_group(bj.burr12.scaled(), ["a", "b"], shared=["c", "k"]), (np.arange(15) + 0.5) / 15
@@ -123,20 +121,17 @@ def test_groups_that_run_to_their_limits_give_the_supremum():
     assert (fit.runs_off, "tends to the Pareto law" in fit.message) == ({"c": np.inf, "k": 0}, True)
 
 
-@pytest.mark.slow
 def test_an_arm_with_no_failure_is_named():
     unfailed = bj.Sample.right_censored([1.0], [0], count=[5])
     fit = bj.fit(KNOWN_C, {**SAMPLES, "stress": unfailed}, warn=False)
     assert (fit.status, "in the arm 'stress'" in fit.message) == ("unidentified", True)
 
 
-@pytest.mark.slow
 def test_parameters_that_only_act_together_are_unidentified():
     model = bj.Model(lambda a, b: {"x": bj.burr12(c=2, k=a * b)}, {"a": "positive", "b": "positive"})
     assert bj.fit(model, {"x": SAMPLES["strength"]}, warn=False).status == "unidentified"
 
 
-@pytest.mark.slow
 def test_a_closed_edge_rests_on_the_least_value():
     model = bj.Model.by_group(bj.family("pareto"), ["x", "y"], shared="c")
     fit = bj.fit(model, {"x": bj.Sample.complete(X), "y": bj.Sample.complete(Y)})
@@ -185,14 +180,12 @@ def test_mistakes_are_named(call, error, words):
         call()
 
 
-@pytest.mark.slow
 def test_the_bootstrap_of_a_pivot_is_exact(fit):
     ratio = fit.params["k_y"] / fit.params["k_x"] * stats.f(10, 16).ppf([0.025, 0.975])
     found = fit.interval(lambda m: m.params["k_y"] / m.params["k_x"], method="bootstrap", resamples=19_999)
     assert found == pytest.approx(ratio, rel=0.04)
 
 
-@pytest.mark.slow
 def test_two_weibull_laws_for_carbon_fibres(data_folder):
     table = np.genfromtxt(data_folder / "fibres.csv", delimiter=",", names=True)
     samples = {mm: bj.Sample.complete(table["gpa"][table["gauge_mm"] == mm] - 0.75) for mm in (10, 20)}

@@ -70,7 +70,6 @@ CASES = [(gamma, exact_gamma, GAMMA_POINTS), (beta, exact_beta, BETA_POINTS)]
 
 
 @pytest.mark.cited
-@pytest.mark.slow_after(1)
 @pytest.mark.parametrize(("function", "exact", "points"), CASES)
 def test_both_tails_keep_their_digits(function, exact, points):
     expected = np.array([exact(*map(mp.mpf, point)) for point in points], float)

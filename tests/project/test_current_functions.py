@@ -1,5 +1,6 @@
 """Every call uses a user's function as it reads now, and compiles only what has changed."""
 
+import itertools
 import random
 import types
 
@@ -21,7 +22,6 @@ def weibull(read):
     )
 
 
-@pytest.mark.slow
 def test_a_law_follows_what_it_reads_and_a_fit_keeps_its_own():
     powers = np.array([1.0])
     family, fits = weibull(lambda: jnp.sum(powers)), {}
@@ -57,7 +57,6 @@ def test_a_changed_rule_for_a_derivative_is_seen():
     assert jax.grad(lambda a: family(a).logsf(2.0))(1.0) == pytest.approx(-6)
 
 
-@pytest.mark.slow
 def test_a_target_follows_what_it_reads():
     fit, post = bj.fit(LOMAX, SAMPLE), bj.posterior(LOMAX, SAMPLE)
     rate = np.log1p(X).sum()  # k is Gamma(5, rate), as a pivot and as a posterior
@@ -72,7 +71,6 @@ def test_a_target_follows_what_it_reads():
         assert post.moment(window) == pytest.approx((1 - np.log(ratio) / rate) ** -5, rel=1e-6)
 
 
-@pytest.mark.slow
 def test_a_prior_follows_what_it_reads_and_a_posterior_keeps_its_own():
     settings, posteriors = {}, {}
 
@@ -104,7 +102,6 @@ def stretched(settings):
     return Stretched(5)
 
 
-@pytest.mark.slow
 def test_a_study_follows_its_scheme_and_estimator_and_replays_its_own():
     settings, results = {}, {}
     scheme = stretched(settings)
@@ -123,7 +120,6 @@ def test_a_study_follows_its_scheme_and_estimator_and_replays_its_own():
         assert result.replay(0).scheme is scheme
 
 
-@pytest.mark.slow
 def test_functions_that_are_made_again_need_no_new_program(traces):
     def work():
         family, scheme = weibull(lambda: 1.0), stretched({"stretch": 1.0})
@@ -142,6 +138,7 @@ def test_functions_that_are_made_again_need_no_new_program(traces):
 
 FACTOR = 1.0
 GENERATOR = np.random.default_rng(0)
+ONES = (1.0 + (GENERATOR.random() < 1e-9) for _ in itertools.count())
 
 
 def times_factor(x):
@@ -210,6 +207,8 @@ def test_a_law_may_be_written_for_one_x(logsf, hazards):
         lambda: 1.0 + (np.random.rand() < 1e-9),  # noqa: NPY002
         lambda: 1.0 + (GENERATOR.random() < 1e-9),
         lambda: np.random.default_rng().random(),
+        lambda: 1.0 + np.random.default_rng().binomial(1, 1e-9),
+        lambda: next(ONES),
         lambda: stats.expon.rvs(),
         lambda: random.random(),
     ],
@@ -223,6 +222,26 @@ def test_a_draw_that_would_serve_every_replicate_is_refused(draw):
         bj.study(LOMAX(k=2), Noisy(), replicates=3)
     with pytest.raises(ValueError, match="the estimator 'mine' gives another result each time"):
         bj.study(LOMAX(k=2), bj.Complete(5), estimators={"mine": lambda s: draw() * s.values[0]}, replicates=3)
+    with pytest.raises(ValueError, match="the target 'lambda' gives another result each time"):
+        bj.study(LOMAX(k=2), bj.Complete(5), targets=[lambda d: d.sf(draw())], replicates=3)
+
+    class Rule(bj.Sequential):
+        n: int
+
+        def removed(self, state):
+            return int(draw() > 1e9)
+
+    with pytest.raises(ValueError, match="the scheme 'Rule' gives another result each time"):
+        bj.study(LOMAX(k=2), Rule(5), replicates=3)
+
+
+def test_a_targets_helper_follows_what_it_reads(monkeypatch):
+    fit, helper = bj.fit(LOMAX, SAMPLE), jax.jit(times_factor)
+    for factor in (1.0, 0.5):
+        monkeypatch.setitem(globals(), "FACTOR", factor)
+        survival = (1 + factor) ** -fit.params["k"]
+        assert fit.estimate(lambda d: d.sf(helper(1.0))) == pytest.approx(survival)
+        assert fit.estimate(lambda d: d.sf(helper(1.0)) / helper(1.0)) == pytest.approx(survival / factor)
 
 
 def test_fixed_draws_from_a_seed_of_its_own_are_a_functions_constants():

@@ -103,6 +103,7 @@ def test_a_column_of_no_one_kind_is_refused(x, words):
         "center(x / np.max(x))",
         "np.cumsum(x)",
         "np.sort(x)",
+        "I(x - x.mean())",
     ],
 )
 def test_a_formula_that_reads_other_rows_is_refused(formula):

@@ -27,7 +27,6 @@ def reg():
     return bj.regress(WEIBULL, bj.Sample.right_censored(data.x, data.failed), data, scale="log(volts)")
 
 
-@pytest.mark.slow
 def test_type_ii_levels_get_the_rstar_of_the_model_by_arms(reg):
     model = bj.Model(
         lambda c, a, b: {v: WEIBULL(c=c, scale=jnp.exp(a + b * np.log(v))) for v in (*LIVES, 15)},
@@ -41,7 +40,6 @@ def test_type_ii_levels_get_the_rstar_of_the_model_by_arms(reg):
     )
 
 
-@pytest.mark.slow
 def test_resamples_of_type_ii_levels_have_their_order_statistics(reg, x64):
     d = reg._fit.distribution
     scheme = scheme_like(reg._fit.sample, d)
@@ -63,7 +61,6 @@ def test_a_function_of_two_rows(reg):
         reg.interval(lambda d: d.ppf(0.1))
 
 
-@pytest.mark.slow
 def test_activation_energy():
     data = pd.read_csv(Path(__file__).with_name("arrhenius.csv"))
     formula = "I(11604.518 / (DegreesC + 273.15))"
@@ -71,7 +68,6 @@ def test_activation_energy():
     assert (reg.loglik, list(reg.params.values())[-1]) == pytest.approx((-71.7063, 0.5740), abs=6e-5)
 
 
-@pytest.mark.slow
 def test_many_coefficients():
     """With c known, each group's scale is the root of its mean square."""
     rng = np.random.default_rng(0)

@@ -105,7 +105,6 @@ def test_wald_interval(reg):
     assert reg.interval("scale:dose", 0.9, "wald") == pytest.approx(stats.norm.interval(0.9, value, error))
 
 
-@pytest.mark.slow
 def test_a_profile_that_levels_off_at_weibull_has_no_upper_end():
     data = trial(3, stats.burr12(2, 40))
     reg = bj.regress(SCALED, sample_of(data), data, scale="dose + arm")
@@ -131,7 +130,6 @@ def test_new_rows(reg):
         reg.distribution({"dose": [1], "arm": ["z"]})
 
 
-@pytest.mark.slow
 def test_likelihood_ratio(data, reg):
     smaller = bj.regress(SCALED, sample_of(data), data, scale="dose")
     _, top = highest(lambda x: burr_loglik(data, [*x, 0]), [1, 0, 1, 0])
@@ -144,7 +142,6 @@ def test_likelihood_ratio(data, reg):
         reg.likelihood_ratio(bj.regress(SCALED, sample_of(data[1:]), data[1:], scale="dose"))
 
 
-@pytest.mark.slow
 def test_formulas_on_every_parameter_fit_the_groups_apart(data):
     reg = bj.regress(LOG_LOGISTIC, sample_of(data), data, c="0 + arm", scale="0 + arm")
     for arm, rows in data.groupby("arm"):
@@ -162,7 +159,6 @@ def test_units_change_only_the_intercept_and_their_own_slope(data, reg):
     assert list(found.params.values()) == pytest.approx(expected, rel=1e-7)
 
 
-@pytest.mark.slow
 def test_counts_are_repeated_rows(data):
     count = np.arange(len(data)) % 3
     counted = bj.regress(SCALED, bj.Sample.right_censored(data.time, data.event, count=count), data, scale="dose")
@@ -172,7 +168,6 @@ def test_counts_are_repeated_rows(data):
     assert (counted.se, counted.bic) == (pytest.approx(plain.se, rel=1e-6), pytest.approx(plain.bic))
 
 
-@pytest.mark.slow
 def test_every_kind_of_censoring_with_late_entry(data):
     time, kind = data.time.to_numpy(), np.arange(len(data)) % 4
     lower = np.choose(kind, [time, time, 0.8 * time, -np.inf])
@@ -189,7 +184,6 @@ def test_every_kind_of_censoring_with_late_entry(data):
     assert (on_links(reg), reg.loglik) == (pytest.approx(best, abs=1e-5), pytest.approx(top, abs=1e-8))
 
 
-@pytest.mark.slow
 def test_a_run_to_weibull_is_a_boundary():
     data = trial(2, stats.uniform())
     with pytest.warns(bj.FitWarning, match="Weibull") as caught:
@@ -203,7 +197,6 @@ def test_a_run_to_weibull_is_a_boundary():
         reg.interval("scale:dose", method="wald")
 
 
-@pytest.mark.slow
 def test_a_run_to_pareto_is_a_boundary():
     data = trial(2, stats.pareto(1.5)).eval("time = time / exp(0.5 * dose)")
     reg = bj.regress(SCALED, sample_of(data), data, scale="arm", warn=False)
@@ -215,7 +208,6 @@ def test_a_run_to_pareto_is_a_boundary():
     assert "Pareto" in reg.message
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("family", "parameter"), [(LOG_LOGISTIC, "scale"), (SCALED, "scale"), (SCALED, "k")])
 def test_a_level_with_no_failure_is_named(data, family, parameter):
     data = data.assign(event=data.event & (data.arm == "a"))
@@ -225,7 +217,6 @@ def test_a_level_with_no_failure_is_named(data, family, parameter):
     assert np.isnan([*reg.params.values(), reg.loglik]).all()
 
 
-@pytest.mark.slow
 def test_a_line_through_every_failure_is_unbounded():
     sample = bj.Sample.right_censored([2.0, 8.0, 1.0], [1, 1, 0])
     reg = bj.regress(LOG_LOGISTIC, sample, {"x": [0.0, 1.0, 0.5]}, scale="x", warn=False)

@@ -98,7 +98,6 @@ def test_what_is_not_valid_is_refused(fit):
         bj.Sample.right_censored(X, 1, count=0.5, survey_weight=W)
 
 
-@pytest.mark.slow
 def test_a_model_and_a_regression_share_one_scale_of_weights():
     group, failed = np.arange(23) % 3 == 0, X < 120
 
@@ -119,7 +118,6 @@ def test_a_model_and_a_regression_share_one_scale_of_weights():
         reg.likelihood_ratio(reg)
 
 
-@pytest.mark.slow
 def test_traced_weights(fit):
     with jax.enable_x64(True):
         cov = jax.jit(lambda w: bj.mle(WEIBULL, bj.Sample.complete(X, survey_weight=w)).cov)(W)

@@ -18,7 +18,6 @@ LOWER, UPPER = np.repeat([40.0, -INF, 55, 30], 4), np.repeat([40.0, 45, INF, 70]
 ENTRY, CUTOFF = np.tile([-INF, 10, -INF, 20], 4), np.tile([INF, INF, 80, 95], 4)
 
 
-@pytest.mark.slow
 def test_ball_bearings_below_100():
     fit = bj.fit(WEIBULL, bj.Sample.complete(BELOW, cutoff=100))
     assert [*fit.params.values(), fit.loglik] == pytest.approx([2.667218, 67.36453, -79.463819], rel=2e-7)
@@ -90,7 +89,6 @@ def test_impossible_cutoffs_are_refused(event, entry, cutoff, cause):
         bj.Sample.right_censored([1, 2], event, entry, cutoff=cutoff)
 
 
-@pytest.mark.slow
 def test_a_regression_and_a_model_reach_scipys_maximum():
     group, cutoff = np.arange(18) % 2, np.where(np.arange(18) % 3, 100, 130)
 
@@ -105,7 +103,6 @@ def test_a_regression_and_a_model_reach_scipys_maximum():
     assert [reg.loglik, fit.loglik] == pytest.approx([best, best], abs=1e-7)
 
 
-@pytest.mark.slow
 def test_the_scale_runs_off_when_the_density_rises_to_the_cutoff():
     x = 100 * np.linspace(0.1, 0.99, 18) ** 0.4
     x[:2] = 5, 20
@@ -116,7 +113,6 @@ def test_the_scale_runs_off_when_the_density_rises_to_the_cutoff():
     assert "beyond the last cutoff" in fit.message
 
 
-@pytest.mark.slow
 def test_goodness_of_fit_measures_within_the_window():
     fit = bj.fit(WEIBULL, bj.Sample.complete(BELOW, cutoff=100))
     cdf, found = stats.weibull_min(fit.params["c"], scale=fit.params["scale"]).cdf, bj.goodness_of_fit(fit)
@@ -125,7 +121,6 @@ def test_goodness_of_fit_measures_within_the_window():
     assert 0.05 < found.pvalue["cvm"] < 0.95
 
 
-@pytest.mark.slow
 def test_two_cells_below_a_cutoff_cannot_settle_two_parameters():
     sample = bj.Sample.intervals([0, 1], [1, 2], count=[3, 7], cutoff=2)
     assert bj.fit(WEIBULL, sample, warn=False).status == "unidentified"

@@ -129,7 +129,6 @@ def test_a_cause_that_never_occurs_has_its_sample():
     assert bj.Sample.by_cause([1, 2], [1.0, 0], causes=[1, 2])[2].summary() == "2 right-censored"
 
 
-@pytest.mark.slow
 def test_field_data_by_cause_count_each_unit_once():
     cause = pd.Series(["a", None, "b", "a", "sold"], dtype="string")
     samples = bj.Sample.by_cause([1, 2, 3, 4, 5], cause, censored=[None, "sold"], count=[1, 3, 1, 2, 1])
@@ -158,7 +157,6 @@ def test_a_cause_with_no_failure_can_fail_in_a_resample(x64):
     assert scheme_like(never, law).simulate(0, law).counts["left"] == 2
 
 
-@pytest.mark.slow
 def test_few_failures_among_many_units_are_drawn_briefly(x64):
     scheme, key = bj.Joint({"a": 1500, "b": 500}, bj.RightTypeI(2000, 0.005)), jax.random.key(0)
     brief = stand_in(scheme, key, TRUTH)
@@ -168,7 +166,6 @@ def test_few_failures_among_many_units_are_drawn_briefly(x64):
     assert bj.loglik(TRUTH, short) == pytest.approx(bj.loglik(TRUTH, full), rel=1e-12)
 
 
-@pytest.mark.slow
 def test_a_study_has_its_columns_and_its_store(tmp_path):
     """With exponential lives the total rate is estimated by m/T, whose mean is λm/(m − 1)."""
     truth, scheme = EXPONENTIALS(1, 1), bj.CompetingRisks(bj.RightTypeII(30, 20))

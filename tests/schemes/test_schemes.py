@@ -121,7 +121,6 @@ def test_the_score_has_mean_zero_and_the_information_as_variance(scheme):
     assert_mean_zero(score[:, :, None] * score[:, None, :] - information)
 
 
-@pytest.mark.slow
 def test_stopping_rules():
     """The identities above hold under any stopping rule, so the rule itself is checked by the number seen."""
     failures = stats.binom(6, F(0.7))

@@ -53,7 +53,6 @@ BY_HAND = [
 
 
 @pytest.mark.parametrize(("scheme", "by_hand"), BY_HAND, ids=lambda case: type(case).__name__)
-@pytest.mark.slow_after(1)
 def test_a_simulation_has_the_law_of_the_test_run_unit_by_unit(scheme, by_hand):
     rng, terms = np.random.default_rng(0), runs(scheme)[0].terms
     tests = [by_hand(lives, rng) for lives in SCIPY.rvs((4000, 6), random_state=rng)]
@@ -114,7 +113,6 @@ def test_verify_gets_the_removals_that_were_made():
     assert not bj.verify(lomax, scheme, score=as_planned).ok
 
 
-@pytest.mark.slow
 def test_a_rule_with_no_deadline_gets_r_star():
     """With c known, the exposure is gamma whatever the rule removes, so the exact interval is known."""
 

@@ -64,7 +64,6 @@ def test_a_shortened_timed_test_gives_the_same_samples(scheme):
         assert found.counts == expected.counts
 
 
-@pytest.mark.slow
 def test_a_study_of_a_few_failures_among_very_many():
     scheme = bj.RightTypeI(HUGE, 12.5 / HUGE)
     result = bj.study(D, scheme, replicates=4000, keep=True)
@@ -104,7 +103,6 @@ def test_counts_that_are_drawn_at_once_follow_their_schemes():
     np.testing.assert_allclose(np.mean(removals, axis=0) / n, [0.25, 0.1875, 0.5625], atol=5e-5)
 
 
-@pytest.mark.slow
 def test_survivors_with_no_scheme_are_resampled_as_pools():
     time, event = np.repeat([1e-4, 2e-5, 1e-4, 0.4], [2, 300_000, 200_000, 100]), np.arange(500_102) < 2
     entry = np.where(time == 1e-4, 5e-5, 0.0)
@@ -118,7 +116,6 @@ def test_survivors_with_no_scheme_are_resampled_as_pools():
     assert stats.kstest(values[seen & (values < 2e-5)], stats.uniform(0, 2e-5).cdf).pvalue > 1e-3
 
 
-@pytest.mark.slow
 def test_values_below_a_limit_are_resampled_as_a_pool():
     sample = bj.Sample.left_censored([10.0, 11.0], [False, True], count=[500_000, 1])
     samples = draws(scheme_like(sample, EXPONENTIAL), EXPONENTIAL, 1000)

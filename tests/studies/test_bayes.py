@@ -117,7 +117,6 @@ def test_it_agrees_with_posterior(truth, scheme, prior, targets):
             assert figures(found, index, "LINEX", target)[0] == pytest.approx(post.linex(target, 1), rel=1e-3)
 
 
-@pytest.mark.slow
 def test_an_infinite_mean_is_no_estimate_and_a_plug_in_is_labelled(tmp_path):
     """A quantile grows as e^(1/k) when k → 0, so it has no mean under a gamma."""
     prior = bj.ConjugatePrior(k_shape=3, k_rate=2)
@@ -214,7 +213,6 @@ def test_bad_central_masses(settings):
         bj.Bayes(**settings)
 
 
-@pytest.mark.slow
 def test_a_store_knows_its_prior(tmp_path):
     def study(rate):
         estimator = bj.Bayes(lambda k: 2 * jnp.log(k) - rate * k)

@@ -161,7 +161,6 @@ def test_an_accelerated_test(read, relation, term):
     assert design["schemes"] == plans
 
 
-@pytest.mark.slow
 def test_an_accelerated_test_runs_and_resumes(read, tmp_path):
     text = 'replicates = 200\nside = "lower"\ntargets = ["use.ppf(0.1)"]\n' + ACCELERATED.replace("[12, 20]", "12")
     design = read(text + SCHEME)

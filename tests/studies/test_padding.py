@@ -25,7 +25,6 @@ def test_a_padded_sample_is_the_same_sample(kind):
         jax.tree.map(lambda *pair: np.testing.assert_allclose(*pair, rtol=1e-12), found, expected)
 
 
-@pytest.mark.slow
 def test_a_grid_of_sizes_is_one_program(traces):
     schemes = [bj.Complete(4), bj.RightTypeII(9, 6), bj.Complete(13)]
     result = bj.study(LOMAX(k=2), schemes, replicates=10, keep=True)

@@ -142,14 +142,12 @@ def two_cells(folder, factor, **options):
     return bj.study(bj.burr12.fix(c=1)(k=2), schemes, estimators=[first], replicates=20, store=folder, **options)
 
 
-@pytest.mark.slow
 def test_a_function_that_changed_in_a_later_cell_alone_is_named(tmp_path):
     two_cells(tmp_path, 1.0)
     with pytest.raises(ValueError, match="the estimator 'first' in cell 1 has changed"):
         two_cells(tmp_path, 1.01)
 
 
-@pytest.mark.slow
 def test_so_it_is_in_a_store_that_marked_the_first_cell_alone(tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
         uses = identity.uses
@@ -196,7 +194,6 @@ def test_a_kept_file_that_another_study_overwrote_is_refused(small, tmp_path):
         first.per_replicate()
 
 
-@pytest.mark.slow
 def test_a_store_that_drew_every_unit_goes_on_doing_so(tmp_path):
     d, scheme = bj.burr12.fix(c=1)(k=2), bj.Inspection(5000, [0.5])
     with store.writing(tmp_path, make_design(d, scheme, draw_counts=False), 10):

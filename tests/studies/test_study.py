@@ -78,7 +78,6 @@ def test_indices_beyond_32_bits_are_new_replicates(small):
     assert not np.isin(cell.replay(2**32 + 5).values, cell.replay(5).values).any()
 
 
-@pytest.mark.slow
 def test_estimators_share_their_replicates():
     def unbiased(sample):
         return LOMAX(k=9 / jnp.sum(jnp.log1p(sample.values)))
@@ -107,7 +106,6 @@ def test_estimators_share_their_replicates():
     assert summary["method"][:, "k"].tolist() == ["wald", *["none"] * 5]
 
 
-@pytest.mark.slow
 def test_coverage_alone_agrees_with_the_ends_and_with_fit(small):
     both = [small(replicates=3000, intervals="rstar", widths=widths, keep=True) for widths in (True, False)]
     ends, sides = (result.per_replicate() for result in both)
@@ -117,7 +115,6 @@ def test_coverage_alone_agrees_with_the_ends_and_with_fit(small):
     np.testing.assert_allclose(ends[["lower", "upper"]], exact, rtol=1e-3)
 
 
-@pytest.mark.slow
 def test_another_family_has_true_quantiles_but_no_true_parameters():
     exponential = bj.family("weibull").fix(c=1)
     result = bj.study(LOMAX(k=5), bj.Complete(10), family=exponential, targets=["scale", "ppf(0.5)"])
@@ -136,7 +133,6 @@ def test_running_to_a_monte_carlo_error(small):
         assert small(replicates=1500, until_mcse={"bias": 0.005}).summary()["replicates"][0] == 1500
 
 
-@pytest.mark.slow
 def test_float32_follows_float64(small):
     double, single = (
         small(replicates=3000, keep=True, dtype=name).per_replicate() for name in ("float64", "float32")

@@ -32,7 +32,6 @@ def test_digits_end_at_the_monte_carlo_error(value, error, written):
     assert wide._rounded({"bias": value, "bias_mcse": error}, "bias") == written
 
 
-@pytest.mark.slow
 def test_a_large_table_compiles_and_stays_on_its_pages(tmp_path):
     if (latex := shutil.which("pdflatex")) is None:
         pytest.skip("pdflatex is not installed")

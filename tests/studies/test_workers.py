@@ -83,7 +83,6 @@ def test_a_thread_pool_gives_the_same_figures_and_stays_open(small):
     pd.testing.assert_frame_equal(found, small(replicates=900, chunk_size=100).summary(), check_exact=True)
 
 
-@pytest.mark.slow
 @posix
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_forked_pool_runs_a_users_own_scheme():
