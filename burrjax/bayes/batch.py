@@ -79,6 +79,10 @@ class Verdict:
         return ~(above | below)
 
 
+def is_sampled(model: Parametric) -> bool:
+    return len(model.names) > MOST_PARAMETERS
+
+
 def attempts(model: Parametric) -> int:
     """How many grids there are to try."""
     return len(_GRIDS.get(len(model.names), [None]))
@@ -107,7 +111,7 @@ class Summaries:
         self._verdict = None if attempt else Verdict(joint, peak, starts[0])
         if self._verdict is not None:
             self._exists &= self._verdict.is_proper & ~(is_surely_improper(likelihood) & prepared.is_default)
-        self._is_sampled = len(model.names) > MOST_PARAMETERS
+        self._is_sampled = is_sampled(model)
         if self._is_sampled:
             (self._weighted, mixed), self._terms = _draws(joint, peak, key), _TERMS_FOR_DRAWS
             self._exists &= mixed

@@ -89,8 +89,9 @@ class _Run:
                 return value.uniform if takes_scalars else lax.broadcast(value.uniform, (*shape, self._lanes))
 
             operands = list(map(operand, step.inputs))
-            if step.name == "div" and _has_no_exact_reciprocal(step.inputs[1].uniform):
-                operands[1] = lax.optimization_barrier(operands[1])  # or XLA multiplies, and 3/10 is no longer 0.3
+            if step.name == "div" and _may_be_inverted(step.inputs[1]):
+                # Unless it depends on the data, XLA multiplies by its reciprocal, and 3/10 is no longer 0.3.
+                operands[1] = jnp.where(jnp.isnan(operands[0]), operands[0], operands[1])
             return step.applied(operands)
         arrays = list(map(array, step.inputs))
         if step.bodies:
@@ -148,5 +149,6 @@ class _Run:
         return [lax.select_n(jnp.broadcast_to(index, np.shape(cases[0])), *cases) for cases in results]
 
 
-def _has_no_exact_reciprocal(divisor: Any) -> bool:
-    return isinstance(divisor, np.floating) and abs(np.frexp(divisor)[0]) != 0.5
+def _may_be_inverted(divisor: Value) -> bool:
+    """Whether it is a constant whose reciprocal would be rounded."""
+    return isinstance(divisor.uniform, np.floating) and abs(np.frexp(divisor.uniform)[0]) != 0.5

@@ -8,12 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.bayes import nuts, setup
-from burrjax.bayes.batch import BoundedPrior, Figures, Summaries, attempts
+from burrjax.bayes.batch import BoundedPrior, Figures, Summaries, attempts, is_sampled
 from burrjax.bayes.losses import Bayes
 from burrjax.bayes.means import improper_objection
 from burrjax.bayes.prior_bounds import refuse_walls
 from burrjax.bayes.priors import ConjugatePrior, HostPrior, WrittenPrior, as_prior
-from burrjax.bayes.quadrature import MOST_PARAMETERS
 from burrjax.compiling.blocks import Blocks
 from burrjax.compiling.kernel import Replicated, planned
 from burrjax.families import Parametric
@@ -44,7 +43,7 @@ def prepared(
             raise ValueError(f"the estimator {label!r} does not apply to {model!r}: {objection}")
         priors += [prior] * (prior not in priors)
         losses[label] = Loss(*spec._loss, priors.index(prior), spec.central)
-    if len(model.names) > MOST_PARAMETERS:
+    if is_sampled(model):
         nuts.blackjax()
     return losses, tuple(_with_ranges(prior, model, first) for prior in priors)
 
@@ -71,12 +70,11 @@ def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray, device: Any) -
     """For these replicates, the lines that `Outline.bayes_lines` places."""
     found, exist, waiting = np.zeros(0), np.zeros(0, bool), np.arange(len(indices))
     # A chain magnifies rounding, so it runs one way only: compiled, and as written.
-    is_sampled = len(inputs.family.names) > MOST_PARAMETERS
-    run = _by_sampling if is_sampled else _on_grid
+    run, compiled_on = (_by_sampling, device) if is_sampled(inputs.family) else (_on_grid, None)
     for attempt in range(attempts(inputs.family)):
         is_small = not attempt and len(inputs.family.names) <= _MOST_SIDE_BY_SIDE
         block = (_LANES if device.platform == "cpu" else _CALL) if is_small else 1
-        with jax.enable_x64(True), planned(1, device if is_sampled else None):
+        with jax.enable_x64(True), planned(1, compiled_on):
             words = index_words(indices[waiting])
             values, judged = run(inputs, recipe, attempt, *words, blocks=Blocks(block, _CALL))
         found, exist = (found, exist) if attempt else (np.array(values), np.asarray(judged))

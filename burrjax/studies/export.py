@@ -43,7 +43,7 @@ def with_error(value: float, error: float) -> str:
 def entry(value: Any) -> str:
     if isinstance(value, float):
         return "–" if math.isnan(value) else f"{value:.0f}" if value % 1 == 0 and value < 1e15 else f"{value:.6g}"
-    return printable(" ".join(str(value).split()))
+    return printable(re.sub("[ \n]+", " ", str(value)).strip(" "))
 
 
 def csv(frame: "pd.DataFrame") -> str:

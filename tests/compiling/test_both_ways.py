@@ -34,7 +34,7 @@ def each_way(monkeypatch, function):
         yield function()
 
 
-@pytest.mark.slow_after(2)
+@pytest.mark.slow_after(1)
 @pytest.mark.parametrize("name", FAMILIES)
 def test_verdicts_on_hard_samples(name, monkeypatch):
     def fits():

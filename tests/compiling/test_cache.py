@@ -87,6 +87,7 @@ def test_fingerprints_tell_programs_apart():
         fingerprint(doubled)
 
 
+@pytest.mark.slow
 def test_later_processes_compile_nothing_and_see_a_changed_function(tmp_path):
     def fitted(factor):
         settings = {**os.environ, "BURRJAX_CACHE_DIR": str(tmp_path / "cache"), "BURRJAX_NO_CACHE": "0"}

@@ -82,7 +82,7 @@ def random_program(seed):
 
 
 @pytest.mark.filterwarnings("ignore:divide by zero", "ignore:invalid value")
-@pytest.mark.slow_after(4)
+@pytest.mark.slow_after(2)
 @pytest.mark.parametrize("first", range(0, 60, 3))
 def test_random_programs_on_badly_scaled_data(first, x64, compiled):
     rng, seeds = np.random.default_rng(first), range(first, first + 3)

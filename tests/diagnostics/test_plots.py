@@ -99,6 +99,7 @@ def test_a_marginal_is_the_gamma_posterior(fit):
     assert (shaded.min(), shaded.max()) == pytest.approx(law.interval(0.9))
 
 
+@pytest.mark.slow
 def test_a_page_at_a_boundary_keeps_labels_as_text(boundary):
     figure = bj.plot.page(boundary, label="$\\nonsense$\x1b", title="cost $^$")
     figure.savefig(io.BytesIO(), format="png", dpi=40)  # as mathematics, either label would raise

@@ -123,6 +123,8 @@ def test_a_band_may_start_at_or_before_the_support(fit):
         fit.band([0, np.nan])
 
 
+@pytest.mark.slow
+@pytest.mark.cited
 def test_a_plateau_at_a_distant_peak_is_not_taken_for_the_end():
     """The Pareto limit is all but as likely as the estimate, and only just rejected."""
     u = np.random.default_rng(1).random(157)[137:]
