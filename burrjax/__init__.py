@@ -1,5 +1,6 @@
 """Inference on Burr's twelve distributions from censored data."""
 
+import gc
 import importlib
 from typing import Any
 
@@ -43,11 +44,22 @@ __all__ = ["__version__", *_EXPORTS, *_MODULES]
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return importlib.import_module(f"burrjax.{_MODULES[name]}")
+        return _imported(_MODULES[name])
     if name not in _EXPORTS:
         raise AttributeError(f"module 'burrjax' has no attribute {name!r}")
-    globals()[name] = value = getattr(importlib.import_module(f"burrjax.{_EXPORTS[name]}"), name)
+    globals()[name] = value = getattr(_imported(_EXPORTS[name]), name)
     return value
+
+
+def _imported(module: str) -> Any:
+    """Importing JAX makes many objects and no garbage, and the collector would walk them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        return importlib.import_module(f"burrjax.{module}")
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def __dir__() -> list[str]:

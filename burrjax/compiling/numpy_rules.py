@@ -194,6 +194,17 @@ ELEMENTWISE: dict[str, Rule] = {
 }
 
 
+def _larger(a: Any, b: Any) -> Any:
+    return a if a >= b or a != a else b
+
+
+def _smaller(a: Any, b: Any) -> Any:
+    return a if a <= b or a != a else b
+
+
+ON_SCALARS: dict[str, Function] = {"max": _larger, "min": _smaller}  # where NumPy's own take ten times as long
+
+
 # On whole arrays.
 
 

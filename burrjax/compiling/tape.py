@@ -65,16 +65,20 @@ class Tape(NamedTuple):
         return max(math.ceil(lanes * self.largest / _ELEMENTS_AT_ONCE), 1)
 
     def expected_for(self, lanes: int) -> float:
-        return self.expected.fixed * min(self.parts_for(lanes), max(lanes, 1)) + self.expected.for_each * lanes
+        fixed = self.expected.fixed * min(self.parts_for(lanes), max(lanes, 1))
+        return fixed + self.expected.for_each * lanes / self.threads_for(lanes)
+
+    def threads_for(self, lanes: int) -> int:
+        is_long = self.expected.for_each * lanes > max(_WORTH_THREADS, self.expected.fixed)
+        return min(os.cpu_count() or 1, _MOST_THREADS, lanes) if is_long else 1
 
 
 def in_parts(tape: Tape, meter: Meter, inputs: Sequence[Any], varying: Sequence[bool]) -> list[np.ndarray]:
     """The tape's results for any number of replicates. Each one's are the same however they are shared out."""
     lanes = inputs[varying.index(True)].shape[-1]
-    is_long = tape.expected.for_each * lanes > max(_WORTH_THREADS, tape.expected.fixed)
-    threads = min(os.cpu_count() or 1, _MOST_THREADS, lanes) if is_long else 1
+    threads = tape.threads_for(lanes)
     parts = np.array_split(np.arange(lanes), min(threads * math.ceil(tape.parts_for(lanes) / threads), lanes))
-    meters = [Meter(meter.budget * len(part) / lanes) for part in parts]
+    meters = [Meter(meter.budget * threads * len(part) / lanes) for part in parts]
 
     def run(part: np.ndarray, own: Meter) -> list[np.ndarray]:
         places = _enough(part)
@@ -85,7 +89,7 @@ def in_parts(tape: Tape, meter: Meter, inputs: Sequence[Any], varying: Sequence[
         with ThreadPoolExecutor(threads) as pool:
             found = list((pool.map if threads > 1 else map)(run, parts, meters))
     finally:
-        meter.work += sum(each.work for each in meters)
+        meter.work += sum(each.work for each in meters) / threads
     return [np.concatenate(each, -1) for each in zip(*found, strict=True)]
 
 

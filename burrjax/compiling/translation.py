@@ -19,6 +19,7 @@ from burrjax.compiling.moments import REORDERABLE, WHOLE
 from burrjax.compiling.numpy_rules import (
     ELEMENTWISE,
     GIVE_LISTS,
+    ON_SCALARS,
     WHOLE_ARRAYS,
     Shape,
     dtype_of,
@@ -267,6 +268,8 @@ class _Translator:
         shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop() if shapes else ()
         if step.name == "select_n" and slots[0][1:] == ((), False) and len({slot[1:] for slot in slots[1:]}) == 1:
             return self._call(_chosen, slots, shape, varies, 0)
+        if not (shape or varies):
+            function = ON_SCALARS.get(step.name, function)
         if varies:
             slots = [self._with_lanes(slot) if slot.shape else slot for slot in slots]
         return self._call(function, slots, shape, varies, math.prod(shape) * (_DEARER if step.name in _DEAR else 1))

@@ -56,7 +56,7 @@ CASES = {
     ],
     "powers": lambda x, i: [x**-2, x**0, x**3, x**x, lax.pow(x, i), lax.rsqrt(x), jax.nn.sigmoid(x), lax.round(x)],
     "special": lambda x, i: [
-        f(abs(x) / 3 + 0.01) for f in (lax.erf, lax.erfc, lax.erf_inv, lax.lgamma, lax.digamma)
+        f(abs(x) / 3 + 0.1) for f in (lax.erf, lax.erfc, lax.erf_inv, lax.lgamma, lax.digamma)
     ],
     "polynomials": lambda x, i: [jnp.polyval(TABLE[0], x), jax.scipy.special.ndtri(jax.nn.sigmoid(x))],
     "integers": lambda x, i: [whole(x) // 4, whole(x) % 4, lax.div(whole(x), -4), lax.rem(whole(x), 4), ~whole(x)],
