@@ -72,6 +72,15 @@ def _no_tape_fails_unnoticed(caplog):
     assert not [record for record in caplog.get_records("call") if record.name.startswith("burrjax.compiling")]
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _each_file_starts_on_numpy():
+    """So the call at which compiled code takes over does not depend on which files a worker ran before."""
+    from burrjax.compiling import programs
+
+    for program in list(programs._programs.values()):
+        program._uses, program._spent, program.executables = 0.0, 0.0, {}
+
+
 @pytest.fixture
 def compiled(monkeypatch):
     """Every kernel is compiled."""

@@ -35,10 +35,10 @@ _plan = contextvars.ContextVar("plan", default=Plan())  # noqa: B039
 
 
 @contextlib.contextmanager
-def planned(times: float, device: Any = None) -> Iterator[None]:
+def planned(times: float, device: Any = None, repeatable: bool = False) -> Iterator[None]:
     """Each call within this is one of about `times` like it. Given a `device`, it is compiled and run there."""
     outer = _plan.get()
-    token = _plan.set(Plan(times * outer.times, device or outer.device))
+    token = _plan.set(Plan(times * outer.times, device or outer.device, repeatable or outer.repeatable))
     try:
         yield
     finally:

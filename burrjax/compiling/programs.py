@@ -33,6 +33,7 @@ _DEARER_FOR_ROWS, _DEARER_FOR_REPLICATES = (
 )  # when rewritten, their loops are vectorised and optimised in full
 _PLANNED_SHARE = 0.6  # of the cost of compiling, from which work in sight is compiled: estimates of it run low
 _LOOP_USES, _LOOP_SHARE = 5, 0.15  # so a loop takes at most that share longer than if it were compiled at once
+_SLIGHT = 1e7  # work on replicates that takes no longer than setting up their study
 _WORTH_REORDERING = 5e8  # work on NumPy that repays a second tape, whose sums are reordered
 _WORTH_LOADING = 1e9  # work for which the cache is searched for an executable; below it, reruns repeat every digit
 _SHORT_PROBLEM = 1 << 15  # elements in the longest array of a program that gains little from XLA's costly passes
@@ -49,6 +50,7 @@ class Plan(NamedTuple):
 
     times: float = 1.0  # how many calls like this one there will be in all
     device: Any = None  # that must run them, compiled; otherwise they are the CPU's, either way
+    repeatable: bool = False  # slight work then runs one way whatever went before, and so to the same digits
 
 
 class _Variant(NamedTuple):
@@ -95,7 +97,8 @@ class Program:
         choice = options.when_to_compile()
         if choice == "always" or (choice == "auto" and plan.device is not None):
             return None
-        if choice == "auto" and self.executables and self._variant(blocks, plan) in self.executables:
+        is_held = choice == "auto" and bool(self.executables) and self._variant(blocks, plan) in self.executables
+        if is_held and not plan.repeatable:
             return None
         if (found := self._translation(False, arrays)) is None:
             return None
@@ -103,8 +106,13 @@ class Program:
         may_reorder = lanes and found.tape.can_reorder and self.source.rewrites and options.may_rewrite()
         if may_reorder and plan.times * found.tape.expected_for(lanes) > _WORTH_REORDERING:
             found = self._translation(True, arrays) or found
-        pays = choice == "auto" and self._pays(plan.times * found.tape.expected_for(lanes), blocks, plan)
-        return None if pays else found
+        planned = plan.times * found.tape.expected_for(lanes)
+        if choice == "never":
+            return found
+        if planned > _PLANNED_SHARE * self._cost:
+            return None
+        is_slight = plan.repeatable and plan.times * lanes * found.tape.expected.for_each < _SLIGHT
+        return found if is_slight or not (is_held or self._has_paid(planned, blocks, plan)) else None
 
     def compiled(self, arrays: Sequence[Any], blocks: Blocks | None, plan: Plan) -> "Compiled":
         """The executable for arrays like these. If it must be built, it is checked on them."""
@@ -114,9 +122,10 @@ class Program:
                 found = self.executables[variant] = self.executables.get(variant) or self._built(arrays, variant)
         return found
 
-    def _pays(self, planned: float, blocks: Blocks | None, plan: Plan) -> bool:
+    def _has_paid(self, planned: float, blocks: Blocks | None, plan: Plan) -> bool:
+        """Whether earlier calls make compiled code worth having: by their cost, or by having left it on disk."""
         share = _LOOP_SHARE if self._uses >= _LOOP_USES else 1
-        if planned > _PLANNED_SHARE * self._cost or self._spent > share * self._cost:
+        if self._spent > share * self._cost:
             return True
         if planned > _WORTH_LOADING or _LOOP_USES <= self._uses < _LOOP_USES + 1:
             variant = self._variant(blocks, plan)

@@ -42,7 +42,7 @@ def compute(design: Design, span: Span, keep: bool, device: Any, stopped: thread
         for start in range(span.start, span.stop, call):
             indices = np.arange(start, min(start + call, span.stop), dtype=np.int64)
             times = cell.planned / len(indices)
-            with planned(times, _compiled_on(device, cell, cell.first_stage)):
+            with planned(times, _compiled_on(device, cell, cell.first_stage), not cell.is_large):
                 bayes = _bayes_lines(cell, indices, device)
             for done, status, values in _settled(cell, indices, cell.first_stage, device, design.share, times):
                 if stopped is not None and stopped.is_set():
@@ -50,7 +50,7 @@ def compute(design: Design, span: Span, keep: bool, device: Any, stopped: thread
                 if bayes is not None:
                     values = np.array(values)
                     values[design.outline.bayes_lines(span.cell), : len(done)] = bayes[:, done - start]
-                with planned(times, _compiled_on(device, cell, cell.first_stage)):
+                with planned(times, _compiled_on(device, cell, cell.first_stage), isinstance(status, np.ndarray)):
                     counter.add(status, values, len(done))
                 if keep:
                     kept.append((done, *(np.asarray(part)[..., : len(done)] for part in (status, values))))
@@ -98,7 +98,7 @@ class _StageRunner:
         inputs = cell.inputs._replace(tables=tables_of(cell) if calibrated else None)
         self._inputs, self._budget = jax.device_put(inputs, device), memory_budget(device)
         self._sizes, self._fits = sizes(cell, stage, device, share), False
-        self._compiled_on = _compiled_on(device, cell, stage)
+        self._compiled_on, self._repeatable = _compiled_on(device, cell, stage), not cell.is_large
         self.planned_call = self._sizes.call
         self._settings = {"recipe": cell.recipe, "stage": stage}
 
@@ -108,7 +108,7 @@ class _StageRunner:
             tried = self._sizes
             words = index_words(indices[: tried.call])
             try:
-                with planned(times, self._compiled_on):
+                with planned(times, self._compiled_on, self._repeatable):
                     if not self._affords(words, tried):
                         continue
                     found = jax.block_until_ready(

@@ -77,3 +77,14 @@ def test_first_answers_compile_no_kernel(traces, compilations):
     bj.study(fit.distribution, bj.RightTypeII(30, 20), replicates=1000).summary()
     assert "solve" in traces
     assert not {f"jit({name})" for name in traces} & {each["fun_name"] for each in compilations}
+
+
+def test_a_slight_study_repeats_every_digit_whatever_went_before(monkeypatch, traces):
+    def run():
+        return bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), replicates=1000, chunk_size=200, keep=True)
+
+    first, _ = each_way(monkeypatch, run)
+    monkeypatch.delenv("BURRJAX_COMPILE")
+    again = run()
+    pd.testing.assert_frame_equal(again.per_replicate(), first.per_replicate(), check_exact=True)
+    pd.testing.assert_frame_equal(again.summary(), first.summary(), check_exact=True)
