@@ -29,7 +29,6 @@ from burrjax.models.likelihood import Likelihood
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Data, Sample, map_samples
-from burrjax.solve.search import has_one_peak
 
 # By the number of parameters: the grids that are tried in turn, until a replicate's figures have settled.
 _GRIDS = {
@@ -106,7 +105,7 @@ class Summaries:
         likelihood = Likelihood(model, map_samples(Sample.bare, data))
         density, starts = _bounded(density_of(likelihood, prepared.prior), prepared).started()
         joint = Joint(density)
-        peak = joint.peak(starts[:1] if has_one_peak(likelihood) else starts)
+        peak = joint.peak(starts[:1] if likelihood.has_one_peak else starts)
         self._exists = jnp.isfinite(likelihood.constant + peak.value)
         self._verdict = None if attempt else Verdict(joint, peak, starts[0])
         if self._verdict is not None:

@@ -12,10 +12,9 @@ from burrjax.bayes.priors import Prior
 from burrjax.bayes.spans import Span
 from burrjax.families import Parametric
 from burrjax.families.law import REAL
+from burrjax.families.standardised import Named
 from burrjax.models.likelihood import Likelihood
 from burrjax.numerics.arrays import Array, ArrayLike, floats
-from burrjax.solve.search import search_for
-from burrjax.solve.standardised import Named
 
 
 class NodeValues(NamedTuple):
@@ -95,20 +94,20 @@ class Density:
         A real parameter's unit is how far it goes in a large step of the search. That lets the others follow, so
         it is the scale of the parameter's own marginal, however narrow the ridge.
         """
-        model, search = self.model, search_for(self.likelihood, profiled=False)
-        # The usual plan starts on a closed edge, which no coordinate here reaches.
-        plan = search.plan() if search.closed_index is None else search.plan_for_profile()
+        model, coordinates = self.model, self.model.coordinates(self.likelihood.layout())
+        starts = coordinates.starts()
+        starts = jnp.where(jnp.isnan(starts), starts[:1], starts)
 
         def params(z: Array) -> Array:
-            return model.reported(search.theta(z))
+            return model.reported(coordinates.theta(z))
 
         units = self._declared_units()
         if real := [name for name in model.names if model.range_of(name) == REAL and name not in units]:
-            steps = jnp.linalg.norm(jax.jacfwd(params)(plan.origins[0]) * plan.sizes[:1], axis=1)
+            steps = jnp.linalg.norm(jax.jacfwd(params)(starts[0]), axis=1)
             steps = jnp.where(jnp.isfinite(steps) & (steps > 0), steps, 1)
             units |= {name: steps[model.names.index(name)] for name in real}
         spans = {name: span._replace(unit=units.get(name, span.unit)) for name, span in self.spans.items()}
-        return dataclasses.replace(self, spans=spans), jax.vmap(params)(plan.origins)
+        return dataclasses.replace(self, spans=spans), jax.vmap(params)(starts)
 
     def magnifies_rounding(self, name: str) -> bool:
         """Whether a parameter sets a rate, which multiplies the data's rounding, or a formula that may cancel."""

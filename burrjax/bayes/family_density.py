@@ -15,13 +15,13 @@ from burrjax.families import Family, edges
 from burrjax.families.curve import Curve, standard_support
 from burrjax.families.law import Law
 from burrjax.families.placement import off_axis
+from burrjax.families.standardised import Named
 from burrjax.likelihood.extent import bounds
 from burrjax.likelihood.placed import Placed
 from burrjax.likelihood.weighted import exact_units, has_power_profile, parts
 from burrjax.models.likelihood import Likelihood
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.elementary import log
-from burrjax.solve.standardised import Named
 
 _DIGITS = 15  # of a standard edge, so that one which is 0 but for rounding counts as 0
 

@@ -9,7 +9,7 @@ from burrjax.likelihood.extent import bounds
 from burrjax.likelihood.placed import place
 from burrjax.models.likelihood import Likelihood
 from burrjax.numerics.arrays import Array
-from burrjax.samples import Terms
+from burrjax.samples import Terms, by_arm
 
 _TINY_SHAPE, _TINY_POWER = 1e-9, 1e-6  # a power that falls below the second, at the first, vanishes with the shape
 
@@ -27,15 +27,14 @@ def reachable_limits(likelihood: Likelihood) -> dict[Arm, list[Array]]:
         start, stop = limit.curve(jnp.ones(len(limit.names))).edges()
         return jnp.asarray(True if start is None else low >= start) & (True if stop is None else high <= stop)
 
-    return {
-        arm: [reachable(limit, part.sample.terms) for limit in part.family.limits]
-        for arm, part in likelihood.parts.items()
-    }
+    samples = by_arm(likelihood.data)
+    families = {arm: family for arm, family in likelihood.model.arms.items() if arm in samples}
+    return {arm: [reachable(limit, samples[arm].terms) for limit in each.limits] for arm, each in families.items()}
 
 
 def is_surely_improper(likelihood: Likelihood) -> Array:
     """Under the prior 1/θ. A model's arms may hold each other back from their limits, so its tails decide."""
-    flags = jax.tree.leaves(reachable_limits(likelihood)) if isinstance(likelihood.model, Family) else []
+    flags = jax.tree.leaves(reachable_limits(likelihood)) if likelihood.alone else []
     return jnp.any(jnp.array([False, *flags]))
 
 

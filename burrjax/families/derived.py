@@ -24,6 +24,10 @@ class DerivedLaw(Law):
         return self.make, self.parent, *self.settings
 
     @property
+    def breaks(self) -> tuple[str, ...]:
+        return self.parent.breaks
+
+    @property
     def root(self) -> Law:
         return self.parent.root
 

@@ -9,9 +9,12 @@ import jax
 import numpy as np
 
 from burrjax.compiling.kernel import kernel
+from burrjax.families.coordinates import Coordinates, Layout
 from burrjax.families.derivation import Derivable
 from burrjax.families.evaluation import applied
+from burrjax.families.linear import parameter_step_sizes
 from burrjax.families.parametric import Member, listed
+from burrjax.families.starts import FamilyCoordinates
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, Vector
 from burrjax.numerics.precision import tracing
@@ -35,6 +38,12 @@ class Family(Derivable):
         >>> family(scale=3)
         burr10.scaled().fix(k=2)(scale=3)
     """
+
+    def coordinates(self, layout: Layout, estimate: Array | None = None) -> Coordinates:
+        return FamilyCoordinates(self, layout)
+
+    def frame_at(self, layout: Layout, theta: Array) -> Array:
+        return parameter_step_sizes(self, theta, only_real=True)
 
     def scaled(self) -> "Family":
         """The family of `scale` × X.

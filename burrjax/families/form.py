@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from burrjax.families.axes import LINE, LOG, Axis
 from burrjax.families.curve import Curve, Motion, standard_support
 from burrjax.families.edges import hull
 from burrjax.families.law import POSITIVE, REAL, Law, Limit
-from burrjax.families.parametric import Arm, Parametric, Range
+from burrjax.families.parametric import Arm, Keys, Parametric, Range
 from burrjax.numerics.arrays import Array, ArrayLike, Vector, floats, is_traced
 from burrjax.tables import printable
 
@@ -67,8 +67,11 @@ class Form(Parametric):
     def drivers(self) -> dict[Arm, dict[str, tuple[int, ...]]]:
         return {None: {name: (index,) for index, name in enumerate(self.names)}}
 
-    def arm_parameters(self, theta: Array, covariates: Array | None = None) -> dict[Arm, Array]:
+    def arm_parameters(self, theta: Array, covariates: Array | None = None, keys: Keys = None) -> dict[Arm, Array]:
         return {None: theta}
+
+    def is_linear_in(self, parameter: Callable[[Any], str | None]) -> bool:
+        return True
 
     def working(self, on_axis: bool = True) -> Self:
         return dataclasses.replace(self, on_axis=on_axis)
@@ -104,6 +107,13 @@ class Form(Parametric):
     def _taken_off(self) -> dict[str, Any]:
         moves = () if self.axis is LINE else self.moves
         return {name: self.fixed[name] for name in moves if name == "loc" or self.motion == "none"}
+
+    @property
+    def location_name(self) -> str | None:
+        """The free parameter that slides the law along the working axis."""
+        added = "loc" if self.motion == "affine" else "scale"
+        own = () if self.motion == "affine" else (self.law.position, self.law.stretches)
+        return next((name for name in (added if added in self.moves else None, *own) if name in self.names), None)
 
     @property
     def edge_names(self) -> tuple[str, ...]:

@@ -96,6 +96,11 @@ class Law(abc.ABC):
         return log(-self.log_tail(self.side, y, params))
 
     @property
+    def breaks(self) -> tuple[str, ...]:
+        """The parameters that may move a kink or a jump of the density."""
+        return ()
+
+    @property
     def root(self) -> "Law":
         """The law that this one was made from, by any number of steps; or itself."""
         return self

@@ -2,7 +2,7 @@
 
 import abc
 import dataclasses
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.snapshots import pinned
+from burrjax.families.coordinates import Coordinates, Layout
 from burrjax.families.law import POSITIVE, REAL, Limit
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, Vector, is_traced, namespace
@@ -20,6 +21,11 @@ from burrjax.tables import printable, spelled_out
 Range = tuple[float, float]
 # The key of one of a model's samples. That of a family or a regression, which have only one, is None.
 Arm = Hashable
+Keys = Collection[Arm] | None  # of arms or stacks; None for all the arms
+
+
+class Stack(tuple[Arm, ...]):
+    """The key of several arms of one family, which are computed side by side along a first axis."""
 
 
 class Parametric(abc.ABC):
@@ -54,12 +60,30 @@ class Parametric(abc.ABC):
         """For each free parameter of each arm, the places in `theta` that it depends on."""
 
     @abc.abstractmethod
-    def arm_parameters(self, theta: Array, covariates: Array | None = None) -> Mapping[Arm, Array]:
-        """Each arm's own parameter vector; for a matrix of `covariates`, one to a row."""
+    def arm_parameters(
+        self, theta: Array, covariates: Array | None = None, keys: Keys = None
+    ) -> Mapping[Arm, Array]:
+        """Each arm's own parameter vector; for a matrix of `covariates` or a `Stack`, one to a row."""
 
-    def arm_values(self, theta: Array, covariates: Array | None) -> Mapping[Arm, Vector]:
+    def arm_values(self, theta: Array, covariates: Array | None, keys: Keys) -> Mapping[Arm, Vector]:
         """The same, parameter by parameter if some are the same in all rows. Those are then single numbers."""
-        return self.arm_parameters(theta, covariates)
+        return self.arm_parameters(theta, covariates, keys)
+
+    def family_of(self, key: Arm) -> Any:
+        """That of an arm, or of a stack."""
+        return self.arms[key[0] if isinstance(key, Stack) else key]
+
+    @abc.abstractmethod
+    def coordinates(self, layout: Layout, estimate: Array | None = None) -> Coordinates:
+        """Those in which data that lie so are searched. Given the `estimate`, no start need be sought."""
+
+    @abc.abstractmethod
+    def frame_at(self, layout: Layout, theta: Array) -> Array:
+        """The triangular matrix from large steps to changes in the unconstrained parameters; or its diagonal."""
+
+    @abc.abstractmethod
+    def is_linear_in(self, parameter: Callable[[Any], str | None]) -> bool:
+        """Whether laws that share any parameter differ only in the one named for their family, and linearly."""
 
     @abc.abstractmethod
     def at(self, theta: Vector) -> "Member":

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.context import outside_trace
-from burrjax.compiling.jaxprs import can_walk
+from burrjax.compiling.jaxprs import Equation, can_walk, result_kinds
 from burrjax.compiling.kernel import kernel
 from burrjax.compiling.snapshots import Snapshot
 from burrjax.families.axes import LOG
@@ -25,6 +25,7 @@ from burrjax.numerics.elementary import log
 from burrjax.numerics.special import log1mexp_exp
 
 SCALAR = jax.ShapeDtypeStruct((), np.float64)
+_BRANCHING = ("lt", "le", "gt", "ge", "max", "min", "abs", "sign", "clamp")
 _REMEMBERED = 256  # laws that are known to be valid; an older one is only checked again
 
 
@@ -69,6 +70,10 @@ class WrittenLaw(TailLaw):
     def label(self) -> str:
         """What the function is the formula of."""
         return f"log{self.side}"
+
+    @property
+    def breaks(self) -> tuple[str, ...]:
+        return _breaks(self.pinned())
 
     def support_at(self, params: Params) -> tuple[float, float]:
         return self.support if self.ends is None else self.ends(self._values(params))
@@ -166,6 +171,28 @@ def _has_log_depth(law: WrittenLaw) -> bool:
         values = (SCALAR,) * len(law.shapes)
         jax.eval_shape(lambda y, values: signs.append(law._number(y, values).sign), SCALAR, values)
     return signs[0] == magnitudes.NEGATIVE
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _breaks(law: WrittenLaw) -> tuple[str, ...]:
+    """The parameters that enter a comparison, a maximum or the like along with x."""
+    if not can_walk():
+        return tuple(law.shapes)
+    found: set[str | None] = set()
+
+    def joined(equation: Equation, operands: list[set[str | None]]) -> list[set[str | None]]:
+        read = set().union(*operands)
+        if None in read and equation.primitive.name in _BRANCHING:
+            found.update(read)
+        return [read] * len(result_kinds(equation))
+
+    # A function with its own rule for derivatives, such as logaddexp, branches only to keep its digits.
+    snapshot: Any = law.snapshot
+    with jax.enable_x64(True):
+        program = snapshot.program(SCALAR, (SCALAR,) * len(law.shapes))
+    inputs = [{name} for name in (None, *law.shapes)]
+    program.walk(inputs, joined, lambda _: set(), lambda each: not each.primitive.name.startswith("custom"))
+    return tuple(name for name in law.shapes if name in found)
 
 
 @kernel("law")

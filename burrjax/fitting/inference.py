@@ -24,7 +24,7 @@ from burrjax.intervals.choice import among_kindred
 from burrjax.intervals.choosing import has_limits, is_irregular, is_near_limit
 from burrjax.intervals.methods import METHODS, Settings
 from burrjax.intervals.problem import Problem, point_estimate
-from burrjax.intervals.surface import survey
+from burrjax.intervals.surface import peaks_of
 from burrjax.intervals.tails import tails_of
 from burrjax.likelihood.criteria import CRITERIA, to_maximise
 from burrjax.models.naming import as_target
@@ -42,10 +42,10 @@ _LOCATIONS = ("ppf", "isf", "mean")  # targets that are values of x; the other m
 _ends = Kernel(methods.ends, ["settings"])
 _is_near_limit = Kernel(is_near_limit)
 _statistics = Kernel(roots.statistics, ["name", "boundaries"])
-_survey = Kernel(survey, ["boundaries"])
+_peaks = Kernel(peaks_of, ["boundaries"])
 _median_unbiased = Kernel(bias.median_unbiased)
 _point_estimate = Kernel(point_estimate, ["boundaries"])
-_surveyed_problems: "weakref.WeakKeyDictionary[Estimates, Problem]" = weakref.WeakKeyDictionary()
+_problems_with_peaks: "weakref.WeakKeyDictionary[Estimates, Problem]" = weakref.WeakKeyDictionary()
 _calibrations: "weakref.WeakKeyDictionary[Estimates, dict[Any, Calibration]]" = weakref.WeakKeyDictionary()
 
 
@@ -106,7 +106,7 @@ def test(fit: Estimates, target: Any, value: Any, method: str, resamples: int, s
     low, high = target.range
     value = checks.as_number("value", value, lambda x: (x > low) & (x < high), f"between {low:g} and {high:g}")
     inflation = math.sqrt(design_effect(fit, target))
-    problem, kindred = _surveyed(fit), among_kindred(fit.family, target)
+    problem, kindred = _with_peaks(fit), among_kindred(fit.family, target)
     if name == "calibrated":
         problem = problem._replace(calibration=_calibration(fit, target, resamples, seed).table)
     found = float(np.asarray(_statistics(name, problem, kindred, value, fit.status == "boundary"))[1]) / inflation
@@ -160,7 +160,7 @@ def bias_corrected(fit: Estimates, target: Any) -> float:
     refuse_survey_weights(fit.sample, "the bias correction by r*")
     if fit.status != "converged" or fit.method != "likelihood":
         raise ValueError(f"a bias correction needs a maximum-likelihood estimate. {fit.message}".strip())
-    problem = _surveyed(fit)
+    problem = _with_peaks(fit)
     value = to_host(_median_unbiased(problem, among_kindred(fit.family, target)))
     if math.isnan(value):
         raise ValueError(f"{target.name} has no bias-corrected estimate: r* never reaches zero")
@@ -177,7 +177,7 @@ def _inverted(
     inward: Any = 0.0,
 ) -> np.ndarray:
     """The ends at which the statistic is critical: the normal value, less `inward`, and times `inflation`."""
-    problem, kindred = _surveyed(fit)._replace(calibration=table), among_kindred(fit.family, target)
+    problem, kindred = _with_peaks(fit)._replace(calibration=table), among_kindred(fit.family, target)
     at_lower, at_upper = np.array([-NormalDist().inv_cdf(tail) if tail else math.inf for tail in tails]) - inward
     ends = root_ends(name, problem, kindred, inflation * np.array([-at_upper, at_lower]), fit.status == "boundary")[
         0
@@ -192,7 +192,7 @@ def _calibration(fit: Estimates, target: Target, resamples: Any, seed: Any) -> C
     key = (structure, *(np.asarray(leaf).tobytes() for leaf in leaves), resamples, seed)
     known = _calibrations.setdefault(fit, {})
     if key not in known:
-        known[key] = calibrate(fit, _surveyed(fit), among_kindred(fit.family, target), resamples, seed)
+        known[key] = calibrate(fit, _with_peaks(fit), among_kindred(fit.family, target), resamples, seed)
     return known[key]
 
 
@@ -282,13 +282,13 @@ def _problem(fit: Estimates) -> Problem:
     return Problem(fit.family, map_samples(prepared, fit.sample), fit._estimate)
 
 
-def _surveyed(fit: Estimates) -> Problem:
+def _with_peaks(fit: Estimates) -> Problem:
     """The problem with its peaks, which serve every target."""
-    if fit not in _surveyed_problems:
+    if fit not in _problems_with_peaks:
         problem = _problem(fit)
-        peaks = _survey(problem, fit.status == "boundary")
-        _surveyed_problems[fit] = problem._replace(peaks=jax.tree.map(np.asarray, peaks))
-    return _surveyed_problems[fit]
+        peaks = _peaks(problem, fit.status == "boundary")
+        _problems_with_peaks[fit] = problem._replace(peaks=jax.tree.map(np.asarray, peaks))
+    return _problems_with_peaks[fit]
 
 
 def _cautions(fit: Estimates, method: str) -> list[str]:

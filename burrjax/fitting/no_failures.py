@@ -17,7 +17,6 @@ from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.precision import to_host
 from burrjax.numerics.roots import increasing_root
 from burrjax.samples import Data, Sample
-from burrjax.solve.search import search_for
 
 METHOD = "exact"
 
@@ -55,12 +54,12 @@ def bound(fit: Estimates, target: Target, level: float, tails: np.ndarray) -> In
 def _least_favourable(family: Family, sample: Sample, target: Target, chance: Array) -> tuple[Array, Array]:
     """The target where the outcome has this chance, and whether it rises as the outcome grows likelier."""
     likelihood = Likelihood(family, sample)
-    search = search_for(likelihood, profiled=False)
+    coordinates = family.coordinates(likelihood.layout())
 
     def surprise(z: Array) -> Array:
-        return jnp.log(-likelihood(search.theta(z[None])))
+        return jnp.log(-likelihood(coordinates.theta(z[None])))
 
     sign = jnp.sign(jax.jacfwd(surprise)(floats(0.0)))
     z = increasing_root(lambda z: sign * (surprise(z) - jnp.log(-jnp.log(chance))), floats(0.0))
-    value, slope = jax.jvp(lambda z: target.at(family, search.theta(z[None])), (z,), (-sign,))
+    value, slope = jax.jvp(lambda z: target.at(family, coordinates.theta(z[None])), (z,), (-sign,))
     return value, slope > 0

@@ -13,8 +13,8 @@ import numpy as np
 
 from burrjax.families import Parametric
 from burrjax.intervals.canonical import censors_at_values
-from burrjax.models.likelihood import Likelihood
-from burrjax.numerics.arrays import Array, added, floats, namespace
+from burrjax.models.likelihood import Likelihood, Part
+from burrjax.numerics.arrays import Array, floats, namespace
 from burrjax.samples import Data
 
 NODES = 7
@@ -61,8 +61,8 @@ class Resamples(NamedTuple):
 def landmarks_of(model: Parametric, data: Data) -> Landmarks:
     likelihood, shares, centres = Likelihood(model, data), [], []
     for part, extent in zip(likelihood.parts.values(), likelihood.extents.values(), strict=True):
-        low, _, high = extent.share_below
-        shares.append(jnp.stack([low, (low + high) / 2, high]))
+        low, high = extent.share_below[..., 0], extent.share_below[..., 2]
+        shares.append(jnp.stack([low, (low + high) / 2, high], axis=-1))
         centres.append(None if censors_at_values(part.sample) else extent.center)
     return Landmarks(shares, centres, likelihood.mean_row)
 
@@ -75,15 +75,18 @@ def usable(resamples: Resamples) -> Resamples:
 
 def features(likelihood: Likelihood, landmarks: Landmarks, theta: Array) -> Array:
     """The shape, as the log-ratio of the law's two halves over the data's range; and the log-odds midway."""
-    own, found = likelihood.model.arm_parameters(theta, landmarks.row), []
-    for (arm, part), shares, centre in zip(likelihood.parts.items(), *landmarks[:2], strict=True):
-        curve = part.family.curve(own[arm])
+
+    def of_arm(part: Part, own: Array, shares: Array, centre: Array | None) -> Array:
+        curve = part.family.curve(own)
         low, middle, high = curve.quantile("cdf", jnp.log(floats(shares)))
         odds = (
             0.0 if centre is None else curve.log_tail("cdf", floats(centre)) - curve.log_tail("sf", floats(centre))
         )
-        found.append(jnp.stack([jnp.log((middle - low) / (high - middle)), floats(odds)]))
-    return added(found) / len(found)
+        return jnp.stack([jnp.log((middle - low) / (high - middle)), floats(odds)])
+
+    own = likelihood.model.arm_parameters(theta, landmarks.row, likelihood.parts).values()
+    arms = zip(likelihood.parts.values(), own, *landmarks[:2], strict=True)
+    return jnp.mean(jnp.concatenate([jnp.atleast_2d(part.by_arm(of_arm, *rest)) for part, *rest in arms]), axis=0)
 
 
 def score(table: Table, r: Array, shape: Array, odds: Array) -> Array:

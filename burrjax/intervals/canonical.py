@@ -40,7 +40,7 @@ def canonical_parameter(likelihood: Likelihood, theta_at: Function, estimate: Ar
 
     def term(key: Arm, part: Part) -> Function:
         def own(z: Array) -> Array:
-            return likelihood.model.arm_parameters(theta_at(z), likelihood.covariates)[key]
+            return likelihood.model.arm_parameters(theta_at(z), likelihood.covariates, [key])[key]
 
         at_values = moves_values(part.family, part.sample)
         seen, varied = part.varying("at") if at_values else part.varying_weights()
@@ -71,8 +71,10 @@ def _motions(part: Part, own: Function, z: Array, seen: list[Array], varied: Cal
     def log_cumulative_hazards(curve: Curve, data: Placed) -> list[Array]:
         return [curve.log_cumulative_hazard(group.at) for group in data[:3] if group is not None]
 
-    def depths(z: Array, seen: list[Array]) -> list[Array]:
+    def log_hazards(z: Array, seen: list[Array]) -> list[Array]:
         return varied(seen).each(log_cumulative_hazards, own(z))
 
-    slopes = jax.jvp(lambda seen: depths(z, seen), (seen,), (list(map(jnp.ones_like, seen)),))[1]
-    return [-change / slope[..., None] for change, slope in zip(jax.jacfwd(depths)(z, seen), slopes, strict=True)]
+    slopes = jax.jvp(lambda seen: log_hazards(z, seen), (seen,), (list(map(jnp.ones_like, seen)),))[1]
+    return [
+        -change / slope[..., None] for change, slope in zip(jax.jacfwd(log_hazards)(z, seen), slopes, strict=True)
+    ]

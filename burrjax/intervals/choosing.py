@@ -4,16 +4,17 @@ r* is an expansion about an interior maximum of a regular model, in which the in
 is not trusted where one of those three is missing.
 """
 
+import functools
 import math
 
 import jax
 import jax.numpy as jnp
 
 from burrjax.families import Family, Parametric
+from burrjax.families.coordinates import Extent
 from burrjax.families.law import edge_at
 from burrjax.families.parametric import Arm
 from burrjax.intervals.problem import Problem, is_undeclared
-from burrjax.likelihood.extent import Extent
 from burrjax.models.likelihood import Likelihood, Part
 from burrjax.numerics.arrays import Array, ArrayLike, Flag
 from burrjax.numerics.linalg import product
@@ -48,36 +49,52 @@ def is_near_limit(problem: Problem) -> Array:
     """Whether this sample is at a limit, or so near one that some of its resamples would be."""
     model, estimate = problem.model, problem.estimate
     likelihood = Likelihood(model, problem.data)
-    closed = jnp.array([*(bool(limit.law.closed) for limit in model.limits if isinstance(limit, Family)), False])
-    near, at_edge = problem.at_boundary, closed[estimate.limit_index] | is_undeclared(estimate)
-    for arm, part in likelihood.parts.items():
-        loose, toward_edge = _of_arm(likelihood, arm, part, problem)
-        near, at_edge = near | loose, at_edge | (loose & toward_edge)
+    limits = likelihood.alone.limits if likelihood.alone else ()
+    closed = jnp.array([*(bool(limit.law.closed) for limit in limits), False])
+    on_break = is_on_break(problem)
+    near, at_edge = (
+        problem.at_boundary | on_break,
+        closed[estimate.limit_index] | is_undeclared(estimate) | on_break,
+    )
+    for key, part in likelihood.parts.items():
+
+        def own(theta: Array, key: Arm = key) -> Array:
+            return model.arm_parameters(theta, likelihood.mean_row, [key])[key]
+
+        pair = jax.jacfwd(lambda theta, own=own: (own(theta),) * 2, has_aux=True)(estimate.theta)
+        loose, toward_edge = part.by_arm(functools.partial(_of_arm, estimate.cov), *pair, likelihood.extents[key])
+        near, at_edge = near | jnp.any(loose), at_edge | jnp.any(loose & toward_edge)
     return near & (likelihood.located_units <= jnp.where(at_edge, _MOST_NEAR_EDGE, _MOST_NEAR_SMOOTH_LIMIT))
 
 
-def _of_arm(likelihood: Likelihood, arm: Arm, part: Part, problem: Problem) -> tuple[Array, Flag]:
-    """Whether a limit is within this arm's reach, and whether that one has an edge."""
-    family, (_, theta, cov, *_) = part.family, problem.estimate
+def is_on_break(problem: Problem) -> Flag:
+    """Whether the estimate lies on a kink or a jump of the likelihood, where there is no information to expand by."""
+    if not any(family.law.breaks for family in problem.model.arms.values()):
+        return False
+    return problem.converged & jnp.all(jnp.isnan(problem.estimate.cov))
 
-    def own(theta: Array) -> Array:
-        return problem.model.arm_parameters(theta, likelihood.mean_row)[arm]
 
+def _of_arm(cov: Array, part: Part, slopes: Array, own: Array, extent: Extent) -> tuple[Array, Flag]:
+    """Whether a limit is within this arm's reach, and whether that one has an edge.
+
+    `own` are the arm's parameters, and `slopes` their derivatives in the model's.
+    """
+    family = part.family
     fixed_edges = [limit for limit in family.limits if limit.law.closed and not limit.edge_names]
     near = jnp.asarray(False)
     for limit in fixed_edges:
-        near |= _log_chance_beyond(part, own(theta), limit, likelihood.extents[arm]) > math.log(_LIKELY)
+        near |= _log_chance_beyond(part, own, limit, extent) > math.log(_LIKELY)
     # On the way to a law with parameters of its own, one runs off and another makes up for it.
     undeclared = len(family.names) > 1 and (family.law.searched or part.sample.terms.is_truncated)
     if not (undeclared or len(family.limits) > len(fixed_edges)):
-        return near, True
-    slopes = jax.jacfwd(lambda theta: family.unconstrain(own(theta)))(theta)
+        return near, jnp.asarray(True)
+    slopes *= jax.jvp(family.unconstrain, (own,), (jnp.ones_like(own),))[1][:, None]
     variances = dict(zip(family.names, jnp.sum(product(slopes, cov) * slopes, axis=1), strict=True))
     for name, ends in family.law.shapes.items():
         if name in variances and not (math.isinf(ends[0]) and math.isinf(ends[1])):
             near |= variances[name] > _LOOSE_ERROR**2
-    power = family.all_params(own(theta)).get(family.law.power or "", 1.0)
-    return near, any(limit.law.closed for limit in family.limits) & (power < 1)
+    power = family.all_params(own).get(family.law.power or "", 1.0)
+    return near, jnp.asarray(any(limit.law.closed for limit in family.limits) & (power < 1))
 
 
 def _log_chance_beyond(part: Part, theta: Array, limit: Family, extent: Extent) -> Array:

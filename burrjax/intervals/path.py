@@ -20,7 +20,6 @@ from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
 from burrjax.numerics.constraints import Constraint
 from burrjax.numerics.newton import select
 from burrjax.solve.climbs import climb_from
-from burrjax.solve.search import has_one_peak
 
 _NEAR_LOG_POWERS = (-8.0, 8.0)  # beyond these a family is its limiting law, to three digits
 _TOUCHING = 1e-3  # a gap to a closed edge, in spreads, that a search for an end cannot tell from none
@@ -53,13 +52,13 @@ class Path:
     @cached_property
     def by_holding(self) -> bool:
         """Whether the target is a family's parameter that can simply be held fixed, leaving one peak."""
-        family = self.model
-        if self._parameter is None or not self.one_peak or not isinstance(family, Family):
+        family = self.surface.likelihood.alone
+        if self._parameter is None or not self.one_peak or family is None:
             return False
         held = self._holding(1.0)
         if held.axis is not family.axis or held.limits:
             return False
-        return has_one_peak(self.surface.likelihood.with_family(held))
+        return self.surface.likelihood.with_family(held).has_one_peak
 
     @cached_property
     def maximum(self) -> Maximum:
@@ -67,19 +66,19 @@ class Path:
         value, gradient = self._free(theta), jax.jacfwd(self._free)(theta)
         products = jnp.outer(gradient, gradient)
         error = jnp.sqrt(jnp.sum(jnp.where(products == 0, 0, products * cov)))
-        # A model's coordinates are centred on its estimate; where a family's lie is not known.
-        z = jnp.full_like(theta, jnp.nan if isinstance(self.model, Family) else 0)
+        z = jnp.full_like(theta, jnp.nan)
+        if not (self.by_holding or surface.needs_peaks):
+            z = surface.search.coordinates.locate(theta, z)
         point = peaks = ProfilePoint(theta, value, self.top, jnp.asarray(True), z)
         runs = floats(0.0)
-        if surface.needs_survey:
+        if surface.needs_peaks:
             at_boundary = self.problem.at_boundary & self.boundaries
-            peaks = surface.peaks() if self.problem.peaks is None else self.problem.peaks
-            peaks = peaks._replace(value=jax.vmap(self._free)(peaks.theta))
+            peaks = surface.peaks._replace(value=jax.vmap(self._free)(surface.peaks.theta))
             best = highest(peaks)
-            slope = jax.jacfwd(lambda z: self._free(surface.search.theta(z)))(best.z)
+            slope = jax.jacfwd(lambda z: self._free(surface.search.coordinates.theta(z)))(best.z)
             rough = jnp.linalg.norm(slope) / jnp.sqrt(surface.likelihood.located_units)
             error = jnp.where(jnp.isnan(error), rough, error)
-            runs = jnp.where(at_boundary, surface.search.runs(best.z, slope, self.has_units), 0)
+            runs = jnp.where(at_boundary, surface.search.coordinates.runs(best.z, slope, self.has_units), 0)
             best = best._replace(value=jnp.where(jnp.isnan(best.loglik), jnp.nan, best.value))
             point = select(at_boundary, best, point._replace(z=best.z))
         error = jnp.where(jnp.isfinite(error) & (error > 0), error, 1)
@@ -98,23 +97,25 @@ class Path:
         thorough |= jnp.isnan(previous.z[0])
         if self.one_peak:
             thorough |= ~previous.regular  # from the way to a limit, a climb cannot find its way back
-        point = highest(self.surface.climbs(self.constraint(value), (previous.z, active), active & thorough))
+        point = highest(self.surface.climbs(self.constraint(value), previous.z, active, jnp.asarray(thorough)))
         sound = self.surface.likelihood.density_is_sound(point.theta)
         return point._replace(value=value, loglik=jnp.where(sound, point.loglik, jnp.nan))
 
     def constraint(self, value: Array) -> Constraint:
         """The function of the search's coordinates that is zero where the target has this free value."""
         extents = self.surface.likelihood.extents.values()
-        on_axis = jnp.max(jnp.stack([extent.spread for extent in extents])) if self.model.edge_names else 1.0
+        on_axis = (
+            jnp.max(jnp.stack([jnp.max(extent.spread) for extent in extents])) if self.model.edge_names else 1.0
+        )
         own = jnp.where(self.has_units, self.maximum.scale, 1)
         unit = jnp.where(holds(self.target, lambda target: target.is_point_of_cdf), on_axis, own)
-        return lambda z: self.target.residual(self.model, self.surface.search.theta(z), value) / unit
+        return lambda z: self.target.residual(self.model, self.surface.search.coordinates.theta(z), value) / unit
 
     def has_run_out(self, point: ProfilePoint, steepest: Array) -> Array:
         """Whether the target can go no further: it has all but stopped changing, or an edge meets the data."""
         if self.by_holding:
             return jnp.asarray(False)
-        closed = self.surface.search.closed_index
+        closed = self.surface.search.coordinates.closed_index
         touches = jnp.asarray(False) if closed is None else point.z[closed] < _TOUCHING
         return touches | (self.steepness(point) < _STOPPED * steepest)
 
@@ -122,9 +123,9 @@ class Path:
         """Whether it is the target's own value that has taken the point close to a limiting law."""
         if self.by_holding:
             return jnp.asarray(False)
-        search = self.surface.search
-        near = search.is_near_limit(point.z, self.model.unconstrain(point.theta), _NEAR_LOG_POWERS)
-        runs = search.runs(point.z, jax.jacfwd(self.constraint(point.value))(point.z), self.has_units)
+        coordinates = self.surface.search.coordinates
+        near = coordinates.is_near_limit(point.z, self.model.unconstrain(point.theta), _NEAR_LOG_POWERS)
+        runs = coordinates.runs(point.z, jax.jacfwd(self.constraint(point.value))(point.z), self.has_units)
         return near & holds(self.target, lambda target: target.reads_parameters) & (runs != 0)
 
     def steepness(self, point: ProfilePoint) -> Array:
@@ -138,10 +139,10 @@ class Path:
         return self.target.own_parameter if isinstance(self.target, Target) else None
 
     def _ordinary_value(self) -> Array:
-        search, origins = self.surface.search, self.surface.plan.origins
-        if search.closed_index is not None:
-            origins = jnp.concatenate([jnp.asarray(origins).at[:, search.closed_index].set(gap) for gap in _GAPS])
-        values = jax.vmap(lambda z: self._free(search.theta(z)))(origins)
+        coordinates, origins = self.surface.search.coordinates, self.surface.plan.origins
+        if (closed := coordinates.closed_index) is not None:
+            origins = jnp.concatenate([jnp.asarray(origins).at[:, closed].set(gap) for gap in _GAPS])
+        values = jax.vmap(lambda z: self._free(coordinates.theta(z)))(origins)
         value = values[jnp.argmin(jnp.where(jnp.isnan(values), jnp.inf, jnp.abs(values)))]
         return jnp.where(jnp.isfinite(value), value, 0)
 
@@ -149,8 +150,8 @@ class Path:
         return self.target.free_at(self.model, theta)
 
     def _holding(self, value: ArrayLike) -> Family:
-        assert isinstance(self.model, Family)
-        return self.model.holding({**self.model.fixed, str(self._parameter): value})
+        family = self.surface.likelihood.parts[None].family
+        return family.holding({**family.fixed, str(self._parameter): value})
 
     def _held_at(self, value: Array, previous: ProfilePoint, active: Array) -> ProfilePoint:
         family, (_, theta, cov, *_) = self.model, self.problem.estimate

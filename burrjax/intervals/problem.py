@@ -50,7 +50,7 @@ class Problem(NamedTuple):
     data: Data
     estimate: Estimate
     scheme: Any = None  # what draws resamples, for the methods that need them
-    peaks: ProfilePoint | None = None  # see `surface.surveyed`
+    peaks: ProfilePoint | None = None  # see `surface.with_peaks`
     calibration: Any = None  # the target's `calibration.Table`, for the methods that need it
     accuracy: Accuracy = FINE
     truth: Array | None = None  # of a resample, which can do with fewer climbs

@@ -6,7 +6,7 @@ from burrjax.intervals import profile, rstar
 from burrjax.intervals.calibration import features, score
 from burrjax.intervals.canonical import moves_values
 from burrjax.intervals.choice import Choice
-from burrjax.intervals.choosing import is_near_limit
+from burrjax.intervals.choosing import is_near_limit, is_on_break
 from burrjax.intervals.ends import invert
 from burrjax.intervals.path import Path
 from burrjax.intervals.problem import Problem, ProfilePoint
@@ -65,7 +65,7 @@ def _third_order(name: str, path: Path) -> rstar.Adjustment:
 
     def guarded(point: ProfilePoint, r: Array) -> Array:
         shift = adjust(point, r)
-        shift = jnp.where(point.regular & jnp.isfinite(shift), shift, 0)
+        shift = jnp.where(point.regular & jnp.isfinite(shift) & ~jnp.asarray(is_on_break(path.problem)), shift, 0)
         if exact:
             return shift
         # As a parameter runs off, q vanishes and the shift reaches its bound; rounding would then undo that.

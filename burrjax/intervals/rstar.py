@@ -11,7 +11,6 @@ from burrjax.intervals.problem import ProfilePoint
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.derivatives import expand_number
 from burrjax.numerics.linalg import factorise, log_abs_det, product
-from burrjax.solve.search import LinearSearch
 
 Adjustment = Callable[[ProfilePoint, Array], Array]
 
@@ -24,10 +23,10 @@ def adjustment(path: Path) -> Adjustment:
     """
     model, likelihood, theta = path.model, path.surface.likelihood, path.problem.estimate.theta
     # Any coordinates give the same q. A model's own can be too ill-conditioned to give it accurately.
-    search = None if path.by_holding else path.surface.search
-    linear = search if isinstance(search, LinearSearch) else None
+    coordinates = None if path.by_holding else path.surface.search.coordinates
+    linear = coordinates if coordinates and coordinates.is_linear else None
     theta_at = linear.theta if linear else model.constrain
-    estimate = linear.locate(theta) if linear else model.unconstrain(theta)
+    estimate = linear.locate(theta, theta) if linear else model.unconstrain(theta)
     phi = canonical_parameter(likelihood, theta_at, estimate)
 
     def phi_and_slopes(z: Array) -> tuple[Array, Array]:

@@ -10,13 +10,13 @@ from jax import lax
 
 from burrjax.compiling.blocks import Blocks
 from burrjax.compiling.kernel import planned, replicated
-from burrjax.families import Family, Parametric
+from burrjax.families import Parametric
 from burrjax.intervals.calibration import Landmarks, Resamples, features
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.path import Path
 from burrjax.intervals.problem import COARSE, Problem
 from burrjax.intervals.profile import point_and_statistics
-from burrjax.intervals.surface import by_survey_alone, highest, surveyed
+from burrjax.intervals.surface import highest, with_peaks
 from burrjax.models.likelihood import Likelihood
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array
@@ -24,8 +24,7 @@ from burrjax.numerics.random import indexed_key
 from burrjax.progress import Report
 from burrjax.samples import Sample, map_samples
 from burrjax.schemes.stand_ins import Design
-from burrjax.solve.search import has_one_peak
-from burrjax.solve.verdict import Estimate, Status, solve
+from burrjax.solve.verdict import Status, solve
 
 GENERATIONS = 3
 _BLOCKS = Blocks(block=48, call=192)
@@ -97,17 +96,13 @@ def _resampled(
 
 
 def _refitted(likelihood: Likelihood, truth: Array) -> tuple[Problem, Array]:
-    """A resample's `surveyed` problem, and its verdict."""
+    """A resample's problem `with_peaks`, and its verdict."""
     model, data = likelihood.model, likelihood.data
-    if isinstance(model, Family) or has_one_peak(likelihood):
-        estimate = solve(model, data, polish=0).estimate
-        return surveyed(Problem(model, data, estimate, accuracy=COARSE, truth=truth), True), estimate.status
-    # A model has no declared limits to fit, so `solve` would only repeat the survey's climbs.
-    unknown = Estimate.at_peak(model, truth, jnp.eye(len(truth)), 0.0, found=jnp.asarray(False))
-    return by_survey_alone(Problem(model, data, unknown, accuracy=COARSE, truth=truth))
+    estimate = solve(model, data, polish=0, truth=truth).estimate
+    return with_peaks(Problem(model, data, estimate, accuracy=COARSE, truth=truth), True), estimate.status
 
 
 def best_parameters(problem: Problem) -> Array:
-    """Of a `surveyed` problem: the estimate, or at a boundary a point near the limit; else NaN."""
+    """Of a problem `with_peaks`: the estimate, or at a boundary a point near the limit; else NaN."""
     near_limit = jnp.nan if problem.peaks is None else highest(problem.peaks).theta
     return jnp.where(problem.converged, problem.estimate.theta, jnp.where(problem.at_boundary, near_limit, jnp.nan))

@@ -13,7 +13,7 @@ from burrjax.intervals.choice import Choice
 from burrjax.intervals.methods import Settings
 from burrjax.intervals.path import Path
 from burrjax.intervals.problem import Problem
-from burrjax.intervals.surface import surveyed
+from burrjax.intervals.surface import with_peaks
 from burrjax.intervals.tails import normal_range, side_of
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, ArrayLike, floats
@@ -55,7 +55,7 @@ def _for_target(problem: Problem, index: ArrayLike) -> Problem:
 
 def _gains_by_sharing(request: Request, target: Target) -> bool:
     path = Path(request.problem, target, request.settings.at_limits)
-    return path.surface.needs_survey or not path.by_holding
+    return path.surface.needs_peaks or not path.by_holding
 
 
 def _in_one_loop(
@@ -65,7 +65,7 @@ def _in_one_loop(
     settings, problem, _ = requests[adjusted.index(max(adjusted))]
     name, boundaries, accepted = settings.name, settings.at_limits, normal_range(tails)
     chosen = [request.target for request in requests]
-    problem = surveyed(problem, boundaries)
+    problem = with_peaks(problem, boundaries)
     if truths is None:
         pairs = jnp.array(chosen), jnp.array(adjusted)
         ends = lax.map(

@@ -1,26 +1,11 @@
 """Where a sample lies on the working axis, found without a sort."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 
+from burrjax.families.coordinates import Extent
 from burrjax.likelihood.placed import Placed
 from burrjax.numerics.arrays import Array, added, floats
 from burrjax.samples import Points
-
-
-class Extent(NamedTuple):
-    low: Array  # some unit lies at or below this; inf if all are right-censored
-    high: Array  # some unit lies at or above this; −inf if all are left-censored
-    center: Array
-    spread: Array
-    units: Array
-    share_below: Array  # roughly F at low, center and high
-
-    @property
-    def degenerate(self) -> Array:
-        """Whether all units could lie at one point."""
-        return self.high <= self.low
 
 
 def _interval_ends(data: Placed) -> list[Points]:
@@ -49,21 +34,23 @@ def extent_of(data: Placed) -> Extent:
     at = jnp.concatenate([group.at for group in (*located, *censored)])
     weight = jnp.concatenate([group.weight for group in (*located, *censored)])
     # A pile of censored units says where the test stopped, not how the values spread.
-    pull = jnp.concatenate([group.weight for group in located] + [jnp.minimum(g.weight, 1) for g in censored])
+    influence = jnp.concatenate([group.weight for group in located] + [jnp.minimum(g.weight, 1) for g in censored])
 
-    center = jnp.sum(pull * at) / jnp.sum(pull)
-    reach = jnp.max(jnp.where(pull > 0, abs(at - center), 0))
-    spread = reach * jnp.sqrt(jnp.sum(pull * ((at - center) / reach) ** 2) / jnp.sum(pull))
+    center = jnp.sum(influence * at) / jnp.sum(influence)
+    reach = jnp.max(jnp.where(influence > 0, abs(at - center), 0))
+    spread = reach * jnp.sqrt(jnp.sum(influence * ((at - center) / reach) ** 2) / jnp.sum(influence))
     coincide = reach <= 16 * jnp.finfo(at.dtype).eps * abs(center)
     spread = jnp.where(coincide, jnp.where(center == 0, 1, abs(center)), jnp.maximum(spread, reach / 12))
 
-    # Units censored early could pull the centre beyond an edge of the support.
+    # Units censored early could influence the centre beyond an edge of the support.
     center = jnp.clip(center, jnp.minimum(low, high), jnp.maximum(low, high))
     units = jnp.sum(weight)
     below = jnp.sum(jnp.where(at < center, weight, 0))
     ends = [jnp.sum(group.weight) if group else 0.0 for group in (data.left, data.right)]
     first, last = jnp.clip(ends[0], 0, below), units - jnp.clip(ends[1], 0, units - below)
-    return Extent(low, high, center, spread, units, (jnp.stack([first, below, last]) + 0.5) / (units + 1))
+    known = [jnp.sum(jnp.maximum(group.weight, 0)) for group in (data.exact, data.interval) if group is not None]
+    shares = (jnp.stack([first, below, last]) + 0.5) / (units + 1)
+    return Extent(low, high, center, spread, units, added(known) if known else units / 2, shares)
 
 
 def piled_loglik(data: Placed) -> Array:

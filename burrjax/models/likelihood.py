@@ -1,7 +1,7 @@
 """The likelihood of any model: the one likelihood of each arm, added up. For use inside kernels."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,26 +9,33 @@ import jax
 import jax.numpy as jnp
 
 from burrjax.families import Family, Parametric
+from burrjax.families.coordinates import Extent, Layout
 from burrjax.families.curve import Curve
 from burrjax.families.form import places_alike
-from burrjax.families.parametric import Arm
-from burrjax.likelihood.extent import Extent, extent_of
+from burrjax.families.parametric import Arm, Stack
+from burrjax.families.starts import concave_parameter, has_one_peak
+from burrjax.likelihood.extent import extent_of
 from burrjax.likelihood.placed import Placed, place
 from burrjax.likelihood.soundness import density_is_sound, large_steps
-from burrjax.likelihood.weighted import axis_loglik, weighted_sum
+from burrjax.likelihood.weighted import axis_loglik, has_power_profile, weighted_sum
 from burrjax.numerics.agreement import expansion_agrees
 from burrjax.numerics.arrays import Array, Vector, added, floats
-from burrjax.samples import Data, Sample, by_arm
+from burrjax.samples import Data, Rows, Sample, by_arm
 from burrjax.samples.terms import KINDS
+
+_FEWEST_STACKED = 4  # arms; fewer are traced about as soon one by one, and run faster so
 
 
 class Part(NamedTuple):
-    """One arm's sample on its working axis. With covariates every row has a law, and `data`, of its own."""
+    """One arm's sample on its working axis. With covariates every row has a law, and `data`, of its own.
+
+    So has every arm of a stack, whose `sample` too has a first axis for them.
+    """
 
     family: Family
     sample: Sample
     data: Placed
-    counts: Array | None = None  # of each such row
+    counts: Array | None = None  # of each row of a regression
 
     @classmethod
     def of(cls, family: Family, sample: Sample) -> "Part":
@@ -40,20 +47,37 @@ class Part(NamedTuple):
         data = jax.vmap(lambda unit: place(family, unit.terms(sample.terms.kinds)))(units)
         return cls(family, sample, data, rows.weight)
 
+    @classmethod
+    def stacked(cls, family: Family, samples: Sequence[Sample]) -> "Part":
+        sample = jax.tree.map(lambda *leaves: jnp.stack(leaves), *samples)
+        return cls(family, sample, jax.vmap(lambda terms: place(family, terms))(sample.terms))
+
+    @property
+    def is_stack(self) -> bool:
+        return self.counts is None and jnp.ndim(self.data.constant) > 0
+
+    def by_arm(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function` of the part and the arguments; of a stack, for each arm and its share of them."""
+        if not self.is_stack:
+            return function(self, *arguments)
+        return jax.vmap(lambda own, *rest: function(Part(self.family, *own), *rest))(self[1:3], *arguments)
+
     def each(self, function: Callable[[Curve, Placed], Any], theta: Vector) -> Any:
-        """`function` of the arm's law and its data; with covariates, for each row."""
+        """`function` of the arm's law and its data; for each row of a regression, or each arm of a stack."""
 
         def one(theta: Vector, data: Placed) -> Any:
             return function(self.family.curve(theta), data)
 
-        if self.counts is None:
+        if jnp.ndim(self.data.constant) == 0:
             return one(theta, self.data)
         by_row = jax.tree.map(lambda values: 0 if jnp.ndim(values) else None, theta)
         return jax.vmap(one, (by_row, 0))(theta, self.data)
 
     def total(self, values: Array) -> Array:
         """The sum over the units of what `each` gave."""
-        return values if self.counts is None else weighted_sum(self.family.law, values, self.counts)
+        if self.counts is None:
+            return jnp.sum(values) if self.is_stack else values
+        return weighted_sum(self.family.law, values, self.counts)
 
     def loglik(self, theta: Vector) -> Array:
         return self.total(self.each(axis_loglik, theta))
@@ -77,8 +101,12 @@ class Part(NamedTuple):
             return self.varying("weight")
         # A unit's window and its end are terms in different groups, but one weight; and a survey's units go by row.
         rows, kinds = jax.tree.map(floats, self.sample.rows), self.sample.terms.kinds
+
+        def placed(_: Part, rows: Rows) -> Placed:
+            return place(self.family, rows.terms(kinds))
+
         return [rows.weight], lambda weight: self._replace(
-            data=place(self.family, rows._replace(weight=weight[0]).terms(kinds))
+            data=self.by_arm(placed, rows._replace(weight=weight[0]))
         )
 
     @property
@@ -93,22 +121,25 @@ class Likelihood:
 
     def __init__(self, model: Parametric, data: Data) -> None:
         self.model, self.data = model, data
-        samples = by_arm(data)
-        self.parts = {key: Part.of(family, samples[key]) for key, family in model.arms.items() if key in samples}
+        self.parts = _parts(model.arms, by_arm(data))
         self.covariates = data.covariates if isinstance(data, Sample) else None
         self.constant: Array = added([part.total(part.data.constant) for part in self.parts.values()])
 
     def __call__(self, theta: Any) -> Array:
-        values = self.model.arm_values(theta, self.covariates)
+        values = self.model.arm_values(theta, self.covariates, self.parts)
         return added([part.loglik(values[key]) for key, part in self.parts.items()])
 
     def at(self, theta: Any) -> list[tuple[Part, Array]]:
         """Each part, with its own parameters."""
-        parameters = self.model.arm_parameters(theta, self.covariates)
+        parameters = self.model.arm_parameters(theta, self.covariates, self.parts)
         return [(part, parameters[key]) for key, part in self.parts.items()]
 
+    def typical(self, theta: Array) -> Mapping[Arm, Array]:
+        """The parameters of each part; in a regression, of its mean row."""
+        return self.model.arm_parameters(theta, self.mean_row, self.parts)
+
     def with_family(self, limit: Family) -> "Likelihood":
-        """That of a kindred family, such as a limit. Where it would place the data alike, they are reused."""
+        """That of a related family, such as a limit. Where it would place the data alike, they are reused."""
         if not places_alike(limit, self.parts[None].family):
             return Likelihood(limit, self.data)
         found = copy.copy(self)
@@ -123,11 +154,35 @@ class Likelihood:
     @cached_property
     def extents(self) -> dict[Arm, Extent]:
         """Where each arm's sample lies. Read it before any loop that needs it is traced."""
-        return {key: extent_of(part.pooled) for key, part in self.parts.items()}
+        return {key: part.by_arm(lambda part: extent_of(part.pooled)) for key, part in self.parts.items()}
+
+    def layout(self, profiled: bool = False) -> Layout:
+        """If `profiled`, a power is to be maximised out in closed form where it can be."""
+        return Layout(self.extents, self.mean_row, profiled and self.has_power_profile)
+
+    @property
+    def has_power_profile(self) -> bool:
+        return self.alone is not None and has_power_profile(self.alone, self.only)
+
+    @property
+    def alone(self) -> Family | None:
+        """The family, if the model is just that on one sample."""
+        part = self.parts.get(None)
+        return part.family if part is not None and part.counts is None else None
+
+    @property
+    def has_one_peak(self) -> bool:
+        """Whether there is sure to be one local maximum at most."""
+
+        def of_part(part: Part) -> bool:
+            profiled = part.counts is None and has_power_profile(part.family, part.data)
+            return not part.family.edge_names and has_one_peak(part.family, profiled)
+
+        return all(map(of_part, self.parts.values())) and self.model.is_linear_in(concave_parameter)
 
     @property
     def units(self) -> Array:
-        return added([extent.units for extent in self.extents.values()])
+        return added([jnp.sum(extent.units) for extent in self.extents.values()])
 
     @property
     def exact_units(self) -> Array:
@@ -156,15 +211,14 @@ class Likelihood:
         agrees = expansion_agrees(lambda x: self(theta + sizes * x), jnp.zeros_like(theta), scaled)
         return self.density_is_sound(theta) & agrees
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
-        return (self.model, self.parts, self.constant), None
+    def tree_flatten(self) -> tuple[tuple[Any, ...], tuple[Arm, ...]]:
+        return (self.model, self.data, list(self.parts.values()), self.constant), tuple(self.parts)
 
     @classmethod
-    def tree_unflatten(cls, _: None, children: tuple[Any, ...]) -> "Likelihood":
+    def tree_unflatten(cls, keys: tuple[Arm, ...], children: tuple[Any, ...]) -> "Likelihood":
         found = object.__new__(cls)  # the data are placed already
-        found.model, found.parts, found.constant = children
-        samples = {key: part.sample for key, part in found.parts.items()}
-        found.data = samples.get(None, samples)
+        found.model, found.data, parts, found.constant = children
+        found.parts = dict(zip(keys, parts, strict=True))
         found.covariates = found.data.covariates if isinstance(found.data, Sample) else None
         return found
 
@@ -179,3 +233,19 @@ class Likelihood:
         groups = [getattr(part.sample.terms, kind) for part in self.parts.values() for kind in kinds]
         weights = [jnp.sum(jnp.maximum(floats(group.weight), 0)) for group in groups if group is not None]
         return added(weights)
+
+
+def _parts(families: Mapping[Arm, Family], samples: Mapping[Arm, Sample]) -> dict[Arm, Part]:
+    """Arms of one family whose samples have one shape make a stack, so that their number adds nothing to trace."""
+    seen = [key for key in families if key in samples]
+    alike: dict[Any, list[Arm]] = {}
+    for key in seen if len(seen) >= _FEWEST_STACKED else ():
+        leaves, structure = jax.tree.flatten(samples[key])
+        alike.setdefault((families[key], structure, *map(jnp.shape, leaves)), []).append(key)
+    stacks = {key: Stack(keys) for keys in alike.values() if len(keys) >= _FEWEST_STACKED for key in keys}
+    return {
+        key: Part.stacked(families[key[0]], [samples[arm] for arm in key])
+        if isinstance(key, Stack)
+        else Part.of(families[key], samples[key])
+        for key in dict.fromkeys(stacks.get(key, key) for key in seen)
+    }

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.families import Distribution, Family, Member, Parametric
+from burrjax.families.coordinates import Coordinates, Layout
 from burrjax.families.law import REAL
-from burrjax.families.parametric import Arm, Range
+from burrjax.families.linear import Linear, own_starts, parameter_step_sizes
+from burrjax.families.parametric import Arm, Keys, Range
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, Vector, added, floats, namespace
 from burrjax.numerics.linalg import MOST_UNROLLED, solve_square
@@ -61,11 +64,31 @@ class LinearModel(Parametric):
         """A parameter that all rows share is reported as it is, and a coefficient on the scale of its link."""
         return self.family.ranges.get(label, REAL)
 
-    def arm_parameters(self, theta: Array, covariates: Array | None = None) -> dict[Arm, Array]:
+    def coordinates(self, layout: Layout, estimate: Array | None = None) -> Coordinates:
+        if estimate is not None:
+            return Linear(self, layout, estimate)
+        # The columns are orthonormal, so their means are the coefficients that come nearest to a constant.
+        return Linear.of_starts(
+            self,
+            layout,
+            own_starts(self.family, layout.extents[None])[:, self.owners] * floats(layout.mean_row)[None],
+        )
+
+    def frame_at(self, layout: Layout, theta: Array) -> Array:
+        typical = self.arm_parameters(theta, layout.mean_row)[None]
+        return parameter_step_sizes(self.family, typical)[self.owners]
+
+    def is_linear_in(self, parameter: Callable[[Any], str | None]) -> bool:
+        pairs = zip(self.family.names, self.labels, strict=True)
+        return all(
+            name == parameter(self.family) or labels in ((name,), (f"{name}:Intercept",)) for name, labels in pairs
+        )
+
+    def arm_parameters(self, theta: Array, covariates: Array | None = None, keys: Keys = None) -> dict[Arm, Array]:
         assert covariates is not None
         return {None: jnp.stack([self._value(name, theta, covariates) for name in self.family.names], axis=-1)}
 
-    def arm_values(self, theta: Array, covariates: Array | None) -> dict[Arm, Vector]:
+    def arm_values(self, theta: Array, covariates: Array | None, keys: Keys) -> dict[Arm, Vector]:
         assert covariates is not None
         shared = [labels == (name,) for name, labels in zip(self.family.names, self.labels, strict=True)]
         pairs = zip(self.family.names, shared, strict=True)

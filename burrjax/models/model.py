@@ -11,15 +11,22 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.jaxprs import dependencies
+from burrjax.compiling.expressions import Evaluation, Expression, affine_inputs, expressions_of
+from burrjax.compiling.jaxprs import can_walk, dependencies
 from burrjax.compiling.snapshots import Snapshot, pinned
 from burrjax.families import Distribution, Family, Member, Parametric
+from burrjax.families.coordinates import Coordinates, Layout
 from burrjax.families.definition import as_range
-from burrjax.families.parametric import Arm, Range, listed
+from burrjax.families.law import POSITIVE
+from burrjax.families.linear import Linear
+from burrjax.families.parametric import Arm, Keys, Range, Stack, listed
+from burrjax.models.matching import conjugate_frame, matching_starts
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, Vector, floats, is_traced
 from burrjax.numerics.precision import to_host, tracing
 from burrjax.tables import printable, spelled_out
+
+_REMEMBERED = 256  # readings of models' functions
 
 
 @dataclass(frozen=True)
@@ -173,10 +180,34 @@ class Model(Parametric):
     def at(self, theta: Vector) -> "Arms":
         return Arms(self, self._unstacked(theta))
 
-    def arm_parameters(self, theta: Array, covariates: Array | None = None) -> dict[Arm, Array]:
+    def arm_parameters(self, theta: Array, covariates: Array | None = None, keys: Keys = None) -> dict[Arm, Array]:
         reading = self._reading
-        found = reading.snapshot(tuple(floats(theta[i]) for i in range(len(self.names))))
-        return {key: jnp.stack(arm) if arm else jnp.zeros(0) for key, arm in zip(reading.keys, found, strict=True)}
+        one: Callable[[Any], Array] = floats
+        stacked: Callable[[Any], Array] = jnp.stack
+        if can_walk():
+            arms, evaluation = _expressions(reading, jnp.result_type(float)), Evaluation(floats(theta))
+            one, stacked = evaluation.one, evaluation.stacked
+        else:
+            arms = dict(zip(reading.keys, reading.snapshot(tuple(floats(theta))), strict=True))
+
+        def own(key: Arm) -> Array:
+            if not isinstance(key, Stack):
+                return jnp.stack([floats(one(each)) for each in arms[key]]) if arms[key] else jnp.zeros(0)
+            columns = [floats(stacked(column)) for column in zip(*(arms[arm] for arm in key), strict=True)]
+            return jnp.stack(columns, axis=-1) if columns else jnp.zeros((len(key), 0))
+
+        return {key: own(key) for key in (reading.keys if keys is None else keys)}
+
+    def coordinates(self, layout: Layout, estimate: Array | None = None) -> Coordinates:
+        if estimate is not None:
+            return Linear(self, layout, estimate)
+        return Linear.of_starts(self, layout, matching_starts(self, layout))
+
+    def frame_at(self, layout: Layout, theta: Array) -> Array:
+        return conjugate_frame(self, layout, theta)
+
+    def is_linear_in(self, parameter: Callable[[Any], str | None]) -> bool:
+        return can_walk() and _is_linear_in(self._reading, parameter)
 
     def distributions(self, values: Sequence[Array]) -> dict[Arm, Distribution]:
         """Each arm's distribution, in the form that the function gave it. Nothing is checked."""
@@ -325,6 +356,33 @@ def _read(function: Callable[..., Any], names: tuple[str, ...], label: str) -> _
         sources = iter(dependencies(program.jaxpr, len(names), program.results.num_leaves))
     drivers = tuple(tuple(next(sources) for _ in family.names) for family in families)
     return _Reading(snapshot, keys, families, shown, drivers)
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _expressions(reading: _Reading, dtype: Any) -> dict[Arm, list[Expression]]:
+    """Each arm's free parameters."""
+    size = len({index for arm in reading.drivers for indices in arm for index in indices})
+    program = reading.snapshot.program((jax.ShapeDtypeStruct((), dtype),) * size)
+    return dict(zip(reading.keys, expressions_of(program, size), strict=True))
+
+
+@functools.lru_cache(maxsize=_REMEMBERED)
+def _is_linear_in(reading: _Reading, parameter: Callable[[Any], str | None]) -> bool:
+    """Each of the model's parameters must have one use, in arms that have all their other parameters in common."""
+    uses: dict[int, set[Any]] = {}
+    for family, own in zip(reading.families, _expressions(reading, jnp.result_type(float)).values(), strict=True):
+        others = dict(zip(family.names, own, strict=True))
+        name = parameter(family)
+        linear = others.pop(name or "", None)
+        terms = set() if linear is None else affine_inputs(linear, family.ranges[str(name)] == POSITIVE)
+        # Beside a rate, a power must be free to be maximised out.
+        is_tied = linear is not None and name == family.law.power and bool(others) and not linear.is_input
+        if terms is None or is_tied or not all(each.is_input for each in others.values()):
+            return False
+        shared = (family, *(each.place for each in others.values())) if others else ()
+        for place, use in (*terms, *((each.place, key) for key, each in others.items())):
+            uses.setdefault(place, set()).add((shared, use))
+    return all(len(each) == 1 for each in uses.values())
 
 
 def _checked_arms(arms: Any) -> Mapping[Arm, Distribution]:

@@ -21,12 +21,12 @@ def sandwich(model: Parametric, data: Data, theta: Array, inverse_information: A
         for part, own in likelihood.at(theta):
             weights, varied = part.varying_weights()
             found += jax.grad(lambda weights, varied=varied, own=own: varied(weights).loglik(own))(weights)
-        return jnp.concatenate(found)
+        return jnp.concatenate([each.ravel() for each in found])
 
     tables = [part.sample.rows for part in likelihood.parts.values() if part.sample.rows is not None]
-    weight = jnp.concatenate([floats(rows.weight) for rows in tables])
+    weight = jnp.concatenate([floats(rows.weight).ravel() for rows in tables])
     sampled, live = (
-        jnp.concatenate([floats(rows.sampled) for rows in tables if rows.sampled is not None]),
+        jnp.concatenate([floats(rows.sampled).ravel() for rows in tables if rows.sampled is not None]),
         weight > 0,
     )
     scores = jnp.where(live[:, None], jax.jacfwd(terms)(theta), 0)

@@ -150,7 +150,7 @@ class Target:
 
     def _placed(self, model: Parametric, theta: Array) -> tuple[Any, Array]:
         """Its subject, off the working axis, with that subject's parameters."""
-        own = model.arm_parameters(theta, self.row)[self.arm] if self.is_of_one_law else theta
+        own = model.arm_parameters(theta, self.row, [self.arm])[self.arm] if self.is_of_one_law else theta
         return self.subject(model.working(False)), own
 
     def _is_log_quantile(self, family: Family) -> bool:

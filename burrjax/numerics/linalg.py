@@ -9,6 +9,7 @@ from jax import lax
 from burrjax.numerics.arrays import Array
 
 MOST_UNROLLED = 6  # unknowns; the code grows as their cube
+REDUNDANT = 1e3  # roundings: a column with a smaller pivot, relative to its length, only repeats the others
 _LEAST_DIAGONAL = 1e-10  # in the floor under a pivot, so that a row of zeros still has one
 _LARGEST_CLOSED_FORM = 3  # of `jnp.linalg.det`
 

@@ -15,6 +15,7 @@ from burrjax.numerics import elementary, special
 from burrjax.numerics.arrays import Array, ArrayLike
 
 POSITIVE, NEGATIVE, UNKNOWN = 1, -1, 0
+_VANISHED = 750.0  # e to the minus this rounds to zero
 
 
 class Number:
@@ -171,11 +172,17 @@ def add(a: Number, b: Number) -> Number:
 
     def log_sum() -> Number:
         larger = POSITIVE if POSITIVE in (a.log.sign, b.log.sign) else UNKNOWN
-        return Number(lambda: jnp.logaddexp(a.log.value, b.log.value), larger)
+        return Number(lambda: _log_of_sum(a.log.value, b.log.value), larger)
 
     total = Number(lambda: a.value + b.value, a.sign, log_sum, wide=a.wide or b.wide)
     total.terms = (a, b)
     return total
+
+
+def _log_of_sum(a: Array, b: Array) -> Array:
+    """log(e^a + e^b). A term that has vanished is cut off, since its derivatives may have overflowed."""
+    a, b = jnp.where(a < b - _VANISHED, -jnp.inf, a), jnp.where(b < a - _VANISHED, -jnp.inf, b)
+    return jnp.logaddexp(a, b)
 
 
 def _reciprocal(a: Number) -> Number:

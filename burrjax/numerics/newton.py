@@ -15,6 +15,7 @@ from burrjax.compiling.narrowing import in_float32
 from burrjax.numerics.arrays import Array, Flag
 from burrjax.numerics.constraints import Constraint, along_surface, mobility_at, projected
 from burrjax.numerics.derivatives import Expansion, expand_first, expand_number
+from burrjax.numerics.kinks import updated_kinks
 from burrjax.numerics.linalg import factorise, restrict
 
 # An objective returns its value and a pytree of by-products, which are differentiated once along with it.
@@ -24,6 +25,7 @@ MAX_STEPS = 200
 _FIRST_RADIUS = 1.5
 LONG_STEP = 0.02  # toward a peak, a step that promises next to nothing is shorter than this
 _GAIN_AT_PEAK = 1e3  # tolerances of gain that a vanishing step may still promise, where the curvature is great
+_STEPS_AT_BREAK = 3  # that must all be short: one may be so only because of a break that no longer stops the climb
 _SHRINKAGE = 0.9  # of successive steps that are closing in on a peak
 
 
@@ -66,6 +68,7 @@ class _State(NamedTuple):
     radius: Array
     steps: Array
     settled: Array
+    kinks: Array | None  # the curvature that stands for the breaks nearby; None if the objective has none
     mobility: Array | None  # under a constraint, that of each coordinate at the best point; otherwise None
 
 
@@ -88,10 +91,11 @@ def maximise(
     *,
     free: Array | None = None,
     active: Flag = True,
-    abandon: Callable[[Progress], Array] | None = None,
+    abandon: Callable[[Progress], Flag] | None = None,
     polish: int = 1,
     steps: int | None = None,
     constraint: Constraint | None = None,
+    breaks: np.ndarray | None = None,
 ) -> Ascent:
     """Climb from `start`, in coordinates where a step of 1 is a large change.
 
@@ -103,6 +107,7 @@ def maximise(
     after convergence, to have the Hessian at the peak to full precision.
 
     With a `constraint`, the climb keeps to where that is zero, and the derivatives are those along that surface.
+    `breaks` marks the coordinates that may move a kink or a jump of the objective; a peak may then lie on one.
     """
     tolerance = tolerances(start.dtype)
 
@@ -121,7 +126,11 @@ def maximise(
         moved = _length(state.trial - state.best.x)
         radius = jnp.where(accept, jnp.maximum(state.radius, 2 * moved), moved / 4)
 
-        gradient, curvature = at_x.gradient[0], -at_x.hessian[0]
+        gradient, curvature, kinks = at_x.gradient[0], -at_x.hessian[0], state.kinks
+        if breaks is not None and kinks is not None:
+            own = [Expansion(*(part[0] for part in each)) for each in (state.best.at_x, at_trial)]
+            kinks, crossed = updated_kinks(kinks, trial - state.best.x, *own, accept, breaks & moving)
+            curvature, radius = curvature + kinks, jnp.where(crossed & ~accept, state.radius, radius)
         if free is not None:
             gradient, curvature = jnp.where(free, gradient, 0), restrict(curvature, free)
         factors = factorise(curvature)
@@ -140,7 +149,7 @@ def maximise(
         )
         outcome = first_of(
             (measuring, Outcome.RUNNING),
-            (settled > polish, Outcome.PEAK),
+            (settled > (polish if kinks is None else _STEPS_AT_BREAK), Outcome.PEAK),
             (converged, Outcome.RUNNING),
             (flat, Outcome.FLAT),
             (hopeless, Outcome.ABANDONED),
@@ -152,7 +161,7 @@ def maximise(
             mobility = jnp.where(accept | measuring, mobility_there, mobility)
             radius = jnp.where(measuring, state.radius, radius)
             trial = jnp.where(measuring, x, trial)
-        return _State(Ascent(x, at_x, step, outcome), trial, radius, state.steps + 1, settled, mobility)
+        return _State(Ascent(x, at_x, step, outcome), trial, radius, state.steps + 1, settled, kinks, mobility)
 
     objective = jax.jit(objective, inline=True)  # traced once, for its shapes and for the loop
     moving = np.ones(len(start), bool) if free is None else free
@@ -163,8 +172,24 @@ def maximise(
         jnp.asarray(_FIRST_RADIUS, start.dtype),
         None if constraint is None else jnp.zeros_like(start),
     )
-    state = _State(unknown, start, radius, jnp.int32(0), jnp.int32(0), mobility)
-    return lax.while_loop(lambda state: state.best.outcome == int(Outcome.RUNNING), advance, state).best
+    kinks = None if breaks is None else jnp.zeros(start.shape * 2, start.dtype)
+    state = _State(unknown, start, radius, jnp.int32(0), jnp.int32(0), kinks, mobility)
+    found = lax.while_loop(lambda state: state.best.outcome == int(Outcome.RUNNING), advance, state).best
+    if breaks is None:
+        return found
+    # The last step could cross a jump.
+    return found._replace(
+        step=jnp.where((found.outcome == int(Outcome.PEAK)) & is_at_break(found, moving), 0, found.step)
+    )
+
+
+def is_at_break(ascent: Ascent, free: Array) -> Array:
+    """Of a peak: whether it is not one by its own derivatives, and so lies on a kink or a jump."""
+    factors = factorise(restrict(-ascent.at_x.hessian[0], free))
+    length = _length(factors.solve(jnp.where(free, ascent.at_x.gradient[0], 0)))
+    return ~(
+        (factors.least > tolerances(length.dtype).curvature) & (length < tolerances(length.dtype).step ** 0.75)
+    )
 
 
 def _expansion(

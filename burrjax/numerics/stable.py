@@ -48,7 +48,9 @@ def _beta(a: Number, b: Number, x: Number) -> tuple[Number, Number]:
     return probabilities(*log_beta_tails(a.value, b.value, log(x).value, log(rest).value))
 
 
-_CALLS: dict[str, Callable[..., tuple[Number, Number]]] = {
+# Calls that are known by name, and give the logarithms of these.
+_CALLS: dict[str, Callable[..., tuple[Number, ...]]] = {
+    "logaddexp": lambda a, b: (add(exp(a), exp(b)),),
     burrjax_gamma_tails.__name__: _gamma,
     burrjax_beta_tails.__name__: _beta,
 }

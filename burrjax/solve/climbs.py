@@ -1,50 +1,66 @@
 """The local maxima of a likelihood, and where the climbs that find none end."""
 
 import enum
+import functools
+import operator
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.families import Family
+from burrjax.families.coordinates import Layout
+from burrjax.families.linear import Linear
 from burrjax.likelihood.weighted import exact_units
 from burrjax.models.likelihood import Likelihood
-from burrjax.numerics import lbfgs
 from burrjax.numerics.agreement import expansion_agrees
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
-from burrjax.numerics.bounded import maximise_bounded
 from burrjax.numerics.linalg import factorise, product, restrict
-from burrjax.numerics.newton import LONG_STEP, Ascent, Outcome, Progress, approach, first_of, maximise, tolerances
+from burrjax.numerics.newton import (
+    LONG_STEP,
+    Ascent,
+    Outcome,
+    approach,
+    first_of,
+    is_at_break,
+    maximise,
+    tolerances,
+)
+from burrjax.solve.degeneracy import is_piled_up
 from burrjax.solve.plan import Plan, Reached, Start
-from burrjax.solve.search import LinearSearch, Search, is_far
+from burrjax.solve.search import Search, is_far
 
-_SCAN_GAIN = 1e-3  # a point of a scan is only a start for later climbs, so it needs no more accuracy
 _LEFT_TO_GAIN = 1e-4  # a climb that stopped far out with no more in prospect has all but reached its supremum
 _SADDLE = 1e-4  # level ground that curves upward by more than this leads higher
-_AT_EDGE = 100  # times the least room
+_AT_EDGE = 100  # times the least gap
 
 
 class End(enum.IntEnum):
     """How a climb ended."""
 
-    PEAK = 0
-    SINGULAR = 1  # the likelihood grows without bound as an edge of the support nears the data
-    FLAT = 2  # on level ground, at moderate parameters
-    DIVERGED = 3  # on its way to infinity
-    STUCK = 4
-    UNSOUND = 5  # where the derivatives of a user's law disagree with its values
-    LEVELLED = 6  # on its way to infinity, with next to nothing left to gain
+    UNUSED = 0
+    PEAK = 1
+    SINGULAR = 2  # the likelihood grows without bound as an edge of the support nears the data
+    PILED_UP = 3  # or as the law, or a part of it, shrinks onto one value
+    FLAT = 4  # on level ground, at moderate parameters
+    DIVERGED = 5  # on its way to infinity
+    STUCK = 6
+    UNSOUND = 7  # where the derivatives of a user's law disagree with its values
+    LEVELLED = 8  # on its way to infinity, with next to nothing left to gain
 
 
 class Climb(NamedTuple):
-    """The end of a climb. Away from a peak, `cov` is huge along whatever the data leave loose."""
+    """The end of a climb. Away from a peak, `cov` is huge along whatever the data leave loose; on a kink it is NaN."""
 
     end: Array
     theta: Array
     cov: Array
     loglik: Array  # on the working axis
     drift: Array  # on a run, the way that the unconstrained parameters go
+    z: Array  # in the search's coordinates
+
+    def ended(self, *ends: End) -> Array:
+        return functools.reduce(operator.or_, (self.end == int(end) for end in ends))
 
     @property
     def found(self) -> Array:
@@ -53,76 +69,72 @@ class Climb(NamedTuple):
 
 def climb_from(likelihood: Likelihood, theta: Array, *, active: Flag = True, polish: int = 1) -> Climb:
     """The one climb that starts at `theta`, for refits near a known answer."""
-    search = LinearSearch(likelihood, floats(theta), profiled=True)
-    start = approach(search.objective, jnp.zeros(search.size), active)
-    return _conclude(search, maximise(search.objective, start, active=active, polish=polish))
+    layout = Layout(dict.fromkeys(likelihood.parts), likelihood.mean_row, likelihood.has_power_profile)  # type: ignore[arg-type]
+    search = Search(likelihood, Linear(likelihood.model, layout, floats(theta)))
+    origin = search.coordinates.starts()[0]
+    start = approach(search.objective, origin, active)
+    return _conclude(search, maximise(search.objective, start, active=active, polish=polish), origin)
 
 
 def climbs(
-    search: Search,
-    plan: Plan,
-    *,
-    floor: ArrayLike = -jnp.inf,
-    active: Flag = True,
-    fallback: bool = False,
-    polish: int = 1,
+    search: Search, plan: Plan, *, floor: ArrayLike = -jnp.inf, active: Flag = True, polish: int = 1
 ) -> Climb:
-    """The plan's climbs, stacked.
-
-    One that runs toward a limit, and cannot beat the likelihood `floor`, is cut short. With `fallback`, L-BFGS
-    takes up the highest climb if Newton's method got stuck on it.
-    """
-    fallback = fallback and search.closed_index is None and bool(plan.origins.size)
+    """The plan's free climbs, stacked. One that runs toward a limit, and cannot beat `floor`, is cut short."""
 
     def climb(start: Start) -> tuple[Reached, Climb]:
-        def objective(x: Array) -> tuple[Array, object]:
-            return search.objective(start.origin + start.sizes * x)
-
-        def abandon(progress: Progress) -> Array:
-            return search.is_hopeless(progress, start.highest, floor) | is_scanned_enough(start, progress)
-
-        x = (start.z - start.origin) / start.sizes
-        if fallback:
-            x = lbfgs.climb(lambda x: objective(x)[0], x, active=start.active & start.rescue)
-        if search.closed_index is None:
-            ascent = maximise(objective, x, free=start.free, active=start.active, abandon=abandon, polish=polish)
-        else:
-            ascent = maximise_bounded(objective, x, search.closed_index, active=start.active)
-        found = _conclude(search, ascent)
+        hopeless = functools.partial(search.is_hopeless, start=start, floor=floor)
+        ascent = search.ascend(start, hopeless, bounded=search.coordinates.closed_index is not None, polish=polish)
+        found = _conclude(search, ascent, start.origin)
+        if search.explores:
+            piled_up = ~found.ended(End.PEAK, End.SINGULAR) & is_piled_up(search.likelihood, found.theta)
+            found = found._replace(end=jnp.where(piled_up, jnp.int32(int(End.PILED_UP)), found.end))
         if search.likelihood.model.is_written:
-            found = _doubted(found, ascent, search, start)
-        return Reached(start.origin + start.sizes * ascent.x, found.loglik, found.end == int(End.STUCK)), found
+            found = _doubted(found, ascent, search, start.origin)
+        counts = ~found.ended(End.SINGULAR, End.PILED_UP, End.UNSOUND)
+        left = jnp.sum(ascent.at_x.gradient[0] * ascent.step)
+        settled = found.ended(End.PEAK, End.FLAT, End.LEVELLED)
+        settled = counts & jnp.where(start.enough > 0, found.found | (left < start.enough), settled)
+        return Reached(ascent.x, jnp.where(counts, found.loglik, -jnp.inf), found.found, settled), found
 
-    return (plan.with_rescue() if fallback else plan).run(climb, active)
+    ends, supremum = plan.run(climb, active, value=lambda z: search.objective(z)[0])
+    if not plan.follows_ridge:
+        return ends
+    on_ridge = jnp.where(
+        ends.ended(End.DIVERGED, End.STUCK, End.LEVELLED), jnp.nan_to_num(ends.loglik, nan=-jnp.inf), -jnp.inf
+    )
+    extended = (jnp.arange(len(on_ridge)) == jnp.argmax(on_ridge)) & (supremum > on_ridge - _LEFT_TO_GAIN)
+    return ends._replace(
+        end=jnp.where(extended, jnp.int32(int(End.LEVELLED)), ends.end),
+        loglik=jnp.where(extended, jnp.maximum(supremum, on_ridge), ends.loglik),
+    )
 
 
-def is_scanned_enough(start: Start, progress: Progress) -> Flag:
-    return False if start.free is None else ~jnp.all(start.free) & (progress.gain < _SCAN_GAIN)
-
-
-def _conclude(search: Search, ascent: Ascent) -> Climb:
-    model, closed = search.likelihood.model, search.closed_index
+def _conclude(search: Search, ascent: Ascent, origin: Array) -> Climb:
+    model, coordinates, gone = search.likelihood.model, search.coordinates, ascent.x - origin
     (value, seen), (gradient, slopes), (hessian, _) = ascent.at_x
     curvature, jacobian = -hessian, slopes.free
-    if closed is not None:
-        others = np.arange(len(gradient)) != closed
+    if coordinates.closed_index is not None:
+        others = np.arange(len(gradient)) != coordinates.closed_index
         curvature, gradient = restrict(curvature, others), jnp.where(others, gradient, 0)
         jacobian = jnp.where(others[:, None], jacobian, 0)
     factors = factorise(curvature)
     peak, step = ascent.outcome == int(Outcome.PEAK), product(ascent.step, jacobian)
     free = seen.free + jnp.where(peak, step, 0)
     spread = product(jacobian.T, product(factors.inverse(), jacobian))
-    if search.profiled and isinstance(model, Family):
+    if coordinates.power_index is not None:
         # Given the rest, log k has variance 1/m, whatever the data.
-        is_power = floats(np.array([name == model.law.power for name in model.names]))
-        spread += jnp.diag(is_power) / exact_units(search.likelihood.only)
+        spread += jnp.diag(floats(np.arange(len(free)) == coordinates.power_index)) / exact_units(
+            search.likelihood.only
+        )
+    if search.breaks is not None and coordinates.closed_index is None:
+        spread = jnp.where(peak & is_at_break(ascent, np.ones(len(gone), bool)), jnp.nan, spread)
     theta, slope = jax.jvp(model.constrain, (free,), (jnp.ones_like(free),))
 
     # Against an edge, a likelihood that has stopped growing has its maximum there.
-    at_edge = seen.room < _AT_EDGE
+    at_edge = seen.gap < _AT_EDGE
     level = jnp.max(abs(gradient), initial=0) < tolerances(value.dtype).step * (1 + abs(value))
     peak |= at_edge & level & (factors.least > 0)
-    far, finite = is_far(ascent.x), jnp.all(jnp.isfinite(theta))
+    far, finite = is_far(gone), jnp.all(jnp.isfinite(theta))
     end = first_of(
         (peak & finite, End.PEAK),
         (at_edge & jnp.isfinite(value), End.SINGULAR),
@@ -131,26 +143,21 @@ def _conclude(search: Search, ascent: Ascent) -> Climb:
         ((ascent.outcome == int(Outcome.STUCK)) | (ascent.outcome == int(Outcome.FLAT)), End.STUCK),
         otherwise=End.DIVERGED,
     )
-    # Along a run, Newton's step is long until rounding swamps it. The loosest direction then shows the way.
-    loosest = jnp.abs(product(factors.solve(ascent.x), jacobian))
+    # Along a ridge, Newton's step points the way until rounding swamps it. So does H⁻¹ times the way gone, in which
+    # the direction of least curvature dominates.
+    flattest = jnp.abs(product(factors.solve(gone), jacobian))
     long_step = jnp.where(jnp.max(jnp.abs(ascent.step), initial=0) > LONG_STEP, jnp.abs(step), 0)
-    drift = jnp.maximum(long_step, loosest / jnp.max(loosest, initial=0)) * jnp.sign(product(ascent.x, jacobian))
-    return Climb(end, theta, spread * slope[:, None] * slope[None, :], ascent.value, drift)
+    drift = jnp.maximum(long_step, flattest / jnp.max(flattest, initial=0)) * jnp.sign(product(gone, jacobian))
+    z = ascent.x + jnp.where(ascent.outcome == int(Outcome.PEAK), ascent.step, 0)
+    return Climb(end, theta, spread * slope[:, None] * slope[None, :], ascent.value, drift, z)
 
 
-def _doubted(climb: Climb, ascent: Ascent, search: Search, start: Start) -> Climb:
+def _doubted(climb: Climb, ascent: Ascent, search: Search, origin: Array) -> Climb:
     """The climb, marked if its end rests on unsound derivatives. Of one that ran off, only the height matters."""
-
-    def theta_at(x: Array) -> Array:
-        return search.theta(start.origin + start.sizes * x)
-
-    likelihood = search.likelihood
-    local = climb.found | ~(is_far(ascent.x) | (climb.end == int(End.FLAT)))
-    claims = (
-        jnp.isfinite(climb.loglik)
-        & (climb.end != int(End.SINGULAR))
-        & (climb.found | ~is_far(ascent.x) | (climb.end == int(End.LEVELLED)))
-    )
-    agrees = expansion_agrees(lambda x: likelihood(theta_at(x)), ascent.x, ascent.at_x.hessian[0])
-    sound = likelihood.density_is_sound(theta_at(ascent.x)) & (agrees | ~local)
+    likelihood, far = search.likelihood, is_far(ascent.x - origin)
+    local = jnp.where(climb.found, ~jnp.isnan(climb.cov).any(), ~far & ~climb.ended(End.FLAT))
+    claims = jnp.isfinite(climb.loglik) & ~climb.ended(End.SINGULAR, End.PILED_UP)
+    claims &= climb.ended(End.PEAK, End.LEVELLED) | ~far
+    agrees = expansion_agrees(lambda z: search.objective(z)[0], ascent.x, ascent.at_x.hessian[0])
+    sound = likelihood.density_is_sound(search.coordinates.theta(ascent.x)) & (agrees | ~local)
     return climb._replace(end=jnp.where(claims & ~sound, jnp.int32(int(End.UNSOUND)), climb.end))

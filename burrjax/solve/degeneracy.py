@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from burrjax.families import Family
 from burrjax.families.curve import Curve
 from burrjax.likelihood.extent import bounds, has_distinct_cuts, piled_loglik
 from burrjax.likelihood.placed import Placed
@@ -14,10 +13,10 @@ from burrjax.models.likelihood import Likelihood, Part
 from burrjax.numerics.agreement import generic_weights
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
 from burrjax.numerics.elementary import LOG2
-from burrjax.numerics.linalg import factorise, product
-from burrjax.solve.frames import REDUNDANT
+from burrjax.numerics.linalg import REDUNDANT, factorise, product
 
 _PILED_UP = 11.0  # the log of a density over that of a law as wide as the data; no real sample is so concentrated
+_ON_SPIKE = 3.0  # a value whose log-density is so near the highest
 LOOSE = 100.0  # a standard error of a log cumulative hazard that means no information at all
 
 
@@ -32,8 +31,8 @@ class Degeneracy(NamedTuple):
 
 
 def degeneracy_of(likelihood: Likelihood) -> Degeneracy:
-    family, no_exact = likelihood.model, likelihood.exact_units == 0
-    if not isinstance(family, Family):
+    family, no_exact = likelihood.alone, likelihood.exact_units == 0
+    if family is None:
         return Degeneracy(no_exact)
     data, size = likelihood.only, len(family.names)
     low, high = bounds(data)
@@ -43,16 +42,18 @@ def degeneracy_of(likelihood: Likelihood) -> Degeneracy:
 
 
 def is_piled_up(likelihood: Likelihood, theta: Array) -> Array:
-    """Whether some law has shrunk onto an exact value."""
+    """Whether some law, or a part of one, has shrunk onto a single exact value."""
 
-    def highest_density(curve: Curve, data: Placed) -> Array:
+    def spike(curve: Curve, data: Placed) -> Array:
         assert data.exact is not None
-        return jnp.max(jnp.where(data.exact.weight > 0, curve.logpdf(data.exact.at), -jnp.inf))
+        at, logs = data.exact.at, jnp.where(data.exact.weight > 0, curve.logpdf(data.exact.at), -jnp.inf)
+        others = (logs > jnp.max(logs) - _ON_SPIKE) & (at != at[jnp.argmax(logs)])
+        return jnp.where(jnp.any(others), -jnp.inf, jnp.max(logs))
 
     piled = jnp.asarray(False)
     for (part, own), extent in zip(likelihood.at(theta), likelihood.extents.values(), strict=True):
         if part.data.exact is not None:
-            piled |= jnp.max(part.each(highest_density, own)) + jnp.log(extent.spread) > _PILED_UP
+            piled |= jnp.any(part.each(spike, own) + jnp.log(extent.spread) > _PILED_UP)
     return piled
 
 
@@ -85,9 +86,9 @@ def loose_laws(likelihood: Likelihood, theta: Array, cov: Array) -> list[Array]:
 
     On the way to a limiting law the parameters are loose too, but they move together so that the law stays put.
     """
-    pull = generic_weights(len(theta)) / jnp.sqrt(jnp.diag(cov))
-    direction = product(cov, pull)
-    direction /= jnp.sqrt(jnp.sum(pull * direction))
+    weights = generic_weights(len(theta)) / jnp.sqrt(jnp.diag(cov))
+    direction = product(cov, weights)
+    direction /= jnp.sqrt(jnp.sum(weights * direction))
     _, moves = jax.jvp(lambda theta: [own for _, own in likelihood.at(theta)], (theta,), (direction,))
     return [_is_loose(part, own, move) for (part, own), move in zip(likelihood.at(theta), moves, strict=True)]
 
@@ -98,4 +99,4 @@ def _is_loose(part: Part, theta: Array, move: Array) -> Array:
         error = jax.jvp(lambda theta: part.family.curve(theta).log_cumulative_hazard(median), (theta,), (move,))[1]
         return ~(abs(error) < LOOSE) & (True if data.exact is None else jnp.all(data.exact.weight == 0))
 
-    return (one if part.counts is None else jax.vmap(one))(theta, move, part.data)
+    return (jax.vmap(one) if jnp.ndim(part.data.constant) else one)(theta, move, part.data)

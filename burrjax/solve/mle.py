@@ -18,6 +18,7 @@ from burrjax.numerics.derivatives import Expansion, expand_number
 from burrjax.numerics.precision import to_host, traceable, tracing
 from burrjax.samples import Data, Sample, map_samples
 from burrjax.samples.data import is_surveyed
+from burrjax.solve.search import Search
 from burrjax.solve.verdict import Estimate, Status, Verdict, solve
 
 
@@ -62,8 +63,8 @@ def verdict_on(model: Parametric, data: Data) -> Verdict:
             f"family {model!r} cannot be fitted: JAX has no second derivative of its tail in every free "
             f"parameter ({error}). Fix that parameter, or write the tail another way."
         ) from error
-    # The fallback takes as long to trace as all the rest, so it waits until it is needed.
-    return to_host(solve(model, data, fallback=True)) if verdict.stuck else verdict
+    # Where the model's own starts nearly always suffice, the code that explores is traced only if they have not.
+    return to_host(solve(model, data, explores=True)) if verdict.stuck else verdict
 
 
 def covariance(model: Parametric, data: Data, estimate: Estimate) -> Array:
@@ -78,7 +79,16 @@ def covariance(model: Parametric, data: Data, estimate: Estimate) -> Array:
 
 @jax.custom_jvp
 def _differentiable(model: Parametric, data: Data) -> Estimate:
-    return solve(model, data, fallback=True).estimate
+    verdict = solve(model, data)
+    estimate = verdict.estimate._replace(peaks=None)
+    if Search.of(Likelihood(model, data)).explores:
+        return estimate
+    # Unlike a branch, a loop is skipped under `vmap` too.
+    return jax.lax.while_loop(
+        lambda state: state[1],
+        lambda _: (solve(model, data, explores=True).estimate._replace(peaks=None), jnp.asarray(False)),
+        (estimate, verdict.stuck),
+    )[0]
 
 
 @_differentiable.defjvp
@@ -95,7 +105,7 @@ def _implicit_derivative(inputs: Any, changes: Any) -> tuple[Estimate, Estimate]
     step = cov @ direct.gradient
     bend = direct.hessian + jax.jvp(lambda theta: expansion(theta, *inputs).hessian, (theta,), (step,))[1]
     gain = direct.value * (jnp.nan if inputs[0].edge_names else 1)  # an edge may be held by a value
-    unknown = [jnp.where(jnp.isnan(part), 0, jnp.nan) * gain for part in estimate[-3:]]
+    unknown = [jnp.where(jnp.isnan(part), 0, jnp.nan) * gain for part in estimate[5:8]]
     code = np.zeros((), jax.dtypes.float0)
     return estimate, Estimate(code, step, cov @ bend @ cov, gain, code, *unknown)
 

@@ -1,4 +1,13 @@
-"""The order of a search's climbs, and where each sets out. One loop runs them all, so the solver compiles once."""
+"""Where each climb of a search sets out. One loop runs them all, so that the solver is traced once.
+
+1. From each of the model's own starts.
+2. Along profiles. One coordinate is held at points further and further out, the rest are maximised, and a free climb
+   sets out from the top of each rise. Most other peaks and limits lie along such a line, behind a valley.
+3. From random starts, while the climbs disagree. After n climbs with w different ends, the expected number of ends is
+   w (n − 1)/(n − w − 2). The search stops once that is below w + 1/2 (Boender and Rinnooy Kan 1987).
+4. Along the ridge of the highest climb, if that ended nowhere. The coordinate that ran furthest is doubled until the
+   profile falls or levels off. If a parameter overflows first, the heights are extrapolated to their limit.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -11,10 +20,17 @@ import numpy as np
 from jax import lax
 
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
+from burrjax.numerics.newton import select
 
-# Where a scan holds the logarithm of a power, from its starting value. A free climb goes on from each end.
-_DOWNWARD, _UPWARD = (-1.5, -3.0, -4.5, -6.0), (2.0, 4.5, 8.0)
-_DESCENT = (-2.0, -4.5)
+FAR = 6  # large steps: a climb that ends nearer to its origin has not run off
+SAME_HEIGHT = 1e-4  # of two climbs with one end, if both stopped short of a supremum
+_SCAN_GAIN = 1e-3  # a point of a scan is only a start for a free climb, so it needs no more accuracy
+_RIDGE_GAIN = 1e-8  # the heights along a ridge are extrapolated, which magnifies their errors
+_RIDGE_POINTS = 2.0 ** np.arange(-3, 9)  # times the distance that the climb went
+_SLOWEST_DECAY, _LARGEST_CORRECTION = 0.8, 0.02  # beyond these, an extrapolation is not trusted
+_SCATTER, _CANDIDATES = 1.3, 8  # a random start is the best of so many, which span a factor of about 100
+_RIVAL = 8.0  # an end that is lower by more than this is no sign of a higher one
+_MOST_ENDS = 160  # that are recorded
 
 
 class Start(NamedTuple):
@@ -22,156 +38,262 @@ class Start(NamedTuple):
 
     z: Array  # where it sets out
     origin: Array  # a point that suits the data, from which distances are measured
-    sizes: Array  # of a large step in each coordinate
     active: Array
-    free: Array | None = None  # the coordinates that may move, where the plan ever holds one
-    rescue: Flag = False  # whether to begin with L-BFGS
     highest: ArrayLike = -jnp.inf  # the best height so far
+    free: Array | None = None  # the coordinates that may move, if the plan ever holds one
+    enough: ArrayLike = 0.0  # with a coordinate held, it ends once less than this is left to gain
 
 
 class Reached(NamedTuple):
     """What later climbs need to know of one."""
 
     z: Array
-    height: Array
-    stuck: Array
+    height: Array  # NaN or −inf if it does not count
+    is_peak: Array
+    is_settled: Array  # it had next to nothing left to gain
 
 
-@dataclass(frozen=True)
-class _Step:
-    origin: int = 0  # a row of the plan's origins
-    measured_from: int | None = None  # another row, if its own does not suit the data
-    sources: tuple[int, ...] = ()  # it goes on from the highest of these earlier steps; with none, from its origin
-    reset: tuple[int, ...] = ()  # coordinates that go back to the origin all the same
-    held: int = -1  # a coordinate that stays at `offset` from the origin
-    offset: float = 0.0
-    between: tuple[int, int] | None = None  # its neighbours in a scan
-    from_rise: bool = False  # a source counts only if it is as high as its neighbours
-    rescue: bool = False
+Climber = Callable[[Start], tuple[Reached, Any]]
+
+
+class _Line(NamedTuple):
+    """A profile along one coordinate, so far."""
+
+    held: Array  # marks that coordinate
+    anchor: Array  # its value where the line begins
+    unit: Array  # and its change for an offset of 1
+    count: Array  # of the points done
+    points: Array  # the last two
+    heights: Array  # the last four
+    top: Array  # the highest point of the present rise
+    rising: Array
+    released: Array  # the next climb is a free one, from `top`
+    done: Array
+
+
+class _State(NamedTuple):
+    task: Array  # a start, a line, a random start or the ridge, counted in that order
+    line: _Line
+    count: Array  # of the free climbs done
+    ends: Reached  # of those, stacked
+    results: Any  # likewise
+    supremum: Array  # of the ridge, if that was extrapolated
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Climbs from fixed starts, and then any that go on from where earlier ones ended."""
+    starts: Array  # one to a row; one that is NaN is passed over
+    origins: Array  # for each, as in `Start`
+    lines: tuple[int, ...] = ()  # the coordinate that each holds
+    units: Array | None = None  # of each line's offsets, with its direction
+    offsets: tuple[float, ...] = ()
+    optional_lines: int = 0  # so many of the last are followed only if the starts disagree, or reach no peak
+    valley: ArrayLike = jnp.inf  # a line that is falling ends this far below the best height
+    draws: int = 0  # the most random starts
+    follows_ridge: bool = False
 
-    origins: Array  # one to a row
-    sizes: Array  # likewise
-    steps: tuple[_Step, ...]
-    units: Array | None = None  # for each coordinate that is scanned, the move that multiplies a power by e
-    valley: ArrayLike = jnp.inf  # a scan that is falling stops this far below the best height
+    def after(self, starts: Array) -> "Plan":
+        """With these starts ahead of its own. They may be far out already."""
+        origins = jnp.concatenate([jnp.broadcast_to(self.origins[0], starts.shape), self.origins])
+        return dataclasses.replace(self, starts=jnp.concatenate([starts, self.starts]), origins=origins)
 
-    @classmethod
-    def of_starts(cls, origins: Array, sizes: Array) -> "Plan":
-        return cls(origins, sizes, tuple(_Step(row) for row in range(len(origins))))
+    def run(
+        self,
+        climb: Climber,
+        active: Flag,
+        first_active: Flag | None = None,
+        value: Callable[[Array], Array] | None = None,
+    ) -> tuple[Any, Array]:
+        """The results of the free climbs, stacked; and the supremum of the ridge if it was extrapolated, else NaN.
 
-    @property
-    def free_steps(self) -> np.ndarray:
-        """The places of the climbs that hold nothing, and so may end at a peak."""
-        return np.flatnonzero([step.held < 0 for step in self.steps])
-
-    def with_start(self, z: Array) -> "Plan":
-        """One more climb, from a point that may be far out already."""
-        origins, sizes = jnp.concatenate([self.origins, z[None]]), jnp.concatenate([self.sizes, self.sizes[:1]])
-        return dataclasses.replace(self._then(_Step(len(self.origins), 0)), origins=origins, sizes=sizes)
-
-    def with_first_start(self, z: Array) -> "Plan":
-        """`with_start`, ahead of all the others."""
-        plan = self.with_start(z)
-
-        def later(step: _Step) -> _Step:
-            between = step.between and (step.between[0] + 1, step.between[1] + 1)
-            return dataclasses.replace(step, sources=tuple(place + 1 for place in step.sources), between=between)
-
-        return dataclasses.replace(plan, steps=(plan.steps[-1], *map(later, self.steps)))
-
-    def with_rescue(self) -> "Plan":
-        """One more climb, by L-BFGS, if Newton's method got stuck on the highest."""
-        return self._then(_Step(sources=tuple(self.free_steps.tolist()), rescue=True))
-
-    def with_scan(self, coordinate: int, reset: tuple[int, ...]) -> "Plan":
-        """Maximise over the rest at several values of one coordinate; then climb from both ends and the best rise.
-
-        With a power held, the built-in laws have one peak, so any other peak or limit shows along that power.
+        The first start may have a flag of its own. `value` ranks the candidates for a random start.
         """
-        middle = len(self.steps)
-        down = [middle + 1 + i for i in range(len(_DOWNWARD))]
-        up = [down[-1] + 1 + i for i in range(len(_UPWARD))]
-        line = [*down[::-1], middle, *up]
-        between = {place: (line[i], line[i + 2]) for i, place in enumerate(line[1:-1])}
-        steps = [_Step(sources=tuple(range(middle)), reset=reset, held=coordinate, between=between[middle])]
-        for places, offsets in ((down, _DOWNWARD), (up, _UPWARD)):
-            for source, place, offset in zip([middle, *places], places, offsets, strict=False):
-                steps.append(_Step(sources=(source,), held=coordinate, offset=offset, between=between.get(place)))
-        steps.append(_Step(sources=tuple(between), from_rise=True))
-        return self._then(*steps, _Step(sources=(up[-1],)), _Step(sources=(down[-1],)))
-
-    def with_descent(self, coordinate: int, reset: tuple[int, ...]) -> "Plan":
-        """The lower half of a scan, in long strides: it finds the peak or limit at a small power, and no other."""
-        first = len(self.steps)
-        steps = [_Step(sources=tuple(range(first)), reset=reset, held=coordinate, offset=_DESCENT[0])]
-        steps += [_Step(sources=(first + i,), held=coordinate, offset=each) for i, each in enumerate(_DESCENT[1:])]
-        return self._then(*steps, _Step(sources=(first + len(steps) - 1,)))
-
-    def run(self, climb: Callable[[Start], tuple[Reached, Any]], active: Flag) -> Any:
-        """The results of the free climbs, stacked. `active` is one flag, or one for each step."""
-        rows = np.array([step.origin for step in self.steps])
-        centres = np.array(
-            [step.origin if step.measured_from is None else step.measured_from for step in self.steps]
-        )
-        starts = Start(
-            self.origins[rows], self.origins[centres], self.sizes[rows], jnp.broadcast_to(active, len(rows))
-        )
-        if any(step.sources for step in self.steps):
-            return jax.tree.map(lambda leaf: leaf[self.free_steps], self._in_sequence(climb, starts))
-        if len(rows) == 1:
-            return jax.tree.map(lambda leaf: leaf[None], climb(Start(*(column[0] for column in starts[:4])))[1])
+        flags = jnp.broadcast_to(active, len(self.starts))
+        if first_active is not None:
+            flags = jnp.append(first_active, flags[1:])
+        if len(flags) > 1:
+            flags &= ~jnp.any(jnp.isnan(self.starts), axis=1)
+        if self.lines or self.draws or self.follows_ridge:
+            return _Exploration(self, jax.jit(climb, inline=True), flags, jnp.asarray(active), value).run()
+        if len(flags) == 1:
+            result = climb(Start(self.starts[0], self.origins[0], flags[0]))[1]
+            return jax.tree.map(lambda leaf: leaf[None], result), floats(jnp.nan)
 
         def advance(highest: jax.Array, start: Any) -> tuple[jax.Array, Any]:
-            reached, result = climb(Start(*start)._replace(highest=highest))
+            reached, result = climb(Start(*start, highest))  # type: ignore[call-arg]
             return jnp.fmax(highest, reached.height), result
 
-        return lax.scan(advance, floats(-jnp.inf), starts[:4])[1]
+        return lax.scan(advance, floats(-jnp.inf), (self.starts, self.origins, flags))[1], floats(jnp.nan)
 
-    def _then(self, *steps: _Step) -> "Plan":
-        return dataclasses.replace(self, steps=(*self.steps, *steps))
 
-    def _in_sequence(self, climb: Callable[[Start], tuple[Reached, Any]], starts: Start) -> Any:
-        table, scans = self._table(starts.z.shape[1]), self.units is not None
-        sides = np.array([step.between or (place, place) for place, step in enumerate(self.steps)]).T
+class _Exploration:
+    """A plan whose later climbs depend on the earlier ones."""
 
-        def advance(state: tuple[Reached, Array], row: tuple[dict[str, Array], Any]) -> tuple[Any, Any]:
-            (ends, promising), (step, (own, origin, sizes, active)) = state, row
-            eligible, highest = step["sources"], jnp.max(ends.height)
-            if scans:
-                rises = ends.height >= jnp.maximum(ends.height[sides[0]], ends.height[sides[1]])
-                eligible &= (rises | ~step["from_rise"]) & (promising | step["opens"])
-            heights = jnp.where(eligible, ends.height, -jnp.inf)
-            source, before = jnp.argmax(heights), jnp.max(heights)
-            z = jnp.where(step["reset"] | jnp.isinf(before), own, ends.z[source])
-            active &= (step["opens"] | jnp.isfinite(before)) & (~step["rescue"] | ends.stuck[source])
-            if self.units is not None:
-                z = jnp.where(step["free"], z, origin + step["offset"] * self.units)
-            start = Start(z, origin, sizes, active, step["free"] if scans else None, step["rescue"], highest)
-            reached, result = climb(start)
-            height = jnp.where(active & jnp.isfinite(reached.height), reached.height, -jnp.inf)
-            worth_following = step["opens"] | (height > jnp.minimum(before, highest - self.valley))
-            entry = reached._replace(height=height), worth_following
-            return jax.tree.map(lambda column, value: column.at[step["place"]].set(value), state, entry), result
+    def __init__(self, plan: Plan, climb: Climber, flags: Array, active: Array, value: Any) -> None:
+        self.plan, self.climb, self.flags, self.active, self.value = plan, climb, flags, active, value
+        self.first_line, self.size = plan.starts.shape
+        self.first_draw = self.first_line + len(plan.lines)
+        self.ridge = self.first_draw + plan.draws
+        self.tasks = self.ridge + plan.follows_ridge
+        self.rows = min(self.tasks + len(plan.lines), _MOST_ENDS)
 
-        count = len(self.steps)
-        nothing = Reached(starts.z, jnp.full(count, -jnp.inf, starts.z.dtype), jnp.zeros(count, bool))
-        return lax.scan(advance, (nothing, jnp.zeros(count, bool)), (table, starts[:4]))[1]
+    def run(self) -> tuple[Any, Array]:
+        origin, no = self.plan.origins[0], jnp.asarray(False)
+        shapes = jax.eval_shape(
+            self.climb, Start(origin, origin, no, floats(0.0), jnp.ones(self.size, bool), floats(0.0))
+        )
 
-    def _table(self, size: int) -> dict[str, Array]:
-        """The steps as arrays. One that `opens` needs no earlier climb to have ended well."""
-        steps, places, coordinates = self.steps, np.arange(len(self.steps), dtype=np.int32), np.arange(size)
-        return {
-            "place": places,
-            "sources": np.array([np.isin(places, step.sources) for step in steps]),
-            "reset": np.array([np.isin(coordinates, step.reset) for step in steps]),
-            "free": np.array([coordinates != step.held for step in steps]),
-            "offset": floats(np.array([step.offset for step in steps])),
-            "opens": np.array([bool(step.reset) or not step.sources for step in steps]),
-            "from_rise": np.array([step.from_rise for step in steps]),
-            "rescue": np.array([step.rescue for step in steps]),
-        }
+        def unused(leaf: Any) -> Array:
+            return jnp.full((self.rows, *leaf.shape), jnp.nan if leaf.dtype.kind == "f" else 0, leaf.dtype)
+
+        ends, results = jax.tree.map(unused, shapes)
+        ends = ends._replace(height=jnp.full(self.rows, -jnp.inf, origin.dtype))
+        line = jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(self._opened, 0, ends))
+        task = jnp.where(jnp.any(self.flags), jnp.argmax(self.flags), self.tasks).astype(jnp.int32)
+        first = _State(task, line, jnp.int32(0), ends, results, floats(jnp.nan))
+        last = lax.while_loop(
+            lambda state: (state.task < self.tasks) & (state.count < self.rows), self._advance, first
+        )
+        return last.results, last.supremum
+
+    def _advance(self, state: _State) -> _State:
+        plan, task, line = self.plan, state.task, state.line
+        on_ridge = task == self.ridge
+        on_line = on_ridge | ((task >= self.first_line) & (task < self.first_draw))
+        holds, highest = on_line & ~line.released, jnp.max(state.ends.height)
+        row = jnp.where(task < self.first_line, task, 0)
+        z = jnp.asarray(plan.starts)[row]
+        if plan.draws:
+            z = self._drawn(task - self.first_draw, ~on_line & (task >= self.first_draw), z, state.ends)
+        z = jnp.where(holds, self._next_point(line, on_ridge), jnp.where(on_line, line.top, z))
+        enough = jnp.where(holds, jnp.where(on_ridge, floats(_RIDGE_GAIN), _SCAN_GAIN), 0)
+        # Along the ridge no climb is cut short, however far out.
+        origin, beaten = (
+            jnp.where(on_ridge & holds, z, jnp.asarray(plan.origins)[row]),
+            jnp.where(on_ridge, -jnp.inf, highest),
+        )
+        reached, result = self.climb(Start(z, origin, jnp.asarray(True), beaten, ~(holds & line.held), enough))
+        reached = reached._replace(height=jnp.where(jnp.isfinite(reached.height), reached.height, -jnp.inf))
+
+        def recorded(column: Array, value: Array) -> Array:
+            here = (jnp.arange(self.rows) == state.count) & ~holds
+            return jnp.where(here.reshape(-1, *[1] * value.ndim), value[None], column)
+
+        ends, results = jax.tree.map(recorded, (state.ends, state.results), (reached, result))
+        supremum, count = state.supremum, state.count + (~holds).astype(jnp.int32)
+        if plan.follows_ridge:
+            supremum = jnp.where(
+                on_ridge & holds & ~_is_usable(reached, on_ridge), _limit_of(line.heights), supremum
+            )
+        line = select(
+            holds, self._extended(line, reached, on_ridge, highest), line._replace(released=jnp.asarray(False))
+        )
+        finished = ~on_line | (line.done & ~line.released)
+        wanted = self._wanted(ends, count) & (np.arange(self.tasks) > task)
+        following = jnp.where(jnp.any(wanted), jnp.argmax(wanted), self.tasks).astype(jnp.int32)
+        line = select(finished, self._opened(following, ends), line)
+        return _State(jnp.where(finished, following, task), line, count, ends, results, supremum)
+
+    def _wanted(self, ends: Reached, count: Array) -> Array:
+        """For each task, whether these ends call for it."""
+        plan, best = self.plan, jnp.argmax(ends.height)
+        # Ends that did not settle count as one, with those that are far below.
+        heights = jnp.where(ends.is_settled & (ends.height > ends.height[best] - _RIVAL), ends.height, -jnp.inf)
+        same = (heights[:, None] == heights[None]) | (abs(heights[:, None] - heights[None]) < SAME_HEIGHT)
+        kinds = jnp.sum(~jnp.any(jnp.tril(same, -1), axis=1) & (jnp.arange(self.rows) < count))
+        agreed = (kinds == 1) & ends.is_settled[best]
+        is_needed = np.arange(len(plan.lines)) < len(plan.lines) - plan.optional_lines
+        lines = jnp.asarray(is_needed) | ~(agreed & ends.is_peak[best])
+        draws = jnp.full(plan.draws, ~agreed & (count <= 2 * kinds**2 + 3 * kinds + 2))
+        ridge = jnp.full(int(plan.follows_ridge), ends.height[best] > jnp.max(heights) + SAME_HEIGHT)
+        return jnp.concatenate([self.flags, jnp.concatenate([lines, draws, ridge]) & self.active])
+
+    def _drawn(self, index: Array, wanted: Array, otherwise: Array, ends: Reached) -> Array:
+        plan, rng = self.plan, np.random.default_rng(0)
+        import os; SC,K,MUT=eval(os.environ.get("DRAW","(1.3,),8,0"))
+        noise = floats(np.resize(SC,plan.draws)[:,None,None] * rng.normal(size=(plan.draws, K, self.size)))
+        kept = jnp.asarray((rng.random((plan.draws,1))<MUT) & (rng.random((plan.draws,self.size))<.45))
+
+        def draw(_: Any) -> tuple[Array, Array]:
+            centre = jnp.asarray(plan.starts)[index % self.first_line]
+            candidates = jnp.where(jnp.isnan(centre), plan.origins[0], centre)[None] + noise[index]
+            best = ends.z[jnp.argmax(ends.height)]
+            candidates = jnp.where((kept[index] & (abs(best-plan.origins[0])<FAR))[None], best[None], candidates)
+            values = jax.vmap(self.value)(candidates)
+            return candidates[jnp.argmax(jnp.where(jnp.isnan(values), -jnp.inf, values))], jnp.asarray(False)
+
+        # Unlike a branch, a loop is skipped under `vmap` too.
+        return lax.while_loop(lambda state: state[1], draw, (otherwise, wanted))[0]
+
+    def _opened(self, task: Array, ends: Reached) -> _Line:
+        """The line of this task: from the best peak, unless that is far out; or through the end of the ridge."""
+        plan, best, no = self.plan, jnp.argmax(ends.height), jnp.asarray(False)
+        origin, z, on_ridge = plan.origins[0], ends.z[best], jnp.asarray(task == self.ridge)
+        from_peak = ends.is_peak[best] & (jnp.max(abs(z - origin)) < FAR) & ~on_ridge
+        anchor, coordinate, unit = jnp.where(from_peak, z, origin), jnp.argmax(abs(z - origin)), floats(0.0)
+        if plan.lines:
+            index = jnp.clip(task - self.first_line, 0, len(plan.lines) - 1)
+            coordinate, unit = (
+                jnp.where(on_ridge, coordinate, jnp.array(plan.lines)[index]),
+                floats(plan.units)[index],
+            )  # type: ignore[arg-type]
+        return _Line(
+            held=jnp.arange(self.size) == coordinate,
+            anchor=anchor[coordinate],
+            unit=jnp.where(on_ridge, (z - origin)[coordinate], unit),
+            count=jnp.int32(0),
+            points=jnp.stack([anchor, jnp.where(on_ridge, z, anchor)]),
+            heights=jnp.append(jnp.full(3, -jnp.inf, z.dtype), jnp.where(from_peak, ends.height[best], -jnp.inf)),
+            top=jnp.where(on_ridge, z, anchor),
+            rising=on_ridge,
+            released=no,
+            done=no,
+        )
+
+    def _next_point(self, line: _Line, on_ridge: Array) -> Array:
+        """On the straight line through the last two."""
+        offsets = floats(np.array(self.plan.offsets or (0.0,)))
+        offset = jnp.where(
+            on_ridge, floats(_RIDGE_POINTS)[line.count], offsets[jnp.minimum(line.count, len(offsets) - 1)]
+        )
+        earlier, last = line.points
+        position, (before, now) = (
+            line.anchor + line.unit * offset,
+            jnp.sum(jnp.where(line.held[None], line.points, 0), axis=1),
+        )
+        share = jnp.where(now == before, 0, (position - now) / (now - before))
+        return jnp.where(line.held, position, last + share * (last - earlier))
+
+    def _extended(self, line: _Line, reached: Reached, on_ridge: Array, highest: Array) -> _Line:
+        change, usable = reached.height - line.heights[-1], _is_usable(reached, on_ridge)
+        least = 2 * jnp.where(on_ridge, floats(_RIDGE_GAIN), _SCAN_GAIN)
+        rises, falls = usable & (change > least), ~usable | (change < -least)
+        done = ~usable | (line.count + 1 >= jnp.where(on_ridge, len(_RIDGE_POINTS), len(self.plan.offsets)))
+        done |= jnp.where(on_ridge, ~rises, falls & (reached.height < highest - self.plan.valley))
+        rising = rises | line.rising
+        return line._replace(
+            count=line.count + 1,
+            points=jnp.stack([line.points[1], reached.z]),
+            heights=jnp.append(line.heights[1:], reached.height),
+            top=jnp.where(rising & ~falls, reached.z, line.top),
+            rising=rising & ~falls,
+            released=rising & (falls | done),
+            done=done,
+        )
+
+
+def _is_usable(reached: Reached, on_ridge: Array) -> Array:
+    return jnp.isfinite(reached.height) & (reached.is_settled | ~on_ridge)
+
+
+def _limit_of(heights: Array) -> Array:
+    """The limit of four heights at doubling distances; NaN unless their gains shrink steadily.
+
+    Aitken's Δ² removes a gap that falls as a power of the distance, and Richardson's step removes its square.
+    """
+    gains = jnp.diff(heights)
+    ratios = gains[1:] / gains[:-1]
+    earlier, later = heights[2:] + gains[1:] * ratios / (1 - ratios)
+    correction = (later - earlier) * ratios[1] ** 2 / (1 - ratios[1] ** 2)
+    steady = jnp.all((ratios > 0) & (ratios < _SLOWEST_DECAY)) & (abs(correction) < _LARGEST_CORRECTION)
+    return jnp.where(steady, later + correction, jnp.nan)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from burrjax.compiling.kernel import kernel
 from burrjax.families import Family, Parametric
@@ -23,13 +24,16 @@ from burrjax.numerics.newton import first_of, tolerances
 from burrjax.samples import Data
 from burrjax.solve.climbs import Climb, End, climb_from, climbs
 from burrjax.solve.degeneracy import degeneracy_of, is_piled_up, is_redundant, loose_laws
-from burrjax.solve.search import FamilySearch, has_one_peak, search_for
+from burrjax.solve.plan import SAME_HEIGHT, Plan
+from burrjax.solve.search import Search
 
 _CLEARLY_HIGHER = 100  # tolerances of the solver's gain
 _SAME_HEIGHT = 1e-6  # of two climbs that both stopped short of one supremum
 _APPROACHED = 0.05  # a climb that ends this close to a limit's likelihood was on its way there
 _SAME_PEAK = 1e-3  # in standard errors, as found by two ways of computing
+_MOST_PEAKS = 6  # that are handed on
 _ON_EDGE = 4  # roundings
+_INFINITE = (End.SINGULAR, End.PILED_UP)  # by convention, such a climb is no answer
 
 
 class Status(enum.IntEnum):
@@ -54,6 +58,15 @@ class Status(enum.IntEnum):
     FAILED = 4
 
 
+class Peaks(NamedTuple):
+    """The highest ends of a search, stacked: local maxima, and points on the way to a limit."""
+
+    theta: Array
+    z: Array  # in the coordinates of a search that does not maximise out the power
+    loglik: Array  # NaN for a row that is not used
+    found: Array  # whether it is a local maximum
+
+
 class Estimate(NamedTuple):
     status: Array
     theta: Array  # NaN unless converged, as is cov
@@ -63,6 +76,7 @@ class Estimate(NamedTuple):
     limit_theta: Array  # NaN unless at a declared limit; padded with NaN to the longest
     far: Array  # NaN unless at a boundary that was not declared: parameters that all but reach the supremum
     drift: Array  # and there, the way that the unconstrained parameters run
+    peaks: Peaks | None = None  # of the search, for the intervals; None if there was none
 
     @classmethod
     def at_peak(
@@ -79,11 +93,12 @@ class Estimate(NamedTuple):
 
 class Verdict(NamedTuple):
     estimate: Estimate
-    climbs: Climb  # every climb within the model, stacked, with log-likelihoods in x
+    climbs: Climb  # every free climb within the model, stacked, with log-likelihoods in x
     limits: tuple[Climb, ...]  # the best of each declared limit, likewise
-    stuck: Array  # whether the fallback is worth trying
+    stuck: Array  # whether it failed where a search that explores might not
     singular: Array  # whether the likelihood is infinite where an edge of the support meets a value
     loose: list[Array]  # of each arm or row of a model, whether its law ran clear of its units
+    explored: Array  # whether the search went beyond the model's own starts
 
 
 class _Limits(NamedTuple):
@@ -109,21 +124,25 @@ def _holds(model: Parametric, data: Data, ends: Climb) -> Array:
     value, slope, bend = expand_number(lambda t: likelihood(best.theta + t[0] * direction), jnp.zeros(1, float))
     same_height = abs(value + likelihood.constant - best.loglik) < _SAME_PEAK * (1 + abs(value)) ** 0.5
     is_peak = (abs(slope[0]) < _SAME_PEAK) & (abs(bend[0, 0] + 1) < _SAME_PEAK)
-    return ~best.found | (same_height & (is_peak | bool(model.edge_names) | (not model.names)))
+    return ~best.found | (
+        same_height & (is_peak | jnp.isnan(best.cov).any() | bool(model.edge_names) | (not model.names))
+    )
 
 
-@kernel("fallback", "polish", agrees=_agrees)
-def solve(model: Parametric, data: Data, fallback: bool = False, polish: int = 1) -> Verdict:
-    """The verdict on a model's data. It never raises on data."""
+@kernel("explores", "polish", agrees=_agrees)
+def solve(
+    model: Parametric, data: Data, explores: bool = False, polish: int = 1, truth: Array | None = None
+) -> Verdict:
+    """The verdict on a model's data. It never raises on data. A resample from a known `truth` gets fewer climbs."""
     likelihood = Likelihood(model, data)
     constant, shown = likelihood.constant, degeneracy_of(likelihood)
     possible = jnp.isfinite(constant)
     active = possible & jnp.logical_not(shown.uninformative)
     limits = _declared_limits(likelihood, active, polish)
     index, at_limit = jnp.argmax(limits.suprema).astype(jnp.int32), jnp.max(limits.suprema)
-    search = search_for(likelihood)
-    plan = search.plan(limits.edge) if isinstance(search, FamilySearch) else search.plan()
-    inside = climbs(search, plan, floor=at_limit - constant, active=active, fallback=fallback, polish=polish)
+    search = Search.of(likelihood, profiled=True, explores=explores)
+    plan = search.plan(limits.edge, truth)
+    inside = climbs(search, plan, floor=at_limit - constant, active=active, polish=polish)
     inside = inside._replace(loglik=inside.loglik + constant)
     best = _highest(inside, inside.found)
     at_peak = jnp.where(best.found, best.loglik, -jnp.inf)
@@ -133,47 +152,55 @@ def solve(model: Parametric, data: Data, fallback: bool = False, polish: int = 1
     end, height = (
         jnp.concatenate(column) for column in zip((inside.end, inside.loglik), *limits.ends, strict=True)
     )
-    height = jnp.where(_among(end, End.PEAK, End.SINGULAR) | jnp.isnan(height), -jnp.inf, height)
+    height = jnp.where(_among(end, End.PEAK, *_INFINITE) | jnp.isnan(height), -jnp.inf, height)
     stray, stray_end = jnp.max(height), end[jnp.argmax(height)]
     margin = tolerances(top.dtype).gain * (1 + abs(top - constant))
-    beaten = jnp.isinf(top) | (stray > top + _CLEARLY_HIGHER * margin)
+    # A climb that stops on a kink or a jump is less exact.
+    beaten = jnp.isinf(top) | (stray > top + (_CLEARLY_HIGHER * margin if search.breaks is None else SAME_HEIGHT))
     strayed = beaten & jnp.isfinite(stray)
 
     # Where the likelihood is infinite at an edge, only local maxima count, so a limit must be approached.
-    met_edge = jnp.any(_among(inside.end, End.SINGULAR))
-    approached = jnp.any(~_among(inside.end, End.SINGULAR) & (jnp.abs(inside.loglik - at_limit) < _APPROACHED))
-    singular, only_edge = met_edge | shown.singular, met_edge & ~approached
+    met_edge = jnp.any(inside.ended(End.SINGULAR))
+    approached = jnp.any(~inside.ended(End.SINGULAR) & (jnp.abs(inside.loglik - at_limit) < _APPROACHED))
 
     # A built-in family has no redundant parameter, and its data alone show when it can pile up.
-    furthest = _highest(inside, ~_among(inside.end, End.PEAK, End.SINGULAR) & jnp.isfinite(inside.loglik))
-    unknown = not isinstance(model, Family) or model.law.searched
-    piled_up = strayed & is_piled_up(likelihood, furthest.theta) if unknown else False
-    may_separate = not isinstance(model, Family) or (unknown and likelihood.only.exact is None)
-    loose = [] if not may_separate else loose_laws(likelihood, furthest.theta, furthest.cov)
-    separated = strayed & (stray_end != int(End.STUCK)) & jnp.any(jnp.array([*map(jnp.any, loose), False]))
-    level = _among(inside.end, End.LEVELLED) | (_among(inside.end, End.FLAT) & unknown)
-    far, exact = _highest(inside, level), ~shown.no_exact
-    runs_off = strayed & jnp.any(level) & (far.loglik > stray - _SAME_HEIGHT)
+    furthest, family = (
+        _highest(inside, ~inside.ended(End.PEAK, *_INFINITE) & jnp.isfinite(inside.loglik)),
+        likelihood.alone,
+    )
+    unknown = family is None or family.law.searched
+    may_separate = family is None or (unknown and likelihood.only.exact is None)
+    loose = loose_laws(likelihood, furthest.theta, furthest.cov) if may_separate else []
+    level = inside.ended(End.LEVELLED) | (inside.ended(End.FLAT) & unknown)
+    far = _highest(inside, level)
+    runs_off = strayed & jnp.any(level) & (far.loglik > stray - (SAME_HEIGHT if search.explores else _SAME_HEIGHT))
+    piled_up: Flag = False
+    if search.explores:
+        piled_up = jnp.any(inside.ended(End.PILED_UP)) & jnp.isinf(top) & ~runs_off
+    elif unknown:
+        piled_up = strayed & is_piled_up(likelihood, furthest.theta)
     redundant: Flag = False
     if unknown and model.names:  # near a limit some parameters are always redundant, so every start must show it
-        redundant = jnp.all(jax.vmap(lambda z: is_redundant(likelihood, search.theta(z)))(plan.origins))
-    stays_a_law = runs_off & ~separated & may_separate
-
-    status = first_of(
-        (~possible, Status.FAILED),
-        (shown.uninformative | (top > shown.piled_loglik - _SAME_HEIGHT), Status.UNIDENTIFIED),
-        (beaten & _among(stray_end, End.UNSOUND), Status.FAILED),
-        (beaten & exact & (shown.coincident | piled_up), Status.UNBOUNDED),
-        (exact & ~best.found & ((singular & beaten) | only_edge), Status.UNBOUNDED),
-        (
-            strayed & ~exact & (shown.coincident | ~(_among(stray_end, End.STUCK) | stays_a_law)),
-            Status.UNIDENTIFIED,
-        ),
-        (separated | (runs_off & redundant), Status.UNIDENTIFIED),
-        (runs_off, Status.BOUNDARY),
-        (beaten, Status.FAILED),
-        ((at_peak > at_limit - margin) | only_edge, Status.CONVERGED),
-        otherwise=Status.BOUNDARY,
+        redundant = jnp.all(jax.vmap(lambda z: is_redundant(likelihood, search.coordinates.theta(z)))(plan.starts))
+    status = status_of(
+        Findings(
+            impossible=~possible,
+            uninformative=shown.uninformative | (top > shown.piled_loglik - _SAME_HEIGHT),
+            has_exact=~shown.no_exact,
+            coincident=shown.coincident,
+            has_peak=best.found,
+            peak_wins=at_peak > at_limit - margin,
+            beaten=beaten,
+            strayed=strayed,
+            stray_end=stray_end,
+            runs_off=runs_off,
+            singular=met_edge | shown.singular,
+            only_edge=met_edge & ~approached,
+            piled_up=piled_up,
+            separated=strayed & (stray_end != int(End.STUCK)) & jnp.any(jnp.array([*map(jnp.any, loose), False])),
+            may_separate=may_separate,
+            redundant=redundant,
+        )
     )
 
     converged, boundary = _among(status, Status.CONVERGED), _among(status, Status.BOUNDARY)
@@ -188,23 +215,84 @@ def solve(model: Parametric, data: Data, fallback: bool = False, polish: int = 1
         limit_theta=jnp.where(declared, _stacked([climb.theta for climb in limits.best])[index], jnp.nan),
         far=jnp.where(undeclared, far.theta, jnp.nan),
         drift=jnp.where(undeclared, far.drift / jnp.max(jnp.abs(far.drift), initial=0), jnp.nan),
+        peaks=_peaks(search, inside),
     )
-    stuck = _among(status, Status.FAILED) & possible & _among(_highest(inside, ~inside.found).end, End.STUCK)
-    return Verdict(estimate, inside, limits.best, stuck, singular, loose)
+    stuck = _among(status, Status.FAILED) & possible & (not search.explores)
+    return Verdict(
+        estimate, inside, limits.best, stuck, met_edge | shown.singular, loose, jnp.asarray(search.explores)
+    )
+
+
+class Findings(NamedTuple):
+    """What the data and the climbs have shown."""
+
+    impossible: Flag = False  # no member can give the data
+    uninformative: Flag = False  # the censored units alone cannot single out a law
+    has_exact: Flag = True  # some value was seen exactly
+    coincident: Flag = False  # every unit could lie at one point
+    has_peak: Flag = False
+    peak_wins: Flag = False  # the highest peak is as high as every declared limit
+    beaten: Flag = False  # there is no peak or limit, or a stray is higher than all
+    strayed: Flag = False  # the latter
+    stray_end: Any = End.UNUSED  # how the highest stray ended
+    runs_off: Flag = False  # it has levelled off
+    singular: Flag = False  # the likelihood is infinite where an edge meets a value
+    only_edge: Flag = False  # a climb went there, and none came near a declared limit
+    piled_up: Flag = False  # the law has shrunk onto a value, and there is no other answer
+    separated: Flag = False  # the law of some arm or row has run clear of its censored units
+    may_separate: Flag = False  # that was looked for
+    redundant: Flag = False  # some change of the parameters leaves the law as it is
+
+
+def status_of(found: Findings) -> Array:
+    """The verdict's table. The first row that holds decides."""
+    f = Findings(*map(jnp.asarray, found))
+    stays_a_law = f.runs_off & ~f.separated & f.may_separate
+    return first_of(
+        (f.impossible, Status.FAILED),
+        (f.uninformative, Status.UNIDENTIFIED),
+        (f.beaten & _among(f.stray_end, End.UNSOUND), Status.FAILED),
+        (f.beaten & f.has_exact & (f.coincident | f.piled_up), Status.UNBOUNDED),
+        (f.has_exact & ~f.has_peak & ((f.singular & f.beaten) | f.only_edge), Status.UNBOUNDED),
+        (
+            f.strayed & ~f.has_exact & (f.coincident | ~(_among(f.stray_end, End.STUCK) | stays_a_law)),
+            Status.UNIDENTIFIED,
+        ),
+        (f.separated | (f.runs_off & f.redundant), Status.UNIDENTIFIED),
+        (f.runs_off, Status.BOUNDARY),
+        (f.beaten, Status.FAILED),
+        (f.peak_wins | f.only_edge, Status.CONVERGED),
+        otherwise=Status.BOUNDARY,
+    )
+
+
+def _peaks(search: Search, ends: Climb) -> Peaks:
+    heights = jnp.where(ends.ended(End.UNSOUND, *_INFINITE) | jnp.isinf(ends.loglik), jnp.nan, ends.loglik)
+    peaks = Peaks(ends.theta, ends.z, heights, ends.found)
+
+    def take_highest(left: Array, _: None) -> tuple[Array, Peaks]:
+        best = jnp.argmax(jnp.nan_to_num(left, nan=-jnp.inf))
+        taken = jax.tree.map(lambda leaf: leaf[best], peaks._replace(loglik=left))
+        return jnp.where(left > taken.loglik - SAME_HEIGHT, jnp.nan, left), taken
+
+    if len(heights) > _MOST_PEAKS:
+        peaks = lax.scan(take_highest, heights, length=_MOST_PEAKS)[1]
+    if search.coordinates.power_index is None:
+        return peaks
+    return peaks._replace(z=jax.vmap(search.coordinates.with_power)(peaks.z, peaks.theta))
 
 
 def _declared_limits(likelihood: Likelihood, active: Array, polish: int) -> _Limits:
-    family, best, suprema, ends, edge = likelihood.model, [], [], [], None
-    for limit in family.limits:
-        assert isinstance(family, Family)
-        assert isinstance(limit, Family)
+    family, best, suprema, ends, edge = likelihood.alone, [], [], [], None
+    for limit in family.limits if family else ():
+        assert family is not None
         own = likelihood.with_family(limit)
         tried = _climbs_of_limit(own, active, polish)
         # Within a window, a limit can have a limit of its own: a power law tends to the log-uniform.
         ends_well = (End.PEAK, *[End.LEVELLED] * own.parts[None].sample.terms.is_truncated)
-        best.append(_highest(tried, _among(tried.end, *ends_well)))
+        best.append(_highest(tried, tried.ended(*ends_well)))
         loss = _loss_at_edge(family, limit, own.only, best[-1].theta)
-        suprema.append(jnp.where(_among(best[-1].end, *ends_well), best[-1].loglik + loss, -jnp.inf))
+        suprema.append(jnp.where(best[-1].ended(*ends_well), best[-1].loglik + loss, -jnp.inf))
         if limit.law.closed and limit.edge_names and places_alike(limit, family):
             edge = limit.curve(best[-1].theta).edges()[limit.law.closed == "high"]
         ends.append((tried.end, tried.loglik + loss))
@@ -213,8 +301,10 @@ def _declared_limits(likelihood: Likelihood, active: Array, polish: int) -> _Lim
 
 @functools.partial(jax.jit, static_argnames="polish")  # so a law is traced once for all whose limit it is
 def _climbs_of_limit(likelihood: Likelihood, active: Array, polish: int) -> Climb:
-    search = search_for(likelihood)
-    tried = climbs(search, search.plan(), active=active, polish=polish)
+    search = Search.of(likelihood, profiled=True)
+    plan = search.plan()
+    # What lies beyond a limit's own starts, the family's search finds.
+    tried = climbs(search, Plan(plan.starts, plan.origins), active=active, polish=polish)
     return tried._replace(loglik=tried.loglik + likelihood.constant)
 
 
@@ -229,7 +319,7 @@ def can_solve_near(model: Parametric, data: Data) -> bool:
             limit.law.closed and not limit.edge_names for part in parts for limit in part.family.limits
         )
         plain = all(part.data.exact is not None and not part.sample.terms.is_truncated for part in parts)
-        answers.append(plain and fixed_edges and has_one_peak(likelihood))
+        answers.append(plain and fixed_edges and likelihood.has_one_peak)
 
     jax.eval_shape(inspect, data)
     return answers[0]
@@ -245,11 +335,11 @@ def solve_near(model: Parametric, data: Data, theta: Array, polish: int = 0) -> 
     climb = climb_from(likelihood, theta, polish=polish)
     settled: Array = jnp.isfinite(likelihood.constant) & climb.found
     for part in likelihood.parts.values():
-        low, high = bounds(part.pooled)
-        settled &= (low < high) | (not isinstance(model, Family))
+        low, high = part.by_arm(lambda part: bounds(part.pooled))
+        settled &= True if likelihood.alone is None else low < high
         for limit in part.family.limits:
             edge = edge_at(limit.curve(jnp.ones(len(limit.names))).edges(), limit.law.closed)
-            settled &= low < edge if limit.law.closed == "low" else high > edge
+            settled &= jnp.all(low < edge if limit.law.closed == "low" else high > edge)
     return Estimate.at_peak(model, climb.theta, climb.cov, climb.loglik + likelihood.constant, settled)
 
 

@@ -22,7 +22,7 @@ from burrjax.intervals.calibration import (
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.problem import COARSE, Problem
 from burrjax.intervals.simulation import GENERATIONS, best_parameters, in_whole_calls, simulated
-from burrjax.intervals.surface import surveyed
+from burrjax.intervals.surface import with_peaks
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import to_host
 from burrjax.samples import Data
@@ -83,6 +83,6 @@ def _pilot_estimates(inputs: Inputs) -> Array:
     def estimate(index: Array) -> Array:
         data = _pilot(inputs, index)
         problem = Problem(inputs.family, data, solve(inputs.family, data).estimate, accuracy=COARSE)
-        return best_parameters(surveyed(problem, boundaries=True))
+        return best_parameters(with_peaks(problem, boundaries=True))
 
     return jax.lax.map(estimate, jnp.arange(_PILOTS, dtype=jnp.uint32))

@@ -30,7 +30,7 @@ class Stage(enum.IntEnum):
 
     NEAR = 0  # one climb from the truth
     VERDICT = 1  # the full search, and the intervals' code for boundaries
-    FALLBACK = 2  # with L-BFGS, where Newton's method got stuck
+    FALLBACK = 2  # beyond the model's own starts, where those failed
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def _solved(family: Parametric, data: Data, inputs: Inputs, stage: Stage) -> tup
     if stage == Stage.NEAR:
         estimate = solve_near(family, data, inputs.start)
         return estimate, estimate.status != int(Status.CONVERGED)
-    verdict = solve(family, data, fallback=stage == Stage.FALLBACK)
+    verdict = solve(family, data, explores=stage == Stage.FALLBACK)
     return verdict.estimate, verdict.stuck & (stage != Stage.FALLBACK)
 
 

@@ -1,9 +1,10 @@
 """Coordinates for the solver, standardised by the data.
 
 They make every fit independent of the data's units, keep the data inside a moving support, and
-straighten the valleys that lead to limiting laws. All follow from a law's declared properties.
+straighten the valleys that lead to limiting laws. All follow from what a law declares, or else from its symmetries.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,11 +12,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from burrjax.families import Family, edges
+from burrjax.families import edges
 from burrjax.families.axes import LOG
+from burrjax.families.coordinates import Extent
 from burrjax.families.curve import Curve, standard_support
+from burrjax.families.form import Form
 from burrjax.families.law import End
-from burrjax.likelihood.extent import Extent
+from burrjax.families.symmetries import Flow, Symmetries, symmetries_of
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.special import constrain, sigmoid
 
@@ -24,7 +27,7 @@ Named = dict[str, Array]
 
 @dataclass(frozen=True)
 class Standardised:
-    family: Family
+    family: Form
     extent: Extent
     profiled: bool  # the power is maximised out, so it is no coordinate, and stays at 1
 
@@ -35,6 +38,27 @@ class Standardised:
     @cached_property
     def affine(self) -> bool:
         return self.family.motion == "affine"
+
+    @cached_property
+    def has_unknown_units(self) -> bool:
+        """Whether the law's own parameters may be in units of the data, and it does not say which."""
+        law = self.family.law
+        return (law.written or bool({"loc", "scale"} & law.shapes.keys())) and not (
+            self.location or self.scale_name
+        )
+
+    @cached_property
+    def symmetries(self) -> Symmetries:
+        if not (self.has_unknown_units and self.names):
+            return Symmetries({}, {})
+        return symmetries_of(self.family.law.pinned()).among(self.family.names)
+
+    @property
+    def standardisation(self) -> tuple[Array, Array]:
+        """The origin and the unit on the working axis that the symmetries take out of the data."""
+        (shift, stretch), extent = self.symmetries, self.extent
+        width = extent.spread if shift else jnp.hypot(extent.center, extent.spread)
+        return extent.center if shift else floats(0.0), width if stretch else floats(1.0)
 
     @cached_property
     def power(self) -> str | None:
@@ -54,11 +78,7 @@ class Standardised:
 
     @cached_property
     def location(self) -> str | None:
-        """The parameter that slides the law along the working axis."""
-        law, moves = self.family.law, self.family.moves
-        if self.affine:
-            return self._first_free("loc" if "loc" in moves else None)
-        return self._first_free("scale" if "scale" in moves else None, law.position, law.stretches)
+        return self.family.location_name
 
     @cached_property
     def scale_name(self) -> str | None:
@@ -109,6 +129,10 @@ class Standardised:
         params: Named = {name: floats(value) for name, value in family.fixed.items()}
         for name in family.names:
             params[name] = floats(1.0) if name in roles else constrain(at[name], *family.ranges[name])
+        if any(self.symmetries):
+            (origin, unit), (shift, stretch) = self.standardisation, self.symmetries
+            free = {name: at[name] for name in self.names if name not in roles}
+            params = self._flowed(free, params, (stretch, jnp.log(unit)), (shift, origin))[1]
         if self.rate:
             rate = params[self.rate] / extent.spread
             if family.law.bulk:  # the law keeps the data's width and centre, whatever its shapes
@@ -135,13 +159,23 @@ class Standardised:
             )
         return params
 
-    def theta(self, z: Array) -> Array:
-        """The free parameters, as a vector."""
-        params = self.params(z)
-        return jnp.stack([params[name] for name in self.family.names]) if self.family.names else z
-
     def curve(self, z: Array) -> Curve:
         return Curve(self.family.law, self.params(z), self.family.motion)
+
+    def located(self, theta: Array) -> Array:
+        """The inverse of `params`, for a family none of whose parameters has a role."""
+        (origin, unit), (shift, stretch) = self.standardisation, self.symmetries
+        free = dict(zip(self.names, self.family.unconstrain(theta), strict=True))
+        found = self._flowed(free, self.family.all_params(theta), (shift, -origin), (stretch, -jnp.log(unit)))[0]
+        return jnp.stack(list(found.values()))
+
+    def _flowed(self, free: Named, params: Named, *steps: tuple[Mapping[str, Flow], Array]) -> tuple[Named, Named]:
+        """The parameters, unconstrained and as they are, after each of these changes to the data."""
+        for flows, t in steps:
+            moved = {name: flows[name].after(t, u, params) for name, u in free.items() if name in flows}
+            free = free | moved
+            params = params | {name: constrain(u, *self.family.ranges[name]) for name, u in moved.items()}
+        return free, params
 
     def _first_free(self, *names: str | None) -> str | None:
         return next((name for name in names if name in self.family.names), None)

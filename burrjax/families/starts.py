@@ -1,20 +1,19 @@
-"""Starting points, in a family's standardised coordinates."""
+"""Where the search of a family sets out, and how it knows that a limit is near."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import dataclasses
+from collections.abc import Callable, Collection, Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from burrjax.families import Family
 from burrjax.families.axes import LINE
-from burrjax.families.law import POSITIVE, REAL
-from burrjax.likelihood.extent import Extent
-from burrjax.numerics.arrays import Array, ArrayLike, floats
-from burrjax.numerics.newton import Progress, maximise
-from burrjax.solve.standardised import Standardised
+from burrjax.families.coordinates import Coordinates, Layout, step_sizes
+from burrjax.families.form import Form
+from burrjax.families.law import POSITIVE, REAL, Law
+from burrjax.families.standardised import Standardised
+from burrjax.numerics.arrays import Array, ArrayLike, Flag, Vector, floats
+from burrjax.numerics.special import unconstrain
 
 # The logarithms of the gaps, in spreads, from which an edge of the support sets out. The likelihood
 # often falls away from a wall at the data before it rises to a peak, so one gap is not enough.
@@ -23,38 +22,138 @@ _BENDS = np.array([-3.0, -2.2, -1.5, -0.5, 0.3, 1.2, 2.5])  # as many
 # Of such peaks in scaled III, most lie between 1 and 8 widths of the bend from the data, and at these rates.
 _BEND_WIDTHS, _RATES_OF_LAST_PEAK = 3.0, (5.0, 40.0)
 # Sets of candidates, each of which gives one start, and the candidates in a set.
-_FEW_CANDIDATES, _MANY_CANDIDATES = (3, 48), (len(_GAPS), 128)
+_FEW_CANDIDATES, _MANY_CANDIDATES, _EXPLORED_CANDIDATES = (3, 48), (len(_GAPS), 128), (4, 128)
 # Rates, in units of the data's spread: that of a Gumbel law, of a logistic law, and of a law about to form an edge.
 _GUMBEL_RATE, _LOGISTIC_RATE, _SHARP_RATE = 1.3, 1.8, 10.0
 # In spreads: an edge sets out just inside the extreme value, unless that is an outlier; a smooth limit far off.
 _INSIDE, _OUTLYING, _FAR_OFF = 0.2, 1.3, 2.0
 _SCATTER, _BEND_SCATTER = 1.3, 1.4  # of candidates, in large steps, so that they span a factor of about 100
 _RATES_ON_RIDGE = (-1.2, 2.4)  # logarithms, in units of the spread
-# An abrupt end: within these shares of a spread beyond the extreme value, the log-odds move by so much.
-_BEYOND, _DROP = np.array([0.6, 0.15, 0.04]), 5.0
-_FAR_END_WEIGHT, _CLOSE_ENOUGH = 0.2, 1e-3  # the other end need be matched only roughly, and nothing exactly
-_FEWEST_FOR_EDGE = 3  # parameters: one places the edge, one sharpens it, and one fits the rest
 # Logarithms of one tail shape, or of two, from which to set out: a middling law, and some way to each limit.
 # With both small the density has a corner, and the likelihood a peak for each value that the corner may rest on.
 _CORNERS = tuple((-3.5 + skew, -3.5 - skew) for skew in (-1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0))
 _TAIL_SHAPES = {1: ((0.0,), (-2.5,), (2.5,)), 2: ((0.0, 0.0), (1.5, -1.5), (-1.5, 1.5), (2.5, 2.5), *_CORNERS)}
-RATE_AT_LIMIT = 300.0  # a limit with an edge is a peak of its own, which only a start this close to it finds
+_RATE_AT_LIMIT = 300.0  # a limit with an edge is a peak of its own, which only a start this close to it finds
+_PILING_STEPS = 12  # with all units at one point, a climb that has gone this far is only piling up on it
+# With n units, data cannot tell a family from its limit past these log-powers, give or take log n.
+_HUGE_LOG_POWER, _TINY_LOG_POWER = 8, -4
+_OVERFLOWING = 0.2  # of the largest logarithm: two more steps along a ridge would overflow
 
 
-def needs_search(family: Family) -> bool:
+class FamilyCoordinates(Coordinates):
+    """`Standardised`, with a real parameter whose unit is unknown measured in large steps."""
+
+    def __init__(self, family: Form, layout: Layout) -> None:
+        self.family, self.extent = family, layout.extents[None]
+        self._own = own = Standardised(family, self.extent, layout.profiled)
+        self.closed_index, self.needs_exploring = own.closed_index, is_unknown(family)
+        self.power_index = family.names.index(str(own.power)) if layout.profiled else None
+        self._power_leads_to_limit = bool(own.power) and any(
+            not family.law.searched or own.power in limit.needs.split() for limit in family.limit_paths
+        )
+        self.knows_its_limits = self._power_leads_to_limit and not family.law.searched
+        self.can_locate = own.has_unknown_units and not (own.power or own.odds or own.rate or own.setters)
+        self._usual = _searched(own) if needs_search(family) else _placed(own)
+        real = np.array(
+            [family.law.shapes.get(n) == REAL and n not in own.setters.values() for n in own.names], bool
+        )
+        self._sizes = None
+        if real.any() and not all(own.symmetries):
+            self._sizes = step_sizes(lambda z: _log_odds(own, z), self._usual[0], real)
+
+    def parameters(self, z: Array) -> tuple[Vector, Vector]:
+        params, ranges = self._own.params(z if self._sizes is None else z * self._sizes), self.family.ranges
+        values = [params[name] for name in self.family.names]
+        return values, [unconstrain(params[name], *ranges[name]) for name in self.family.names]
+
+    def locate(self, theta: Array, z: Array) -> Array:
+        return self._in_steps(self._own.located(theta)) if self.can_locate else z
+
+    def with_power(self, z: Array, theta: Array) -> Array:
+        if (index := self.power_index) is None:
+            return z
+        whole = dataclasses.replace(self._own, profiled=False)
+
+        def inserted(vector: Array, value: Array) -> Array:
+            return jnp.concatenate([vector[:index], value[None], vector[index:]])
+
+        at_zero = whole.params(inserted(z if self._sizes is None else z * self._sizes, floats(0.0)))[
+            str(whole.power)
+        ]
+        return inserted(z, jnp.log(theta[index]) - jnp.log(at_zero))
+
+    def starts(self, limit_edge: Array | None = None) -> Array:
+        further = [] if limit_edge is None else _near_closed_limit(self._own, edge=limit_edge)
+        return self._in_steps(jnp.concatenate([self._usual, *(start[None] for start in further)]))
+
+    def near_limits(self) -> list[Array]:
+        found = [*_near_closed_limit(self._own, _RATE_AT_LIMIT), *_near_smooth_limit(self._own)]
+        return list(map(self._in_steps, found))
+
+    def places_of(self, names: Callable[[Law], Collection[str | None]]) -> list[tuple[int, ...]]:
+        return [(place,) for place, name in enumerate(self._own.names) if name in names(self.family.law)]
+
+    def gives_up(self, x: Array, free: Array, below_limit: Array) -> Flag:
+        family, own, log_units = self.family, self._own, jnp.log1p(self.extent.units)
+        at_limit: Flag = False
+        if own.tail_shapes and family.limit_paths:
+            # A tail shape nears its limit as its square root, so it must go further than a power.
+            logs = self._logs(own.tail_shapes, free)
+            at_limit = (jnp.max(logs) > _HUGE_LOG_POWER + log_units) | (jnp.min(logs) < _TINY_LOG_POWER - log_units)
+        if self._power_leads_to_limit:
+            log_power = free[family.names.index(str(own.power))]
+            if family.law.searched:  # it may peak at any power, and has other ways to run off
+                at_limit |= log_power > _OVERFLOWING * np.log(jnp.finfo(log_power.dtype).max)
+            else:
+                at_limit |= (log_power > _HUGE_LOG_POWER + log_units / 2) & own.power_has_no_units
+                at_limit |= log_power < _TINY_LOG_POWER - log_units
+        return (below_limit & at_limit) | (
+            self.extent.degenerate & (jnp.max(jnp.abs(x), initial=0) > _PILING_STEPS)
+        )
+
+    def is_near_limit(self, z: Array, free: Array, log_powers: tuple[float, float]) -> Array:
+        own = self._own
+        if has_free_tails(self.family):
+            logs = self._logs(own.tail_shapes, free)
+            return (jnp.min(logs) < log_powers[0]) | (jnp.max(logs) > log_powers[1])
+        if not (own.power and self.family.limits):
+            return jnp.asarray(False)
+        log_power = free[self.family.names.index(own.power)]
+        huge = (log_power > log_powers[1]) & (own.location is not None)
+        # With few failures among many units, the power is small at any rate.
+        return huge | (log_power < log_powers[0] + jnp.log(jnp.maximum(self.extent.located, 1) / self.extent.units))
+
+    def runs(self, z: Array, slope: Array, has_units: Array) -> Array:
+        # These coordinates straighten each way to a limit, so that just one runs off.
+        change = (slope * z)[jnp.argmax(jnp.abs(z))]
+        return jnp.where(abs(change) > jnp.where(has_units, jnp.linalg.norm(slope), 1), jnp.sign(change), 0)
+
+    def _in_steps(self, z: Array) -> Array:
+        return z if self._sizes is None else z / jnp.broadcast_to(self._sizes, z.shape)
+
+    def _logs(self, names: Sequence[str], free: Array) -> Array:
+        return jnp.stack([free[self.family.names.index(name)] for name in names])
+
+
+def is_unknown(family: Form) -> bool:
+    """Whether its law is a user's, or is made from another: it may then have peaks and limits that are on no list."""
+    return bool(family.names) and (family.law.written or family.law.root is not family.law)
+
+
+def needs_search(family: Form) -> bool:
     """Whether the declared properties say too little to place the starts."""
     law = family.law
     bent = family.motion == "affine" and law.axis is not LINE
     return bool(family.names) and (law.searched or bent or law.stretches in family.names)
 
 
-def has_free_tails(family: Family) -> bool:
+def has_free_tails(family: Form) -> bool:
     """Whether tail shapes can change the law's form apart from its width, which may give several peaks."""
     return sum(name in family.names for name in (*family.law.tail_shapes, family.law.rate)) > 1
 
 
-def has_one_peak(family: Family, profiled: bool) -> bool:
-    """Whether the likelihood is known to have at most one local maximum.
+def has_one_peak(family: Form, profiled: bool) -> bool:
+    """Whether the likelihood of one sample is known to have at most one local maximum.
 
     With no free power the built-in laws are log-concave location-scale models. With it, the profile
     of the standard forms has one peak, which the tests check by brute force.
@@ -67,23 +166,17 @@ def has_one_peak(family: Family, profiled: bool) -> bool:
     return profiled and (law.one_peak or set(family.names) == {law.power, law.rate})
 
 
-def starts(coordinates: Standardised, further: Sequence[Array] = ()) -> tuple[Array, Array]:
-    """The usual starts and any `further`, one to a row; and the size of a large step in each coordinate."""
-    found = _searched(coordinates) if needs_search(coordinates.family) else _placed(coordinates)
-    found = jnp.concatenate([found, *(start[None] for start in further)])
-    return found, jax.vmap(lambda z: _sizes_at(coordinates, z))(found)
+def concave_parameter(family: Form) -> str | None:
+    """The one that can be made linear in a model's parameters, and leave a likelihood with one peak.
 
-
-def _sizes_at(coordinates: Standardised, z: Array) -> Array:
-    shapes, gaps = coordinates.family.law.shapes, coordinates.setters.values()
-    real = np.array([shapes.get(name) == REAL and name not in gaps for name in coordinates.names], bool)
-    return step_sizes(lambda z: _log_odds(coordinates, z), z, real) if real.any() else jnp.ones_like(z)
-
-
-def step_sizes(log_odds: Callable[[Array], Array], z: Array, real: Array) -> Array:
-    """For each real parameter, whose units are unknown, the step that moves the log-odds by about 1."""
-    size = 1 / jnp.nanmax(abs(jax.jacfwd(log_odds)(z)), axis=0)
-    return jnp.where(real & jnp.isfinite(size) & (size > 0), size, 1)
+    For the location of a log-concave law, see Burridge (1981) and Pratt (1981). For a power k of a logistic tail
+    with the rate c, the profile is m log c + Σ log σ(c y) − m log Σ softplus(c y). It is concave in c, since
+    u² (log softplus)″(u) > −1; and so is any sum of such profiles.
+    """
+    law = family.law
+    if law.power in family.names:
+        return law.power if set(family.names) <= {law.power, law.rate} else None
+    return family.location_name
 
 
 def _placed(coordinates: Standardised) -> Array:
@@ -110,7 +203,7 @@ def _placed(coordinates: Standardised) -> Array:
     )
 
 
-def near_closed_limit(
+def _near_closed_limit(
     coordinates: Standardised, rate: float | None = None, edge: Array | None = None
 ) -> list[Array]:
     """If the family has a limit with an edge, a start that bends sharply there: given either its `rate` or `edge`.
@@ -152,7 +245,7 @@ def _near_abrupt_ends(coordinates: Standardised, sharpness: float) -> list[Array
     return found
 
 
-def near_smooth_limit(coordinates: Standardised) -> list[Array]:
+def _near_smooth_limit(coordinates: Standardised) -> list[Array]:
     """If the family has a limit as its power grows, a start at which that is large, however few units failed."""
     family = coordinates.family
     if (
@@ -162,46 +255,6 @@ def near_smooth_limit(coordinates: Standardised) -> list[Array]:
     ):
         return []
     return [_start(coordinates, 1.0, -_toward_edge(coordinates) * (jnp.log1p(coordinates.extent.units) + 1))]
-
-
-def at_sharp_edges(coordinates: Standardised, usual: Array) -> list[Array]:
-    """For a law that declares no such limit, starts that end abruptly at the least value and at the greatest.
-
-    A limit with an edge lies at the end of a narrow ridge, which no climb from a smooth law may find. A start is
-    NaN if the law cannot be made so abrupt.
-    """
-    family, extent = coordinates.family, coordinates.extent
-    closed = any(limit.law.closed for limit in family.limit_paths)
-    if not family.law.root.searched or closed or family.edge_names or len(family.names) < _FEWEST_FOR_EDGE:
-        return []
-    wanted = jnp.log(extent.share_below / (1 - extent.share_below))
-
-    def sharpened(outward: Array) -> Array:
-        near = jnp.where(outward < 0, 0, 2)
-        goals = jnp.append(wanted, wanted[near] + outward * _DROP)
-        weights = jnp.where(jnp.arange(4) == 2 - near, _FAR_END_WEIGHT, 1.0)
-
-        def closeness(z: Array, gap: Array) -> tuple[Array, Array]:
-            points = jnp.append(_landmarks(extent), _landmarks(extent)[near] + outward * gap * extent.spread)
-            log_odds = _log_odds(coordinates, z, points)
-            return -jnp.sum((weights * (log_odds - goals)) ** 2), outward * (log_odds[-1] - log_odds[near])
-
-        at_first = jax.vmap(closeness, (0, None))(usual, floats(_BEYOND[0]))[0]
-        start = usual[jnp.argmax(jnp.where(jnp.isnan(at_first), -jnp.inf, at_first))]
-        sizes = _sizes_at(coordinates, start)
-
-        def closer(x: jax.Array, gap: Array) -> tuple[Any, Array]:
-            found = maximise(lambda x: closeness(start + sizes * x, gap), x, polish=0, abandon=_is_close_enough)
-            return found.x, found.at_x.value[1]
-
-        x, drops = lax.scan(closer, jnp.zeros_like(start), floats(_BEYOND))
-        return jnp.where(drops[-1] > _DROP / 2, start + sizes * x, jnp.nan)
-
-    return list(lax.map(sharpened, jnp.array([-1.0, 1.0])))
-
-
-def _is_close_enough(progress: Progress) -> Array:
-    return progress.gain < _CLOSE_ENOUGH
 
 
 def _matching_position(coordinates: Standardised, rate: float) -> ArrayLike:
@@ -242,7 +295,9 @@ def _start(coordinates: Standardised, rate: ArrayLike, position: ArrayLike) -> A
 def _searched(coordinates: Standardised) -> Array:
     """From each of several fixed sets of candidates, the one that best matches the sample's distribution."""
     size = len(coordinates.names)
-    shape = _FEW_CANDIDATES if size <= 2 and not coordinates.family.edge_names else _MANY_CANDIDATES
+    shape = _MANY_CANDIDATES
+    if not coordinates.family.edge_names and (size <= 2 or coordinates.has_unknown_units):
+        shape = _FEW_CANDIDATES if size <= 2 else _EXPLORED_CANDIDATES
     rng = np.random.default_rng(0)
     columns = [_candidates(coordinates, name, rng, shape) for name in coordinates.names]
     candidates = jnp.stack(columns, axis=-1) if columns else jnp.zeros((1, 1, 0))
@@ -281,38 +336,35 @@ def _candidates(coordinates: Standardised, name: str, rng: np.random.Generator, 
     if name == coordinates.rate and root is not family.law:
         # A generator trades off against the rate along a ridge, which often has two peaks, far apart.
         return floats(np.linspace(*_RATES_ON_RIDGE, shape[0]))[:, None] + noise / 8
-    has_units = name in ("loc", "scale") or (root.searched and name in root.shapes)
-    if not has_units or kind not in (POSITIVE, REAL) or coordinates.location or coordinates.scale_name:
+    if not coordinates.has_unknown_units or all(coordinates.symmetries) or kind not in (POSITIVE, REAL):
+        return _SCATTER * noise
+    if not (root.searched and name in root.shapes) and name not in ("loc", "scale"):
         return _SCATTER * noise
     # A parameter may be a pure number, or in the units of x, of 1/x or of the working axis.
-    x = family.axis.inverse(extent.center)
-    width = family.axis.inverse(extent.center + extent.spread) - x
+    origin, unit = coordinates.standardisation
+    centre, spread = (extent.center - origin) / unit, extent.spread / unit
+    x = family.axis.inverse(centre)
+    width = family.axis.inverse(centre + spread) - x
     size = jnp.hypot(x, width)
     if kind == POSITIVE:
-        means = jnp.log(
-            jnp.stack([floats(1.0), extent.spread, 1 / extent.spread, size, 1 / size, width, 1 / width])
-        )
+        means = jnp.log(jnp.stack([floats(1.0), spread, 1 / spread, size, 1 / size, width, 1 / width]))
         return means[rng.choice(7, size=shape, p=np.array([3, 1, 1, 2, 2, 1, 1]) / 11)] + noise
     zero, one = floats(0.0), floats(1.0)
-    means = jnp.stack([zero, extent.center, x, zero, -extent.center / extent.spread])
-    widths = jnp.stack([one, extent.spread / 2, width / 2, 1 / size, one])
+    means = jnp.stack([zero, centre, x, zero, -centre / spread])
+    widths = jnp.stack([one, spread / 2, width / 2, 1 / size, one])
     choice = rng.choice(5, size=shape)
     return means[choice] + widths[choice] * noise
 
 
-def _log_odds(coordinates: Standardised, z: Array, points: Array | None = None) -> Array:
-    """log F/S, by default at the ends and the centre of the data. A profiled power is set to match the centre."""
+def _log_odds(coordinates: Standardised, z: Array) -> Array:
+    """log F/S at the ends and the centre of the data. A profiled power is set to match the centre."""
     family, extent = coordinates.family, coordinates.extent
     if coordinates.profiled:
         at = dict(zip(coordinates.names, z, strict=True))
-        coordinates, z = (
-            Standardised(family, extent, False),
-            jnp.stack([floats(at.get(name, 0.0)) for name in family.names]),
-        )
-    curve, points = coordinates.curve(z), _landmarks(extent) if points is None else points
+        coordinates = Standardised(family, extent, False)
+        z = jnp.stack([floats(at.get(name, 0.0)) for name in family.names])
+    points = jnp.stack(
+        [jnp.minimum(extent.low, extent.center), extent.center, jnp.maximum(extent.high, extent.center)]
+    )
+    curve = coordinates.curve(z)
     return curve.log_tail("cdf", points) - curve.log_tail("sf", points)
-
-
-def _landmarks(extent: Extent) -> Array:
-    low, high = jnp.minimum(extent.low, extent.center), jnp.maximum(extent.high, extent.center)
-    return jnp.stack([low, extent.center, high])
