@@ -1,9 +1,10 @@
 """The base class of schemes."""
 
+import copy
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, Self, dataclass_transform
 
 import jax
 import numpy as np
@@ -52,7 +53,9 @@ class Scheme:
     _takes: ClassVar[type] = Distribution
     # Whether it tests the arms of a model together, and so gives a dict of samples.
     _is_joint: ClassVar[bool] = False
-    # Whether `_simulate_briefly` gives the samples that `simulate` does, and not just the same law.
+    # Set only on a brief copy: the rows that it draws in, at a cost that follows the values seen and not the units.
+    _brief_rows: ClassVar[int | None] = None
+    # Whether a brief copy gives the very same samples, and not just the same law.
     _same_when_brief: ClassVar[bool] = False
 
     def observe(self, *args: Any, **kwargs: Any) -> Sample:
@@ -90,16 +93,23 @@ class Scheme:
         """How many random numbers a run of one of our own schemes holds at once."""
         return 0
 
-    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
-        """The rows that `_simulate_briefly` needs for units from `d`; None where it would save little.
+    def _require_drawable(self) -> None:
+        require_room(f"a sample from {type(self).__name__}", self._brief_rows or self._draws)
+
+    def _rows_if_brief(self, d: Distribution, resampled: bool) -> int | None:
+        """The rows that a brief copy needs for units from `d`; None where it would save little.
 
         If `resampled`, they also serve a law that was fitted to one of those samples.
         """
         return None
 
-    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
-        """`simulate`, at a cost that follows the values seen and not the units."""
-        raise NotImplementedError
+    def _in_rows(self, rows: int | None) -> Self:
+        """A brief copy; or with None, the scheme as it was given."""
+        if rows == self._brief_rows:
+            return self
+        other = copy.copy(self)
+        other._set(_brief_rows=rows)
+        return other
 
     def _numbers_at_risk(self, key: Array) -> Array:
         """For a joint scheme that wraps this one: the units on test before each failure, if no time stops it."""
@@ -145,7 +155,7 @@ class Scheme:
 
     def _flatten(self) -> tuple[list[Any], Any]:
         names = [field.name for field in dataclasses.fields(self) if field.name not in self._arguments]  # type: ignore[arg-type]
-        constants = tuple((name, _Constant(getattr(self, name))) for name in names)
+        constants = tuple((name, _Constant(getattr(self, name))) for name in [*names, "_brief_rows"])
         return [getattr(self, name) for name in self._arguments], constants
 
     @classmethod
@@ -192,7 +202,7 @@ def _compiled(method: Callable[..., Sample]) -> Callable[..., Sample]:
         checks.require_type("d", d, self._takes, "bj.burr12(c=2, k=3)")
         key = as_key(key)
         if is_ours(type(self)):
-            require_room(f"a sample from {type(self).__name__}", self._draws)
+            self._require_drawable()
             return _attached(_simulate(self, key, d.family, d.theta, method=method), self)
         if tracing():
             return _attached(method(self, key, d.family.at(floats(d.theta))), self)

@@ -1,5 +1,6 @@
 """The one sampler of order statistics, and the checks that schemes share."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -16,7 +17,7 @@ from burrjax.numerics.arrays import Array, ArrayLike, floats, is_traced, namespa
 from burrjax.numerics.random import exponentials
 from burrjax.numerics.sizes import MOST_UNITS, as_size, require_room
 from burrjax.numerics.variates import binomial
-from burrjax.samples import Points
+from burrjax.samples import Points, Sample
 from burrjax.samples.columns import finite_column
 
 # With more unseen units than this, their count is drawn as one number. With fewer, drawing each is as quick.
@@ -50,6 +51,12 @@ def departures(key: Array, units: int, chances: Array) -> Array:
 
     rest, left = jax.lax.scan(stage, floats(float(units)), (np.arange(len(chances), dtype=np.uint32) + 1, chances))
     return jnp.append(left, rest)
+
+
+def failed_if(overflowed: Array, sample: Sample) -> Sample:
+    """A brief run that sees all its rows may have missed further values. NaN then makes it count as failed."""
+    exact = Points(jnp.where(overflowed, jnp.nan, sample.values), sample.weights)
+    return dataclasses.replace(sample, terms=sample.terms._replace(exact=exact))
 
 
 def countdown(n: ArrayLike, size: int) -> Array:

@@ -20,7 +20,7 @@ from burrjax.samples import Points, Sample, Terms
 from burrjax.samples.columns import flag_column
 from burrjax.samples.labels import Cause, as_labels, flags_by_label
 from burrjax.schemes.base import Scheme
-from burrjax.schemes.drawing import countdown, whole_numbers
+from burrjax.schemes.drawing import failed_if, whole_numbers
 from burrjax.schemes.ordered import Complete, RightTypeII
 from burrjax.schemes.progressive import BinomialProgressive, FirstFailure, Progressive
 from burrjax.schemes.race import Events, race
@@ -68,7 +68,16 @@ class _Together(Scheme):
             TypeError: If `d` is not a model at given parameters.
             ValueError: If its arms are not those that a `Joint` scheme names.
         """
-        return self._run(key, d)[0]
+        self._require_arms(d)
+        scheme, arms = self._pooled._in_rows(self._brief_rows), list(d)
+        group, censoring = getattr(scheme, "group", 1), getattr(scheme, "censoring", None)
+        laws, at_risk = [d[arm] for arm in arms], scheme._numbers_at_risk(key)
+        events = race(key, laws, at_risk, self._sizes_of(arms), group, censoring)
+        end = scheme._end(events.times)
+        samples = self._samples(arms, events, end)
+        if self._brief_rows:
+            return {arm: failed_if(jnp.all(events.times <= end), sample) for arm, sample in samples.items()}
+        return samples
 
     @property
     def _pooled(self) -> Any:
@@ -82,28 +91,10 @@ class _Together(Scheme):
     def _same_when_brief(self) -> bool:  # type: ignore[override]
         return self._pooled._same_when_brief
 
-    def _brief_rows(self, d: Any, resampled: bool) -> int | None:
+    def _rows_if_brief(self, d: Any, resampled: bool) -> int | None:
         self._require_arms(d)
         pooled = SimpleNamespace(cdf=lambda time: self._pooled_cdf(d, time))
-        return self._pooled._brief_rows(pooled, resampled) if self._same_when_brief else None
-
-    def _simulate_briefly(self, key: Array, d: Any, rows: int) -> Any:
-        samples, all_seen = self._run(key, d, rows)
-        # Should every row ever be seen, more may have been, so the samples count as failed.
-        for arm, sample in samples.items():
-            exact = Points(jnp.where(all_seen, jnp.nan, sample.values), sample.weights)
-            samples[arm] = dataclasses.replace(sample, terms=sample.terms._replace(exact=exact))
-        return samples
-
-    def _run(self, key: Array, d: Any, rows: int | None = None) -> tuple[dict[Any, Sample], Array]:
-        """The samples of the first `rows` events, and whether the test saw them all."""
-        self._require_arms(d)
-        scheme, arms = self._pooled, list(d)
-        group, censoring = getattr(scheme, "group", 1), getattr(scheme, "censoring", None)
-        at_risk = scheme._numbers_at_risk(key) if rows is None else countdown(self.n, rows)
-        events = race(key, [d[arm] for arm in arms], at_risk, self._sizes_of(arms), group, censoring)
-        end = scheme._end(events.times)
-        return self._samples(arms, events, end), jnp.all(events.times <= end)
+        return self._pooled._rows_if_brief(pooled, resampled) if self._same_when_brief else None
 
     def _samples(self, arms: list[Any], events: Events, end: Array) -> dict[Any, Sample]:
         """Each arm's failures up to `end`, with its other units censored as they left, or else there."""

@@ -187,16 +187,14 @@ class DoublyTypeII(Ranked):
         return self.n - self.right
 
     def _draw(self, key: Array, d: Distribution) -> Array:
-        return order_statistics(key, d, countdown(self.n, self._draws))[self.left :]
-
-    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
-        return self.observed if self.left > MANY_UNSEEN else None
-
-    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
+        if not self._brief_rows:
+            return order_statistics(key, d, countdown(self.n, self._draws))[self.left :]
         # F at the last unit censored on the left is a beta variable.
         odds = beta_odds(jax.random.fold_in(key, 1), float(self.left), self.n - self.left + 1.0)
-        at_risk = countdown(self.n - self.left, rows)
-        return Sample(self._terms(order_statistics(key, d, at_risk, start=-jnp.log1p(odds))))
+        return order_statistics(key, d, countdown(self.n - self.left, self.observed), start=-jnp.log1p(odds))
+
+    def _rows_if_brief(self, d: Distribution, resampled: bool) -> int | None:
+        return self.observed if self.left > MANY_UNSEEN else None
 
     def _terms(self, values: Array) -> Terms:
         return Terms(each_once(values), point(values[0], self.left), point(values[-1], self.right))

@@ -257,9 +257,13 @@ class BinomialProgressive(Scheme):
         Returns:
             The sample, with its values ascending.
         """
-        return _with_removals(key, d, self._removals(key))
+        removals = self._removals(key)
+        values = order_statistics(key, d, at_risk_with(removals))
+        return Sample(Terms(each_once(values), right=Points(values, removals)))
 
     def _removals(self, key: Array) -> Array:
+        if self._brief_rows:
+            return departures(key, self.n - self.observed, jnp.full(self.observed - 1, floats(self.p)))
         return binomial_removals(key, self.p, np.ones(self.n - self.observed), self.observed, self.observed)
 
     def _numbers_at_risk(self, key: Array) -> Array:
@@ -269,14 +273,5 @@ class BinomialProgressive(Scheme):
     def _draws(self) -> int:
         return self.n
 
-    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
+    def _rows_if_brief(self, d: Distribution, resampled: bool) -> int | None:
         return self.observed if self.n - self.observed > MANY_UNSEEN else None
-
-    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
-        chances = jnp.full(rows - 1, floats(self.p))
-        return _with_removals(key, d, departures(key, self.n - self.observed, chances))
-
-
-def _with_removals(key: Array, d: Distribution, removals: Array) -> Sample:
-    values = order_statistics(key, d, at_risk_with(removals))
-    return Sample(Terms(each_once(values), right=Points(values, removals)))

@@ -7,7 +7,6 @@ from burrjax.compiling.fingerprints import is_ours
 from burrjax.compiling.snapshots import Snapshot, pinned
 from burrjax.families import Distribution, Member, Parametric
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.sizes import require_room
 from burrjax.samples import Data, Sample, map_samples
 from burrjax.schemes.base import Scheme, snapshot_of
 from burrjax.schemes.independent import Independent
@@ -21,27 +20,12 @@ class AtValues(Scheme):
     _censors_at_values = True
 
 
-class Brief(Scheme):
-    """One of our schemes, drawn at a cost that follows the values seen."""
+class Brief:
+    """In a study's result that 0.2.0 pickled, this wraps a scheme. It loads as that scheme's brief copy."""
 
-    scheme: Scheme
-    rows: int
-    _arguments = ("scheme",)
-
-    def simulate(self, key: Any, d: Distribution) -> Sample:
-        return self.scheme._simulate_briefly(key, d, self.rows)
-
-    @property
-    def _draws(self) -> int:
-        return self.rows
-
-    @property
-    def _takes(self) -> type:  # type: ignore[override]
-        return self.scheme._takes
-
-    @property
-    def _censors_at_values(self) -> bool:  # type: ignore[override]
-        return self.scheme._censors_at_values
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(state["scheme"]), _brief_rows=state["rows"])
+        self.__class__ = type(state["scheme"])
 
 
 class _Carried:
@@ -96,9 +80,8 @@ def stand_in(
         run = snapshot_of(scheme, type(scheme).simulate, key, pinned([d.family, *refitted]))
         return Pinned(run, scheme._censors_at_values, _Carried(scheme))
     allowed = brief == "always" or (brief == "same" and scheme._same_when_brief)
-    rows = scheme._brief_rows(d, bool(refitted)) if allowed else None
-    found = pinned(scheme if rows is None else Brief(scheme, rows))
-    require_room(f"a sample from {type(scheme).__name__}", found._draws)
+    found = pinned(scheme._in_rows(scheme._rows_if_brief(d, bool(refitted)) if allowed else None))
+    found._require_drawable()
     return found
 
 
@@ -106,7 +89,7 @@ def original(scheme: Scheme | None) -> Scheme | None:
     """The scheme that a stand-in was made from."""
     if isinstance(scheme, Pinned):
         return scheme.carried.value
-    return scheme.scheme if isinstance(scheme, Brief) else scheme
+    return None if scheme is None else scheme._in_rows(None)
 
 
 def stand_ins_of(design: Design) -> list[Scheme]:

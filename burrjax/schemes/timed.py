@@ -12,7 +12,7 @@ from burrjax.numerics.arrays import SMALLEST_PADDED, Array, ArrayLike, is_traced
 from burrjax.numerics.sizes import MOST_UNITS, as_size, require_room
 from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes.base import Scheme
-from burrjax.schemes.drawing import countdown, most_events, order_statistics, point, units
+from burrjax.schemes.drawing import countdown, failed_if, most_events, order_statistics, point, units
 from burrjax.schemes.progressive import WithRemovals
 
 _WORTH_SHORTENING = 4  # a smaller saving would not repay a program for each length
@@ -66,13 +66,14 @@ class _Timed(Scheme):
         Returns:
             The sample, padded to the most values that the test can see. Its `mask` marks the real ones.
         """
-        return Sample(self._terms(order_statistics(key, d, self._at_risk, self._side)))  # type: ignore[arg-type]
+        sample = Sample(self._terms(order_statistics(key, d, self._numbers_at_risk(key), self._side)))  # type: ignore[arg-type]
+        return failed_if(jnp.all(sample.weights > 0), sample) if self._brief_rows else sample
 
     @property
     def _draws(self) -> int:
         return self._largest
 
-    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
+    def _rows_if_brief(self, d: Distribution, resampled: bool) -> int | None:
         if not self._sees_any_number or self._largest < _WORTH_SHORTENING * SMALLEST_PADDED:
             return None
         most = most_events(self._largest * float(d.cdf(self.time) if self._side == "sf" else d.sf(self.limit)))  # type: ignore[attr-defined]
@@ -80,22 +81,11 @@ class _Timed(Scheme):
         rows = padded_size(math.ceil(most_events(most) if resampled else most))
         return rows if _WORTH_SHORTENING * rows <= self._largest else None
 
-    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
-        terms = self._terms(order_statistics(key, d, countdown(self._largest, rows), self._side))  # type: ignore[arg-type]
-        assert terms.exact is not None
-        values, weight = terms.exact
-        # Should every row ever be seen, more may have been, so the sample counts as failed.
-        return Sample(terms._replace(exact=Points(jnp.where(jnp.all(weight > 0), jnp.nan, values), weight)))
-
     def _numbers_at_risk(self, key: Array) -> Array:
-        return self._at_risk
+        return countdown(self.n, self._brief_rows or self._largest)  # type: ignore[attr-defined]
 
     def _end(self, values: Array) -> Array:
         return self._terms(values).right.at[-1]  # type: ignore[union-attr]
-
-    @property
-    def _at_risk(self) -> Array:
-        return countdown(self.n, self._largest)  # type: ignore[attr-defined]
 
     @property
     def _largest(self) -> int:
@@ -253,8 +243,7 @@ class ProgressiveHybrid(WithRemovals, _Timed):
         super().__post_init__()
         self._set(time=checks.as_number("time", self.time))
 
-    @property
-    def _at_risk(self) -> Array:
+    def _numbers_at_risk(self, key: Array) -> Array:
         return self.gammas
 
     @property

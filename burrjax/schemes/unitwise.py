@@ -142,6 +142,10 @@ class Inspection(Scheme):
         Returns:
             The sample, which has no exact values.
         """
+        if self._brief_rows:
+            logsf = d.logsf(self.times)
+            chances = jnp.where(logsf == -jnp.inf, 1, -jnp.expm1(jnp.diff(logsf, prepend=0.0)))
+            return self.observe(departures(key, self.n, chances)[:-1])
         failed = jnp.sum(uniforms(key, self.n)[None, :] <= d.cdf(self.times)[:, None], axis=1)
         return self.observe(jnp.diff(failed, prepend=0))
 
@@ -149,10 +153,5 @@ class Inspection(Scheme):
     def _draws(self) -> int:
         return self.n
 
-    def _brief_rows(self, d: Distribution, resampled: bool) -> int | None:
+    def _rows_if_brief(self, d: Distribution, resampled: bool) -> int | None:
         return len(self.times) if self.n > MANY_UNSEEN else None
-
-    def _simulate_briefly(self, key: Array, d: Distribution, rows: int) -> Sample:
-        logsf = d.logsf(self.times)
-        chances = jnp.where(logsf == -jnp.inf, 1, -jnp.expm1(jnp.diff(logsf, prepend=0.0)))
-        return self.observe(departures(key, self.n, chances)[:-1])

@@ -25,7 +25,7 @@ from burrjax.numerics.precision import in_float64
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Data, Sample, by_arm, map_samples
 from burrjax.schemes import Scheme
-from burrjax.schemes.stand_ins import Brief, Pinned, stand_in, stand_ins_of
+from burrjax.schemes.stand_ins import Pinned, stand_in, stand_ins_of
 from burrjax.solve.verdict import can_solve_near
 from burrjax.studies import estimators as estimating
 from burrjax.studies.informed import INFORMED, rules_for, split
@@ -62,7 +62,7 @@ class Cell:
     def draws_counts(self) -> bool:
         """Whether it draws the number of unseen units at once, which is another stream than drawing each."""
         drawn = stand_ins_of(self.inputs.scheme)
-        return any(isinstance(each, Brief) and not each.scheme._same_when_brief for each in drawn)
+        return any(each._brief_rows and not each._same_when_brief for each in drawn)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import burrjax as bj
 from burrjax.intervals.resampling import describe, scheme_like
-from burrjax.schemes.stand_ins import Brief, stand_in
+from burrjax.schemes.stand_ins import stand_in
 
 WEIBULL = bj.family("weibull")
 TRUTH = bj.Model.by_group(WEIBULL, ["a", "b"])(c_a=0.8, c_b=3, scale_a=1.5, scale_b=1)
@@ -160,9 +160,9 @@ def test_a_cause_with_no_failure_can_fail_in_a_resample(x64):
 def test_few_failures_among_many_units_are_drawn_briefly(x64):
     scheme, key = bj.Joint({"a": 1500, "b": 500}, bj.RightTypeI(2000, 0.005)), jax.random.key(0)
     brief = stand_in(scheme, key, TRUTH)
-    assert isinstance(brief, Brief)
     short, full = brief.simulate(key, TRUTH), scheme.simulate(key, TRUTH)
     assert full["a"].counts["exact"] > 5
+    assert (len(short["a"].values), len(full["a"].values)) == (128, 2000)
     assert bj.loglik(TRUTH, short) == pytest.approx(bj.loglik(TRUTH, full), rel=1e-12)
 
 
