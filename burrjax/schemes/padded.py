@@ -1,99 +1,89 @@
-"""Schemes whose size is an argument, so that samples of different sizes share a program."""
+"""A scheme whose size is an argument, so that samples of different sizes share a program.
 
-from typing import Any
+A scheme's first draws do not depend on how many follow, so a padded sample is the same sample.
+"""
+
+from typing import Any, Literal
 
 import jax.numpy as jnp
 import numpy as np
 
 from burrjax.families import Distribution
+from burrjax.families.law import Side
 from burrjax.numerics.arrays import Array, floats, size_class
 from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes.base import Scheme
-from burrjax.schemes.drawing import order_statistics, point
+from burrjax.schemes.drawing import countdown, order_statistics, point
 from burrjax.schemes.independent import Independent
 from burrjax.schemes.ordered import Complete, LeftTypeII, RightTypeII
-from burrjax.schemes.progressive import FirstFailure, GeneralizedOrder, Progressive, binomial_removals
+from burrjax.schemes.progressive import (
+    BinomialProgressive,
+    FirstFailure,
+    GeneralizedOrder,
+    Progressive,
+    binomial_removals,
+)
+
+Censored = Literal["nowhere", "at the last", "at each", "at random"]
+# The end from which each scheme draws, or None for the law's own; and at which values it censors.
+LAYOUTS: dict[type, tuple[Side | None, Censored]] = {
+    Complete: (None, "nowhere"),
+    RightTypeII: ("sf", "at the last"),
+    LeftTypeII: ("cdf", "at the last"),
+    Progressive: ("sf", "at each"),
+    FirstFailure: ("sf", "at each"),
+    GeneralizedOrder: ("sf", "at each"),
+    BinomialProgressive: ("sf", "at random"),
+}
 
 
-class PaddedTypeII(Scheme):
-    """The first `observed` of `n` values from the end `side`, in `size` rows."""
+class Padded(Scheme):
+    """Generalized order statistics, with nobody at risk in the padding."""
 
-    n: Array
-    observed: Array
-    side: Any
-    size: int
-    _arguments = ("n", "observed")
+    gammas: Array  # the numbers at risk, other than the spare units
+    side: Side | None
+    censored: Censored
+    spare: Array | None = None  # under binomial removals, 1 for each unit that is removed, and then 0
+    p: float | None = None
+    _arguments = ("gammas", "spare", "p")
     _censors_at_values = True
 
     def simulate(self, key: Any, d: Distribution) -> Sample:
-        rank, n, observed = jnp.arange(self.size, dtype=float), floats(self.n), floats(self.observed)
-        values = order_statistics(key, d, jnp.where(rank < observed, n - rank, jnp.inf), self.side)
-        if self.side == "sf":
-            last = point(values[self.observed - 1], n - observed)
-            return Sample(Terms(Points(values, floats(rank < observed)), right=last))
-        first = point(values[self.size - self.observed], n - observed)
-        return Sample(Terms(Points(values, floats(rank < observed)[::-1]), left=first))
+        gammas, side = floats(self.gammas), self.side or d.family.law.side
+        rows, observed, seen = len(gammas), jnp.sum(gammas > 0), floats(gammas > 0)
+        if self.spare is not None and self.p is not None:
+            gammas += jnp.cumsum(binomial_removals(key, self.p, self.spare, observed, rows)[::-1])[::-1]
+        values = order_statistics(key, d, jnp.where(seen > 0, gammas, jnp.inf), side)
+        exact = Points(values, seen if side == "sf" else seen[::-1])
+        if self.censored == "nowhere":
+            return Sample(Terms(exact))
+        if self.censored == "at the last":
+            rest = point(values[observed - 1 if side == "sf" else rows - observed], gammas[observed - 1] - 1)
+        else:
+            rest = Points(values, gammas - jnp.append(gammas[1:], 0.0) - seen)
+        return Sample(Terms(exact, right=rest) if side == "sf" else Terms(exact, left=rest))
 
 
-class PaddedComplete(Scheme):
-    """All of `n` values, in `size` rows."""
-
-    n: Array
-    size: int
-
-    _arguments = ("n",)
-    _censors_at_values = True
-
-    def simulate(self, key: Any, d: Distribution) -> Sample:
-        drawn = PaddedTypeII(self.n, self.n, d.family.law.side, self.size).simulate(key, d)
-        return Sample(Terms(drawn.terms.exact))
-
-
-class PaddedSequence(Scheme):
-    """Generalized order statistics. Nobody is at risk in the padding."""
-
-    gammas: Array
-    _arguments = ("gammas",)
-    _censors_at_values = True
-
-    def simulate(self, key: Any, d: Distribution) -> Sample:
-        return _sequence(key, d, floats(self.gammas))
-
-
-class PaddedBinomial(Scheme):
-    """`BinomialProgressive` in `size` rows. `spare` is 1 for each unit that is removed, and then 0."""
-
-    observed: Array
-    spare: Array
-    p: Array
-    size: int
-    _arguments = ("observed", "spare", "p")
-    _censors_at_values = True
-
-    def simulate(self, key: Any, d: Distribution) -> Sample:
-        removals = binomial_removals(key, self.p, self.spare, self.observed, self.size)
-        leaving = removals + floats(jnp.arange(self.size) < self.observed)
-        return _sequence(key, d, jnp.cumsum(leaving[::-1])[::-1])
-
-
-def _sequence(key: Array, d: Distribution, gammas: Array) -> Sample:
-    values, seen = order_statistics(key, d, jnp.where(gammas > 0, gammas, jnp.inf)), floats(gammas > 0)
-    return Sample(Terms(Points(values, seen), right=Points(values, gammas - jnp.append(gammas[1:], 0.0) - seen)))
+def padded_alike(schemes: list[Any], rows: int) -> list[Padded]:
+    """Schemes that have one of the `LAYOUTS`, with arrays of the same shapes."""
+    side, censored = LAYOUTS[type(schemes[0])]
+    if censored != "at random":
+        return [Padded(np.pad(each.gammas, (0, rows - each.observed)), side, censored) for each in schemes]
+    spares = [each.n - each.observed for each in schemes]
+    return [
+        Padded(
+            np.pad(countdown(each.observed, each.observed), (0, rows - each.observed)), side, censored,
+            np.pad(np.ones(spare), (0, max(spares) - spare)), each.p,
+        )
+        for each, spare in zip(schemes, spares, strict=True)
+    ]  # fmt: skip
 
 
 def in_size_class(design: Any) -> Any:
     """A design with the same law, whose arrays have one of a few sizes, so that other samples share its code."""
     if isinstance(design, Independent):
         return Independent({arm: in_size_class(scheme) for arm, scheme in design.schemes.items()})
-    kind = type(design)
-    if kind in (Complete, RightTypeII, LeftTypeII):
-        side = "cdf" if kind is LeftTypeII else "sf"
-        size = size_class(design.observed)
-        return (
-            PaddedComplete(design.n, size)
-            if kind is Complete
-            else PaddedTypeII(design.n, design.observed, side, size)
-        )
-    if kind in (Progressive, FirstFailure, GeneralizedOrder):
-        return PaddedSequence(np.pad(design.gammas, (0, size_class(design.observed) - design.observed)))
-    return design
+    # Binomial removals take an array as long as the units, which no size class would bound.
+    if type(design) not in LAYOUTS or isinstance(design, BinomialProgressive):
+        return design
+    return padded_alike([design], size_class(design.observed))[0]
