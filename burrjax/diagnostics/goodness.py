@@ -2,21 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from burrjax.compiling.kernel import Kernel, replicated
+from burrjax.compiling.kernel import Kernel
 from burrjax.diagnostics.discrepancy import MOST_CELLS, TESTS, Cells, statistics_by_arm
 from burrjax.diagnostics.fitted import fit_of
-from burrjax.families import Parametric
 from burrjax.families.parametric import Arm
 from burrjax.fitting.interval import refit_counts, refit_note
 from burrjax.fitting.result import Fit
-from burrjax.intervals.bootstrap import LEAST_USABLE, Refits
-from burrjax.intervals.resampling import describe, each_of, resample, scheme_like
-from burrjax.likelihood.criteria import to_maximise
+from burrjax.intervals.problem import Problem
+from burrjax.intervals.resampling import LEAST_USABLE, Refits, describe, refitted, scheme_like
 from burrjax.models.linear import LinearModel
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
@@ -24,8 +22,6 @@ from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Sample, by_arm, map_samples
 from burrjax.schemes import Inspection
-from burrjax.schemes.stand_ins import Design
-from burrjax.solve.verdict import solve
 from burrjax.tables import Printable, Table
 
 _FEWEST_RESAMPLES = 19  # with fewer, no p-value reaches 0.05
@@ -111,8 +107,8 @@ def goodness_of_fit(fit: Any, *, resamples: int = 999, seed: int = 0, cells: int
     grid = {arm: _cells(sample, len(model.arms[arm].names), cells) for arm, sample in samples.items()}
     scheme, data = scheme_like(fit.sample, d), map_samples(lambda sample: sample.padded().bare(), fit.sample)
     observed = to_host(_observed(model, fit._estimate, data, grid))
-    found = _resampled(model, scheme, d.family, d.theta, grid, key, fit.method, **each_of(resamples, scheme, d))
-    values, status = np.moveaxis(found[0], -1, 0), np.asarray(found[1])
+    found = refitted(_Discrepancies(grid), model, scheme, d, key, resamples, fit.method)
+    values, status = np.moveaxis(np.asarray(found.values), -1, 0), np.asarray(found.status)
 
     usable = ~np.isnan(values).any(axis=(1, 2))
     account = refit_note(Refits(np.where(usable, 0.0, np.nan), status))
@@ -127,20 +123,11 @@ def goodness_of_fit(fit: Any, *, resamples: int = 999, seed: int = 0, cells: int
     return GoodnessOfFit(given, statistic, pvalues, refit_counts(status), " ".join(notes))
 
 
-@replicated("method", over=["index"])
-def _resampled(
-    model: Parametric,
-    scheme: Design,
-    law: Parametric,
-    theta: Array,
-    cells: dict[Arm, Cells],
-    key: Array,
-    method: str,
-    index: Array,
-) -> tuple[Array, Array]:
-    data, _ = resample(scheme, law.at(theta), key, index)
-    estimate = solve(model, map_samples(lambda sample: to_maximise(sample, method).bare(), data), polish=0).estimate
-    return statistics_by_arm(model, estimate, data, cells), estimate.status
+class _Discrepancies(NamedTuple):
+    cells: dict[Arm, Cells]
+
+    def __call__(self, resample: Problem, _: Array) -> Array:
+        return statistics_by_arm(resample.model, resample.estimate, resample.data, self.cells)
 
 
 def _require_testable(fit: Fit) -> None:

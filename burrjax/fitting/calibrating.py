@@ -11,10 +11,10 @@ from burrjax.compiling.kernel import Kernel
 from burrjax.fitting.estimates import Estimates
 from burrjax.fitting.interval import refit_counts, refit_note
 from burrjax.intervals import resampling, roots
-from burrjax.intervals.bootstrap import LEAST_USABLE, Refits
 from burrjax.intervals.calibration import Table, identity_table, landmarks_of, tabulated, usable
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.problem import Problem
+from burrjax.intervals.resampling import LEAST_USABLE, Refits
 from burrjax.intervals.simulation import GENERATIONS, in_whole_calls, simulated
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import size_class

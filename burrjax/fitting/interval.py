@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from burrjax.intervals.bootstrap import Refits
+from burrjax.intervals.resampling import Refits
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.solve.verdict import Status
 from burrjax.tables import Printable, Table, printable
@@ -125,7 +126,7 @@ def require_resamples(resamples: Any, tails: np.ndarray) -> int:
     return as_size("resamples", resamples, MOST_RESAMPLES, math.ceil(round(1 / tails.max(), 6)) - 1)
 
 
-def refit_counts(status: np.ndarray) -> dict[str, int]:
+def refit_counts(status: Array) -> dict[str, int]:
     return {code.name.lower(): count for code in Status if (count := int(np.sum(status == code))) or not code}
 
 

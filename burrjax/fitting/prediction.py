@@ -1,19 +1,22 @@
-"""Prediction intervals for one fit."""
+"""Prediction intervals for values that a Type-II or progressive test censored, by the bootstrap of a near-pivot."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.kernel import Kernel
+from burrjax.families import Distribution
 from burrjax.families.law import Side
 from burrjax.fitting.estimates import Estimates
 from burrjax.fitting.interval import Interval, refit_counts, refit_note, require_resamples
-from burrjax.intervals.bootstrap import Refits
-from burrjax.intervals.prediction import depths
-from burrjax.intervals.resampling import each_of
+from burrjax.intervals.problem import Problem, of_fitted_law
+from burrjax.intervals.resampling import Refits, refitted
 from burrjax.intervals.tails import tails_of
 from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Sample
 from burrjax.schemes import BinomialProgressive, Complete, LeftTypeII, Progressive, Records, RightTypeII, Scheme
@@ -21,6 +24,34 @@ from burrjax.schemes.sequential import Sequential, withdrawals
 from burrjax.schemes.stand_ins import stand_in
 
 _quantiles = Kernel(Refits.quantiles)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class _Pivot:
+    """In a resample, W = log Ŝ(x) − log Ŝ(Y), which is close to a pivot.
+
+    x is the value seen at `place`, Y is number `rank` of the `group` units censored there, and Ŝ is
+    the resample's own fitted tail on `side`. The true S(Y)/S(x) is Beta(group − rank + 1, rank).
+    """
+
+    truth: Distribution
+    place: int
+    rank: int
+    group: int
+    side: Side = field(metadata={"static": True})
+
+    def __call__(self, resample: Problem, key: Array) -> Array:
+        def log_tail(d: Distribution, x: Array) -> Array:
+            return d.logsf(x) if self.side == "sf" else d.logcdf(x)
+
+        assert isinstance(resample.data, Sample)
+        truth, seen = self.truth, resample.data.values[self.place]
+        ratio = jax.random.beta(key, floats(self.group - self.rank + 1), floats(self.rank))
+        future = (truth.ilogsf if self.side == "sf" else truth.ilogcdf)(log_tail(truth, seen) + jnp.log(ratio))
+        both = jnp.stack([seen, future])
+        tails = of_fitted_law(resample.model, resample.estimate, lambda law, theta: log_tail(law.at(theta), both))
+        return tails[0] - tails[1]
 
 
 @in_float64
@@ -40,9 +71,8 @@ def predict(fit: Estimates, rank: Any, level: Any, stage: Any, bounded: str, res
         raise ValueError(f"rank must be at most {most} at stage {stage}, but rank is {rank}")
 
     key = jax.random.key(checks.as_count("seed", seed, 0))
-    drawn = stand_in(scheme, key, fitted)
-    each = each_of(require_resamples(resamples, tails), drawn, fitted)
-    refits = depths(fit.family, fitted, drawn, stage - 1, rank, group, key, side, **each)
+    pivot, drawn = _Pivot(fitted, stage - 1, rank, group, side), stand_in(scheme, key, fitted)
+    refits = refitted(pivot, fit.family, drawn, fitted, key, require_resamples(resamples, tails))
     quantiles, refits = to_host((_quantiles(refits, tails if side == "sf" else tails[::-1]), refits))
     if np.isnan(quantiles).any():
         raise ValueError(f"there is no prediction interval. {refit_note(refits)}")

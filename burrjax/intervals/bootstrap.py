@@ -4,31 +4,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from burrjax.compiling.kernel import replicated
+from burrjax.compiling.context import tracing
 from burrjax.intervals.path import Path
 from burrjax.intervals.problem import Problem
 from burrjax.intervals.profile import statistic_at
-from burrjax.intervals.resampling import each_of, resample
+from burrjax.intervals.resampling import Refits, refitted
 from burrjax.models.targets import Target
-from burrjax.numerics.arrays import Array, floats
-from burrjax.samples import Sample, map_samples
-from burrjax.solve.verdict import Status, solve
-
-LEAST_USABLE = 0.5  # with a smaller share of usable refits there is no interval
-_ROUNDING = 1e-6  # so that a rank which is whole is not rounded down
-
-
-class Refits(NamedTuple):
-    values: Array  # NaN where a refit gave none
-    status: Array
-
-    def quantiles(self, tails: Array) -> Array:
-        """The values with these shares below and above: the order statistics at (B + 1)p, rounded outward."""
-        ordered, usable = jnp.sort(self.values), jnp.sum(~jnp.isnan(self.values))
-        ranks = jnp.floor(floats(tails) * floats(usable + 1) + _ROUNDING).astype(usable.dtype)
-        enough = jnp.all((ranks >= 1) | (tails == 0)) & (floats(usable) >= LEAST_USABLE * len(ordered))
-        found = jnp.stack([ordered[ranks[0] - 1], ordered[usable - ranks[1]]])
-        return jnp.where(enough, jnp.where(tails == 0, jnp.array([-jnp.inf, jnp.inf]), found), jnp.nan)
+from burrjax.numerics.arrays import Array
+from burrjax.solve.verdict import Status
 
 
 def refits(problem: Problem, target: Target, key: Array, resamples: int, roots: bool) -> Refits:
@@ -38,20 +21,22 @@ def refits(problem: Problem, target: Target, key: Array, resamples: int, roots: 
     """
     if problem.refits is not None:
         return problem.refits
-    d = problem.model.at(problem.estimate.theta)
-    return _refit(problem, target, key, roots=roots, **each_of(resamples, problem.scheme, d))
-
-
-@replicated("roots", over=["index"])
-def _refit(problem: Problem, target: Target, key: Array, index: Array, roots: bool) -> Refits:
     model, theta = problem.model, problem.estimate.theta
-    theta = jnp.where(problem.converged, theta, model.constrain(jnp.zeros_like(theta)))
-    data, _ = resample(problem.scheme, model.at(theta), key, index)
-    estimate = solve(model, map_samples(Sample.bare, data), polish=0).estimate
-    path = Path(Problem(model, data, estimate), target, boundaries=True).prepared()
-    if roots:
-        value = statistic_at(path, target.free_at(model, theta))
-    else:
-        value = jnp.where(path.maximum.runs == 0, path.maximum.point.value, path.maximum.runs * jnp.inf)
-    answered = problem.converged & (estimate.status <= int(Status.BOUNDARY))
-    return Refits(jnp.where(answered, value, jnp.nan), estimate.status)
+    if tracing():  # a study's replicate may have no estimate, and its resamples are drawn all the same
+        theta = jnp.where(problem.converged, theta, model.constrain(jnp.zeros_like(theta)))
+    statistic = _OfTarget(target, theta if roots else None, problem.converged)
+    return refitted(statistic, model, problem.scheme, model.at(theta), key, resamples)
+
+
+class _OfTarget(NamedTuple):
+    target: Target
+    truth: Array | None  # the parameters at which r is wanted; None for the estimate
+    converged: Array  # whether the sample's own fit did
+
+    def __call__(self, resample: Problem, _: Array) -> Array:
+        path = Path(resample, self.target, boundaries=True).prepared()
+        if self.truth is not None:
+            value = statistic_at(path, self.target.free_at(resample.model, self.truth))
+        else:
+            value = jnp.where(path.maximum.runs == 0, path.maximum.point.value, path.maximum.runs * jnp.inf)
+        return jnp.where(self.converged & (resample.estimate.status <= int(Status.BOUNDARY)), value, jnp.nan)

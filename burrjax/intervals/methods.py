@@ -7,10 +7,10 @@ import jax.numpy as jnp
 
 from burrjax.families import Family, Parametric
 from burrjax.intervals import bootstrap, conditional, roots
-from burrjax.intervals.bootstrap import Refits
 from burrjax.intervals.canonical import censors_at_values
 from burrjax.intervals.choosing import is_irregular
 from burrjax.intervals.problem import Problem
+from burrjax.intervals.resampling import Refits
 from burrjax.intervals.tails import normal_range, side_of
 from burrjax.intervals.wald import wald_ends
 from burrjax.models.targets import Target

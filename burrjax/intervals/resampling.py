@@ -1,22 +1,83 @@
-"""Drawing new samples like a given one, for every bootstrap."""
+"""The one loop over resamples: draw a sample like the given one, fit it again, and take a statistic."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.blocks import Blocks
 from burrjax.compiling.context import tracing
-from burrjax.numerics.arrays import Array, padded_size
-from burrjax.samples import Data, Sample, by_arm
+from burrjax.compiling.kernel import replicated
+from burrjax.families import Member, Parametric
+from burrjax.intervals.problem import Problem
+from burrjax.likelihood.criteria import to_maximise
+from burrjax.numerics.arrays import Array, floats, padded_size
+from burrjax.samples import Data, Sample, by_arm, map_samples
 from burrjax.schemes.independent import Independent
 from burrjax.schemes.pattern import Pattern, pattern_of
 from burrjax.schemes.stand_ins import Design, original, stand_in
+from burrjax.solve.verdict import solve
 
 _BLOCK_ELEMENTS, _LARGEST_BLOCK = 8192, 256  # a block stays in the cache, and waits for its slowest resample
 _VECTOR, _LARGEST_IN_LANES = 16, 48  # outside a trace, resamples lie along whole vectors
 _BLOCKS_IN_A_CALL = 4
+LEAST_USABLE = 0.5  # with a smaller share of usable refits there is no interval
+_ROUNDING = 1e-6  # so that a rank which is whole is not rounded down
+
+
+class Statistic(Protocol):
+    """A pytree, so that its numbers are arguments and need no new program."""
+
+    def __call__(self, resample: Problem, key: Array, /) -> Array:
+        """Its value in a resample that has been refitted. `key` is for any further draws."""
+
+
+class Refits(NamedTuple):
+    values: Array  # with the resamples last; NaN where a refit gave none
+    status: Array
+
+    def quantiles(self, tails: Array) -> Array:
+        """The values with these shares below and above: the order statistics at (B + 1)p, rounded outward."""
+        ordered, usable = jnp.sort(self.values), jnp.sum(~jnp.isnan(self.values))
+        ranks = jnp.floor(floats(tails) * floats(usable + 1) + _ROUNDING).astype(usable.dtype)
+        enough = jnp.all((ranks >= 1) | (tails == 0)) & (floats(usable) >= LEAST_USABLE * len(ordered))
+        found = jnp.stack([ordered[ranks[0] - 1], ordered[usable - ranks[1]]])
+        return jnp.where(enough, jnp.where(tails == 0, jnp.array([-jnp.inf, jnp.inf]), found), jnp.nan)
+
+
+def refitted(
+    statistic: Statistic,
+    model: Parametric,
+    scheme: Design,
+    d: Member,
+    key: Array,
+    resamples: int,
+    method: str = "likelihood",
+) -> Refits:
+    """The statistic in so many samples from `d`, to each of which `model` is fitted by `method`."""
+    block = max(1, min(_LARGEST_BLOCK, _BLOCK_ELEMENTS // rows_of(scheme, d), resamples))
+    block = block if tracing() or block < _VECTOR else min(block - block % _VECTOR, _LARGEST_IN_LANES)
+    indices, blocks = np.arange(resamples, dtype=np.uint32), Blocks(block, _BLOCKS_IN_A_CALL * block)
+    return _refit(statistic, model, scheme, d.family, d.theta, key, indices, method, blocks=blocks)
+
+
+@replicated("method", over=["index"])
+def _refit(
+    statistic: Statistic,
+    model: Parametric,
+    scheme: Design,
+    law: Parametric,
+    theta: Array,
+    key: Array,
+    index: Array,
+    method: str,
+) -> Refits:
+    key = jax.random.fold_in(key, index)
+    data = scheme.simulate(key, law.at(theta))
+    estimate = solve(model, map_samples(lambda sample: to_maximise(sample, method).bare(), data), polish=0).estimate
+    return Refits(statistic(Problem(model, data, estimate), jax.random.fold_in(key, 2)), estimate.status)
 
 
 def scheme_like(data: Data, d: Any, sized: Callable[[int], int] = padded_size) -> Design:
@@ -37,19 +98,6 @@ def scheme_like(data: Data, d: Any, sized: Callable[[int], int] = padded_size) -
 def _alone(sample: Sample) -> Sample:
     """Without the other arms of a joint scheme, an arm's censoring is only a pattern."""
     return sample.under(None) if sample.scheme is not None and sample.scheme._is_joint else sample
-
-
-def resample(scheme: Design, d: Any, key: Array, index: Array) -> tuple[Data, Array]:
-    """The sample from `d` with this index, and a key for further draws."""
-    key = jax.random.fold_in(key, index)
-    return scheme.simulate(key, d), jax.random.fold_in(key, 2)
-
-
-def each_of(resamples: int, scheme: Design, d: Any) -> dict[str, Any]:
-    """The arguments with which a kernel that is replicated over `index` runs for so many such samples."""
-    block = max(1, min(_LARGEST_BLOCK, _BLOCK_ELEMENTS // rows_of(scheme, d), resamples))
-    block = block if tracing() or block < _VECTOR else min(block - block % _VECTOR, _LARGEST_IN_LANES)
-    return {"index": np.arange(resamples, dtype=np.uint32), "blocks": Blocks(block, _BLOCKS_IN_A_CALL * block)}
 
 
 def rows_of(scheme: Design, d: Any) -> int:

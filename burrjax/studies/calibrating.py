@@ -9,7 +9,6 @@ import numpy as np
 
 from burrjax.compiling.kernel import kernel, planned
 from burrjax.compiling.options import cpu
-from burrjax.intervals.bootstrap import LEAST_USABLE
 from burrjax.intervals.calibration import (
     Landmarks,
     Resamples,
@@ -21,6 +20,7 @@ from burrjax.intervals.calibration import (
 )
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.problem import COARSE, Problem
+from burrjax.intervals.resampling import LEAST_USABLE
 from burrjax.intervals.simulation import GENERATIONS, best_parameters, in_whole_calls, simulated
 from burrjax.intervals.surface import surveyed
 from burrjax.numerics.arrays import Array
