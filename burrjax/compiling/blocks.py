@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from burrjax.compiling.context import Array
@@ -51,8 +50,3 @@ def in_blocks(
         return jax.tree.unflatten(structure, lax.fori_loop(0, count, fill, empty))
 
     return run
-
-
-def padded(array: Any, length: int) -> Any:
-    """The array, with its last replicate repeated up to `length`."""
-    return array if array.shape[-1] >= length else array.take(np.arange(length), -1, mode="clip")

@@ -17,10 +17,11 @@ import jax
 import numpy as np
 
 from burrjax.compiling import cache, executables, notices, options
-from burrjax.compiling.blocks import Blocks, in_blocks, padded
+from burrjax.compiling.blocks import Blocks, in_blocks
 from burrjax.compiling.checking import Mismatch, require_agreement, warn_of_fallback, warn_of_sensitivity
 from burrjax.compiling.fingerprints import name_of
 from burrjax.compiling.lanes import rewritten
+from burrjax.compiling.padding import padded
 from burrjax.compiling.source import Source, collecting_no_garbage, traced
 from burrjax.compiling.tape import Meter, OverBudget
 from burrjax.compiling.translation import Translation, Untranslatable, translation_of
@@ -238,7 +239,7 @@ class Compiled(NamedTuple):
         if blocks is None:
             return arrays
         count = np.int32(math.ceil(self.source.lanes(arrays) / blocks.block))
-        return [count, *self.source.changed(arrays, lambda array: padded(array, blocks.call))]
+        return [count, *self.source.changed(arrays, lambda array: padded(array, blocks.call, -1))]
 
 
 def _lowered(source: Source, arguments: Sequence[Any], variant: _Variant) -> jax.stages.Lowered:

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from burrjax.compiling.kernel import Kernel
+from burrjax.compiling.padding import padded
 from burrjax.diagnostics.discrepancy import MOST_CELLS, TESTS, Cells, statistics_by_arm
 from burrjax.diagnostics.fitted import fit_of
 from burrjax.families.parametric import Arm
@@ -165,7 +166,7 @@ def _cells(sample: Sample, parameters: int, cells: int | None) -> Cells:
     # In a regression one time is a different u in each row, so the groups cannot be the cells.
     grouped = located and not counts["exact"] and sample.covariates is None
     if grouped and len(cuts := _inspections(sample)) <= MOST_CELLS:
-        return Cells(0.0, np.pad(cuts, (0, MOST_CELLS - len(cuts)), "edge"))
+        return Cells(0.0, padded(cuts, MOST_CELLS))
     return Cells(float(np.clip(math.ceil(2 * located**0.4), parameters + 2, MOST_CELLS)))
 
 

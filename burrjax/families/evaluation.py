@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.kernel import kernel
+from burrjax.compiling.padding import padded_size
 from burrjax.families import functions, moments, partial_means
 from burrjax.families.form import Form
 from burrjax.families.law import POSITIVE, REAL, UNIT
 from burrjax.families.parametric import Range
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array, is_traced, padded_size
+from burrjax.numerics.arrays import Array, is_traced
 from burrjax.numerics.precision import to_host, tracing
 from burrjax.numerics.ranges import declared
 

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from burrjax.compiling.kernel import Kernel
+from burrjax.compiling.padding import size_class
 from burrjax.fitting.estimates import Estimates
 from burrjax.fitting.interval import refit_counts, refit_note
 from burrjax.intervals import resampling, roots
@@ -17,7 +18,6 @@ from burrjax.intervals.problem import Problem
 from burrjax.intervals.resampling import LEAST_USABLE, Refits
 from burrjax.intervals.simulation import GENERATIONS, in_whole_calls, simulated
 from burrjax.models.targets import Target
-from burrjax.numerics.arrays import size_class
 from burrjax.numerics.precision import to_host
 from burrjax.progress import reporter
 from burrjax.schemes.padded import in_size_class

@@ -10,10 +10,11 @@ import numpy as np
 from burrjax.compiling.blocks import Blocks
 from burrjax.compiling.context import tracing
 from burrjax.compiling.kernel import replicated
+from burrjax.compiling.padding import padded_size
 from burrjax.families import Member, Parametric
 from burrjax.intervals.problem import Problem
 from burrjax.likelihood.criteria import to_maximise
-from burrjax.numerics.arrays import Array, floats, padded_size
+from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Data, Sample, by_arm, map_samples
 from burrjax.schemes.independent import Independent
 from burrjax.schemes.pattern import Pattern, pattern_of

@@ -15,8 +15,6 @@ T = TypeVar("T")
 Flag = Array | bool
 Vector = Array | Sequence[ArrayLike]  # parameters, stacked or one by one
 
-SMALLEST_PADDED = 128
-
 
 def namespace(*trees: Any) -> ModuleType:
     """NumPy for concrete values, which spares a compilation for every new shape."""
@@ -42,17 +40,3 @@ def broadcasting(function: Callable[..., T]) -> Callable[..., T]:
             return function(*map(floats, args))
 
     return jax.jit(on_floats)
-
-
-def size_class(size: int) -> int:
-    """16, 24, 32, 48 and so on. Resamples take time by the row, so these lie closer than `padded_size`."""
-    power = 1 << max((int(size) - 1).bit_length(), 4)
-    return 3 * power // 4 if size <= 3 * power // 4 and power > 16 else power
-
-
-def padded_size(size: int, growth: int = 4) -> int:
-    """The next of a few sizes, so that new data seldom mean a new program."""
-    padded = SMALLEST_PADDED
-    while padded < size:
-        padded *= growth if padded < 2**15 else 2
-    return padded

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import jax
 import numpy as np
 
+from burrjax.compiling.padding import padded, padded_size, padded_table
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array, is_traced, namespace, padded_size
+from burrjax.numerics.arrays import Array, is_traced, namespace
 from burrjax.numerics.precision import require_x64, to_host
 from burrjax.samples.columns import checked_rows, finite_column, flag_column, matching_column
 from burrjax.samples.labels import Cause, flags_by_label
@@ -297,11 +298,8 @@ class Sample:
         if is_traced(self):
             return self.under(None)
         if self.rows is not None and self.covariates is not None:
-            size = len(self.rows.weight)
-            order = np.minimum(np.arange(padded_size(size, growth=2)), size - 1)  # each row has a law to compute
-            rows = jax.tree.map(lambda column: column[order], self.rows)
-            rows = rows._replace(weight=np.pad(self.rows.weight, (0, len(order) - size)))
-            return Sample(self.terms.padded(), rows, None, self.covariates[order])
+            size = padded_size(len(self.rows.weight), growth=2)  # each row has a law to compute
+            return Sample(self.terms.padded(), padded_table(self.rows, size), None, padded(self.covariates, size))
         terms = self.terms.padded()
         by_unit = terms.is_truncated or self._is_surveyed
         return Sample(terms, self.rows.padded() if by_unit and self.rows is not None else None)

@@ -2,10 +2,10 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from burrjax.numerics.arrays import SMALLEST_PADDED, Array, is_traced, namespace, padded_size
+from burrjax.compiling.padding import SMALLEST_PADDED, padded_size, padded_table
+from burrjax.numerics.arrays import Array, is_traced, namespace
 
 KINDS = ("exact", "left", "right", "interval")
 # A sort is worth its time only if this share repeat among so many rows, taken evenly from the table.
@@ -73,13 +73,9 @@ class Terms(NamedTuple):
         longest = padded_size(terms.rows)
 
         def pad(group: Any) -> Any:
-            size = len(group.weight)
-            extra = (0, (SMALLEST_PADDED if size <= SMALLEST_PADDED else longest) - size)
-            return type(group)(
-                *(np.pad(column, extra, "edge") for column in group[:-1]), np.pad(group.weight, extra)
-            )
+            return padded_table(group, SMALLEST_PADDED if len(group.weight) <= SMALLEST_PADDED else longest)
 
-        return Terms(*(None if group is None else pad(group) for group in terms))
+        return Terms(*(group and pad(group) for group in terms))
 
 
 class Rows(NamedTuple):
@@ -96,9 +92,7 @@ class Rows(NamedTuple):
     def padded(self) -> "Rows":
         """Concrete rows at one of a few sizes. Repeats may be merged."""
         rows = merged(self) if self.sampled is None else self
-        extra = (0, padded_size(len(rows.weight)) - len(rows.weight))
-        longer = jax.tree.map(lambda column: np.pad(column, extra, "edge"), rows)
-        return longer._replace(weight=np.pad(rows.weight, extra))
+        return padded_table(rows, padded_size(len(rows.weight)))
 
     def terms(self, kinds: tuple[str, ...] = KINDS) -> Terms:
         """The rows sorted into groups. Traced rows fill every group in `kinds`, with zero weights."""

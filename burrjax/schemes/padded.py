@@ -8,9 +8,10 @@ from typing import Any, Literal
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.padding import size_class, with_zeros
 from burrjax.families import Distribution
 from burrjax.families.law import Side
-from burrjax.numerics.arrays import Array, floats, size_class
+from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes.base import Scheme
 from burrjax.schemes.drawing import countdown, order_statistics, point
@@ -68,15 +69,14 @@ def padded_alike(schemes: list[Any], rows: int) -> list[Padded]:
     """Schemes that have one of the `LAYOUTS`, with arrays of the same shapes."""
     side, censored = LAYOUTS[type(schemes[0])]
     if censored != "at random":
-        return [Padded(np.pad(each.gammas, (0, rows - each.observed)), side, censored) for each in schemes]
-    spares = [each.n - each.observed for each in schemes]
-    return [
-        Padded(
-            np.pad(countdown(each.observed, each.observed), (0, rows - each.observed)), side, censored,
-            np.pad(np.ones(spare), (0, max(spares) - spare)), each.p,
-        )
-        for each, spare in zip(schemes, spares, strict=True)
-    ]  # fmt: skip
+        return [Padded(with_zeros(each.gammas, rows), side, censored) for each in schemes]
+    most = max(each.n - each.observed for each in schemes)
+
+    def binomial(each: BinomialProgressive) -> Padded:
+        failing, spare = countdown(each.observed, each.observed), np.ones(each.n - each.observed)
+        return Padded(with_zeros(failing, rows), side, censored, with_zeros(spare, most), each.p)
+
+    return list(map(binomial, schemes))
 
 
 def in_size_class(design: Any) -> Any:

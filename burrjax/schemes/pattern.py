@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.padding import padded, padded_size, with_zeros
 from burrjax.compiling.sums import cumulative_sum
 from burrjax.families import Distribution, Member
-from burrjax.numerics.arrays import Array, padded_size
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.random import exponentials, uniforms
 from burrjax.numerics.special import log1mexp
 from burrjax.samples import Rows, Sample
@@ -163,12 +164,12 @@ def pattern_of(sample: Sample, d: Any, sized: Callable[[int], int] = padded_size
     size = sized(len(order))
 
     def each(column: Array) -> Array:
-        return _padded(column[order], size)
+        return padded(column[order], size)
 
     def limits(time: Array, censored: Array) -> _Limits:
         own, depth, times, depths = _reverse_kaplan_meier(time, censored, weight)
         own = own if covariates is None else np.fmin(own, _limit_of_level(time, censored, covariates))
-        return _Limits(each(own), each(depth), _padded(times, size), _padded(depths, size))
+        return _Limits(each(own), each(depth), padded(times, size), padded(depths, size))
 
     parts: dict[str, Any] = dict.fromkeys(["right", "left", "grid", "inspected", "status_at"])
     parts["pools"] = _Pools(each(side), each(np.where(left, upper, lower))) if room else None
@@ -194,7 +195,7 @@ def pattern_of(sample: Sample, d: Any, sized: Callable[[int], int] = padded_size
         ends = np.concatenate([lower[~exact], upper[~exact]])
         share = weight[interval].sum() / weight[interval | exact].sum()
         grid = np.unique(ends[np.isfinite(ends)])
-        parts["grid"] = _padded(grid, sized(len(grid)))
+        parts["grid"] = padded(grid, sized(len(grid)))
         parts["inspected"] = each(np.where(interval, 1.0, np.where(exact, 0.0, share)))
         notes.append("units known only to an interval are inspected at all the sample's inspection times")
     # A censored unit's window closes its open end, in a resample even if not in the sample.
@@ -202,7 +203,7 @@ def pattern_of(sample: Sample, d: Any, sized: Callable[[int], int] = padded_size
     either = interval.any() or not exact.any()  # an inspected unit may be found on either side
     possible = exact.any(), left.any() or either, right.any() or either, interval.any() or closed
     kinds = tuple(kind for kind, occurs in zip(KINDS, possible, strict=True) if occurs)
-    live = np.pad((weight / repeats)[order], (0, size - len(order)))
+    live = with_zeros((weight / repeats)[order], size)
     entry, cutoff = (None if column is None else each(column) for column in (entry, cutoff))
     return Pattern(live, entry, cutoff, **parts, room=room, kinds=kinds, description="; ".join(notes))
 
@@ -220,10 +221,6 @@ def _pooled(rows: Rows, d: Distribution, sized: Callable[[int], int]) -> tuple[R
     if sized(np.sum(np.where(side == 0, weight, 1))) + room < sized(weight.sum()):
         return distinct, side, room
     return rows, np.zeros(len(rows.weight)), 0
-
-
-def _padded(column: Array, size: int) -> Array:
-    return column[np.minimum(np.arange(size), len(column) - 1)]
 
 
 def _limit_of_level(time: Array, censored: Array, covariates: Array) -> Array:

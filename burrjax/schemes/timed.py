@@ -6,9 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.padding import SMALLEST_PADDED, padded_size
 from burrjax.families import Distribution
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import SMALLEST_PADDED, Array, ArrayLike, is_traced, namespace, padded_size
+from burrjax.numerics.arrays import Array, ArrayLike, is_traced, namespace
 from burrjax.numerics.sizes import MOST_UNITS, as_size, require_room
 from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes.base import Scheme

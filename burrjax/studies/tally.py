@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from burrjax.compiling.blocks import padded
 from burrjax.compiling.kernel import kernel
-from burrjax.numerics.arrays import Array, padded_size
+from burrjax.compiling.padding import padded, padded_size
+from burrjax.numerics.arrays import Array
 from burrjax.solve.verdict import Status
 from burrjax.studies.histogram import BINS, Histogram, bins_of
 from burrjax.studies.outline import Outline
@@ -62,7 +62,7 @@ class Counter:
         truths, centres = (np.array(each, float) for each in (self._cell.truths, self._cell.centres))
         count = len(status) if count is None else count
         if isinstance(status, np.ndarray):  # it has no padding, and each new length would be traced anew
-            status, values = (padded(each, padded_size(len(status))) for each in (status, values))
+            status, values = (padded(each, padded_size(len(status)), -1) for each in (status, values))
         with jax.enable_x64(True):
             self._sums = _added(self._sums, status, values, np.int32(count), truths, centres, **self._settings)
 
