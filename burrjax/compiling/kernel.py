@@ -63,15 +63,16 @@ class Kernel:
         self._nested = jax.jit(function, static_argnames=self._static)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        # Programs are found by their arguments, so a user's law among them must say how it reads now.
-        args, kwargs = pinned((args, kwargs))
         if _runs_in_jax() or is_traced(args, kwargs):
+            args, kwargs = pinned((args, kwargs))
             return self._nested(*args, **kwargs)
         program, arrays = self._program(args, kwargs)
         return program(arrays, None, _plan.get())
 
     def _program(self, args: Any, kwargs: Any) -> tuple[Program, list[Any]]:
         require_unforked()
+        # Programs are found by their arguments, and a distribution's methods bring a user's law here unpinned.
+        args, kwargs = pinned((args, kwargs))
         named = self._signature.bind(*args, **kwargs).arguments
         constants = {name: named.pop(name) for name in self._static if name in named}
         columns = [np.moveaxis(np.asarray(named.pop(name)), 0, -1) for name in self._over]
@@ -134,7 +135,6 @@ class Replicated(Kernel):
         self, *args: Any, blocks: Blocks, report: Callable[[int], None] | None = None, **kwargs: Any
     ) -> Any:
         """The results for any number of replicates. `report` is told how many are done."""
-        args, kwargs = pinned((args, kwargs))
         if _runs_in_jax():
             return self._in_jax(args, kwargs, blocks.block)
         (program, arrays), plan, count = self._program(args, kwargs), _plan.get(), len(self._over)
@@ -162,7 +162,6 @@ class Replicated(Kernel):
 
     def once(self, *args: Any, blocks: Blocks, **kwargs: Any) -> Any:
         """One call's results, for `blocks.call` replicates at most. They may be padded, and left on the device."""
-        args, kwargs = pinned((args, kwargs))
         if _runs_in_jax():
             return self._in_jax(args, kwargs, blocks.block)
         program, arrays = self._program(args, kwargs)
@@ -170,7 +169,7 @@ class Replicated(Kernel):
 
     def memory(self, *args: Any, blocks: Blocks, **kwargs: Any) -> int:
         """The bytes that the compiled code of such a call takes; 0 if it is not compiled."""
-        (program, arrays), plan = self._program(*pinned((args, kwargs))), _plan.get()
+        (program, arrays), plan = self._program(args, kwargs), _plan.get()
         if _runs_in_jax() or program.translation_for(arrays, blocks, plan):
             return 0
         needs = program.compiled(arrays, blocks, plan).executable.memory_analysis()

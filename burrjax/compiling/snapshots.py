@@ -158,10 +158,26 @@ def _afresh(reads: Reads) -> AbstractContextManager[Any]:
 
 def pinned(tree: T) -> T:
     """`tree`, in which each object that holds a user's function is replaced by its `_pinned()` form."""
-    parts, structure = jax.tree.flatten(tree, is_leaf=lambda part: hasattr(type(part), "_pinned"))
-    found = [part._pinned() if hasattr(type(part), "_pinned") else part for part in parts]
+    parts, structure = jax.tree.flatten(tree, is_leaf=_can_be_pinned)
+    found = list(map(_pin, parts))
     same = all(new is old for new, old in zip(found, parts, strict=True))
     return tree if same else jax.tree.unflatten(structure, found)
+
+
+def call_pinned(function: Callable[..., T], /, *args: Any, **kwargs: Any) -> T:
+    """Call with each family, model or distribution pinned, so that the call and its result see one reading of it.
+
+    Containers are not searched: a user's may be long, or have keys that JAX cannot sort.
+    """
+    return function(*map(_pin, args), **{name: _pin(value) for name, value in kwargs.items()})
+
+
+def _can_be_pinned(value: Any) -> bool:
+    return hasattr(type(value), "_pinned")
+
+
+def _pin(value: Any) -> Any:
+    return value._pinned() if _can_be_pinned(value) else value
 
 
 def _retaken(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from burrjax import schemes
-from burrjax.compiling.snapshots import pinned
 from burrjax.families import Distribution, Member, Parametric
 from burrjax.families.parametric import Arm
 from burrjax.information.assembly import over_arms
@@ -54,7 +53,7 @@ def expected_information(d: Member, scheme: Design, *, replicates: int = 20_000,
         array([[ 0.737894, -0.546606],
                [-0.546606,  1.25    ]])
     """
-    d = as_truth(d)
+    require_truth(d)
     model, each = d.family, schemes_by_arm(d.family, as_design(d.family, scheme))
     replicates, seed = as_size("replicates", replicates, MOST_RESAMPLES, 2), checks.as_count("seed", seed, 0)
     simulated = {}
@@ -106,7 +105,7 @@ def limiting_information(
         array([[0.12375 , 0.161396],
                [0.161396, 0.225   ]])
     """
-    d = as_truth(d)
+    require_truth(d)
     model = d.family
     lefts, rights = _fractions(model, "left", left), _fractions(model, "right", right)
     cuts = {arm: (lefts[arm], rights[arm], share) for arm, share in _shares(model, shares).items()}
@@ -124,11 +123,10 @@ def limit_of_arms(d: Member, cuts: Mapping[Arm, tuple[float, float, float]]) -> 
     return _summed(d, cuts, integrated)
 
 
-def as_truth(d: Any) -> Member:
-    """A distribution or a model at given parameters, as it reads now."""
+def require_truth(d: Any) -> None:
+    """It must be a distribution, or a model at given parameters that has no covariates."""
     require_member(d)
     require_no_covariates(d.family)
-    return pinned(d)
 
 
 def _summed(d: Member, arms: Collection[Arm], information_of: Callable[[Arm, Distribution], Array]) -> Array:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from burrjax.compiling.snapshots import pinned
 from burrjax.families import Distribution
 from burrjax.information.at_risk import rank_density
 from burrjax.information.designs import require_one_law
@@ -52,7 +51,7 @@ def order_expectation(d: Distribution, function: Callable[[Any], Any], i: int, n
     if i > n:
         raise ValueError(f"i must be at most n, but i is {i} and n is {n}")
     d.theta  # noqa: B018  (refuses a batch)
-    d, density = pinned(d), rank_density(n, i)
+    density = rank_density(n, i)
     # Any fault at so ordinary a value is the function's own, and is left to surface.
     middle = float(d.ppf(i / (n + 1)))
     if np.size(typical := function(np.float64(middle))) != 1 or not np.isfinite(typical):

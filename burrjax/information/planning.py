@@ -8,10 +8,9 @@ import jax
 import numpy as np
 
 from burrjax.compiling.kernel import kernel
-from burrjax.compiling.snapshots import pinned
 from burrjax.families import Distribution, Member, Parametric
 from burrjax.information.designs import Design, as_designs, label, require_one_law
-from burrjax.information.expected import as_truth, expected_information
+from burrjax.information.expected import expected_information, require_truth
 from burrjax.information.removals import RemovalInformation, search
 from burrjax.models.naming import as_target
 from burrjax.models.targets import Target
@@ -90,7 +89,7 @@ def compare_schemes(d: Member, schemes: Iterable[Design], target: Any) -> Scheme
           Complete(n=18)                       0.5      100.0%
           RightTypeII(n=20, observed=10)       0.9       55.6%
     """
-    d = as_truth(d)
+    require_truth(d)
     (slope, name), designs = _slope_of(d, target), as_designs(d.family, schemes, "schemes")
     found = [expected_information(d, design) for design in designs]
     variances, directions = _variances(np.array(found), slope)
@@ -169,7 +168,6 @@ def best_removals(d: Distribution, n: int, observed: int, target: Any) -> BestRe
         (0, 0, 6, 0)
     """
     require_one_law(d, "best_removals", "Give chosen plans for its arms to compare_schemes")
-    d = pinned(d)
     slope, name = _slope_of(d, target)
     type_ii = RightTypeII(checks.as_count("n", n), observed)
     if movers := " and ".join(d.family.edge_names):

@@ -1,4 +1,7 @@
-"""The precision rule: float64 and NumPy results outside a trace, JAX values inside one."""
+"""What every public call does first: it applies the precision rule, and pins the user's functions.
+
+The rule is float64 and NumPy results outside a trace, and JAX values inside one.
+"""
 
 import contextlib
 import functools
@@ -10,6 +13,7 @@ import jax
 import numpy as np
 
 from burrjax.compiling.context import is_traced, tracing as tracing
+from burrjax.compiling.snapshots import call_pinned
 from burrjax.tables import spelled_out
 
 P = ParamSpec("P")
@@ -51,21 +55,21 @@ def to_host(tree: T) -> T:
 
 
 def traceable(function: Callable[P, T]) -> Callable[P, T]:
-    """Apply the precision rule to a function that may also be called inside a trace."""
+    """Decorator for a public function that may also be called inside a trace."""
 
     @functools.wraps(function)
     def front(*args: P.args, **kwargs: P.kwargs) -> T:
         if tracing() or is_traced(args, kwargs):
             require_x64(function.__name__)
-            return function(*args, **kwargs)
+            return call_pinned(function, *args, **kwargs)
         with jax.enable_x64(True), spelled_out():
-            return to_host(function(*args, **kwargs))
+            return to_host(call_pinned(function, *args, **kwargs))
 
     return front
 
 
 def in_float64(function: Callable[P, T]) -> Callable[P, T]:
-    """Run a function that needs concrete arguments in 64-bit mode."""
+    """Decorator for a public function that needs concrete arguments."""
 
     @functools.wraps(function)
     def front(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -75,6 +79,6 @@ def in_float64(function: Callable[P, T]) -> Callable[P, T]:
                 "loglik, score, observed_information, and those of distributions, samples and schemes."
             )
         with jax.enable_x64(True), spelled_out():
-            return function(*args, **kwargs)
+            return call_pinned(function, *args, **kwargs)
 
     return front

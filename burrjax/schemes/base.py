@@ -11,7 +11,7 @@ import numpy as np
 
 from burrjax.compiling.fingerprints import is_ours
 from burrjax.compiling.kernel import kernel
-from burrjax.compiling.snapshots import Snapshot, pinned
+from burrjax.compiling.snapshots import Snapshot
 from burrjax.families import Distribution, Parametric
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
@@ -206,9 +206,8 @@ def _compiled(method: Callable[..., Sample]) -> Callable[..., Sample]:
             return _attached(_simulate(self, key, d.family, d.theta, method=method), self)
         if tracing():
             return _attached(method(self, key, d.family.at(floats(d.theta))), self)
-        family = pinned(d.family)
-        run = snapshot_of(self, method, key, [family])
-        return _attached(_run_snapshot(key, family, d.theta, run=run), self)
+        run = snapshot_of(self, method, key, [d.family])
+        return _attached(_run_snapshot(key, d.family, d.theta, run=run), self)
 
     return simulate
 

@@ -65,7 +65,7 @@ def stand_in(
     refitted: Sequence[Parametric] = (),
     brief: str = "always",
 ) -> Any:
-    """The scheme for drawing from `d` with keys like `key`, and again from fits of the families `refitted`.
+    """The scheme for drawing from `d` with keys like `key`, and again from fits of `refitted`. Those are pinned.
 
     `brief` is "always", "same" where the samples must be those of `simulate`, or "never".
     """
@@ -77,7 +77,7 @@ def stand_in(
             }
         )
     if not is_ours(type(scheme)):
-        run = snapshot_of(scheme, type(scheme).simulate, key, pinned([d.family, *refitted]))
+        run = snapshot_of(scheme, type(scheme).simulate, key, [d.family, *refitted])
         return Pinned(run, scheme._censors_at_values, _Carried(scheme))
     allowed = brief == "always" or (brief == "same" and scheme._same_when_brief)
     found = pinned(scheme._in_rows(scheme._rows_if_brief(d, bool(refitted)) if allowed else None))

@@ -104,7 +104,6 @@ def make_design(
     schemes = _grid_axis("schemes", schemes, Scheme | Mapping, "bj.Complete(20)")
     if family is not None:
         require_model(family)
-        family = pinned(family)
     checks.require_type("widths", widths, bool, "True")
     dtype = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
     checks.require_one_of("dtype", dtype, ["float64", "float32"])

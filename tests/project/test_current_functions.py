@@ -39,6 +39,13 @@ def test_a_law_follows_what_it_reads_and_a_fit_keeps_its_own():
     assert fits[1.0].interval("a") == pytest.approx(exact, rel=2e-3)
 
 
+def test_a_comparison_keeps_the_law_that_it_fitted():
+    settings = {"power": 1.0}
+    ranking = bj.compare(SAMPLE, [weibull(lambda: settings["power"])])
+    settings["power"] = 2.0
+    assert ranking.best.distribution.logsf(3.0) == pytest.approx(-3 / X.mean())
+
+
 def test_a_law_that_has_become_invalid_is_refused():
     settings = {"power": 1.0}
     family = weibull(lambda: settings["power"])
