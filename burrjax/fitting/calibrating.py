@@ -12,7 +12,7 @@ from burrjax.compiling.padding import size_class
 from burrjax.fitting.estimates import Estimates
 from burrjax.fitting.interval import refit_counts, refit_note
 from burrjax.intervals import resampling, roots
-from burrjax.intervals.calibration import Table, identity_table, landmarks_of, tabulated, usable
+from burrjax.intervals.calibration import Table, identity_table, reference_of, tabulated, usable
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.problem import Problem
 from burrjax.intervals.resampling import LEAST_USABLE, Refits
@@ -23,9 +23,9 @@ from burrjax.progress import reporter
 from burrjax.schemes.padded import in_size_class
 
 root_ends = Kernel(roots.root_ends, ["name", "boundaries"])
-_landmarks = Kernel(landmarks_of)
+_reference = Kernel(reference_of)
 
-_ANCHOR = 2.3  # the signed root at which resamples start on each side: about where a 95% interval will end
+_INITIAL_ROOT = 2.3  # the signed root at which resamples start on each side: about where a 95% interval will end
 _USUAL_ROWS = 60  # a sample with fewer gets up to twice the resamples, and one with more as few as half
 
 
@@ -36,7 +36,7 @@ class Calibration(NamedTuple):
     note: str
 
     def error_in_score(self, tails: np.ndarray) -> np.ndarray:
-        """The Monte Carlo error of the statistic at each end, as of a sample quantile; 0 at an open end."""
+        """The Monte Carlo error of z at each end, √(p(1 − p)/B)/φ(z) as for a sample quantile; 0 at an open end."""
         normal = NormalDist()
         shares = np.where(tails > 0, tails, 0.5)
         density = np.array([normal.pdf(normal.inv_cdf(share)) for share in shares])
@@ -48,16 +48,18 @@ def calibrate(fit: Estimates, problem: Problem, target: Target | Choice, resampl
     model = problem.model
     scheme = resampling.scheme_like(fit.sample, fit.distribution, size_class)
     drawn = in_size_class(scheme)
-    landmarks = to_host(_landmarks(model, problem.data))
-    plain = problem._replace(calibration=identity_table(landmarks))
-    found = root_ends("calibrated", plain, target, np.array([-_ANCHOR, _ANCHOR]), fit.status == "boundary")
+    reference = to_host(_reference(model, problem.data))
+    plain = problem._replace(calibration=identity_table(reference))
+    found = root_ends(
+        "calibrated", plain, target, np.array([-_INITIAL_ROOT, _INITIAL_ROOT]), fit.status == "boundary"
+    )
     thetas = np.asarray(found[1])
     thetas = np.where(np.isfinite(thetas).all(axis=1, keepdims=True), thetas, thetas[::-1])
     length = resampling.rows_of(drawn, model.at(thetas[0]))
     each = in_whole_calls(resamples * np.clip(_USUAL_ROWS / length, 0.5, 2) / GENERATIONS)
     words = np.array(divmod(seed % 2**64, 2**32), np.uint32)
     with reporter(None, "resamples", quiet_for=2.0) as report:
-        found, status = simulated(model, drawn, target, landmarks, np.repeat(thetas, each, axis=0), words, report)
+        found, status = simulated(model, drawn, target, reference, np.repeat(thetas, each, axis=0), words, report)
     account = refit_note(Refits(found.roots.ravel(), status.ravel()))
     # The root is positive at the lower end.
     lower, upper = (
@@ -66,7 +68,7 @@ def calibrate(fit: Estimates, problem: Problem, target: Target | Choice, resampl
     )
     if min(len(lower.roots), len(upper.roots)) < LEAST_USABLE * each * GENERATIONS:
         raise ValueError(f"r could not be calibrated for this sample. {account}")
-    table, sizes = tabulated(landmarks, upper, lower)
+    table, sizes = tabulated(reference, upper, lower)
     note = resampling.describe(scheme) + f" {account}" * bool(np.isnan(found.roots).any())
     return Calibration(table, sizes[::-1], refit_counts(status.ravel()), note)
 

@@ -1,7 +1,18 @@
-"""The law of the signed root, as simulated, and the normal score that it gives to an observed one.
+"""The calibrated statistic: the signed root r, prepivoted by its simulated law.
 
-That law depends on the parameters chiefly through two numbers: the shape of the fitted law over the range of the
-data, and, where censoring is by the clock, the odds of failing in time. A table holds its quantiles over both.
+    z(ψ) = Φ⁻¹(G(r(ψ); θ̂_ψ))
+
+G(·; θ) is the distribution function of r under θ, and θ̂_ψ is the estimate constrained by ψ. Passing a statistic
+through its bootstrap law is prepivoting (Beran 1987, Biometrika 74, 457–468). Drawing at θ̂_ψ, and not at θ̂, makes z
+normal to third order in a regular model (DiCiccio, Martin and Stern 2001; Lee and Young 2005).
+
+To simulate afresh at each ψ would be slow. G depends on θ chiefly through two features: the shape u of the law over
+the range of the data, and, where censoring is by the clock, the log-odds v of failing in time. So one run of
+resamples (`simulation.py`) fits a table of the quantile of r at each normal score s,
+
+    Q(s; u, v) = Σ_j B_j(u) q_j(s) + β (v − v₀),
+
+in which B_j is the linear B-spline at node j. Then z solves Q(z; u, v) = r, at the features of θ̂_ψ.
 """
 
 import itertools
@@ -22,9 +33,10 @@ NODES = 7
 SCORES = np.array([-1.0, 0.0, 0.5, 1.0, 1.5, 2.0, 2.4, 8.0])
 _BANDWIDTH = 0.3  # in normal scores: a quantile is read from a line through the order statistics so near it
 _FOR_A_NODE = 1000  # resamples; with fewer, the noise in a node's quantile outweighs what it adds
-_BORROWED = 50  # resamples' worth of weight that each node takes from all, so that none is empty
+_POOLED = 50  # resamples' worth of weight that each node takes from all, so that none is empty
 _NOISE = 1.7  # over √resamples, what the worst of the nodes' quantiles gains by Monte Carlo error alone
 _OUTLYING = 0.01  # the share of resamples whose shapes may lie beyond the nodes, at each end
+_ODDS_RANGE = 2  # the line in v is not extrapolated further than this from v₀
 _CONSTANT = 1e-6  # a feature that varies by less is the same for all parameters
 # A score is kept within these multiples of r. Where r piles up at zero, as at a limit, equal tails would otherwise
 # reject values that fit almost as well as the estimate. At 95%, none with 4/5 of the highest likelihood is
@@ -32,8 +44,8 @@ _CONSTANT = 1e-6  # a feature that varies by less is the same for all parameters
 _LEAST_RATIO, _MOST_RATIO = 0.25, 3.0
 
 
-class Landmarks(NamedTuple):
-    """Where each arm's law is measured. They are fixed by one sample, and then serve all that are like it."""
+class Reference(NamedTuple):
+    """The points at which each arm's features are measured. One sample fixes them for all that are like it."""
 
     shares: Sequence[Array]  # F at the lowest value, midway, and at the highest
     centres: list[Array | None]  # on the working axis; None where censoring goes by rank, and not by the clock
@@ -43,28 +55,28 @@ class Landmarks(NamedTuple):
 class Table(NamedTuple):
     """The first axis is the side: 0 for negative roots, and 1 for positive. Roots are measured outward."""
 
-    landmarks: Landmarks
-    span: Array  # the shapes of the first node and of the last
-    quantiles: Array  # at each node and each of `SCORES`
-    odds: Array  # the log-odds at which those hold
-    slope: Array  # of the root against the log-odds
+    reference: Reference
+    span: Array  # u at the first node and at the last
+    quantiles: Array  # q_j(s), at each node and each of `SCORES`
+    odds: Array  # v₀
+    slope: Array  # β
 
 
 class Resamples(NamedTuple):
-    """Each resample's signed root at its own truth. A pair of features is the shape and the log-odds."""
+    """Each resample's signed root at its own truth. A pair of features is (u, v)."""
 
     roots: Array
     true: Array  # the features of the parameters that it was drawn from
     fitted: Array  # and those of its constrained estimate
 
 
-def landmarks_of(model: Parametric, data: Data) -> Landmarks:
+def reference_of(model: Parametric, data: Data) -> Reference:
     likelihood, shares, centres = Likelihood(model, data), [], []
     for part, extent in zip(likelihood.parts.values(), likelihood.extents.values(), strict=True):
         low, _, high = extent.share_below
         shares.append(jnp.stack([low, (low + high) / 2, high]))
         centres.append(None if censors_at_values(part.sample) else extent.center)
-    return Landmarks(shares, centres, likelihood.mean_row)
+    return Reference(shares, centres, likelihood.mean_row)
 
 
 def usable(resamples: Resamples) -> Resamples:
@@ -73,10 +85,14 @@ def usable(resamples: Resamples) -> Resamples:
     return Resamples(*(column[kept] for column in resamples))
 
 
-def features(likelihood: Likelihood, landmarks: Landmarks, theta: Array) -> Array:
-    """The shape, as the log-ratio of the law's two halves over the data's range; and the log-odds midway."""
-    own, found = likelihood.model.arm_parameters(theta, landmarks.row), []
-    for (arm, part), shares, centre in zip(likelihood.parts.items(), *landmarks[:2], strict=True):
+def features(likelihood: Likelihood, reference: Reference, theta: Array) -> Array:
+    """(u, v), as means over the arms.
+
+    u = log((y₂ − y₁)/(y₃ − y₂)) is a skewness, of the law's quantiles y at the three reference shares.
+    v = log(F/S) at the reference centre.
+    """
+    own, found = likelihood.model.arm_parameters(theta, reference.row), []
+    for (arm, part), shares, centre in zip(likelihood.parts.items(), *reference[:2], strict=True):
         curve = part.family.curve(own[arm])
         low, middle, high = curve.quantile("cdf", jnp.log(floats(shares)))
         odds = (
@@ -87,79 +103,97 @@ def features(likelihood: Likelihood, landmarks: Landmarks, theta: Array) -> Arra
 
 
 def score(table: Table, r: Array, shape: Array, odds: Array) -> Array:
-    """The normal value that is as extreme as r, under a constrained estimate with these features."""
+    """z, from Q(z; u, v) = r, for a constrained estimate with these features."""
     span, quantiles, centre, slope = (jnp.where(r > 0, floats(part[1]), floats(part[0])) for part in table[1:])
-    row = jnp.sum(_weights(shape, span, NODES)[:, None] * quantiles, axis=0)
-    outward = jnp.abs(r) - slope * jnp.clip(jnp.nan_to_num(odds - centre), -2, 2)
+    row = jnp.sum(_splines(shape, span, NODES)[:, None] * quantiles, axis=0)
+    outward = jnp.abs(r) - slope * jnp.clip(jnp.nan_to_num(odds - centre), -_ODDS_RANGE, _ODDS_RANGE)
     found = _interpolated(outward, row, floats(SCORES))
     return jnp.sign(r) * jnp.clip(found, _LEAST_RATIO * jnp.abs(r), _MOST_RATIO * jnp.abs(r))
 
 
-def identity_table(landmarks: Landmarks) -> Table:
+def identity_table(reference: Reference) -> Table:
     """The table under which a root is its own score."""
-    return Table(landmarks, np.array([[0.0, 1.0]] * 2), np.tile(SCORES, (2, NODES, 1)), np.zeros(2), np.zeros(2))
+    return Table(reference, np.array([[0.0, 1.0]] * 2), np.tile(SCORES, (2, NODES, 1)), np.zeros(2), np.zeros(2))
 
 
-def tabulated(landmarks: Landmarks, negative: Resamples, positive: Resamples) -> tuple[Table, np.ndarray]:
+def tabulated(reference: Reference, negative: Resamples, positive: Resamples) -> tuple[Table, np.ndarray]:
     """The table from the resamples for each side; and on each, the effective number behind a node's quantiles."""
     sides = [_one_side(each._replace(roots=sign * each.roots)) for sign, each in ((-1, negative), (1, positive))]
     *columns, sizes = map(np.array, zip(*sides, strict=True))
-    return Table(landmarks, *columns), sizes
+    return Table(reference, *columns), sizes
 
 
 def _one_side(resamples: Resamples) -> tuple[Any, ...]:
-    """Quantiles of r at each node; corrected node by node; and then all alike, for the node that is still worst.
+    """One side's columns of the `Table`, and its effective number of resamples.
 
-    A resample is judged at its estimated features, not its true ones, and that error alone would spoil the level.
+    The table is fitted at the true features, but is read at estimated ones, and that alone would spoil the level.
+    So z is prepivoted in its turn, as in a double bootstrap, on the same resamples.
     """
     roots, (shape, odds), (fitted_shape, fitted_odds) = resamples.roots, resamples.true.T, resamples.fitted.T
     span = np.quantile(shape, [_OUTLYING, 1 - _OUTLYING])
     nodes = 1 if np.ptp(span) < _CONSTANT else int(np.clip(len(roots) // _FOR_A_NODE, 2, NODES))
     span[1] = max(span[1], span[0] + _CONSTANT)
-    weights = _weights(shape, span, nodes)
-    centre = np.median(odds)
-    offsets = np.clip(odds - centre, -2, 2)
+    weights, centre = _splines(shape, span, nodes), np.median(odds)
+    offsets, fitted_offsets = (np.clip(v - centre, -_ODDS_RANGE, _ODDS_RANGE) for v in (odds, fitted_odds))
+
+    # β by least squares; then q_j, the quantiles of r − β(v − v₀) under the weights B_j(u).
     slope = np.linalg.lstsq(np.column_stack([*weights, offsets]), roots, rcond=_CONSTANT)[0][-1]
-    weights += _BORROWED / len(roots)
+    weights += _POOLED / len(roots)
     quantiles = np.array([_quantiles(roots - slope * offsets, weight) for weight in weights])
-    sizes = weights.sum(axis=1) ** 2 / np.sum(weights**2, axis=1)
-    judged = roots - slope * np.clip(fitted_odds - centre, -2, 2)
+    sizes = weights.sum(axis=1) ** 2 / np.sum(weights**2, axis=1)  # Kish's effective sample size
 
-    judged_by = _weights(fitted_shape, span, nodes)
-
-    def attained(quantiles: np.ndarray) -> tuple[Array, np.ndarray]:
-        """The scores that these give, and their quantiles at each node, which should be `SCORES`."""
-        scores = _interpolated(judged, quantiles.T @ judged_by, SCORES[:, None])
-        return scores, np.array([_quantiles(scores, weight) for weight in weights])
-
-    # A node's excess is mended at the nodes where its resamples of that score are judged.
-    scores, reached = attained(quantiles)
-    near = np.exp(-(((scores - SCORES[:, None]) / _BANDWIDTH) ** 2) / 2)
-    links = np.einsum("jn,in,sn->sij", weights, judged_by, near, optimize=True) + np.eye(nodes)
-    blame = np.einsum("sij,js->is", links / links.sum(axis=2, keepdims=True), reached - SCORES)
-    quantiles = np.maximum.accumulate(_moved(quantiles, SCORES + blame), axis=1)
+    second = _SecondLevel(roots - slope * fitted_offsets, weights, _splines(fitted_shape, span, nodes))
+    quantiles = second.corrected_by_node(quantiles)
     # At a limit itself r is all but zero, and a search outward would stop there, short of values that are accepted.
+    # So an end node's quantiles are no lower than its neighbour's.
     quantiles[[0, -1]] = np.maximum(quantiles[[0, -1]], quantiles[[min(1, nodes - 1), max(nodes - 2, 0)]])
-    excess = attained(quantiles)[1] - SCORES
-    beyond_noise = excess - np.clip(excess, 0, _NOISE / np.sqrt(sizes)[:, None])
-    quantiles = _moved(quantiles, np.tile(SCORES + beyond_noise.max(axis=0), (nodes, 1)))
-    return (
-        span,
-        _weights(np.linspace(span[0], span[1], NODES), span, nodes).T @ quantiles,
-        centre,
-        slope,
-        np.median(sizes),
-    )
+    quantiles = second.corrected_for_worst(quantiles, _NOISE / np.sqrt(sizes))
+    at_all_nodes = _splines(np.linspace(span[0], span[1], NODES), span, nodes).T @ quantiles
+    return span, at_all_nodes, centre, slope, np.median(sizes)
 
 
-def _moved(quantiles: np.ndarray, scores: np.ndarray) -> np.ndarray:
+class _SecondLevel(NamedTuple):
+    """The resamples as a user would see them: each gets its z at its estimated features (û, v̂).
+
+    Among those drawn at node j, the quantile of z at the score s is s + e_j(s). The error e_j should be 0.
+    """
+
+    roots: Array  # r − β(v̂ − v₀)
+    true: Array  # B_j(u)
+    fitted: Array  # B_j(û)
+
+    def scores(self, quantiles: np.ndarray) -> Array:
+        return _interpolated(self.roots, quantiles.T @ self.fitted, SCORES[:, None])
+
+    def errors(self, scores: Array) -> np.ndarray:
+        return np.array([_quantiles(scores, weight) for weight in self.true]) - SCORES
+
+    def corrected_by_node(self, quantiles: np.ndarray) -> np.ndarray:
+        """q_i(s) ← q_i(s + Σ_j P(j | i, s) e_j(s)).
+
+        Of the resamples that are estimated at node i and have z near s, P(j | i, s) is the share drawn at node j.
+        """
+        scores = self.scores(quantiles)
+        near = np.exp(-(((scores - SCORES[:, None]) / _BANDWIDTH) ** 2) / 2)
+        counts = np.einsum("jn,in,sn->sij", self.true, self.fitted, near, optimize=True) + np.eye(len(quantiles))
+        shifts = np.einsum("sij,js->is", counts / counts.sum(axis=2, keepdims=True), self.errors(scores))
+        return np.maximum.accumulate(_at_scores(quantiles, SCORES + shifts), axis=1)
+
+    def corrected_for_worst(self, quantiles: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """q_i(s) ← q_i(s + max_j e_j(s)), once a positive e_j has been cut by its Monte Carlo `noise`."""
+        errors = self.errors(self.scores(quantiles))
+        worst = np.max(errors - np.clip(errors, 0, noise[:, None]), axis=0)
+        return _at_scores(quantiles, np.tile(SCORES + worst, (len(quantiles), 1)))
+
+
+def _at_scores(quantiles: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Each node's quantiles at its own row of `scores`."""
     pairs = zip(scores, quantiles, strict=True)
     return np.array([_interpolated(wanted, SCORES[:, None], row[:, None]) for wanted, row in pairs])
 
 
-def _weights(shape: Array, span: Array, nodes: int) -> Array:
-    """Each node's share in linear interpolation, along the first axis."""
+def _splines(shape: Array, span: Array, nodes: int) -> Array:
+    """B_j(u), with the nodes on the first axis. Beyond the `span` the end node has all the weight."""
     xp = namespace(shape, span)
     place = xp.clip(xp.nan_to_num((shape - span[0]) / (span[1] - span[0]), nan=0.5), 0, 1) * (nodes - 1)
     return xp.stack([xp.maximum(1 - abs(place - node), 0) for node in range(nodes)])
@@ -175,7 +209,10 @@ def _interpolated(x: Array, knots: Array, values: Array) -> Array:
 
 
 def _quantiles(values: Array, weights: Array) -> np.ndarray:
-    """Weighted quantiles at `SCORES`, smoothed and rising. The last continues the line of those before it."""
+    """Weighted quantiles at `SCORES`, by local linear regression on the normal plot, with a Gaussian kernel.
+
+    They are made to rise, and the last continues the line of those before it.
+    """
     from scipy.special import ndtri
 
     order = np.argsort(values)

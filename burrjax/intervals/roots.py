@@ -53,7 +53,7 @@ def _calibration(path: Path) -> rstar.Adjustment:
 
     def shift(point: ProfilePoint, r: Array) -> Array:
         # Past an edge of the support r is infinite, and no table can add to that.
-        return jnp.where(jnp.isinf(r), 0, score(table, r, *features(likelihood, table.landmarks, point.theta)) - r)
+        return jnp.where(jnp.isinf(r), 0, score(table, r, *features(likelihood, table.reference, point.theta)) - r)
 
     return shift
 

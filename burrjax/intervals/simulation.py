@@ -1,6 +1,12 @@
-"""The resamples behind a calibration: drawn at given parameters, and then again at those resamples' estimates.
+"""The resamples from which `calibration.py` estimates the law of r.
 
-So they spread over all the parameters that the data leave open, near any limit too, with no grid to choose.
+This is the parametric bootstrap, iterated (Beran 1987) with one resample from each estimate:
+
+    X_g ~ the scheme at θ_g,    r_g = sign(ψ̂ − ψ(θ_g)) √(2(l̂ − l_ψ(θ_g))) in X_g,    θ_(g+1) = θ̂(X_g).
+
+For one fit, θ_0 is the constrained estimate near an end of the interval, as in DiCiccio, Martin and Stern (2001).
+In a study it is the truth. The later generations spread over all the parameters that the data leave open, near
+any limit too, with no grid to choose.
 """
 
 import jax
@@ -11,7 +17,7 @@ from jax import lax
 from burrjax.compiling.blocks import Blocks
 from burrjax.compiling.kernel import planned, replicated
 from burrjax.families import Family, Parametric
-from burrjax.intervals.calibration import Landmarks, Resamples, features
+from burrjax.intervals.calibration import Reference, Resamples, features
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.path import Path
 from burrjax.intervals.problem import COARSE, Problem
@@ -39,24 +45,24 @@ def simulated(
     model: Parametric,
     scheme: Design,
     targets: Target | Choice,
-    landmarks: Landmarks,
-    anchors: np.ndarray,
+    reference: Reference,
+    initial: np.ndarray,
     words: Array,
     report: Report = lambda done, planned: None,
 ) -> tuple[Resamples, np.ndarray]:
-    """Resamples and their verdicts, by generation and then by anchor. Resamples have a third axis, for the targets.
+    """Resamples and their verdicts, by generation and then by chain. Resamples have a third axis, for the targets.
 
-    The `anchors` are parameters, one to a row. A choice may choose several targets.
+    `initial` has a row of parameters θ_0 for each chain. A choice may choose several targets.
     """
-    generations, thetas, total = [], anchors, GENERATIONS * len(anchors)
-    for first in range(0, total, len(anchors)):
-        indices = np.arange(first, first + len(anchors), dtype=np.uint32)
+    generations, thetas, total = [], initial, GENERATIONS * len(initial)
+    for first in range(0, total, len(initial)):
+        indices = np.arange(first, first + len(initial), dtype=np.uint32)
         with planned(GENERATIONS):
             found = _resampled(
-                model, scheme, targets, landmarks, words, thetas, indices, blocks=_BLOCKS,
+                model, scheme, targets, reference, words, thetas, indices, blocks=_BLOCKS,
                 report=lambda done: report(first + done, total),  # noqa: B023
             )  # fmt: skip
-        report(first + len(anchors), total)
+        report(first + len(initial), total)
         resamples, status, estimates = jax.tree.map(lambda leaf: np.moveaxis(leaf, -1, 0), found)
         generations.append((resamples, status))
         thetas = np.where(np.isfinite(estimates).all(axis=1, keepdims=True), estimates, thetas)
@@ -69,7 +75,7 @@ def _resampled(
     model: Parametric,
     scheme: Design,
     targets: Target | Choice,
-    landmarks: Landmarks,
+    reference: Reference,
     words: Array,
     theta: Array,
     index: Array,
@@ -79,15 +85,15 @@ def _resampled(
     likelihood = Likelihood(model, data)
     problem, status = _refitted(likelihood, theta)
     answered = status <= int(Status.BOUNDARY)
-    true = features(likelihood, landmarks, theta)
+    true = features(likelihood, reference, theta)
 
     def tested(target: Target | Choice) -> Resamples:
         path = Path(problem, target, boundaries=True).prepared()
         point, (r, _) = point_and_statistics(path, target.free_at(model, theta), None)
-        # The truth meets the constraint too, so a climb that ends below it has failed.
+        # The truth meets the constraint too, so r² ≤ 2(l̂ − l(θ)), and a climb that ends lower has failed.
         most = jnp.sqrt(2 * jnp.maximum(path.top - likelihood(theta), 0))
         r = jnp.where(answered, jnp.clip(r, -most, most), jnp.nan)
-        return Resamples(r, true, features(likelihood, landmarks, point.theta))
+        return Resamples(r, true, features(likelihood, reference, point.theta))
 
     if isinstance(targets, Choice):
         found = lax.map(lambda chosen: tested(targets._replace(chosen=chosen)), jnp.atleast_1d(targets.chosen))

@@ -10,11 +10,11 @@ import numpy as np
 from burrjax.compiling.kernel import kernel, planned
 from burrjax.compiling.options import cpu
 from burrjax.intervals.calibration import (
-    Landmarks,
+    Reference,
     Resamples,
     Table,
     identity_table,
-    landmarks_of,
+    reference_of,
     tabulated,
     usable,
 )
@@ -31,7 +31,7 @@ from burrjax.studies.design import Cell
 from burrjax.studies.kernel import Inputs
 from burrjax.studies.seeds import replicate_key
 
-_PILOTS = 16  # replicates that place the landmarks, and the start where the truth is not of the fitted family
+_PILOTS = 16  # replicates that fix the reference points, and the start where the truth is not of the fitted family
 _TIMES_RESAMPLES = 10  # one table serves every replicate, so it is worth more resamples than one fit's
 _lock = threading.Lock()
 
@@ -45,23 +45,23 @@ def tables_of(cell: Cell) -> Table:
 @functools.lru_cache(maxsize=256)
 def _tables(cell: Cell) -> Table:
     inputs = cell.inputs
-    landmarks = to_host(_typical_landmarks(inputs))
+    reference = to_host(_typical_reference(inputs))
     starts = inputs.start[None] if np.isfinite(inputs.start).all() else np.asarray(_pilot_estimates(inputs))
-    anchors = np.resize(
+    initial = np.resize(
         starts, (in_whole_calls(_TIMES_RESAMPLES * cell.recipe.resamples / GENERATIONS), starts.shape[1])
     )
     targets = Choice(inputs.targets, np.arange(len(inputs.targets), dtype=np.int32), np.array(True))
     with planned(1, cpu() if cell.is_large else None):
         resamples, tables = (
-            simulated(inputs.family, inputs.scheme, targets, landmarks, anchors, inputs.words)[0],
+            simulated(inputs.family, inputs.scheme, targets, reference, initial, inputs.words)[0],
             [],
         )
     for index in targets.chosen:
         found = usable(Resamples(*(column[:, :, index] for column in resamples)))
-        if len(found.roots) >= LEAST_USABLE * GENERATIONS * len(anchors):
-            tables.append(tabulated(landmarks, found, found)[0])
+        if len(found.roots) >= LEAST_USABLE * GENERATIONS * len(initial):
+            tables.append(tabulated(reference, found, found)[0])
         else:  # so its intervals go unanswered
-            blank = identity_table(landmarks)
+            blank = identity_table(reference)
             tables.append(blank._replace(quantiles=np.full_like(blank.quantiles, np.nan)))
     return jax.tree.map(lambda *leaves: np.stack(leaves), *tables)
 
@@ -71,8 +71,8 @@ def _pilot(inputs: Inputs, index: Array) -> Data:
 
 
 @kernel()
-def _typical_landmarks(inputs: Inputs) -> Landmarks:
-    each = jax.vmap(lambda index: landmarks_of(inputs.family, _pilot(inputs, index)))(
+def _typical_reference(inputs: Inputs) -> Reference:
+    each = jax.vmap(lambda index: reference_of(inputs.family, _pilot(inputs, index)))(
         jnp.arange(_PILOTS, dtype=jnp.uint32)
     )
     return jax.tree.map(lambda leaf: jnp.nanmean(leaf, axis=0), each)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import burrjax as bj
-from burrjax.intervals.calibration import Landmarks, Resamples, score, tabulated
+from burrjax.intervals.calibration import Reference, Resamples, score, tabulated
 
 LOMAX = bj.burr12.fix(c=1)
 SAMPLE = bj.RightTypeII(6, 3).observe([0.2, 0.5, 1.1])
@@ -63,7 +63,7 @@ def test_a_table_keeps_the_level_though_the_shape_is_misjudged(x64):
         return Resamples(shape + noise, true, fitted)
 
     resamples = drawn(rng.uniform(-1, 1, 60_000))
-    table = tabulated(Landmarks([], [], None), resamples, resamples)[0]
+    table = tabulated(Reference([], [], None), resamples, resamples)[0]
     # Uncorrected, each tail would be 5%. At -0.6 they are judged at the end node, which is as cautious as the next.
     for shape, least in ((-0.6, 0.01), (-0.2, 0.02), (0.0, 0.02), (0.6, 0.02)):
         roots, _, fitted = drawn(np.full(100_000, shape))
