@@ -14,7 +14,7 @@ from burrjax.bayes.existence import Existence
 from burrjax.bayes.grid import Grid, Sweep
 from burrjax.bayes.joint import Peak
 from burrjax.bayes.priors import Prior
-from burrjax.bayes.reach import depth_of
+from burrjax.bayes.reach import cumulative_hazard
 from burrjax.bayes.rule import DROP, log_sum
 from burrjax.families import Parametric
 from burrjax.models.data import size_of
@@ -66,7 +66,7 @@ class Quadrature:
             self.existence = Existence(prepared, Peak(z[0], node.log_density[0], np.zeros((0, 0))))
             return
 
-        depth = float(depth_of(self.density))
+        depth = float(cumulative_hazard(self.density))
         for first in axes:
             order = (first, *(axis for axis in axes if axis != first))
             density = self.density.ordered(order)

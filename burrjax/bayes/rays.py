@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 
 from burrjax.bayes.joint import Joint, Peak, Point
-from burrjax.bayes.reach import Box, depth_of, largest_log
+from burrjax.bayes.reach import Box, cumulative_hazard, largest_log
 from burrjax.bayes.rule import damped
 from burrjax.families.law import REAL
 from burrjax.numerics.arrays import Array, floats
@@ -85,7 +85,7 @@ class _Stop(NamedTuple):
 class _Walker:
     def __init__(self, joint: Joint, peak: Peak, box: Box) -> None:
         self._joint, self._peak, self._box = joint, peak, box
-        self._depth, self._value = depth_of(joint.density), floats(0.0)
+        self._depth, self._value = cumulative_hazard(joint.density), floats(0.0)
         self._at = jax.jit(self._point, inline=True)  # traced once, for all its uses
         top = self._at(peak.z)
         self.top, self._value = top._replace(log_density=floats(0.0)), top.log_density

@@ -60,7 +60,7 @@ def box_about(density: Density, start: Array) -> Box:
     return Box(low, high, jnp.array(real, bool))
 
 
-def depth_of(density: Density) -> Array:
+def cumulative_hazard(density: Density) -> Array:
     """How far below its peak, in the logarithm, the density is followed."""
     terms = (group for part in density.likelihood.parts.values() for group in part.sample.terms)
     return LEAST_DEPTH + _DEPTH_BY_UNIT * added(

@@ -73,9 +73,9 @@ def _iterate(family: Family, terms: Terms, start: Array, tolerance: Array, max_s
     def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
         path, steps, *_ = state
         c = path[steps]
-        (value, log_k), (slope, _), (bend, _) = expand(profile, jnp.log(c)[None])
+        (value, log_k), (slope, _), (curvature, _) = expand(profile, jnp.log(c)[None])
         # Short steps prove nothing, since a drift takes them too. The distance to the peak is slope/curvature.
-        settled = abs(slope[0]) < -tolerance * bend[0, 0]
+        settled = abs(slope[0]) < -tolerance * curvature[0, 0]
         moved = c * seen / (seen - slope[0])
         path = path.at[steps + 1].set(moved)
         return path, steps + 1, settled, ~((moved > 0) & (moved < jnp.inf)), value + data.constant, jnp.exp(log_k)

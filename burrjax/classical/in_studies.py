@@ -12,8 +12,8 @@ from burrjax.schemes import Complete, RightTypeII
 from burrjax.schemes.stand_ins import original
 from burrjax.solve.verdict import Estimate, can_solve_near, solve, solve_near
 
-# n is an argument to compiled code, so a completed sample has room for this many times the values seen.
-_ROOM = 4
+# n is an argument to compiled code, so a completed sample has rows for this many times the values seen.
+_MOST_COMPLETED = 4
 _ONE_SAMPLE = "it is for a family's one sample, not for a model"
 
 
@@ -41,15 +41,15 @@ def completion_objection(model: Parametric, data: Data) -> str | None:
     if not isinstance(data.scheme, RightTypeII):
         return f"pseudo-completion is for RightTypeII samples, not {type(data.scheme).__name__}"
     n, seen = data.scheme.n, data.scheme.observed
-    if isinstance(n, int) and n > _ROOM * seen:
-        return f"a study completes samples of which 1/{_ROOM} or more is seen, not {seen} of {n}"
+    if isinstance(n, int) and n > _MOST_COMPLETED * seen:
+        return f"a study completes samples of which 1/{_MOST_COMPLETED} or more is seen, not {seen} of {n}"
     return None
 
 
 def refit_completed(family: Family, sample: Sample, estimate: Estimate) -> Array:
     """Maximum likelihood on the completed sample. Any shapes are imputed at their censored-sample estimates."""
     x, n = floats(sample.values), floats(original(sample.scheme).n)  # type: ignore[union-attr]
-    ranks = floats(np.arange(1, _ROOM * len(x) + 1))
+    ranks = floats(np.arange(1, _MOST_COMPLETED * len(x) + 1))
     loc, positions = linearised.standard_quantiles(family, estimate.theta, jnp.minimum(ranks, n) / (n + 1))
     values = jnp.concatenate([x, loc + linearised.completed_scale(x, loc, positions) * positions[len(x) :]])
     completed = Sample(Terms(Points(values, floats(ranks <= n))))

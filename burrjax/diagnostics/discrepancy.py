@@ -162,9 +162,9 @@ def _process(terms: Terms) -> _Process:
     total += sum(jnp.sum(group.weight) for group in terms[:4] if group is not None)
 
     origin = (jnp.zeros(1), jnp.zeros(1), (opening - total)[None])
-    knots, jumps, bends = (jnp.concatenate(column) for column in zip(origin, *events, strict=True))
-    knots, jumps, bends = lax.sort((jnp.nan_to_num(knots), jumps, bends), num_keys=1)
-    slope = jnp.cumsum(bends)
+    knots, jumps, slope_changes = (jnp.concatenate(column) for column in zip(origin, *events, strict=True))
+    knots, jumps, slope_changes = lax.sort((jnp.nan_to_num(knots), jumps, slope_changes), num_keys=1)
+    slope = jnp.cumsum(slope_changes)
     drift = jnp.append(0.0, slope[:-1] * jnp.diff(knots))
     return _Process(knots, jnp.cumsum(jumps + drift), slope)
 

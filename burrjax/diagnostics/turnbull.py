@@ -75,8 +75,7 @@ class _Likelihood(NamedTuple):
         covering = self._spread(self.weight)
         steps = covering / (covering + self.passed) / len(self.passed)
         for _ in range(_MOST_ROUNDS):
-            pull = self._pull(steps)
-            excess = (pull - self.passed) / (covering + self.passed)
+            excess = self._score(steps) / (covering + self.passed)
             if max(excess.max(), np.sum(abs(excess) * steps)) < _TOLERANCE:
                 return np.where(excess < -1e3 * _TOLERANCE, 0, steps)
             steps = self._minorant_step(steps * (1 + excess))
@@ -85,28 +84,30 @@ class _Likelihood(NamedTuple):
     def _spread(self, weight: Array) -> np.ndarray:
         return _spread(self.first, self.past, weight, len(self.passed))
 
-    def _depths(self, steps: np.ndarray) -> np.ndarray:
+    def _hazards(self, steps: np.ndarray) -> np.ndarray:
+        """The cumulative hazard over each unit's interval."""
         total = np.append(0, np.cumsum(steps))
         return total[self.past] - total[self.first]
 
-    def _pull(self, steps: np.ndarray) -> np.ndarray:
-        return self._spread(self.weight / np.expm1(self._depths(steps)))
+    def _score(self, steps: np.ndarray) -> np.ndarray:
+        """∂l/∂λ_j."""
+        return self._spread(self.weight / np.expm1(self._hazards(steps))) - self.passed
 
     def _minorant_step(self, steps: np.ndarray) -> np.ndarray:
         from scipy.optimize import isotonic_regression
 
-        size, depths = len(steps), self._depths(steps)
-        slope = -np.diff(self._pull(steps) - self.passed, append=0)
-        bend = self.weight / (2 * np.sinh(depths / 2)) ** 2
-        curvature = (np.bincount(self.first, bend, size + 1) + np.bincount(self.past, bend, size + 1))[1:]
+        size, hazards = len(steps), self._hazards(steps)
+        slope = -np.diff(self._score(steps), append=0)
+        by_unit = self.weight / (2 * np.sinh(hazards / 2)) ** 2
+        curvature = (np.bincount(self.first, by_unit, size + 1) + np.bincount(self.past, by_unit, size + 1))[1:]
         curvature = np.where(curvature > 0, curvature, self.passed)
         aim = isotonic_regression(np.cumsum(steps) + slope / curvature, weights=curvature).x
         move = np.diff(np.maximum(aim, 0), prepend=0) - steps
         for _ in range(_HALVINGS):
             # The gain is formed unit by unit: a difference of two totals would drown it near the maximum.
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                gains = np.log1p(-np.expm1(-self._depths(move)) / np.expm1(depths))
-            if self.weight @ gains > self.passed @ move and np.all(self._depths(steps + move) > 0):
+                gains = np.log1p(-np.expm1(-self._hazards(move)) / np.expm1(hazards))
+            if self.weight @ gains > self.passed @ move and np.all(self._hazards(steps + move) > 0):
                 return steps + move
             move = move / 2
         return steps

@@ -20,7 +20,7 @@ from burrjax.fitting.interval import Band, HypothesisTest, Interval, refit_count
 from burrjax.intervals import bias, bootstrap, methods, resampling, roots
 from burrjax.intervals.calibration import Table
 from burrjax.intervals.canonical import censors_at_values, moves_values
-from burrjax.intervals.choice import among_kindred
+from burrjax.intervals.choice import among_usual
 from burrjax.intervals.choosing import has_limits, is_irregular, is_near_limit
 from burrjax.intervals.methods import METHODS, Settings
 from burrjax.intervals.problem import Problem, point_estimate
@@ -106,7 +106,7 @@ def test(fit: Estimates, target: Any, value: Any, method: str, resamples: int, s
     low, high = target.range
     value = checks.as_number("value", value, lambda x: (x > low) & (x < high), f"between {low:g} and {high:g}")
     inflation = math.sqrt(design_effect(fit, target))
-    problem, kindred = _surveyed(fit), among_kindred(fit.family, target)
+    problem, kindred = _surveyed(fit), among_usual(fit.family, target)
     if name == "calibrated":
         problem = problem._replace(calibration=_calibration(fit, target, resamples, seed).table)
     found = float(np.asarray(_statistics(name, problem, kindred, value, fit.status == "boundary"))[1]) / inflation
@@ -161,7 +161,7 @@ def bias_corrected(fit: Estimates, target: Any) -> float:
     if fit.status != "converged" or fit.method != "likelihood":
         raise ValueError(f"a bias correction needs a maximum-likelihood estimate. {fit.message}".strip())
     problem = _surveyed(fit)
-    value = to_host(_median_unbiased(problem, among_kindred(fit.family, target)))
+    value = to_host(_median_unbiased(problem, among_usual(fit.family, target)))
     if math.isnan(value):
         raise ValueError(f"{target.name} has no bias-corrected estimate: r* never reaches zero")
     return value
@@ -177,7 +177,7 @@ def _inverted(
     inward: Any = 0.0,
 ) -> np.ndarray:
     """The ends at which the statistic is critical: the normal value, less `inward`, and times `inflation`."""
-    problem, kindred = _surveyed(fit)._replace(calibration=table), among_kindred(fit.family, target)
+    problem, kindred = _surveyed(fit)._replace(calibration=table), among_usual(fit.family, target)
     at_lower, at_upper = np.array([-NormalDist().inv_cdf(tail) if tail else math.inf for tail in tails]) - inward
     ends = root_ends(name, problem, kindred, inflation * np.array([-at_upper, at_lower]), fit.status == "boundary")[
         0
@@ -192,7 +192,7 @@ def _calibration(fit: Estimates, target: Target, resamples: Any, seed: Any) -> C
     key = (structure, *(np.asarray(leaf).tobytes() for leaf in leaves), resamples, seed)
     known = _calibrations.setdefault(fit, {})
     if key not in known:
-        known[key] = calibrate(fit, _surveyed(fit), among_kindred(fit.family, target), resamples, seed)
+        known[key] = calibrate(fit, _surveyed(fit), among_usual(fit.family, target), resamples, seed)
     return known[key]
 
 

@@ -1,6 +1,7 @@
 """The one formula for the information, on the host and in compiled code. Only the choice of nodes is left open.
 
-For one law I = ∫ ∇log h ∇log hᵀ R(t) dt, where R is the expected number at risk at the depth t = −log(tail).
+For one law I = ∫ ∇log h ∇log hᵀ R(t) dt, with R the expected number at risk at the cumulative hazard
+t = −log(tail).
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -14,14 +15,14 @@ from burrjax.families import Distribution, Family, Parametric, functions
 from burrjax.families.law import Side
 from burrjax.families.parametric import Arm
 from burrjax.families.placement import onto_axis
-from burrjax.information.exposure import Exposure, depth_of
+from burrjax.information.exposure import Exposure, cumulative_hazard
 from burrjax.information.scores import Scores, grouped_information
 from burrjax.numerics.arrays import Array, floats, namespace
 from burrjax.numerics.precision import to_host, tracing
 
 
 class Stretch(NamedTuple):
-    """The depths over which one of an exposure's rates holds. An end of None is the exposure's own."""
+    """The range of t over which one of an exposure's rates holds. An end of None is the exposure's own."""
 
     rate: Any
     low: Array | None
@@ -29,14 +30,14 @@ class Stretch(NamedTuple):
 
 
 class Heights(NamedTuple):
-    """The integrand at some depths, with what a rule needs to judge it by."""
+    """The integrand at some values of t, with what a rule needs to judge it by."""
 
-    matrices: Array  # one for each depth
+    matrices: Array  # one for each t
     rate: Array  # of the values seen
     scores: Scores
 
 
-# Of the depths, the rate of failures there, and the density of the first value seen. It is linear in the last two.
+# Of t, the rate of failures there, and the density of the first value seen. It is linear in the last two.
 Integrand = Callable[[Array, Array, Array | None], Heights]
 Rule = Callable[[Integrand, Sequence[Stretch]], Array]
 
@@ -49,16 +50,16 @@ def assembled(d: Distribution, exposure: Exposure[Any], scores: Callable[[Array]
     def integrand(t: Array, rate: Array, first_density: Array | None) -> Heights:
         found, xp = scores(t), namespace(t)
         if exposure.censoring is not None:
-            rate = rate * xp.exp(-depth_of(exposure.censoring, exposure.side, xp.nan_to_num(found.x)))
+            rate = rate * xp.exp(-cumulative_hazard(exposure.censoring, exposure.side, xp.nan_to_num(found.x)))
         matrices = _squares(found.hazard, rate)
         if exposure.first is None or first_density is None:
             return Heights(matrices, rate, found)
         # The score of one order statistic: before × ∇log F + ∇log f + after × ∇log S.
         _, before, after = exposure.first
-        score = found.hazard + found.depth * (before * t / xp.expm1(t) - (after + 1) * t)[:, None]
+        score = found.hazard + found.cumulative * (before * t / xp.expm1(t) - (after + 1) * t)[:, None]
         return Heights(matrices + _squares(score, first_density), rate + first_density, found)
 
-    stop = None if exposure.stop is None else depth_of(d, exposure.side, exposure.stop)
+    stop = None if exposure.stop is None else cumulative_hazard(d, exposure.side, exposure.stop)
     stretches = [Stretch(exposure.early, None, stop), Stretch(exposure.late, stop, None)]
     stretches = [stretch for stretch in stretches if stretch.rate is not None]
     for jump in _jumps(d.family, d.theta, side=exposure.side) if d.family.law.jumps else ():
@@ -68,21 +69,21 @@ def assembled(d: Distribution, exposure: Exposure[Any], scores: Callable[[Array]
         # ∇F ∇Fᵀ/(F S) is what a unit tells by falling on one side or the other of the first cut.
         xp = namespace(exposure.start)
         t = xp.reshape(exposure.start, (1,))
-        total = total + _squares(scores(t).depth, t * (t / xp.expm1(t)))[0]
+        total = total + _squares(scores(t).cumulative, t * (t / xp.expm1(t)))[0]
     return exposure.copies * total
 
 
 @kernel("side")
 def _jumps(family: Family, theta: Array, side: Side) -> list[Array]:
-    """The depths at which the density jumps, and with it the scores."""
+    """The t at which the density jumps, and with it the scores."""
     return [-family.curve(theta).log_tail(side, onto_axis(family, x)) for x in functions.jumps(family, theta)]
 
 
-def _split(stretch: Stretch, depth: Any) -> list[Stretch]:
-    xp, (rate, low, high) = namespace(depth, *stretch[1:]), stretch
+def _split(stretch: Stretch, at: Any) -> list[Stretch]:
+    xp, (rate, low, high) = namespace(at, *stretch[1:]), stretch
     return [
-        Stretch(rate, low, depth if high is None else xp.minimum(high, depth)),
-        Stretch(rate, depth if low is None else xp.maximum(low, depth), high),
+        Stretch(rate, low, at if high is None else xp.minimum(high, at)),
+        Stretch(rate, at if low is None else xp.maximum(low, at), high),
     ]
 
 

@@ -1,4 +1,4 @@
-"""The expected number of units at risk at each depth t = −log S, which is also the rate of failures seen.
+"""The expected number of units at risk at each cumulative hazard t = −log S, which is also the failure rate in t.
 
 On this scale every law is the standard exponential, so these curves belong to the scheme alone.
 """
@@ -14,7 +14,7 @@ from burrjax.information.panels import NODES, ORDER, TINY, TO_SERIES, WEIGHTS
 from burrjax.numerics.arrays import Array
 
 DEEPEST = 120.0  # a curve is followed until it has fallen by about e^−120
-# Breaks about a failure's mean depth, in standard deviations. Its upper tail may be only exponential.
+# Breaks about a failure's mean t, in standard deviations. Its upper tail may be only exponential.
 _SPREADS = np.array([-12.0, -8, -5, -2.5, 0, 2.5, 5, 8, 12, 18, 27, 40, 60, 90, DEEPEST])
 _TOLERANCE = 1e-10  # for a panel's last Legendre terms: a hundredth of the accuracy that is promised
 _SPARE_STATES = 60  # beyond twice the failures expected in a panel; a Poisson count all but never gets so far
@@ -24,7 +24,7 @@ _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.9, 0.3, 2.0
 
 
 class Intensity(NamedTuple):
-    """Failures expected per unit of depth. It is smooth between the breaks, and negligible past the last."""
+    """Failures expected per unit of t. It is smooth between the breaks, and negligible past the last."""
 
     at: Callable[[Array], Array]
     breaks: Array
@@ -50,7 +50,7 @@ def between_ranks(n: int, first: int, last: int) -> Intensity:
 
 
 def rank_density(n: int, rank: int) -> Intensity:
-    """The density of the depth of failure number `rank` of `n`."""
+    """The density of t at failure number `rank` of `n`."""
     from scipy.stats import beta
 
     def at(t: Array) -> Array:
@@ -68,7 +68,7 @@ def generalized(gammas: Array) -> Intensity:
 
 
 def _rank_tails(n: int, rank: int, t: Array) -> tuple[Array, Array]:
-    """The chances that fewer than `rank` of `n` have failed by depth t, and that at least so many have."""
+    """The chances that fewer than `rank` of `n` have failed by t, and that at least so many have."""
     from scipy.special import betainc, betaincc
 
     if not 0 < rank <= n:

@@ -161,7 +161,7 @@ def _shares(model: Parametric, given: Any) -> dict[Arm, float]:
 
 
 def _require_regular(d: Distribution, scheme: Scheme, subject: str) -> None:
-    """A simulated mean is finite even where the expectation is not, so a kindred scheme is integrated first."""
+    """A simulated mean is finite even where the expectation is not, so a simpler scheme is integrated first."""
     if type(scheme) is schemes.BinomialProgressive:
         # The removals that let the test come closest to the upper edge
         removals = np.zeros(scheme.observed, int)

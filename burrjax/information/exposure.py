@@ -1,4 +1,4 @@
-"""What each scheme exposes to failure, as weights on the depth t = −log(tail)."""
+"""What each scheme exposes to failure, as weights on the cumulative hazard t = −log(tail)."""
 
 import math
 from dataclasses import dataclass, field
@@ -37,7 +37,7 @@ class Exposure(Generic[Rate]):
     late: Rate | None = None
     first: First[Rate] | None = None
     censoring: Distribution | None = None  # thins the rate by its own tail
-    start: float | None = None  # the depths between which one unit is watched, for the limiting information
+    start: float | None = None  # the t from which one unit is watched, for the limiting information
     end: float = math.inf
     inspections: Array | None = None  # the times between which failures are counted, where none is seen
     copies: float = 1.0  # the number of units, where the rest describes one
@@ -101,6 +101,6 @@ def _ranked(n: int, left: int, right: int) -> Exposure[Intensity]:
     return Exposure("sf", Intensity(later.at, np.union1d(later.breaks, first.density.breaks)), first=first)
 
 
-def depth_of(d: Distribution, side: Side, x: ArrayLike) -> Array:
-    """−log of the tail at x."""
+def cumulative_hazard(d: Distribution, side: Side, x: ArrayLike) -> Array:
+    """−log of the tail at x. On the side "cdf" that is the reversed cumulative hazard."""
     return -(d.logsf(x) if side == "sf" else d.logcdf(x))

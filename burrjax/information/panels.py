@@ -1,4 +1,4 @@
-"""Gauss–Legendre panels, and an adaptive integral over a depth t = −log(tail) on them."""
+"""Gauss–Legendre panels, and an adaptive integral over a cumulative hazard t = −log(tail) on them."""
 
 import warnings
 from collections.abc import Callable
@@ -26,7 +26,7 @@ _MANY_ROUGH, _STALLED = 40, 0.8
 _ROUNDING = 1e-14  # a remainder this small against the whole is rounding, which has no trend
 _PIECES = 8  # of a panel in which the integrand gives out, so that little of what can be computed is lost
 _FLAT = 1e-4  # an integrand that decays more slowly than this toward an end is taken not to decay
-_LATE = 100  # past this depth, decay is measured against the depth reached: late records fall off slowly in t
+_LATE = 100  # past this t, decay is measured against the t reached: late records fall off slowly in t
 _TREND_MARGIN = 4  # a rate of decay that drifts across a panel may drift a few times as much beyond it
 PROMISED = 1e-8  # the relative error that the manual states
 USELESS = 1e-4  # one that would show in the digits of a printed table
@@ -52,7 +52,7 @@ def log_breaks(breaks: Array, low: float, high: float) -> np.ndarray:
 def integrate(integrand: Callable[[np.ndarray], Array], ends: np.ndarray, open_ends: tuple[bool, bool]) -> Integral:
     """∫ integrand(t) dt over panels with these `ends` in log t, halving each until it is resolved.
 
-    The integrand has a row for each t, NaN where it cannot be computed. Beyond an open end, or the last depth
+    The integrand has a row for each t, NaN where it cannot be computed. Beyond an open end, or the last t
     that can be computed before it, it is continued as a power of t (toward 0) or of e^−t (toward ∞).
     """
 

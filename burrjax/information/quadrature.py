@@ -9,7 +9,7 @@ import numpy as np
 from burrjax.families import Distribution
 from burrjax.information.assembly import Integrand, Stretch, assembled
 from burrjax.information.at_risk import Intensity
-from burrjax.information.exposure import Exposure, depth_of
+from burrjax.information.exposure import Exposure, cumulative_hazard
 from burrjax.information.panels import TINY, integrate, log_breaks, require_accuracy
 from burrjax.information.scores import score_functions
 from burrjax.likelihood.soundness import unsound_message
@@ -17,7 +17,7 @@ from burrjax.numerics.arrays import Array
 
 # Panels break at these tails of a censoring law, so that none steps over its fall, however steep that is.
 _CENSORING_TAILS = np.array([0, 1e-12, 1e-8, 1e-5, 1e-3, 0.02, 0.15, 0.5])
-_SHALLOWEST = 1e-140  # second derivatives in t overflow not far below this
+_LEAST_HAZARD = 1e-140  # second derivatives in t overflow not far below this
 
 
 class NoInformation(ValueError):
@@ -60,19 +60,19 @@ class _AdaptiveRule:
         high = min(exposure.end, math.inf if high is None else high)
         if (censoring := exposure.censoring) is not None:
             x = np.append(censoring.ppf(_CENSORING_TAILS), censoring.isf(_CENSORING_TAILS))
-            depths = depth_of(self._d, exposure.side, x)
-            breaks, high = np.append(breaks, depths), float(depths.max())
+            hazards = cumulative_hazard(self._d, exposure.side, x)
+            breaks, high = np.append(breaks, hazards), float(hazards.max())
         open_ends = (low == 0, bool(high > rate.breaks[-1]))
         high = min(high, float(rate.breaks[-1]))
         matrix, (rows, columns) = np.zeros_like(self.error), np.triu_indices(len(self.error))
-        if not max(low, _SHALLOWEST) < high:
+        if not max(low, _LEAST_HAZARD) < high:
             return matrix
 
         def entries(t: Array) -> Array:
             found = integrand(t, rate.at(t), None if exposure.first is None else exposure.first.density.at(t))
-            # A density that jumps at a moving edge has a tame hazard score; the score of the depth exposes it.
-            telltales = (found.scores.depth[:, movers] * np.sqrt(found.rate)[:, None]) ** 2
-            return np.hstack([found.matrices[:, rows, columns], telltales])
+            # A density that jumps at a moving edge may have a finite hazard score; ∇log t still diverges.
+            at_edges = (found.scores.cumulative[:, movers] * np.sqrt(found.rate)[:, None]) ** 2
+            return np.hstack([found.matrices[:, rows, columns], at_edges])
 
         value, error, _ = integrate(entries, log_breaks(breaks, low, high), open_ends)
         matrix[rows, columns] = matrix[columns, rows] = value[: len(rows)]

@@ -18,7 +18,7 @@ _LONGEST_PLANS = 100  # failures; the work grows with a plan's length, so of lon
 _BATCH_VALUES = 2**21  # densities held at once: 16 MB
 _SOLVERS = 512  # kept, one for each number at risk; nearby plans share most of them
 _FIRST_CHANCE = 1e-11  # of a failure in the first panel, which alone does not resolve the scores' logarithm
-_LAST_DEPTH = 35  # beyond the last failure's mean depth; the chance of more is lost in rounding
+_TAIL = 35  # in t, beyond the last failure's mean; the chance of more is lost in rounding
 _PANEL_SPREADS, _MOST_GROWTH = 2.5, 2  # a panel resolves so many standard deviations, and a logarithm so far
 _STAGES = 24  # how many failures, spread over the test, a local move considers
 _NEARBY = np.array([-16, -4, -2, -1, 1, 2, 4, 16])  # and these about the source, to refine between the stages
@@ -28,22 +28,22 @@ _GAIN = 1e-9  # a smaller relative fall in the variance may be the quadrature's 
 
 
 class RemovalInformation:
-    """Maps plans, one a row, to information matrices, on one grid of depths that resolves every plan.
+    """Maps plans, one a row, to information matrices, on one grid of cumulative hazards t for all.
 
-    The density of the depth of failure j obeys f_j′ = γ_j (f_(j−1) − f_j), and I = Σ_j ∫ ∇log h ∇log hᵀ f_j.
+    The density of t at failure j obeys f_j′ = γ_j (f_(j−1) − f_j), and I = Σ_j ∫ ∇log h ∇log hᵀ f_j.
     """
 
     def __init__(self, d: Distribution, n: int, observed: int) -> None:
         ends = [0.0, _FIRST_CHANCE / n]
-        while ends[-1] < math.log(observed) + _LAST_DEPTH:
-            # By depth t there are at most nt failures, and the j-th has a relative spread of at least 1/√j.
+        while ends[-1] < math.log(observed) + _TAIL:
+            # By t there are at most nt failures, and the j-th has a relative spread of at least 1/√j.
             ends.append(ends[-1] * (1 + min(_MOST_GROWTH, _PANEL_SPREADS / math.sqrt(min(observed, n * ends[-1])))))
         self._widths = np.diff(ends)
         self._t = np.array(ends[:-1])[:, None] + np.outer(self._widths, NODES)
         with np.errstate(all="ignore"):
             hazard = score_functions(d, "sf")[0](self._t.ravel()).hazard
         if not np.isfinite(hazard).all():
-            raise ValueError(f"the hazard of {d!r} overflows at depths that some plans reach")
+            raise ValueError(f"the hazard of {d!r} overflows in a tail that some plans reach")
         self._squares = np.einsum("t,ti,tj->ijt", np.outer(self._widths, WEIGHTS).ravel(), hazard, hazard)
         self._solver = functools.lru_cache(maxsize=_SOLVERS)(self._solver_for)
 
@@ -69,7 +69,7 @@ class RemovalInformation:
         return np.moveaxis(total, 2, 0)[owner]
 
     def _next(self, density: Array, rates: Array) -> Array:
-        """The density of the next failure's depth, for ascending `rates`."""
+        """The density of t at the next failure, for ascending `rates`."""
         distinct, starts = np.unique(rates, return_index=True)
         groups = list(
             zip(distinct, itertools.starmap(slice, itertools.pairwise([*starts, len(rates)])), strict=True)

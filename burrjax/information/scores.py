@@ -1,4 +1,4 @@
-"""The law's part in the information: gradients at given depths t = −log(tail)."""
+"""The law's part in the information: gradients at given cumulative hazards t = −log(tail)."""
 
 import functools
 from collections.abc import Callable
@@ -19,24 +19,24 @@ from burrjax.likelihood.weighted import log_probabilities
 from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Spans, Terms
 
-# The depths at which a user's function is tried: closest where such functions usually give out.
-_RUNGS = np.exp(np.concatenate([np.linspace(-290, -41, 84), np.arange(-40, -4, 0.25), np.linspace(-4, 9, 280)]))
-_STRIDE = 3  # rungs between the two points that set a line: enough that rounding does not tilt it
-_FEWEST_RUNGS = 6 * _STRIDE  # room for two lines at each end, and as much again between them
+# The values of t at which a user's function is tried: closest where such functions usually give out.
+_GRID = np.exp(np.concatenate([np.linspace(-290, -41, 84), np.arange(-40, -4, 0.25), np.linspace(-4, 9, 280)]))
+_STRIDE = 3  # grid steps between the two points that set a line: enough that rounding does not tilt it
+_FEWEST_POINTS = 6 * _STRIDE  # enough for two lines at each end, and as much again between them
 _ROUND_TRIP = 1e-7  # how closely a quantile must give its tail back; past this, the scores would break the promise
 _LOWEST_LOG = -700  # a chance below e to this power is about to underflow
-_BULK = (0.05, 3.0)  # the depths between a law's 5% and 95% points, where scores are never merely continued
+_BULK = (0.05, 3.0)  # t between a law's 5% and 95% points, where scores are never merely continued
 _NEGLIGIBLE_LOG_TAIL = -20.0  # an inspection so far out adds less than the quadrature's own error
 
 _BLOCK = 512  # points in a call, so that any number of them need one program
 
 
 class Scores(NamedTuple):
-    """Gradients in the parameters at a fixed x, with a row for each depth."""
+    """Gradients in the parameters at a fixed x, with a row for each t."""
 
     x: Array
     hazard: Array  # of log(f/tail)
-    depth: Array  # of log t
+    cumulative: Array  # of log t
     sound: Array  # false where the law's function has lost its digits
 
 
@@ -52,15 +52,15 @@ def scores_at(family: Family, theta: Array, t: Array, side: Side) -> Scores:
     def quantile(theta: Array, log_t: Array) -> Array:
         return family.curve(theta).quantile(side, -jnp.exp(log_t))
 
-    def depth_score(log_t: Array) -> tuple[Array, Array]:
+    def cumulative_score(log_t: Array) -> tuple[Array, Array]:
         def along(direction: Array) -> tuple[Array, Array]:
             return jax.jvp(quantile, (theta, log_t), (direction[1:], direction[0] * ones))
 
         y, slopes = jax.vmap(along, out_axes=(None, 1))(jnp.eye(len(theta) + 1))
         return -slopes[:, 1:] / slopes[:, :1], y
 
-    depth, change, y = jax.jvp(depth_score, (log_t,), (ones,), has_aux=True)
-    sound = jnp.isfinite(depth + change).all(axis=1)
+    cumulative, change, y = jax.jvp(cumulative_score, (log_t,), (ones,), has_aux=True)
+    sound = jnp.isfinite(cumulative + change).all(axis=1)
     if isinstance(family.law.root, TailLaw):
         # A user's function rounds off or overflows sooner or later, and there its inverse is not one.
         law, params = family.law, family.all_params(theta)
@@ -68,7 +68,7 @@ def scores_at(family: Family, theta: Array, t: Array, side: Side) -> Scores:
         sound &= abs(reached - log_t) * jnp.maximum(t, 1) < _ROUND_TRIP
     if family.law.written:
         sound &= scores_are_sound(family, theta, y)
-    return Scores(off_axis(family, y), depth + change, depth, sound)
+    return Scores(off_axis(family, y), cumulative + change, cumulative, sound)
 
 
 def scores(d: Distribution, t: Array, side: Side) -> Scores:
@@ -80,9 +80,9 @@ def scores(d: Distribution, t: Array, side: Side) -> Scores:
 
 
 def score_functions(d: Distribution, side: Side) -> list[Callable[[Array], Scores]]:
-    """The scores as a function of depth; and, for a user's law, a rougher version to judge the first by.
+    """The scores as a function of t; and, for a user's law, a rougher version to judge the first by.
 
-    Past the depths at which a user's function keeps its digits, scores go on as straight lines, in log t
+    Past the t at which a user's function keeps its digits, scores go on as straight lines, in log t
     toward 0 and in t toward ∞, as they do in any tail that is a power or an exponential.
     """
     if not isinstance(d.family.law.root, TailLaw):
@@ -90,19 +90,19 @@ def score_functions(d: Distribution, side: Side) -> list[Callable[[Array], Score
 
     @functools.cache
     def usable() -> Array:
-        sound = scores(d, _RUNGS, side).sound
+        sound = scores(d, _GRID, side).sound
         runs = np.cumsum(~sound)
-        rungs = _RUNGS[sound & (runs == np.bincount(runs, weights=sound * np.minimum(_RUNGS, 1)).argmax())]
-        if len(rungs) < _FEWEST_RUNGS or rungs[0] > _BULK[0] or rungs[-1] < _BULK[1]:
+        points = _GRID[sound & (runs == np.bincount(runs, weights=sound * np.minimum(_GRID, 1)).argmax())]
+        if len(points) < _FEWEST_POINTS or points[0] > _BULK[0] or points[-1] < _BULK[1]:
             raise ValueError(
                 f"the function that defines {d!r} cannot be inverted and differentiated in float64. {CAUSE}"
             )
-        return rungs
+        return points
 
     def continued(t: Array, margin: int) -> Scores:
-        anchors = usable()[[margin, margin + _STRIDE, ~margin - _STRIDE, ~margin]]
-        low, inner_low, inner_high, high = anchors
-        found = scores(d, np.append(anchors, t), side)
+        ends = usable()[[margin, margin + _STRIDE, ~margin - _STRIDE, ~margin]]
+        low, inner_low, inner_high, high = ends
+        found = scores(d, np.append(ends, t), side)
         near, far = (t < low)[:, None], (t > high)[:, None]
         to_zero, to_infinity = np.log(t / low) / np.log(low / inner_low), (t - high) / (high - inner_high)
         if d.family.edge_names:  # those scores grow as powers, which the integral continues for itself
@@ -113,7 +113,7 @@ def score_functions(d: Distribution, side: Side) -> list[Callable[[Array], Score
             above = values[3] + np.outer(to_infinity, values[3] - values[2])
             return np.where(near, below, np.where(far, above, values[4:]))
 
-        return Scores(found.x[4:], lines(found.hazard), lines(found.depth), found.sound[4:])
+        return Scores(found.x[4:], lines(found.hazard), lines(found.cumulative), found.sound[4:])
 
     return [functools.partial(continued, margin=margin) for margin in (0, _STRIDE)]
 

@@ -27,8 +27,8 @@ from burrjax.numerics.arrays import Array, floats
 from burrjax.schemes import Scheme
 
 _NEGLIGIBLE = 1e-14  # a panel's share of the failures that is lost in rounding
-_MOST_LOST = 1e-7  # the share of them at depths where a user's function may give out; no interval shows so little
-# Where a censoring law's mass lies depends on the parameters, so all depths that matter get fine panels in log t.
+_MOST_LOST = 1e-7  # the share of them so far out that a user's function may give out; no interval shows so little
+# Where a censoring law's mass lies depends on the parameters, so all t that matter get fine panels in log t.
 _CENSORING_BREAKS = np.arange(-12, 3.5, 1 / 8)
 
 
@@ -55,7 +55,7 @@ def limiting_rule(model: Parametric, design: Design) -> FixedRule:
 
 @kernel()
 def information_at(model: Parametric, theta: Array, rule: FixedRule) -> Array:
-    """The information matrix; NaN where a user's function loses its digits at depths that matter.
+    """The information matrix; NaN where a user's function loses its digits in a tail that matters.
 
     `model` must not be on its working axis if a scheme has times or a censoring law, which are in x.
     """
@@ -132,8 +132,10 @@ def _tabulated(exposure: Exposure[Intensity]) -> Exposure[Tabulated]:
 
 def _sound_scores(d: Distribution, side: Side, t: Array) -> Scores:
     found = scores_at(d.family, d.theta, t, side=side)
-    hazard, depth = (jnp.where(found.sound[:, None], score, jnp.nan) for score in (found.hazard, found.depth))
-    return found._replace(hazard=hazard, depth=depth)
+    hazard, cumulative = (
+        jnp.where(found.sound[:, None], score, jnp.nan) for score in (found.hazard, found.cumulative)
+    )
+    return found._replace(hazard=hazard, cumulative=cumulative)
 
 
 def _sum_at_nodes(exposure: Exposure[Tabulated], integrand: Integrand, stretches: Sequence[Stretch]) -> Array:
@@ -151,17 +153,17 @@ def _sum_at_nodes(exposure: Exposure[Tabulated], integrand: Integrand, stretches
 
 
 def _nodes(table: Tabulated) -> tuple[Array, Array]:
-    """The depths, and their weights."""
+    """The values of t, and their weights."""
     left, width, values = map(floats, table)
     t = jnp.exp(left[:, None] + width[:, None] * floats(NODES)[None, :])
     return t.ravel(), (width[:, None] * floats(WEIGHTS)[None, :] * values).ravel()
 
 
-def _cut(table: Tabulated, depth: Array | None, keep_early: bool) -> Tabulated:
-    """The table on one side of `depth`. The panel that holds it gets new nodes, by interpolation."""
-    if depth is None:
+def _cut(table: Tabulated, t: Array | None, keep_early: bool) -> Tabulated:
+    """The table on one side of `t`. The panel that holds it gets new nodes, by interpolation."""
+    if t is None:
         return table
-    (left, width, values), stop = map(floats, table), jnp.log(depth)
+    (left, width, values), stop = map(floats, table), jnp.log(t)
     index = jnp.clip(jnp.sum(left <= stop) - 1, 0, len(left) - 1)
     share = jnp.clip((stop - left[index]) / width[index], 0, 1)
     begin, length = (0.0, share) if keep_early else (share, 1 - share)

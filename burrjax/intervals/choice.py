@@ -59,7 +59,7 @@ def holds(target: Target | Choice, condition: Callable[[Target], ArrayLike]) -> 
     return jnp.array([condition(each) for each in target.targets])[target.chosen]
 
 
-def among_kindred(model: Parametric, target: Target) -> Target | Choice:
+def among_usual(model: Parametric, target: Target) -> Target | Choice:
     """One fit's target as a choice among the usual ones, so that a single program serves them all.
 
     A family of two parameters is the exception: it profiles a parameter by holding it, in far fewer steps.

@@ -29,13 +29,13 @@ class _Limits(NamedTuple):
     """Where each unit would be right-censored: at `own` if it was, else at a draw from Kaplan–Meier."""
 
     own: Array  # NaN for a unit that was not censored
-    depth: Array  # −log P(limit beyond the unit's own time)
+    reached: Array  # the limits' cumulative hazard at the unit's own time
     times: Array
-    depths: Array  # −log P(limit beyond each of `times`)
+    hazards: Array  # and at each of `times`
 
     def draw(self, key: Array, rows: Any) -> Array:
         own = self.own[rows]
-        index = jnp.searchsorted(self.depths, self.depth[rows] + exponentials(key, len(own)))
+        index = jnp.searchsorted(self.hazards, self.reached[rows] + exponentials(key, len(own)))
         return jnp.where(jnp.isnan(own), jnp.append(self.times, jnp.inf)[index], own)
 
 
@@ -64,7 +64,7 @@ class Pattern(Scheme):
     status_at: Array | None  # each unit's one inspection, if that is all there is
     pools: _Pools | None
     covariates: Array | None  # of each row, in a regression
-    room: int  # further rows, for the units that leave the pools
+    room: int  # spare rows, for units that leave the pools. The fields' names enter a study's seed, and so stay
     kinds: tuple[str, ...]
     description: str
     _arguments = (
@@ -110,13 +110,13 @@ class Pattern(Scheme):
         if self.cutoff is None:
             logsf = entered - exponentials(key, size)
         else:
-            logsf = entered - _depths_within(key, entered - d.logsf(self.cutoff))
+            logsf = entered - _truncated_exponentials(key, entered - d.logsf(self.cutoff))
         if self.pools is None:
             return d.ilogsf(logsf), self.weight, slice(None)
         hazards, side = self.pools.hazards(d, entered), self.pools.side
         pool, leaves = _leavers(jax.random.fold_in(key, 1), hazards, self.weight, self.room)
-        depth = _depths_within(jax.random.fold_in(key, 2), hazards[pool])
-        x = d.ilogsf(jnp.append(logsf, jnp.where(side[pool] > 0, entered[pool] - depth, log1mexp(depth))))
+        further = _truncated_exponentials(jax.random.fold_in(key, 2), hazards[pool])
+        x = d.ilogsf(jnp.append(logsf, jnp.where(side[pool] > 0, entered[pool] - further, log1mexp(further))))
         x = jnp.append(jnp.where(side == 0, x[:size], side * jnp.inf), jnp.where(leaves == 0, jnp.inf, x[size:]))
         return (
             x,
@@ -125,18 +125,18 @@ class Pattern(Scheme):
         )
 
 
-def _depths_within(key: Array, limits: Array) -> Array:
+def _truncated_exponentials(key: Array, limits: Array) -> Array:
     """Standard exponential draws, each given that it is below its limit."""
     return -jnp.log1p(uniforms(key, len(limits)) * jnp.expm1(-limits))
 
 
-def _leavers(key: Array, hazards: Array, counts: Array, room: int) -> tuple[Array, Array]:
-    """For each of `room` rows a pool, and 1 if the row is a unit that leaves it; NaN if the room ran out.
+def _leavers(key: Array, hazards: Array, counts: Array, spare: int) -> tuple[Array, Array]:
+    """For each of `spare` rows a pool, and 1 if the row is a unit that leaves it; NaN if the rows ran out.
 
     With the units' hazards laid end to end, a unit leaves if a point of a Poisson process falls on it.
     """
     lengths = counts * hazards
-    ends, points = cumulative_sum(lengths), cumulative_sum(exponentials(key, room))
+    ends, points = cumulative_sum(lengths), cumulative_sum(exponentials(key, spare))
     pool = jnp.minimum(jnp.searchsorted(ends, points, side="right"), len(ends) - 1)
     unit = jnp.floor((points - (ends - lengths)[pool]) / hazards[pool])
     repeated = jnp.append(False, (pool[1:] == pool[:-1]) & (unit[1:] == unit[:-1]))
@@ -151,14 +151,14 @@ def pattern_of(sample: Sample, d: Any, sized: Callable[[int], int] = padded_size
     if np.any(rows.weight % 1):
         raise ValueError("resampling needs whole counts")
     rows, covariates = jax.tree.map(lambda column: column[rows.weight > 0], (rows, sample.covariates))
-    rows, side, room = _pooled(rows, d, sized) if covariates is None else (rows, np.zeros(len(rows.weight)), 0)
+    rows, side, spare = _pooled(rows, d, sized) if covariates is None else (rows, np.zeros(len(rows.weight)), 0)
     lower, upper, entry, weight, cutoff, *_ = rows
     exact, left, right = lower == upper, np.isinf(lower), np.isinf(upper)
     interval = ~(exact | left | right)
     if exact.all() and entry is None and cutoff is None and covariates is None:
         return Complete(int(weight.sum()))
     repeats = np.where(side == 0, weight, 1)
-    if (drawn := repeats.sum() + room) > MOST_DRAWN:
+    if (drawn := repeats.sum() + spare) > MOST_DRAWN:
         raise ValueError(f"each resample would draw {drawn:,.0f} units one by one, but the limit is {MOST_DRAWN:,}")
     order = np.repeat(np.arange(len(weight)), repeats.astype(int))
     size = sized(len(order))
@@ -167,12 +167,12 @@ def pattern_of(sample: Sample, d: Any, sized: Callable[[int], int] = padded_size
         return padded(column[order], size)
 
     def limits(time: Array, censored: Array) -> _Limits:
-        own, depth, times, depths = _reverse_kaplan_meier(time, censored, weight)
+        own, reached, times, hazards = _reverse_kaplan_meier(time, censored, weight)
         own = own if covariates is None else np.fmin(own, _limit_of_level(time, censored, covariates))
-        return _Limits(each(own), each(depth), padded(times, size), padded(depths, size))
+        return _Limits(each(own), each(reached), padded(times, size), padded(hazards, size))
 
     parts: dict[str, Any] = dict.fromkeys(["right", "left", "grid", "inspected", "status_at"])
-    parts["pools"] = _Pools(each(side), each(np.where(left, upper, lower))) if room else None
+    parts["pools"] = _Pools(each(side), each(np.where(left, upper, lower))) if spare else None
     parts["covariates"] = None if covariates is None else each(covariates)
     notes = ["each unit keeps its entry time"] if entry is not None else []
     notes += ["each unit is drawn at or below its own cutoff"] if cutoff is not None else []
@@ -205,11 +205,11 @@ def pattern_of(sample: Sample, d: Any, sized: Callable[[int], int] = padded_size
     kinds = tuple(kind for kind, occurs in zip(KINDS, possible, strict=True) if occurs)
     live = with_zeros((weight / repeats)[order], size)
     entry, cutoff = (None if column is None else each(column) for column in (entry, cutoff))
-    return Pattern(live, entry, cutoff, **parts, room=room, kinds=kinds, description="; ".join(notes))
+    return Pattern(live, entry, cutoff, **parts, room=spare, kinds=kinds, description="; ".join(notes))
 
 
 def _pooled(rows: Rows, d: Distribution, sized: Callable[[int], int]) -> tuple[Rows, Array, int]:
-    """The rows, the side of each that is a pool, and the room that they need; no pools unless they save rows."""
+    """The rows, the side of each that is a pool, and the spare rows they need; no pools unless they save rows."""
     distinct = lower, upper, entry, weight, cutoff, *_ = merged(rows)
     entry = np.full_like(lower, -np.inf) if entry is None else entry
     side = np.where(np.isinf(upper), 1.0, np.where(np.isinf(lower) & np.isinf(entry), -1.0, 0.0))
@@ -217,9 +217,9 @@ def _pooled(rows: Rows, d: Distribution, sized: Callable[[int], int]) -> tuple[R
     with np.errstate(invalid="ignore"):
         hazards = np.where(side > 0, d.logsf(entry) - d.logsf(lower), -d.logcdf(upper))
     side = np.where(hazards < _MOSTLY_CENSORED, side, 0)
-    room = sized(math.ceil(most_events(np.sum((weight * hazards)[side != 0]))))
-    if sized(np.sum(np.where(side == 0, weight, 1))) + room < sized(weight.sum()):
-        return distinct, side, room
+    spare = sized(math.ceil(most_events(np.sum((weight * hazards)[side != 0]))))
+    if sized(np.sum(np.where(side == 0, weight, 1))) + spare < sized(weight.sum()):
+        return distinct, side, spare
     return rows, np.zeros(len(rows.weight)), 0
 
 
@@ -238,6 +238,6 @@ def _reverse_kaplan_meier(time: Array, censored: Array, weight: Array) -> _Limit
     leaving, order = np.bincount(which, weight[censored]), np.argsort(time)
     passed = np.append(0.0, np.cumsum(weight[order]))[np.searchsorted(time[order], times, side="right")]
     with np.errstate(divide="ignore"):
-        depths = np.cumsum(-np.log1p(-leaving / (weight.sum() - passed + leaving)))
-    depth = np.append(0.0, depths)[np.searchsorted(times, time)]
-    return _Limits(np.where(censored, time, np.nan), depth, times, depths)
+        hazards = np.cumsum(-np.log1p(-leaving / (weight.sum() - passed + leaving)))
+    reached = np.append(0.0, hazards)[np.searchsorted(times, time)]
+    return _Limits(np.where(censored, time, np.nan), reached, times, hazards)

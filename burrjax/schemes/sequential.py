@@ -28,7 +28,7 @@ class State(NamedTuple):
 
 class _Run(NamedTuple):
     state: State
-    depth: Array  # −log S at the last failure
+    hazard: Array  # the cumulative hazard, −log S, at the last failure
     end: Array  # the time so far, or at which the test stopped
     stopped: Array  # the units that were censored then
 
@@ -146,10 +146,10 @@ class Sequential(Scheme):
         most = len(steps)
 
         def advance(run: _Run, step: Any) -> tuple[_Run, Any]:
-            before, depth, time = run.state, run.depth, step
+            before, hazard, time = run.state, run.hazard, step
             if d is not None:
-                depth += step / jnp.maximum(before.on_test, 1)
-                time = off_axis(d.family, d.family.curve(d.theta).quantile("sf", -depth))
+                hazard += step / jnp.maximum(before.on_test, 1)
+                time = off_axis(d.family, d.family.curve(d.theta).quantile("sf", -hazard))
             running, deadline = before.on_test > 0, _one_number("deadline", self.deadline(before))
             seen = running & (time <= deadline) & (deadline > before.time) & ((time < jnp.inf) | (d is not None))
             times = jnp.asarray(before.times).at[before.failures].set(time)
@@ -163,7 +163,7 @@ class Sequential(Scheme):
             after = after._replace(on_test=jnp.where(seen, after.on_test - removed, 0))
             stopped = run.stopped + jnp.where(seen, 0, before.on_test)
             row = jnp.where(nonsense, jnp.nan, end), floats(seen | nonsense), removed
-            return _Run(after, depth, end, stopped), row
+            return _Run(after, hazard, end, stopped), row
 
         start, zero = floats(-jnp.inf), floats(0.0)
         first = State(jnp.int32(0), start, floats(self.n), jnp.full(most, jnp.inf, float))  # type: ignore[attr-defined]

@@ -351,13 +351,13 @@ def _rates(shown: Shown) -> tuple[np.ndarray, np.ndarray]:
     """Stretches that hold about equally many steps of the estimate, and the mean hazard in each."""
     estimate = _estimate(shown)
     known = (estimate.survival > 0) & np.isfinite(estimate.upper)
-    at, depth = estimate.upper[known], shown.law.logsf(estimate.start) - np.log(estimate.survival[known])
+    at, cumulative = estimate.upper[known], shown.law.logsf(estimate.start) - np.log(estimate.survival[known])
     origin = max(estimate.start, 0.0 if shown.law.support()[0] == 0 else -np.inf)
     grouped = not shown.sample.counts["exact"]
     if len(at) and -np.inf < origin < at[0] and (grouped or at[0] < at[-1] / 4):
-        at, depth = np.append(origin, at), np.append(0.0, depth)
+        at, cumulative = np.append(origin, at), np.append(0.0, cumulative)
     if len(at) < 2:
         return at, at[:0]
     stretches = min(len(at) - 1, 12 if grouped else int(np.clip(np.sqrt(len(at)), 1, 12)))
     chosen = np.linspace(0, len(at) - 1, stretches + 1).round().astype(int)
-    return at[chosen], np.diff(depth[chosen]) / np.diff(at[chosen])
+    return at[chosen], np.diff(cumulative[chosen]) / np.diff(at[chosen])
