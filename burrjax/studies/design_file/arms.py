@@ -1,7 +1,10 @@
 """A design file's arms: the model that they make, its true values, and their schemes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from burrjax.families import Distribution, Family
 from burrjax.families.law import REAL
@@ -10,14 +13,37 @@ from burrjax.models.model import Model
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.special import constrain
+from burrjax.numerics.transforms import TRANSFORMS
 from burrjax.schemes import Scheme
-from burrjax.studies.design_file.keys import each, from_tables, grid, numbers, require_keys, typed, within
-from burrjax.studies.design_file.laws import named_family
-from burrjax.studies.design_file.relations import COEFFICIENTS, Relation, relation_in
-from burrjax.studies.design_file.schemes import schemes_in
+from burrjax.studies.design_file.cells import named_family, schemes_in
+from burrjax.studies.design_file.keys import NUMBER, each, from_tables, grid, numbers, require_keys, typed, within
 
 _NO_DATA = "none"
 _OF_AN_ARM = ("scheme", "stress")
+COEFFICIENTS = ("intercept", "slope")
+_TERMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "arrhenius": TRANSFORMS["arrhenius"],
+    "power": TRANSFORMS["log"],
+    "exponential": np.positive,
+    "inverse": TRANSFORMS["inverse"],
+}
+
+
+class Relation(NamedTuple):
+    """An accelerated test's: one parameter is linear in a function of the stress, on its link's scale."""
+
+    name: str
+    parameter: str
+    truths: dict[str, list[float]]  # of the coefficients
+    known: list[str]
+
+    def term(self, stress: Any) -> float:
+        """What the slope multiplies at this stress."""
+        with np.errstate(all="ignore"):
+            term = float(_TERMS[self.name](np.array(typed("stress", stress, *NUMBER), float)))
+        if not np.isfinite(term):
+            raise ValueError(f"stress is {stress:g}, where the {self.name} relation has no value")
+        return term
 
 
 class _Arm(NamedTuple):
@@ -197,3 +223,14 @@ def _require_all_arms(scheme: Scheme, labels: list[str], apart: list[str]) -> No
         raise ValueError(f"{type(scheme).__name__} tests all the arms together, but arms.{apart[0]} has a scheme")
     if set(sizes := getattr(scheme, "sizes", labels)) != set(labels):
         raise ValueError(f"sizes must name the arms {', '.join(labels)}, but names {', '.join(sizes)}")
+
+
+def relation_in(table: Any) -> Relation:
+    needed = ["name", *COEFFICIENTS]
+    require_keys(typed("it", table, dict), [*needed, "parameter", "known"], needed)
+    checks.require_one_of("name", table["name"], _TERMS)
+    known = each(table.get("known", []))
+    for name in known:
+        checks.require_one_of("each of known", name, COEFFICIENTS)
+    truths = {name: numbers(name, table[name]) for name in COEFFICIENTS}
+    return Relation(table["name"], typed("parameter", table.get("parameter", "scale"), str), truths, known)

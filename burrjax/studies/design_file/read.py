@@ -13,9 +13,8 @@ from burrjax.models.naming import as_target
 from burrjax.numerics import checks
 from burrjax.studies.design import INTERVALS
 from burrjax.studies.design_file.arms import arms_in
+from burrjax.studies.design_file.cells import distributions_in, fitted_in, schemes_in
 from burrjax.studies.design_file.keys import KEYS, NUMBER, PLAIN, each, from_tables, require_keys, typed, within
-from burrjax.studies.design_file.laws import distributions_in, fitted_in
-from burrjax.studies.design_file.schemes import schemes_in
 from burrjax.studies.estimators import ESTIMATORS
 from burrjax.studies.figures import OVER
 
