@@ -12,11 +12,17 @@ from burrjax.compiling.kernel import Kernel, planned
 from burrjax.families import Family
 from burrjax.fitting import no_failures
 from burrjax.fitting.calibrating import Calibration, calibrate, error_note, root_ends
-from burrjax.fitting.design_effect import design_effect, design_note
 from burrjax.fitting.estimates import Estimates
-from burrjax.fitting.extrapolation import extrapolation_note
-from burrjax.fitting.information import covariance_from
-from burrjax.fitting.interval import Band, HypothesisTest, Interval, refit_counts, refit_note, require_resamples
+from burrjax.fitting.interval import (
+    Band,
+    HypothesisTest,
+    Interval,
+    extrapolation_note,
+    refit_counts,
+    refit_note,
+    require_resamples,
+)
+from burrjax.fitting.variances import covariance_from, design_effect, design_note
 from burrjax.intervals import bias, bootstrap, methods, resampling, roots
 from burrjax.intervals.calibration import Table
 from burrjax.intervals.canonical import censors_at_values, moves_values

@@ -1,4 +1,4 @@
-"""Intervals, bands and tests as users get them, and the account of the refits behind one."""
+"""Intervals, bands and tests as users get them, and the notes that go with one."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,12 @@ import numpy as np
 from burrjax.intervals.resampling import Refits
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
+from burrjax.samples import Sample
 from burrjax.solve.verdict import Status
 from burrjax.tables import Printable, Table, printable
+
+# Far is past either of these: a factor on the extreme positive value, or a share of the range of the data.
+_FAR_FACTOR, _FAR_SHARE = 2.0, 0.5
 
 
 class Interval(tuple[float, float]):
@@ -135,3 +139,21 @@ def refit_note(refits: Refits) -> str:
     boundary = int(np.sum(refits.status == Status.BOUNDARY))
     counted = f"{boundary} ended at a boundary and count by their suprema"
     return f"Of {total} refits, {counted}; {lost} failed and are left out."
+
+
+def extrapolation_note(sample: Sample, place: float) -> str:
+    """The caution for a target at this value of x; empty if that is not far from the data."""
+    columns = [column for group in sample.terms.compact()[:4] if group for column in group[:-1]]
+    x = np.concatenate(columns)
+    low, high = x.min(), x.max()
+    if low > 0:
+        factor = min(_FAR_FACTOR, (high / low) ** _FAR_SHARE)
+        near = low / factor <= place <= high * factor
+    else:
+        near = low - _FAR_SHARE * (high - low) <= place <= high + _FAR_SHARE * (high - low)
+    if near or math.isnan(place):
+        return ""
+    return (
+        f"This is an extrapolation far beyond the data, which run from {low:.6g} to {high:.6g}, so it rests on the "
+        "form of the law."
+    )
