@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from burrjax.diagnostics.candidates import USUAL, usual_form
-from burrjax.diagnostics.distances import DISTANCES, distances
+from burrjax.diagnostics.discrepancy import DISTANCES, distances
 from burrjax.families import Family, Parametric, catalogue
 from burrjax.fitting.fit import FitWarning, fit_at_peak, result_of
 from burrjax.fitting.messages import peak_notes

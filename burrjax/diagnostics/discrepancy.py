@@ -6,7 +6,7 @@ Under the law D has mean zero whatever the censoring, and for a complete sample 
 In a regression F is that of the unit's own row. Each arm of a model has a process of its own.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,10 +14,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Family, Parametric
 from burrjax.families.parametric import Arm
+from burrjax.fitting.result import Fit
 from burrjax.intervals.problem import of_fitted_law
 from burrjax.numerics.arrays import Array, ArrayLike, added, floats
+from burrjax.numerics.precision import in_float64
 from burrjax.samples import Data, Sample, Terms, by_arm
 from burrjax.solve.verdict import Estimate
 
@@ -26,6 +29,7 @@ MOST_CELLS = 64
 
 _EDGE = 1e-15  # u is kept this far from 0 and 1, where A² would be infinite
 _NARROW = 1e-9  # a range of u that counts as a point
+DISTANCES = ("ks", "cvm", "ad")
 
 
 class Cells(NamedTuple):
@@ -216,3 +220,28 @@ def _pearson(process: _Process, edges: Array) -> Array:
     width = jnp.diff(edges, prepend=0.0, append=1.0)
     excess = jnp.diff(process.at(edges), prepend=0.0, append=0.0)
     return jnp.sum(jnp.where(width > 0, excess**2 / jnp.where(width > 0, width, 1), 0))
+
+
+@in_float64
+def distances(fits: Sequence[Fit], sample: Sample) -> np.ndarray:
+    """A row of `DISTANCES` for each fit; NaN where it has no answer."""
+    # Every limit has a place, reached or not, so that the program does not depend on the verdicts.
+    families = sorted({law: None for fit in fits for law in (fit.family, *fit.family.limits)}, key=repr)
+    waiting = {row: fit.distribution for row, fit in enumerate(fits) if np.isfinite(fit.aic)}
+    found, padded = np.full((len(fits), len(DISTANCES)), np.nan), sample.padded().bare()
+    while waiting:  # a second turn is needed only if two fits end at different members of one law
+        turn = {d.family: d.params for d in waiting.values()}
+        thetas = [np.array([turn.get(law, {}).get(name, np.nan) for name in law.names]) for law in families]
+        table = np.asarray(_of_each_law(families, thetas, padded))
+        for row in [row for row, d in waiting.items() if d.params == turn[d.family]]:
+            found[row] = table[families.index(waiting.pop(row).family), [*map(list(TESTS).index, DISTANCES)]]
+    return found
+
+
+@kernel()
+def _of_each_law(families: list[Family], thetas: list[Array], sample: Sample) -> Array:
+    terms, cells = sample.terms, Cells(1.0)
+    x = values_of(terms, cells)
+    shares = [share_below(family.at(theta), x, terms) for family, theta in zip(families, thetas, strict=True)]
+    edges = jnp.array([fitted_edge(family) for family in families])
+    return jax.lax.map(lambda row: statistics_of(terms, cells, *row), (jnp.stack(shares), edges))

@@ -20,7 +20,7 @@ from burrjax.intervals.simulation import GENERATIONS, in_whole_calls, simulated
 from burrjax.models.targets import Target
 from burrjax.numerics.precision import to_host
 from burrjax.progress import reporter
-from burrjax.schemes.padded import in_size_class
+from burrjax.schemes.stand_ins import in_size_class
 
 root_ends = Kernel(roots.root_ends, ["name", "boundaries"])
 _reference = Kernel(reference_of)

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 from burrjax import schemes
+from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Member, Parametric
 from burrjax.families.parametric import Arm
 from burrjax.information.assembly import over_arms
@@ -14,13 +16,17 @@ from burrjax.information.designs import Design, in_arm, label, require_no_covari
 from burrjax.information.exposure import Exposure, exposure_of, limiting_exposure
 from burrjax.information.matrix import Information
 from burrjax.information.quadrature import NoInformation, adaptive_information
-from burrjax.information.simulated import simulated_information
+from burrjax.likelihood.soundness import CAUSE
 from burrjax.models.data import as_design, for_each_arm, naming_arm, require_member
+from burrjax.models.derivatives import checked_expansion
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.precision import in_float64
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
-from burrjax.schemes import Scheme
+from burrjax.samples import by_arm
+from burrjax.schemes import Scheme, stand_ins
+
+_BLOCK = 250  # replicates to a call, so that any number of them share one program
 
 
 @in_float64
@@ -70,7 +76,7 @@ def expected_information(d: Member, scheme: Design, *, replicates: int = 20_000,
     matrix = _summed(d, each, integrated)
     if not simulated:
         return Information(matrix, model.names)
-    mean, se = simulated_information(d, simulated if isinstance(scheme, Mapping) else scheme, replicates, seed)
+    mean, se = _simulated(d, simulated if isinstance(scheme, Mapping) else scheme, replicates, seed)
     return Information(matrix + mean, model.names, se, replicates)
 
 
@@ -174,3 +180,32 @@ def _require_regular(d: Distribution, scheme: Scheme, subject: str) -> None:
         adaptive_information(d, Exposure(d.family.law.side, everyone(1)), "that of a complete sample")
     except NoInformation as reason:
         raise NoInformation(f"{subject} may not exist, and simulation cannot tell; {reason}") from None
+
+
+@kernel()
+def _observed(model: Parametric, theta: Array, design: stand_ins.Design, key: Array, block: Array) -> Array:
+    """Each replicate's Σ Jᵀ I J. The model's own Hessian would add a term of mean zero, and so only noise."""
+
+    def one(key: Array) -> Array:
+        samples = by_arm(design.simulate(key, model.at(theta)))
+
+        def information_of(arm: Arm, d: Distribution) -> Array:
+            return -checked_expansion(d.family, d.theta, samples[arm].bare()).hessian
+
+        return floats(over_arms(model, theta, samples, information_of))
+
+    return jax.lax.map(one, jax.random.split(jax.random.fold_in(key, block), _BLOCK))
+
+
+def _simulated(d: Member, design: Design, replicates: int, seed: int) -> tuple[Array, Array]:
+    """The mean observed information of the arms that `design` draws, and its standard error."""
+    key, theta = jax.random.key(seed), d.theta
+    drawn = stand_ins.stand_in(design, key, d)
+    blocks = [_observed(d.family, theta, drawn, key, block) for block in range(-(-replicates // _BLOCK))]
+    observed = np.concatenate(blocks)[:replicates]
+    if bad := np.count_nonzero(~np.isfinite(observed).all(axis=(1, 2))):
+        raise ValueError(
+            f"the observed information of {d!r} under {label(design)} is not finite in {bad:,} of {replicates:,} "
+            "simulated samples, so it has no simulated mean" + f". {CAUSE}" * d.family.is_written
+        )
+    return observed.mean(axis=0), observed.std(axis=0, ddof=1) / np.sqrt(replicates)

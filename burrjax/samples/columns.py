@@ -6,8 +6,7 @@ import numpy as np
 
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, namespace
-from burrjax.samples.survey import normalised
-from burrjax.samples.terms import Rows
+from burrjax.samples.terms import Rows, normalised
 
 
 def finite_column(name: str, value: Any) -> Array:

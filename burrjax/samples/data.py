@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Mapping
 from typing import TypeAlias
 
 from burrjax.samples.sample import Sample
-from burrjax.samples.survey import normalised
+from burrjax.samples.terms import normalised
 
 Data: TypeAlias = Sample | Mapping[Hashable, Sample]
 

@@ -1,5 +1,6 @@
 """The arrays that solvers see. A weight of zero marks padding; a kind of term that cannot occur is None."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,3 +150,12 @@ def _distinct(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     order = np.lexsort(columns)
     changes = [column[order][1:] != column[order][:-1] for column in columns]
     return order, np.append(True, np.any(changes, axis=0))
+
+
+def normalised(tables: Sequence[Rows]) -> list[Rows]:
+    """Only the ratios of survey weights matter, so they are scaled to a mean of 1 over all sampled units."""
+    xp = namespace(tables)
+    largest = xp.max(xp.stack([xp.max(rows.survey_weight) for rows in tables]))
+    totals = [rows.sampled * (rows.survey_weight / largest) for rows in tables]
+    factor = sum(xp.sum(rows.sampled) for rows in tables) / sum(map(xp.sum, totals))
+    return [rows._replace(weight=total * factor) for rows, total in zip(tables, totals, strict=True)]

@@ -79,7 +79,7 @@ def _edge_objection(model: Parametric, _: Data) -> str | None:
 
 
 _bayes = functools.partial(_later, "bayes.means")
-_classical = functools.partial(_later, "classical.in_studies")
+_classical = functools.partial(_later, "classical.linearised")
 
 # Stored studies know an estimator by its name here.
 ESTIMATORS = {

@@ -9,7 +9,7 @@ import jax
 from burrjax.families import Family
 from burrjax.intervals.methods import METHODS
 from burrjax.schemes import Complete, LeftTypeII, RightTypeII
-from burrjax.schemes.padded import LAYOUTS, padded_alike
+from burrjax.schemes.stand_ins import LAYOUTS, padded_alike
 from burrjax.studies.design import Cell, Design
 from burrjax.studies.estimators import estimator_of
 from burrjax.studies.informed import split

@@ -9,7 +9,7 @@ import numpy as np
 
 from burrjax.numerics import checks
 from burrjax.samples import Data
-from burrjax.studies import export, wide, wide_latex
+from burrjax.studies import export, wide
 from burrjax.studies.chunks import Chunk
 from burrjax.studies.design import Design
 from burrjax.studies.figures import OVER, STATUSES, cell_rows, excess_error
@@ -180,7 +180,7 @@ class StudyResult(Printable):
             ValueError: If a figure or the layout is unknown.
         """
         table = self._wide(figures, layout)
-        return export.written(wide_latex.latex(table) if table else export.latex(*self._cells(figures)), path)
+        return export.written(wide.latex(table) if table else export.latex(*self._cells(figures)), path)
 
     def plot(self, figure: str | None = None, *, x: str | None = None) -> Any:
         """Plot one of the summary's figures across the cells, with bars of two Monte Carlo errors.

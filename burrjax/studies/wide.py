@@ -16,6 +16,10 @@ _WHOLE_NUMBERS = re.compile(r"[\[(](\d+(?:, \d+)+),?[\])]")
 _SHORTEST_RUN = 3  # of equal removals that is written with a star
 _MOST_PLACES = 6
 _MOST_DIGITS = 4  # significant; no journal prints more, however many replicates there are
+# In points, for the standard classes: a digit's width at each size, and what a page can hold within its margins.
+_SIZES = {r"\small": 4.7, r"\footnotesize": 4.3, r"\scriptsize": 4.0}
+_TEXT_WIDTH, _MOST_WIDTH, _GAP = 345, 500, 3
+_MOST_LINES, _HEAD_LINES = 52, 4
 
 
 class Group(NamedTuple):
@@ -141,3 +145,73 @@ def _missing(rows: Sequence[Row], by: str, figure: str, what: str) -> str:
             worst[row[by]] = max(worst.get(row[by], 0), 1 - row[figure])
     shares = ", ".join(f"{100 * share:.3g}% for {label}" for label, share in worst.items())
     return shares and f"The share of replicates with no {what}, which the figures leave out, is at most {shares}"
+
+
+def latex(table: Wide) -> str:
+    """One `table` float, or several where it would run off the page. It needs no package."""
+    digit = min(_SIZES.values())
+    panels: list[list[Group]] = [[table.labels]]
+    for group in table.groups:
+        if len(panels[-1]) > 1 and _width([*panels[-1], group], digit) > _MOST_WIDTH:
+            panels.append([table.labels])
+        panels[-1].append(group)
+    fitting = (size for size, width in _SIZES.items() if all(_width(each, width) <= _TEXT_WIDTH for each in panels))
+    size, floats = next(fitting, r"\scriptsize"), []
+    for number, rows in enumerate(_pages(table.starts, _MOST_LINES // len(panels) - _HEAD_LINES)):
+        caption = "Continued." if number else export.latex_escaped(table.caption)
+        opening = [r"\begin{table}[htbp]", *[r"\addtocounter{table}{-1}"] * bool(number), rf"\caption{{{caption}}}"]
+        style = rf"\medskip{size}\setlength{{\tabcolsep}}{{{_GAP}pt}}"
+        body = "\n\\par\\medskip\n".join(_tabular(panel, rows, table.starts) for panel in panels)
+        floats.append("\n".join([*opening, style, body, r"\end{table}", ""]))
+    return "\n".join(floats)
+
+
+def _width(groups: list[Group], digit: float) -> float:
+    total = 0.0
+    for group in groups:
+        columns = [
+            max(map(len, column)) * digit + 2 * _GAP for column in zip(group.heads, *group.rows, strict=True)
+        ]
+        total += max(sum(columns), len(group.title) * digit + 2 * _GAP)
+    return total
+
+
+def _pages(starts: list[bool], most: int) -> list[range]:
+    """Runs of whole cells."""
+    firsts = [row for row, start in enumerate(starts) if start]
+    pages = [range(0)]
+    for first, stop in zip(firsts, [*firsts[1:], len(starts)], strict=True):
+        if pages[-1] and stop - pages[-1].start > most:
+            pages.append(range(first, first))
+        pages[-1] = range(pages[-1].start, stop)
+    return pages
+
+
+def _tabular(panel: list[Group], rows: range, starts: list[bool]) -> str:
+    labels, *groups = panel
+    # A rule of its own under each heading, as \cline would join them.
+    titles = [
+        rf"\multicolumn{{{len(group.heads)}}}{{c}}{{\hrulefill~{export.latex_escaped(group.title)}~\hrulefill}}"
+        for group in groups
+    ]
+    columns = "l" * len(labels.heads) + "".join("r" * len(group.heads) for group in groups)
+    lines = [
+        rf"\makebox[\linewidth]{{\begin{{tabular}}{{{columns}}}",
+        r"\hline\noalign{\smallskip}",
+        " & ".join([*[""] * len(labels.heads), *titles]) + r" \\",
+        " & ".join(export.latex_escaped(head) for group in panel for head in group.heads) + r" \\",
+        r"\hline",
+    ]
+    for row in rows:
+        lines += [r"\noalign{\smallskip}"] * starts[row]
+        cells = [
+            *map(export.latex_escaped, labels.rows[row]),
+            *(_number(cell) for group in groups for cell in group.rows[row]),
+        ]
+        lines.append(" & ".join(cells) + r" \\")
+    return "\n".join([*lines, r"\hline", r"\end{tabular}}"])
+
+
+def _number(text: str) -> str:
+    found = re.fullmatch(r"(.+)e([+-]\d+)", text)
+    return rf"${found[1]}\times10^{{{int(found[2])}}}$" if found else export.latex_escaped(text)
