@@ -1,5 +1,7 @@
 """Absurd sizes are refused at once; below them, cost follows the values seen."""
 
+import pickle
+
 import jax
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from scipy import stats
 import burrjax as bj
 from burrjax.intervals.resampling import scheme_like
 from burrjax.numerics.variates import binomial
-from burrjax.schemes.stand_ins import stand_in
+from burrjax.schemes.stand_ins import Brief, stand_in
 
 HUGE, EXPONENTIAL = 10**10, bj.family("weibull")(c=1, scale=1)
 D = bj.burr12.fix(c=1)(k=2)
@@ -121,3 +123,11 @@ def test_values_below_a_limit_are_resampled_as_a_pool():
     samples = draws(scheme_like(sample, EXPONENTIAL), EXPONENTIAL, 1000)
     assert np.mean(samples.counts["exact"]) == pytest.approx(500_001 * np.exp(-10), abs=0.6)
     assert stats.kstest(np.asarray(samples.values)[np.asarray(samples.mask)] - 10, "expon").pvalue > 1e-3
+
+
+def test_a_brief_scheme_that_an_earlier_release_pickled_draws_as_it_did():
+    wrapper, scheme = object.__new__(Brief), bj.RightTypeI(5000, 0.005)
+    vars(wrapper).update(scheme=scheme, rows=128)
+    loaded = pickle.loads(pickle.dumps(wrapper))
+    short, whole = loaded.simulate(0, EXPONENTIAL), scheme.simulate(0, EXPONENTIAL)
+    assert (loaded, len(short.values), short.counts) == (scheme, 128, whole.counts)
