@@ -1,11 +1,12 @@
 """The arrays that solvers see. A weight of zero marks padding; a kind of term that cannot occur is None."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from burrjax.numerics.arrays import SMALLEST_PADDED, Array, is_traced, namespace, padded_size
+from burrjax.compiling.padding import SMALLEST_PADDED, padded_size, padded_table
+from burrjax.numerics.arrays import Array, is_traced, namespace
 
 KINDS = ("exact", "left", "right", "interval")
 # A sort is worth its time only if this share repeat among so many rows, taken evenly from the table.
@@ -73,13 +74,9 @@ class Terms(NamedTuple):
         longest = padded_size(terms.rows)
 
         def pad(group: Any) -> Any:
-            size = len(group.weight)
-            extra = (0, (SMALLEST_PADDED if size <= SMALLEST_PADDED else longest) - size)
-            return type(group)(
-                *(np.pad(column, extra, "edge") for column in group[:-1]), np.pad(group.weight, extra)
-            )
+            return padded_table(group, SMALLEST_PADDED if len(group.weight) <= SMALLEST_PADDED else longest)
 
-        return Terms(*(None if group is None else pad(group) for group in terms))
+        return Terms(*(group and pad(group) for group in terms))
 
 
 class Rows(NamedTuple):
@@ -96,9 +93,7 @@ class Rows(NamedTuple):
     def padded(self) -> "Rows":
         """Concrete rows at one of a few sizes. Repeats may be merged."""
         rows = merged(self) if self.sampled is None else self
-        extra = (0, padded_size(len(rows.weight)) - len(rows.weight))
-        longer = jax.tree.map(lambda column: np.pad(column, extra, "edge"), rows)
-        return longer._replace(weight=np.pad(rows.weight, extra))
+        return padded_table(rows, padded_size(len(rows.weight)))
 
     def terms(self, kinds: tuple[str, ...] = KINDS) -> Terms:
         """The rows sorted into groups. Traced rows fill every group in `kinds`, with zero weights."""
@@ -155,3 +150,12 @@ def _distinct(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     order = np.lexsort(columns)
     changes = [column[order][1:] != column[order][:-1] for column in columns]
     return order, np.append(True, np.any(changes, axis=0))
+
+
+def normalised(tables: Sequence[Rows]) -> list[Rows]:
+    """Only the ratios of survey weights matter, so they are scaled to a mean of 1 over all sampled units."""
+    xp = namespace(tables)
+    largest = xp.max(xp.stack([xp.max(rows.survey_weight) for rows in tables]))
+    totals = [rows.sampled * (rows.survey_weight / largest) for rows in tables]
+    factor = sum(xp.sum(rows.sampled) for rows in tables) / sum(map(xp.sum, totals))
+    return [rows._replace(weight=total * factor) for rows, total in zip(tables, totals, strict=True)]
