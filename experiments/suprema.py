@@ -65,7 +65,9 @@ def kumaraswamy_weibull(x: Any, a: Any, b: Any, c: Any, s: Any) -> Any:
     w = c * np.log(x / s)
     log_cdf = log_gumbel(w)
     log_minus_log_cdf = np.where(w > 3.5, -np.exp(w), np.log(-log_cdf))
-    return np.log(a * b) + weibull(x, c, s) + (a - 1) * log_cdf + (b - 1) * log_gumbel(np.log(a) + log_minus_log_cdf)
+    return (
+        np.log(a * b) + weibull(x, c, s) + (a - 1) * log_cdf + (b - 1) * log_gumbel(np.log(a) + log_minus_log_cdf)
+    )
 
 
 def marshall_olkin_burr(x: Any, a: Any, c: Any, k: Any, s: Any) -> Any:

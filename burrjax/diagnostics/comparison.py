@@ -12,9 +12,8 @@ from burrjax.diagnostics.candidates import USUAL, usual_form
 from burrjax.diagnostics.discrepancy import DISTANCES, distances
 from burrjax.families import Family, Parametric, catalogue
 from burrjax.fitting.fit import FitWarning, fit_at_peak, result_of
-from burrjax.fitting.messages import peak_notes
+from burrjax.fitting.messages import peak_notes, tie_notes
 from burrjax.fitting.result import Fit
-from burrjax.fitting.ties import tie_notes
 from burrjax.likelihood.support import require_in_support
 from burrjax.models.data import units_of
 from burrjax.numerics import checks
@@ -155,7 +154,7 @@ class Comparison(Printable):
     def _warnings(self) -> list[str]:
         """Those in the fits' messages that put the ranking itself in doubt."""
         laws = [law for fit in self.shown if (law := fit.limit or fit).status == "converged"]
-        notes = (tie_notes(law.family, law._estimate.theta, self.sample) for law in laws)  # type: ignore[arg-type]
+        notes = (tie_notes(law.family, law._estimate.theta, self.sample) for law in laws)
         return list(dict.fromkeys(note for each in notes for note in each))
 
 

@@ -1,10 +1,12 @@
 """The built-in families, and finding one by name."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 
 from burrjax.families import burr, generators, limits, rivals
 from burrjax.families.family import Family
+from burrjax.families.law import Limit
 from burrjax.numerics import checks
 
 burr1 = Family(burr.BURR1)
@@ -141,3 +143,10 @@ def _parsed(name: str | int) -> Family:
                 return make(_parsed(word.removeprefix(f"{prefix}_")))
         checks.require_one_of("the family's name", name, [*TYPES, *OTHERS])
     return OTHERS[word]
+
+
+def neighbour(family: Family, path: Limit) -> Family | None:
+    """The family that goes on past one of its limits, with the same location, scale and fixed values; if any."""
+    if not (path.beyond and family.law.root is family.law):
+        return None
+    return dataclasses.replace(family, law=OTHERS[path.beyond].law)

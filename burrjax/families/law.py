@@ -42,6 +42,7 @@ class Limit(NamedTuple):
     resets: str = ""  # a parameter that is 1 in the limit, where the family holds it fixed
     frees: str = ""  # "loc" or "scale": free in the limit, which counts only where it is not so in the family
     form: tuple[tuple[str, ...], tuple[tuple[str, float], ...]] | None = None  # moves and fixed values of its own
+    beyond: str = ""  # the name of a law that has the same parameters, and comes to this limit from the other side
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -11,7 +11,7 @@ from jax import lax
 from burrjax.families.coordinates import Coordinates, Extent, Layout, step_sizes
 from burrjax.families.form import Form
 from burrjax.families.law import REAL, Law
-from burrjax.families.parametric import Arm, Parametric, Stack
+from burrjax.families.parametric import Arm, Parametric, arms_in
 from burrjax.families.starts import FamilyCoordinates, concave_parameter, has_free_tails, is_unknown, needs_search
 from burrjax.numerics.arrays import Array, Vector, floats
 from burrjax.numerics.linalg import product
@@ -91,7 +91,7 @@ class Linear(Coordinates):
         return jnp.where(jnp.abs(change) > _RUNNING_SHARE * most, jnp.sign(change), 0)
 
     def _arms(self, *keys: Arm) -> list[Arm]:
-        return [arm for key in keys or self._families for arm in (key if isinstance(key, Stack) else [key])]
+        return [arm for key in keys or self._families for arm in arms_in(key)]
 
     def _log_powers(self, key: Arm, z: Array) -> Array:
         own, family = (

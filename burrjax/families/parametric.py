@@ -28,6 +28,10 @@ class Stack(tuple[Arm, ...]):
     """The key of several arms of one family, which are computed side by side along a first axis."""
 
 
+def arms_in(key: Arm) -> tuple[Arm, ...]:
+    return key if isinstance(key, Stack) else (key,)
+
+
 class Parametric(abc.ABC):
     """Named parameters that give a law to each arm: a family, a `Model` or a regression.
 
@@ -71,7 +75,7 @@ class Parametric(abc.ABC):
 
     def family_of(self, key: Arm) -> Any:
         """That of an arm, or of a stack."""
-        return self.arms[key[0] if isinstance(key, Stack) else key]
+        return self.arms[arms_in(key)[0]]
 
     @abc.abstractmethod
     def coordinates(self, layout: Layout, estimate: Array | None = None) -> Coordinates:
@@ -139,6 +143,14 @@ class Parametric(abc.ABC):
     def from_reported(self, values: Array) -> Array:
         """The inverse of `reported`."""
         return values
+
+    def reported_cov(self, theta: np.ndarray, cov: np.ndarray) -> np.ndarray:
+        """The covariance of the reported parameters, from that of `theta`."""
+        return cov
+
+    def reported_drift(self, change: np.ndarray) -> np.ndarray:
+        """For a change of the unconstrained parameters, how much each reported one moves the laws."""
+        return change
 
     def all_params(self, theta: Vector) -> dict[str, Array]:
         """Every parameter by name, fixed ones included."""

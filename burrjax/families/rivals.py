@@ -69,14 +69,20 @@ GENERALIZED_GAMMA = IncompleteLaw(
     rate="c", tail_shapes=("a", None), bulk=lambda p: (_mean_offset(p["a"]), jnp.sqrt(_variance(p["a"]))),
     origin=lambda p: (log_gamma_peak(p["a"]) + p["a"] - jnp.log(p["a"]), p["a"] * p["c"]),
     log_moment=_stacy_log_moment,
-    limits=(Limit(LOGNORMAL, "c a", "a → ∞ with ac² fixed"), Limit(limits.POWER, "c a", "c → ∞ with ac fixed")),
+    limits=(
+        Limit(LOGNORMAL, "c a", "a → ∞ with ac² fixed", beyond="inverse_generalized_gamma"),
+        Limit(limits.POWER, "c a", "c → ∞ with ac fixed"),
+    ),
 )
 INVERSE_GENERALIZED_GAMMA = IncompleteLaw(
     name="inverse_generalized_gamma", title="inverse generalized gamma", shapes=_CA, axis=LOG, base=LOG_GAMMA,
     link=_about_mode(-1), side="sf", rate="c", tail_shapes=(None, "a"),
     bulk=lambda p: (-_mean_offset(p["a"]), jnp.sqrt(_variance(p["a"]))),
     log_moment=lambda r, p: _stacy_log_moment(-r, p),
-    limits=(Limit(LOGNORMAL, "c a", "a → ∞ with ac² fixed"), Limit(limits.PARETO, "c a", "c → ∞ with ac fixed")),
+    limits=(
+        Limit(LOGNORMAL, "c a", "a → ∞ with ac² fixed", beyond="generalized_gamma"),
+        Limit(limits.PARETO, "c a", "c → ∞ with ac fixed"),
+    ),
 )
 GB2 = IncompleteLaw(
     name="gb2", title="GB2", shapes={"c": POSITIVE, "p": POSITIVE, "q": POSITIVE}, axis=LOG, base=LOGIT_BETA,

@@ -101,7 +101,9 @@ def transformed(parent: Law, moves: tuple[str, ...], change: Change, names: tupl
 
 def _passes_on(limit: Limit, parent: Law, ranges: Collection[str], names: tuple[str, ...]) -> bool:
     """Whether the limit is within reach, and is placed just as the parent is."""
-    plain = limit == Limit(limit.law, limit.needs, limit.path) and limit.law.axis is parent.axis
+    plain = (
+        limit == Limit(limit.law, limit.needs, limit.path, beyond=limit.beyond) and limit.law.axis is parent.axis
+    )
     return plain and set(limit.needs.split()) <= set(ranges) and not limit.law.shapes.keys() & set(names)
 
 

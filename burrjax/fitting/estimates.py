@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from burrjax.families import Parametric
+from burrjax.families.law import POSITIVE
 from burrjax.fitting.least_distance import measure
 from burrjax.likelihood.criteria import CRITERIA
 from burrjax.likelihood.distance import DISTANCES
@@ -21,6 +22,7 @@ from burrjax.solve.verdict import Estimate, Status
 from burrjax.tables import Printable, Table
 
 _RUNNING = 0.02  # of the largest change along a run: a parameter that changes by less has settled
+_RUNNING_SLOWLY = 0.2  # unless it changes by this much as the largest logarithm doubles
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +35,7 @@ class Estimates(Printable):
     limit: Self | None = None
     local_maxima: tuple[Self, ...] = ()
     alternative: Self | None = None
+    _evidence: str = ""  # for the highest likelihood, where that rests on a search
 
     @property
     def status(self) -> str:
@@ -42,7 +45,7 @@ class Estimates(Printable):
     @property
     def params(self) -> dict[str, float]:
         """The estimates, by name."""
-        return dict(zip(self.family.names, self._estimate.theta.tolist(), strict=True))
+        return self.family.at(self._estimate.theta.tolist()).params
 
     @property
     def cov(self) -> np.ndarray:
@@ -51,7 +54,7 @@ class Estimates(Printable):
         Under survey weights it is the sandwich, and all NaN if any parameter moves an edge. By least distance it is
         the delta method's.
         """
-        return self._cov.copy()
+        return self.family.reported_cov(self._estimate.theta, self._cov.copy())
 
     @property
     def se(self) -> dict[str, float]:
@@ -125,24 +128,41 @@ class Estimates(Printable):
         return -2 * self.loglik if math.isfinite(self.loglik) and is_likelihood else math.nan
 
     def _table(self) -> Table:
-        shown = self.limit or self
-        fixed = "".join(f", {name} = {value:g} fixed" for name, value in self.family.fixed.items())
-        title = f"{self.family.title}{fixed}, by {CRITERIA[self.method]}: {self.status}"
-        rows = [(name, shown.params[name], shown.se[name]) for name in shown.family.names]
-        header = (f"{shown.family.title} limit" if self.limit else "parameter", "estimate", "std. error")
-        if (other := self.alternative) is not None:
-            rows += [(f"or {other.family.title} {name}", x, other.se[name]) for name, x in other.params.items()]
-        notes = [summary_of(self.sample)]
+        return self._table_with(self.limit, self.alternative, "parameter", [])
+
+    def _table_with(self, limit: Self | None, other: Self | None, heading: str, notes: list[str]) -> Table:
+        """With the estimates of `limit` in place of its own, and those of the alternative below."""
+        shown, family = limit or self, self.family.arms.get(None, self.family)
+        fixed = "".join(f", {name} = {value:g} fixed" for name, value in family.fixed.items())
+        title = (
+            f"{self.family.title}{fixed}{f', by {CRITERIA[self.method]}' * (family is self.family)}: {self.status}"
+        )
+        rows = [(*pair, error) for pair, error in zip(shown.params.items(), shown.se.values(), strict=True)]
+        header = (f"{limit.family.arms[None].title} limit" if limit else heading, "estimate", "std. error")
+        if other is not None and other.status == "converged":
+            pairs = zip(other.params.items(), other.se.values(), strict=True)
+            rows += [(f"or {other.family.arms[None].title} {name}", x, error) for (name, x), error in pairs]
+        notes = [*notes, summary_of(self.sample)]
         if math.isfinite(self.distance):
             notes.append(f"Distance {self.distance:.8g}; log-likelihood there {self.loglik:.8g}.")
         elif math.isfinite(self.loglik):
             what = "Log-likelihood" if self.method == "likelihood" else "Log product of spacings"
             aic = f", AIC {self.aic:.8g}" * math.isfinite(self.aic)
             notes.append(f"{what} {self.loglik:.8g}{' (supremum)' * (self.status == 'boundary')}{aic}.")
-        notes += filter(None, [self.message, self.limit.message if self.limit else ""])
+        notes += filter(
+            None, [self._evidence * (self._evidence not in self.message), self.message, limit and limit.message]
+        )
         return Table(title, header, rows if shown.status == "converged" else (), notes)
 
 
 def running_parameters(model: Parametric, estimate: Estimate) -> dict[str, float]:
-    drifts = zip(model.names, estimate.drift.tolist(), strict=True)
-    return {name: model.ranges[name][drift > 0] for name, drift in drifts if abs(drift) > _RUNNING}
+    """The end of its range that each parameter runs to."""
+    drifts = model.reported_drift(np.asarray(estimate.drift))
+    logs = [
+        abs(math.log(x))
+        for name, x in zip(model.names, estimate.far, strict=True)
+        if model.ranges[name] == POSITIVE and x > 0
+    ]
+    least = np.max(abs(drifts), initial=0) * min(_RUNNING, _RUNNING_SLOWLY / max([1.0, *logs]))
+    pairs = zip(model.names, drifts.tolist(), strict=True)
+    return {name: model.range_of(name)[drift > 0] for name, drift in pairs if abs(drift) > least}

@@ -1,25 +1,36 @@
 """`fit`: maximum likelihood with a verdict."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
-from burrjax.compiling.snapshots import pinned
 from burrjax.families import Family, Parametric
+from burrjax.families.catalogue import neighbour
 from burrjax.fitting.estimates import running_parameters
-from burrjax.fitting.messages import alternative_note, edge_notes, explain, explain_distance
+from burrjax.fitting.messages import (
+    Reached,
+    edge_notes,
+    evidence,
+    explain,
+    explain_distance,
+    neighbour_note,
+    smooth_limit_note,
+)
 from burrjax.fitting.result import Fit
 from burrjax.likelihood.criteria import CRITERIA, require_defined, to_maximise
 from burrjax.likelihood.distance import DISTANCES
-from burrjax.models.data import as_data, naming_arm, require_model, require_possible
+from burrjax.models.data import as_data, family_alone, naming_arm, require_model, require_possible
 from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Data, by_arm, map_samples
 from burrjax.samples.data import is_surveyed
 from burrjax.solve.climbs import Climb
 from burrjax.solve.mle import verdict_on
+from burrjax.solve.plan import SAME_HEIGHT
 from burrjax.solve.verdict import Estimate, Status, Verdict
 from burrjax.tables import printable
 
@@ -71,9 +82,8 @@ def fit(family: Parametric, sample: Data, *, method: str = "likelihood", warn: b
 
 
 @in_float64
-def _fit(family: Parametric, sample: Data, method: str) -> Fit:
-    require_model(family)
-    model = pinned(family)  # the result's later intervals must be for the law that was fitted
+def _fit(model: Parametric, sample: Data, method: str) -> Fit:
+    require_model(model)
     data = as_data(model, sample)
     if method != "likelihood":
         require_possible(model, data)
@@ -84,32 +94,45 @@ def _fit(family: Parametric, sample: Data, method: str) -> Fit:
     return result_of(model, data, verdict, method)
 
 
-def result_of(family: Parametric, sample: Data, verdict: Verdict, method: str = "likelihood") -> Fit:
-    """The readable form of a concrete verdict."""
-    estimate = verdict.estimate
-    lower = _lower_peaks(verdict)
-    limit = None
-    if estimate.limit_index >= 0 and isinstance(family, Family):
-        law = family.limits[estimate.limit_index]
-        best = verdict.limits[estimate.limit_index]
+def result_of(
+    model: Parametric,
+    data: Data,
+    verdict: Verdict,
+    method: str = "likelihood",
+    reached: Reached | None = None,
+    rows_without_failure: Callable[[Array], str] | None = None,
+) -> Fit:
+    """The readable form of a concrete verdict. A regression says itself which limit it has `reached`."""
+    estimate, family, limit, alternative, note = verdict.estimate, family_alone(model, data), None, None, ""
+    if family is not None and (index := int(estimate.limit_index)) >= 0:
+        law, best, path = family.limits[index], verdict.limits[index], family.limit_paths[index]
+        reached = Reached(law, path.path)
         limit = (
-            fit_at_peak(law, sample, best, method, edge_notes(law))
+            fit_at_peak(law, data, best, method, edge_notes(law))
             if best.found
-            else _run_off(law, sample, best, method)
+            else _run_off(law, data, best, method)
         )
+        if method not in DISTANCES and (alternative := _smooth_alternative(family, data, verdict, method)):
+            note = smooth_limit_note(law, alternative.family, float(estimate.loglik) - alternative.loglik)
+        elif method not in DISTANCES and (other := neighbour(family, path)):
+            beyond = verdict_on(other, map_samples(lambda each: to_maximise(each, method), data))
+            if is_higher(beyond, verdict):
+                alternative = result_of(other, data, beyond, method)
+                note = neighbour_note(other, alternative.loglik)
     if method in DISTANCES:
-        return Fit(family, sample, estimate, method, printable(explain_distance(family, estimate)), limit)
-    note = ["This is a local maximum only: the likelihood is higher elsewhere."]
-    local = tuple(fit_at_peak(family, sample, peak, method, note) for peak in lower)
-    message = explain(family, sample, verdict, lower)
-    alternative = (
-        _smooth_alternative(family, sample, verdict, method) if limit and isinstance(family, Family) else None
+        return Fit(model, data, estimate, method, printable(explain_distance(model, estimate, reached)), limit)
+    lower, only_local = _lower_peaks(verdict), ["This is a local maximum only: the likelihood is higher elsewhere."]
+    local = tuple(fit_at_peak(model, data, peak, method, only_local) for peak in lower)
+    message = " ".join(filter(None, [explain(model, data, verdict, lower, reached, rows_without_failure), note]))
+    basis = evidence(verdict) if verdict.explored else ""
+    return Fit(model, data, estimate, method, printable(message), limit, local, alternative, basis)
+
+
+def is_higher(one: Verdict, other: Verdict) -> bool:
+    """Whether the first has an answer, with a clearly higher likelihood."""
+    return bool(
+        one.estimate.status <= Status.BOUNDARY and one.estimate.loglik > other.estimate.loglik + SAME_HEIGHT
     )
-    if limit and alternative:
-        message += " " + alternative_note(
-            limit.family, alternative.family, float(estimate.loglik) - alternative.loglik
-        )
-    return Fit(family, sample, estimate, method, printable(message), limit, local, alternative)
 
 
 def _smooth_alternative(family: Family, sample: Data, verdict: Verdict, method: str) -> Fit | None:
@@ -145,8 +168,10 @@ def _lower_peaks(verdict: Verdict) -> list[Climb]:
     heights: list[Any] = [estimate.loglik] if estimate.status == Status.CONVERGED else []
     peaks = []
     for index in np.argsort(-climbs.loglik):
-        height = climbs.loglik[index]
-        if climbs.found[index] and all(abs(height - seen) > _SAME_PEAK * (1 + abs(height)) for seen in heights):
+        height, on_kink = climbs.loglik[index], SAME_HEIGHT * np.isnan(climbs.cov[index]).any()
+        if climbs.found[index] and all(
+            abs(height - seen) > max(_SAME_PEAK * (1 + abs(height)), on_kink) for seen in heights
+        ):
             heights.append(height)
             peaks.append(jax.tree.map(lambda leaf, index=index: leaf[index], climbs))
     return peaks

@@ -185,9 +185,7 @@ def _inverted(
     """The ends at which the statistic is critical: the normal value, less `inward`, and times `inflation`."""
     problem, usual = _with_peaks(fit)._replace(calibration=table), among_usual(fit.family, target)
     at_lower, at_upper = np.array([-NormalDist().inv_cdf(tail) if tail else math.inf for tail in tails]) - inward
-    ends = root_ends(name, problem, usual, inflation * np.array([-at_upper, at_lower]), fit.status == "boundary")[
-        0
-    ]
+    ends = root_ends(name, problem, usual, inflation * np.array([-at_upper, at_lower]), fit.status == "boundary")[0]
     return np.where(tails == 0, target.range, to_host(ends))
 
 

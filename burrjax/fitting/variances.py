@@ -27,7 +27,7 @@ def covariance_from(fit: Estimates, information: str, method: str) -> np.ndarray
     """The inverse of the "observed", "expected" or "limiting" information at the estimate."""
     checks.require_one_of("information", information, ["observed", "expected", "limiting"])
     if information == "observed":
-        return fit.cov
+        return fit._cov
     if method not in ("wald", "log-wald"):
         raise ValueError(f"information={information!r} is for the methods wald and log-wald only")
     if fit._by_distance:
@@ -79,7 +79,7 @@ def design_effect(fit: Estimates, target: Target) -> float:
             "effect. Use those of the limiting law's own fit, in .limit if there is one, or fix a parameter"
         )
     slope = to_host(_slope(peak.family, peak._estimate.theta, target.anonymous(peak.family)))
-    robust, plain = (float(slope @ cov @ slope) for cov in (peak.cov, peak._estimate.cov))
+    robust, plain = (float(slope @ cov @ slope) for cov in (peak._cov, peak._estimate.cov))
     if not (0 < robust < math.inf and plain > 0):
         raise ValueError(f"{target.name} has no design effect, since it has no standard error. {peak.message}")
     return robust / plain

@@ -29,6 +29,11 @@ def require_member(d: Any, name: str = "d") -> None:
         )
 
 
+def family_alone(model: Parametric, data: Data) -> Family | None:
+    """The model's family, if it is just that on one sample."""
+    return model.arms[None] if isinstance(data, Sample) and data.covariates is None else None
+
+
 def for_each_arm(model: Parametric, given: Any, name: str, kind: str) -> dict[Arm, Any]:
     """A dict that must name every arm, in the model's order. An arm that it gives None is left out."""
     arms = ", ".join(map(repr, model.arms))

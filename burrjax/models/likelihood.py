@@ -18,6 +18,7 @@ from burrjax.likelihood.extent import extent_of
 from burrjax.likelihood.placed import Placed, place
 from burrjax.likelihood.soundness import density_is_sound, large_steps
 from burrjax.likelihood.weighted import axis_loglik, has_power_profile, weighted_sum
+from burrjax.models.data import family_alone
 from burrjax.numerics.agreement import expansion_agrees
 from burrjax.numerics.arrays import Array, Vector, added, floats
 from burrjax.samples import Data, Rows, Sample, by_arm
@@ -167,8 +168,7 @@ class Likelihood:
     @property
     def alone(self) -> Family | None:
         """The family, if the model is just that on one sample."""
-        part = self.parts.get(None)
-        return part.family if part is not None and part.counts is None else None
+        return family_alone(self.model, self.data)
 
     @property
     def has_one_peak(self) -> bool:

@@ -21,6 +21,8 @@ from burrjax.numerics.linalg import MOST_UNROLLED, solve_square
 from burrjax.numerics.precision import in_float64, to_host, tracing
 from burrjax.numerics.special import constrain, unconstrain
 
+_CONSTANT = 1e-10  # a column that varies by a smaller share of its size
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, repr=False, eq=False)
@@ -122,6 +124,24 @@ class LinearModel(Parametric):
         """`theta`, from the coefficients as a regression reports them."""
         linked = [unconstrain(values[i], *self.range_of(label)) for i, label in enumerate(self.names)]
         return solve_square(floats(self.to_coefficients), jnp.stack(linked))
+
+    def reported_cov(self, theta: np.ndarray, cov: np.ndarray) -> np.ndarray:
+        # The slope of a link at x is (x − low)(high − x)/(high − low), less the factors of an infinite end.
+        values, (low, high) = (
+            np.array(list(self.at(theta.tolist()).params.values())),
+            np.transpose([*map(self.range_of, self.names)]),
+        )
+        factors = np.array([values - low, high - values, high - low])
+        above, below, width = np.where(np.isinf(factors), 1, factors)
+        scaled = (above * below / width)[:, None] * self.to_coefficients
+        return np.where(np.isnan(cov), np.nan, scaled @ np.nan_to_num(cov) @ scaled.T)
+
+    def reported_drift(self, change: np.ndarray) -> np.ndarray:
+        # The user's columns are the orthonormal ones times this, and each parameter's first of those is constant.
+        columns = np.linalg.inv(self.to_coefficients)
+        spreads = np.linalg.norm(columns[np.diff(self.owners, prepend=-1) == 0], axis=0)
+        sizes = np.linalg.norm(columns, axis=0)
+        return self.to_coefficients @ change * np.where(spreads > _CONSTANT * sizes, spreads, sizes)
 
     def working(self, on_axis: bool = True) -> "LinearModel":
         return dataclasses.replace(self, family=self.family.working(on_axis))

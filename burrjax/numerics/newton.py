@@ -22,9 +22,10 @@ from burrjax.numerics.linalg import factorise, restrict
 Objective = Callable[[Array], tuple[Array, Any]]
 
 MAX_STEPS = 200
-_FIRST_RADIUS = 1.5
+_FIRST_RADIUS, _WARY_RADIUS = 1.5, 6.0
 LONG_STEP = 0.02  # toward a peak, a step that promises next to nothing is shorter than this
 _GAIN_AT_PEAK = 1e3  # tolerances of gain that a vanishing step may still promise, where the curvature is great
+_MOST_GAIN = 3.0  # times the steeper of the slopes at the ends of a step
 _STEPS_AT_BREAK = 3  # that must all be short: one may be so only because of a break that no longer stops the climb
 _SHRINKAGE = 0.9  # of successive steps that are closing in on a peak
 
@@ -96,6 +97,7 @@ def maximise(
     steps: int | None = None,
     constraint: Constraint | None = None,
     breaks: np.ndarray | None = None,
+    wary: bool = False,
 ) -> Ascent:
     """Climb from `start`, in coordinates where a step of 1 is a large change.
 
@@ -108,6 +110,7 @@ def maximise(
 
     With a `constraint`, the climb keeps to where that is zero, and the derivatives are those along that surface.
     `breaks` marks the coordinates that may move a kink or a jump of the objective; a peak may then lie on one.
+    If `wary`, steps stay short, and one that gains far more than its slopes allow is refused: the objective has lost its digits there.
     """
     tolerance = tolerances(start.dtype)
 
@@ -122,9 +125,15 @@ def maximise(
         size = 1 + abs(value)
         finite = jnp.isfinite(value + jnp.sum(at_trial.gradient[0]) + jnp.sum(at_trial.hessian[0]))
         accept = finite & jnp.logical_not(measuring) & (value >= before - tolerance.noise * size)
+        if wary:
+            slopes = [jnp.sum(each.gradient[0] * (trial - state.best.x)) for each in (state.best.at_x, at_trial)]
+            accept &= jnp.isinf(before) | (
+                value - before <= _MOST_GAIN * jnp.maximum(*map(abs, slopes)) + tolerance.curvature * size
+            )
         x, at_x = select(accept, (trial, at_trial), (state.best.x, state.best.at_x))
         moved = _length(state.trial - state.best.x)
         radius = jnp.where(accept, jnp.maximum(state.radius, 2 * moved), moved / 4)
+        radius = jnp.minimum(radius, _WARY_RADIUS) if wary else radius
 
         gradient, curvature, kinks = at_x.gradient[0], -at_x.hessian[0], state.kinks
         if breaks is not None and kinks is not None:

@@ -25,6 +25,7 @@ from burrjax.schemes.levels import ranked_levels
 MAX_COEFFICIENTS = 500
 _COLLINEAR = 1e-11  # the share of a column's length that must be its own
 _SAME_ROW, _ROUNDING = 1e-8, 1e-13  # of a column's range and of its size: above what a spline's recurrence loses
+_MOST_LEVELS, _MOST_ROWS = 5, 8  # that a message lists
 _EVEN_ROWS, _COLUMNS_OF_A_TERM = 6, 4  # that `_telling_rows` looks at
 
 
@@ -251,3 +252,25 @@ def sample_with_covariates(rows: Rows, designs: Sequence[Columns]) -> Sample:
     live = rows.weight > 0
     rows, covariates = jax.tree.map(lambda column: column[live], (rows, orthonormal_columns(designs)))
     return Sample.from_rows(rows, KINDS).beside(covariates).under(ranked_levels(rows, covariates))
+
+
+def rows_without_failure(sample: Sample, designs: Sequence[Columns], data: pd.DataFrame, loose: np.ndarray) -> str:
+    """In words, the rows whose laws are `loose`, or else a category with no exact value; empty if all or none are."""
+    assert sample.rows is not None
+    exact = np.asarray(sample.rows.lower == sample.rows.upper)
+    loose, variables = loose[: len(exact)], [name for design in designs for name in design.variables]
+    if not exact.any() and (loose.all() or not loose.any()):
+        return ""
+    for name in variables:
+        column = data[name]
+        levels = column[loose if loose.any() else ~column.isin(column[exact])].unique().tolist()
+        is_whole = (
+            not column[~loose].isin(levels).any()
+            if loose.any()
+            else is_categorical(column) or column.nunique() == 2
+        )
+        if 0 < len(levels) <= _MOST_LEVELS and is_whole:
+            return f"where {name!r} is {' or '.join(map(repr, levels))}"
+    indices = data.index[loose]
+    listed = ", ".join(map(str, indices[:_MOST_ROWS])) + " and others" * (len(indices) > _MOST_ROWS)
+    return listed and f"at index {listed}"

@@ -1,6 +1,7 @@
 """`regress`: a formula on any parameter."""
 
 import dataclasses
+import functools
 import math
 import warnings
 from collections.abc import Mapping
@@ -9,13 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from burrjax.compiling.snapshots import pinned
 from burrjax.families import Family
-from burrjax.fitting.fit import FitWarning
-from burrjax.fitting.messages import limit_of_power, survey_notes
+from burrjax.families.catalogue import neighbour
+from burrjax.families.law import Limit
+from burrjax.fitting.fit import FitWarning, is_higher, result_of
+from burrjax.fitting.messages import Reached, limit_of_power, neighbour_note
 from burrjax.fitting.result import Fit
 from burrjax.likelihood.support import require_in_support
+from burrjax.models.linear import LinearModel
 from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64
 from burrjax.regression.covariates import as_frame, settled
 from burrjax.regression.design import (
@@ -23,15 +27,15 @@ from burrjax.regression.design import (
     aligned_rows,
     design_for,
     linear_model,
+    rows_without_failure,
     sample_with_covariates,
 )
 from burrjax.regression.limits import estimate_at_edge, formulas_in_limit
-from burrjax.regression.messages import explain
 from burrjax.regression.result import Regression
 from burrjax.samples import Sample
 from burrjax.samples.sample import require_one_sample
 from burrjax.solve.mle import require_family, verdict_on
-from burrjax.tables import printable
+from burrjax.solve.verdict import Estimate, Status
 
 _REACHED = 1e-3  # how near the supremum must be to a limiting law's log-likelihood to be that law's
 
@@ -78,49 +82,77 @@ def regress(family: Family, sample: Sample, data: Any, *, warn: bool = True, **f
 @in_float64
 def _regress(family: Family, sample: Sample, data: Any, formulas: Mapping[str, str]) -> Regression:
     _require_model(family, formulas)
-    family = pinned(family)
     require_one_sample(sample)
     require_in_support(family, sample)
     frame = as_frame(data)
     live = np.asarray(aligned_rows(sample, frame).weight) > 0
     frame = settled(frame, formulas.values(), live)
-    designs, rows = _set_up(family, sample, frame, formulas)
-    model = linear_model(family, designs)
-    verdict = verdict_on(model, rows)
-    found = Regression(family, sample, Fit(model, rows, verdict.estimate), designs)
-    limit, path = _limit_of(found, frame, formulas) if found.status == "boundary" else (None, "")
-    message = explain(model, rows, verdict, designs, frame[live], limit.family if limit else None, path)
-    message = printable(" ".join(filter(None, [message, *survey_notes(model, rows)])))
-    return Regression(family, sample, dataclasses.replace(found._fit, message=message), designs, message, limit)
+    return _fitted(family, sample, frame, formulas, live)
+
+
+def _fitted(
+    family: Family, sample: Sample, frame: pd.DataFrame, formulas: Mapping[str, str], live: Array
+) -> Regression:
+    designs, model, rows = _set_up(family, sample, frame, formulas)
+    verdict, limit, reached, alternative = verdict_on(model, rows), None, None, None
+    if verdict.estimate.status == Status.BOUNDARY and (
+        found := _limit_of(model, rows, verdict.estimate, sample, frame, formulas)
+    ):
+        limit, path = found
+        reached = Reached(limit.family, path.path)
+        # The limit attains the supremum, which the search stopped just short of.
+        verdict = verdict._replace(estimate=verdict.estimate._replace(loglik=limit._fit._estimate.loglik))
+        if (other := neighbour(family, path)) and is_higher(
+            beyond := verdict_on(linear_model(other, designs), rows), verdict
+        ):
+            alternative = Regression(other, sample, result_of(linear_model(other, designs), rows, beyond), designs)
+    named = functools.partial(rows_without_failure, rows, designs, frame[live])
+    fit = result_of(model, rows, verdict, reached=reached, rows_without_failure=named)
+    if alternative:
+        fit = dataclasses.replace(
+            fit, message=f"{fit.message} {neighbour_note(alternative.family, alternative.loglik)}"
+        )
+    return Regression(family, sample, fit, designs, limit, alternative)
 
 
 def _set_up(
     family: Family, sample: Sample, frame: pd.DataFrame, formulas: Mapping[str, str]
-) -> tuple[list[Columns], Sample]:
+) -> tuple[list[Columns], LinearModel, Sample]:
     rows = aligned_rows(sample, frame)
     designs = [design_for(name, formulas.get(name), frame, np.asarray(rows.weight)) for name in family.names]
-    return designs, sample_with_covariates(rows, designs)
+    return designs, linear_model(family, designs), sample_with_covariates(rows, designs)
 
 
-def _limit_of(found: Regression, frame: pd.DataFrame, formulas: Mapping[str, str]) -> tuple[Regression | None, str]:
-    """At a boundary, the regression of the limiting law that attains the supremum, and the way there."""
-    family, far = found.family, found._fit.distribution.rows(found._columns).params
+def _limit_of(
+    model: LinearModel,
+    rows: Sample,
+    estimate: Estimate,
+    sample: Sample,
+    frame: pd.DataFrame,
+    formulas: Mapping[str, str],
+) -> tuple[Regression, Limit] | None:
+    """At a boundary, the regression of the limiting law that attains the supremum, and the way there.
+
+    A limit has other columns, which only the table can give, so the verdict cannot fit it along with the rest.
+    """
+    family, far = model.family, model.at(estimate.far.tolist()).rows(np.asarray(rows.covariates)).params
     nearest = limit_of_power(family, np.log(far[family.law.power])) if family.law.power in far else None
     for index, (path, law) in enumerate(zip(family.limit_paths, family.limits, strict=True)):
         if law.law.closed and index != nearest:
             continue
         try:
-            designs, rows = _set_up(law, found.sample, frame, formulas_in_limit(family, law, formulas))
-            model = linear_model(law, designs)
-            estimate = (
-                estimate_at_edge(family, far, model, rows) if law.law.closed else verdict_on(model, rows).estimate
+            designs, own, columns = _set_up(law, sample, frame, formulas_in_limit(family, law, formulas))
+            found = (
+                estimate_at_edge(family, far, own, columns) if law.law.closed else verdict_on(own, columns).estimate
             )
         except ValueError:  # the merged columns are collinear, or the data lie outside this law's support
             continue
-        limit = Regression(law, found.sample, Fit(model, rows, estimate), designs)
-        if limit.status == "converged" and math.isclose(limit.loglik, found.loglik, abs_tol=_REACHED):
-            return limit, path.path
-    return None, ""
+        if found.status == Status.CONVERGED and math.isclose(found.loglik, estimate.loglik, abs_tol=_REACHED):
+            note = "That law's edge rests on a few of the values, so the coefficients that move it have no errors."
+            return Regression(
+                law, sample, Fit(own, columns, found, message=note * bool(law.law.closed)), designs
+            ), path
+    return None
 
 
 def _require_model(family: Family, formulas: Mapping[str, str]) -> None:

@@ -14,13 +14,16 @@ from burrjax.solve.verdict import Estimate
 
 
 def formulas_in_limit(family: Family, limit: Family, formulas: Mapping[str, str]) -> dict[str, str]:
-    """The power is gone in a limit. Its covariates act on the position instead, or with an edge on the rate."""
-    kept = {name: formula for name, formula in formulas.items() if name in limit.names}
-    law, power = limit.law, str(family.law.power)
-    heirs = (law.rate, "scale") if law.closed else (law.position, "loc", "scale")
-    heir = next((name for name in heirs if name in limit.names), None)
-    if heir and power in formulas and power not in limit.names:
-        kept[heir] = " + ".join(dict.fromkeys(filter(None, [kept.get(heir), formulas[power]])))
+    """A power or a tail shape is gone in a limit, and its covariates act on another parameter instead.
+
+    That is the position, for a power that grows; and otherwise the rate, or the spread that divides the axis.
+    """
+    kept, law = {name: formula for name, formula in formulas.items() if name in limit.names}, limit.law
+    for name in [name for name in formulas if name not in limit.names]:
+        moves = name == family.law.power and not law.closed
+        heirs = (law.position, "loc", "scale") if moves else (law.rate, law.spread, "scale")
+        if heir := next((each for each in heirs if each in limit.names), None):
+            kept[heir] = " + ".join(dict.fromkeys(filter(None, [kept.get(heir), formulas[name]])))
     return kept
 
 

@@ -1,11 +1,9 @@
 """The result of `regress`."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import numpy as np
 from scipy.special import chdtrc
 
@@ -17,7 +15,7 @@ from burrjax.models.linear import LinearModel
 from burrjax.models.targets import Target
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64, to_host
-from burrjax.numerics.special import constrain, unconstrain
+from burrjax.numerics.special import unconstrain
 from burrjax.regression.covariates import as_frame
 from burrjax.regression.design import Columns, orthonormal_columns
 from burrjax.regression.targets import regression_target
@@ -54,6 +52,10 @@ class LikelihoodRatio(NamedTuple):
     pvalue: float
 
 
+def _of_fit(name: str, doc: str) -> Any:
+    return property(lambda self: getattr(self._fit, name), doc=doc)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Regression(Printable):
     """The result of `regress`: coefficients with a verdict. It prints as a table.
@@ -66,8 +68,8 @@ class Regression(Printable):
     Attributes:
         family: The law of each row.
         sample: The sample that was fitted.
-        message: The verdict in words, as for a `Fit`; empty if there is nothing to say.
         limit: At a boundary, the regression of the limiting law, if all rows tend to one. Otherwise None.
+        alternative: If a neighbouring law goes on rising past `limit`, its regression. Otherwise None.
 
     Examples:
         >>> sample = bj.Sample.complete([4.0, 1.0, 2.0, 12.0, 3.0, 6.0])
@@ -95,53 +97,30 @@ class Regression(Printable):
 
     family: Family
     sample: Sample
-    _fit: Fit
+    _fit: Fit  # of the linear model, to the rows with their columns
     _designs: Sequence[Columns]
-    message: str = ""
     limit: "Regression | None" = None
+    alternative: "Regression | None" = None
+
+    status = _of_fit("status", 'One of "converged", "boundary", "unbounded", "unidentified" and "failed".')
+    message = _of_fit("message", "The verdict in words, as for a `Fit`; empty if there is nothing to say.")
+    loglik = _of_fit(
+        "loglik", "The highest log-likelihood: at a boundary the supremum, inf if unbounded, NaN if unknown."
+    )
+    params = _of_fit(
+        "params", 'Coefficients such as "scale:age", on their link\'s scale; shared parameters as they are.'
+    )
+    cov = _of_fit(
+        "cov", "The inverse of the observed information, or a survey's sandwich, in the order of `params`."
+    )
+    se = _of_fit("se", "The standard errors, by name.")
+    aic = _of_fit("aic", "2p − 2l, with p the number of coefficients; NaN where there is no answer.")
+    bic = _of_fit("bic", "p log n − 2l, with n the number of units; NaN where there is no answer.")
 
     @property
-    def status(self) -> str:
-        """One of "converged", "boundary", "unbounded", "unidentified" and "failed"."""
-        return self._fit.status
-
-    @property
-    def loglik(self) -> float:
-        """The highest log-likelihood: at a boundary the supremum, inf if unbounded, NaN if unknown."""
-        return (self.limit or self)._fit.loglik
-
-    @property
-    def params(self) -> dict[str, Any]:
-        """Coefficients such as "scale:age", on their link's scale; shared parameters such as "c" as they are."""
-        return self._model.at(self._fit._estimate.theta.tolist()).params
-
-    @property
-    @in_float64
-    def cov(self) -> np.ndarray:
-        """The inverse of the observed information, or a survey's sandwich, in the order of `params`."""
-        model, inner = self._model, self._fit.cov
-        slopes = [
-            jax.jacfwd(constrain)(free, *ends) if (ends := model.range_of(label)) not in (REAL, POSITIVE)
-            else np.exp(free) if ends == POSITIVE else 1.0
-            for label, free in zip(model.names, model.to_coefficients @ self._fit._estimate.theta, strict=True)
-        ]  # fmt: skip
-        scaled = np.array(slopes)[:, None] * model.to_coefficients
-        return np.where(np.isnan(inner), np.nan, scaled @ np.nan_to_num(inner) @ scaled.T)
-
-    @property
-    def se(self) -> dict[str, float]:
-        """The standard errors, by name."""
-        return dict(zip(self._model.names, np.sqrt(np.diag(self.cov)).tolist(), strict=True))
-
-    @property
-    def aic(self) -> float:
-        """2p − 2l, with p the number of coefficients; NaN where there is no answer."""
-        return self._fit.aic + self._gain_of_limit
-
-    @property
-    def bic(self) -> float:
-        """p log n − 2l, with n the number of units; NaN where there is no answer."""
-        return self._fit.bic + self._gain_of_limit
+    def local_maxima(self) -> tuple["Regression", ...]:
+        """A regression for each lower local maximum that was met, highest first."""
+        return tuple(Regression(self.family, self.sample, each, self._designs) for each in self._fit.local_maxima)
 
     @in_float64
     def distribution(self, data: Any) -> Distribution:
@@ -387,11 +366,6 @@ class Regression(Printable):
         return self._fit.family
 
     @property
-    def _gain_of_limit(self) -> float:
-        """In the deviance: a limit attains the supremum that the search stopped just short of."""
-        return 2 * (self._fit.loglik - self.loglik) if self.limit else 0.0
-
-    @property
     def _model_note(self) -> str:
         links, ranges = {POSITIVE: "log ", REAL: ""}, self.family.ranges
         designs = [design for design in self._designs if design.formula is not None]
@@ -401,19 +375,8 @@ class Regression(Printable):
         return f"Model: {'; '.join(formulas) or 'no covariates'}." + f" Baseline: {against}." * bool(against)
 
     def _table(self) -> Table:
-        shown = self.limit or self
-        fixed = "".join(f", {name} = {value:g} fixed" for name, value in self.family.fixed.items())
-        rows = [(label, value, shown.se[label]) for label, value in shown.params.items()]
-        header = (f"{shown.family.title} limit" if self.limit else "coefficient", "estimate", "std. error")
-        notes = [shown._model_note, f"Sample: {self.sample.summary()}."]
-        if math.isfinite(self.loglik):
-            supremum = " (supremum)" * (self.status == "boundary")
-            aic = f", AIC {self.aic:.8g}" * math.isfinite(self.aic)
-            notes.append(f"Log-likelihood {self.loglik:.8g}{supremum}{aic}.")
-        title = f"{self.family.title} regression{fixed}: {self.status}"
-        return Table(
-            title, header, rows if shown.status == "converged" else (), [*notes, *filter(None, [self.message])]
-        )
+        limit, other = (each and each._fit for each in (self.limit, self.alternative))
+        return self._fit._table_with(limit, other, "coefficient", [(self.limit or self)._model_note])
 
 
 def _within(inner: tuple[np.ndarray, np.ndarray], outer: tuple[np.ndarray, np.ndarray]) -> bool:

@@ -47,6 +47,8 @@ class End(enum.IntEnum):
     STUCK = 6
     UNSOUND = 7  # where the derivatives of a user's law disagree with its values
     LEVELLED = 8  # on its way to infinity, with next to nothing left to gain
+    EXTRAPOLATED = 9  # on a ridge that overflows; its height is that ridge's supremum
+    ENDLESS = 10  # on such a ridge, whose gains do not shrink
 
 
 class Climb(NamedTuple):
@@ -103,9 +105,10 @@ def climbs(
         ends.ended(End.DIVERGED, End.STUCK, End.LEVELLED), jnp.nan_to_num(ends.loglik, nan=-jnp.inf), -jnp.inf
     )
     extended = (jnp.arange(len(on_ridge)) == jnp.argmax(on_ridge)) & (supremum > on_ridge - _LEFT_TO_GAIN)
+    end = first_of((jnp.isinf(supremum), End.ENDLESS), otherwise=End.EXTRAPOLATED)
     return ends._replace(
-        end=jnp.where(extended, jnp.int32(int(End.LEVELLED)), ends.end),
-        loglik=jnp.where(extended, jnp.maximum(supremum, on_ridge), ends.loglik),
+        end=jnp.where(extended, end, ends.end),
+        loglik=jnp.where(extended & jnp.isfinite(supremum), jnp.maximum(supremum, on_ridge), ends.loglik),
     )
 
 

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 
 from burrjax.families.curve import Curve
+from burrjax.families.parametric import Arm, Stack
 from burrjax.likelihood.extent import bounds, has_distinct_cuts, piled_loglik
 from burrjax.likelihood.placed import Placed
 from burrjax.likelihood.singularities import has_singularity
@@ -17,7 +18,9 @@ from burrjax.numerics.linalg import REDUNDANT, factorise, product
 
 _PILED_UP = 11.0  # the log of a density over that of a law as wide as the data; no real sample is so concentrated
 _ON_SPIKE = 3.0  # a value whose log-density is so near the highest
-LOOSE = 100.0  # a standard error of a log cumulative hazard that means no information at all
+_FEW = 4  # values, and a share of one in as many
+_ESCAPED = -4.6  # the logarithm of one in a hundred
+_LOOSE = 100.0  # a standard error of a log cumulative hazard that means no information at all
 
 
 class Degeneracy(NamedTuple):
@@ -57,6 +60,16 @@ def is_piled_up(likelihood: Likelihood, theta: Array) -> Array:
     return piled
 
 
+def values_under_spike(likelihood: Likelihood, theta: Array) -> Array:
+    """If a family's density is far higher at a few of the exact values than at the rest, their number; else 0."""
+    family = likelihood.alone
+    if family is None or (exact := likelihood.only.exact) is None:
+        return floats(0.0)
+    logs = jnp.where(exact.weight > 0, family.curve(theta).logpdf(exact.at), -jnp.inf)
+    count = jnp.sum(jnp.where(logs > jnp.max(logs) - _ON_SPIKE / 2, exact.weight, 0))
+    return jnp.where((count <= _FEW) & (count < jnp.sum(exact.weight) / _FEW), count, 0)
+
+
 def is_redundant(likelihood: Likelihood, theta: Array) -> Array:
     """Whether some change of these parameters leaves F as it is at every point of the data; or they are NaN."""
 
@@ -81,7 +94,23 @@ def is_redundant(likelihood: Likelihood, theta: Array) -> Array:
     return ~(factorise(effects.T @ effects).least >= REDUNDANT * jnp.finfo(theta.dtype).eps)
 
 
-def loose_laws(likelihood: Likelihood, theta: Array, cov: Array) -> list[Array]:
+def escapes(likelihood: Likelihood, theta: Array) -> Array:
+    """Whether a truncated law has nearly all its mass below its data, and whether above."""
+
+    def tails(curve: Curve, data: Placed) -> Array:
+        low, high = jnp.nan_to_num(jnp.stack(bounds(data)))
+        return jnp.stack([curve.log_tail("sf", low), curve.log_tail("cdf", high)])
+
+    found = jnp.zeros(2, bool)
+    if any(part.sample.terms.is_truncated for part in likelihood.parts.values()):
+        for part, own in likelihood.at(theta):
+            found |= (
+                jnp.all(jnp.atleast_2d(part.each(tails, own)) < _ESCAPED, axis=0) & part.sample.terms.is_truncated
+            )
+    return found
+
+
+def loose_laws(likelihood: Likelihood, theta: Array, cov: Array) -> dict[Arm, Array]:
     """For each arm, or each row, whether it has no exact value and its law has run clear of its censored units.
 
     On the way to a limiting law the parameters are loose too, but they move together so that the law stays put.
@@ -89,14 +118,17 @@ def loose_laws(likelihood: Likelihood, theta: Array, cov: Array) -> list[Array]:
     weights = generic_weights(len(theta)) / jnp.sqrt(jnp.diag(cov))
     direction = product(cov, weights)
     direction /= jnp.sqrt(jnp.sum(weights * direction))
-    _, moves = jax.jvp(lambda theta: [own for _, own in likelihood.at(theta)], (theta,), (direction,))
-    return [_is_loose(part, own, move) for (part, own), move in zip(likelihood.at(theta), moves, strict=True)]
+    own, moves = jax.jvp(lambda theta: [own for _, own in likelihood.at(theta)], (theta,), (direction,))
+    found: dict[Arm, Array] = {}
+    for key, loose in zip(likelihood.parts, map(_is_loose, likelihood.parts.values(), own, moves), strict=True):
+        found |= dict(zip(key, loose, strict=True)) if isinstance(key, Stack) else {key: loose}
+    return found
 
 
 def _is_loose(part: Part, theta: Array, move: Array) -> Array:
     def one(theta: Array, move: Array, data: Placed) -> Array:
         median = part.family.curve(theta).quantile(part.family.law.side, floats(-LOG2))
         error = jax.jvp(lambda theta: part.family.curve(theta).log_cumulative_hazard(median), (theta,), (move,))[1]
-        return ~(abs(error) < LOOSE) & (True if data.exact is None else jnp.all(data.exact.weight == 0))
+        return ~(abs(error) < _LOOSE) & (True if data.exact is None else jnp.all(data.exact.weight == 0))
 
     return (jax.vmap(one) if jnp.ndim(part.data.constant) else one)(theta, move, part.data)

@@ -5,7 +5,7 @@
    sets out from the top of each rise. Most other peaks and limits lie along such a line, behind a valley.
 3. From random starts, while the climbs disagree. After n climbs with w different ends, the expected number of ends is
    w (n − 1)/(n − w − 2). The search stops once that is below w + 1/2 (Boender and Rinnooy Kan 1987).
-4. Along the ridge of the highest climb, if that ended nowhere. The coordinate that ran furthest is doubled until the
+4. Along the ridge of the highest climb, if that ended nowhere. The coordinate that ran furthest goes on until the
    profile falls or levels off. If a parameter overflows first, the heights are extrapolated to their limit.
 """
 
@@ -26,9 +26,13 @@ FAR = 6  # large steps: a climb that ends nearer to its origin has not run off
 SAME_HEIGHT = 1e-4  # of two climbs with one end, if both stopped short of a supremum
 _SCAN_GAIN = 1e-3  # a point of a scan is only a start for a free climb, so it needs no more accuracy
 _RIDGE_GAIN = 1e-8  # the heights along a ridge are extrapolated, which magnifies their errors
-_RIDGE_POINTS = 2.0 ** np.arange(-3, 9)  # times the distance that the climb went
-_SLOWEST_DECAY, _LARGEST_CORRECTION = 0.8, 0.02  # beyond these, an extrapolation is not trusted
-_SCATTER, _CANDIDATES = 1.3, 8  # a random start is the best of so many, which span a factor of about 100
+# Times the distance that the climb went. The short step shows the ridge's direction.
+_RIDGE_POINTS = np.array([1.0, 1.05, *2 ** (np.arange(1, 16) / 2)])
+_SLOWEST_DECAY, _LARGEST_CORRECTION = 0.9, 0.02  # beyond these, an extrapolation is not trusted
+_SAME_GAIN = 0.02  # the heights then grow as the logarithm of the distance
+_MOST_GROWTH = 3.0  # of a ridge's gain from one point to the next; a larger one is rounding error
+# A random start is the best of a few candidates. They span a factor of about 100, or in turn of 10,000.
+_SCATTERS, _CANDIDATES = (1.3, 2.5), 4
 _RIVAL = 8.0  # an end that is lower by more than this is no sign of a higher one
 _MOST_ENDS = 160  # that are recorded
 
@@ -68,6 +72,7 @@ class _Line(NamedTuple):
     top: Array  # the highest point of the present rise
     rising: Array
     released: Array  # the next climb is a free one, from `top`
+    passed: Array  # the profile fell at the last point
     done: Array
 
 
@@ -164,12 +169,12 @@ class _Exploration:
         row = jnp.where(task < self.first_line, task, 0)
         z = jnp.asarray(plan.starts)[row]
         if plan.draws:
-            z = self._drawn(task - self.first_draw, ~on_line & (task >= self.first_draw), z, state.ends)
+            z = self._drawn(task - self.first_draw, ~on_line & (task >= self.first_draw), z)
         z = jnp.where(holds, self._next_point(line, on_ridge), jnp.where(on_line, line.top, z))
         enough = jnp.where(holds, jnp.where(on_ridge, floats(_RIDGE_GAIN), _SCAN_GAIN), 0)
-        # Along the ridge no climb is cut short, however far out.
+        # Along the ridge no climb is cut short, however far out; nor is one to a peak that the ridge has passed.
         origin, beaten = (
-            jnp.where(on_ridge & holds, z, jnp.asarray(plan.origins)[row]),
+            jnp.where(on_ridge & (holds | line.passed), z, jnp.asarray(plan.origins)[row]),
             jnp.where(on_ridge, -jnp.inf, highest),
         )
         reached, result = self.climb(Start(z, origin, jnp.asarray(True), beaten, ~(holds & line.held), enough))
@@ -183,7 +188,7 @@ class _Exploration:
         supremum, count = state.supremum, state.count + (~holds).astype(jnp.int32)
         if plan.follows_ridge:
             supremum = jnp.where(
-                on_ridge & holds & ~_is_usable(reached, on_ridge), _limit_of(line.heights), supremum
+                on_ridge & holds & ~_is_usable(line, reached, on_ridge), _limit_of(line.heights), supremum
             )
         line = select(
             holds, self._extended(line, reached, on_ridge, highest), line._replace(released=jnp.asarray(False))
@@ -208,17 +213,14 @@ class _Exploration:
         ridge = jnp.full(int(plan.follows_ridge), ends.height[best] > jnp.max(heights) + SAME_HEIGHT)
         return jnp.concatenate([self.flags, jnp.concatenate([lines, draws, ridge]) & self.active])
 
-    def _drawn(self, index: Array, wanted: Array, otherwise: Array, ends: Reached) -> Array:
+    def _drawn(self, index: Array, wanted: Array, otherwise: Array) -> Array:
         plan, rng = self.plan, np.random.default_rng(0)
-        import os; SC,K,MUT=eval(os.environ.get("DRAW","(1.3,),8,0"))
-        noise = floats(np.resize(SC,plan.draws)[:,None,None] * rng.normal(size=(plan.draws, K, self.size)))
-        kept = jnp.asarray((rng.random((plan.draws,1))<MUT) & (rng.random((plan.draws,self.size))<.45))
+        scatters = np.resize(_SCATTERS, plan.draws)[:, None, None]
+        noise = floats(scatters * rng.normal(size=(plan.draws, _CANDIDATES, self.size)))
 
         def draw(_: Any) -> tuple[Array, Array]:
             centre = jnp.asarray(plan.starts)[index % self.first_line]
             candidates = jnp.where(jnp.isnan(centre), plan.origins[0], centre)[None] + noise[index]
-            best = ends.z[jnp.argmax(ends.height)]
-            candidates = jnp.where((kept[index] & (abs(best-plan.origins[0])<FAR))[None], best[None], candidates)
             values = jax.vmap(self.value)(candidates)
             return candidates[jnp.argmax(jnp.where(jnp.isnan(values), -jnp.inf, values))], jnp.asarray(False)
 
@@ -237,16 +239,18 @@ class _Exploration:
                 jnp.where(on_ridge, coordinate, jnp.array(plan.lines)[index]),
                 floats(plan.units)[index],
             )  # type: ignore[arg-type]
+        first = jnp.where(on_ridge, z, anchor)
         return _Line(
             held=jnp.arange(self.size) == coordinate,
             anchor=anchor[coordinate],
             unit=jnp.where(on_ridge, (z - origin)[coordinate], unit),
             count=jnp.int32(0),
-            points=jnp.stack([anchor, jnp.where(on_ridge, z, anchor)]),
+            points=jnp.stack([first, first]),
             heights=jnp.append(jnp.full(3, -jnp.inf, z.dtype), jnp.where(from_peak, ends.height[best], -jnp.inf)),
-            top=jnp.where(on_ridge, z, anchor),
+            top=first,
             rising=on_ridge,
             released=no,
+            passed=no,
             done=no,
         )
 
@@ -265,7 +269,7 @@ class _Exploration:
         return jnp.where(line.held, position, last + share * (last - earlier))
 
     def _extended(self, line: _Line, reached: Reached, on_ridge: Array, highest: Array) -> _Line:
-        change, usable = reached.height - line.heights[-1], _is_usable(reached, on_ridge)
+        change, usable = reached.height - line.heights[-1], _is_usable(line, reached, on_ridge)
         least = 2 * jnp.where(on_ridge, floats(_RIDGE_GAIN), _SCAN_GAIN)
         rises, falls = usable & (change > least), ~usable | (change < -least)
         done = ~usable | (line.count + 1 >= jnp.where(on_ridge, len(_RIDGE_POINTS), len(self.plan.offsets)))
@@ -274,20 +278,25 @@ class _Exploration:
         return line._replace(
             count=line.count + 1,
             points=jnp.stack([line.points[1], reached.z]),
-            heights=jnp.append(line.heights[1:], reached.height),
+            heights=jnp.where(
+                on_ridge & (line.count == 1), line.heights, jnp.append(line.heights[1:], reached.height)
+            ),
             top=jnp.where(rising & ~falls, reached.z, line.top),
             rising=rising & ~falls,
             released=rising & (falls | done),
+            passed=usable & falls,
             done=done,
         )
 
 
-def _is_usable(reached: Reached, on_ridge: Array) -> Array:
-    return jnp.isfinite(reached.height) & (reached.is_settled | ~on_ridge)
+def _is_usable(line: _Line, reached: Reached, on_ridge: Array) -> Array:
+    earlier, last = line.heights[-2:]
+    is_steady = ~(reached.height - last > _MOST_GROWTH * (last - earlier))
+    return jnp.isfinite(reached.height) & (~on_ridge | (reached.is_settled & is_steady))
 
 
 def _limit_of(heights: Array) -> Array:
-    """The limit of four heights at doubling distances; NaN unless their gains shrink steadily.
+    """The limit of four heights at distances in a fixed ratio; inf if their gains stay the same, NaN if unsteady.
 
     Aitken's Δ² removes a gap that falls as a power of the distance, and Richardson's step removes its square.
     """
@@ -296,4 +305,4 @@ def _limit_of(heights: Array) -> Array:
     earlier, later = heights[2:] + gains[1:] * ratios / (1 - ratios)
     correction = (later - earlier) * ratios[1] ** 2 / (1 - ratios[1] ** 2)
     steady = jnp.all((ratios > 0) & (ratios < _SLOWEST_DECAY)) & (abs(correction) < _LARGEST_CORRECTION)
-    return jnp.where(steady, later + correction, jnp.nan)
+    return jnp.where(steady, later + correction, jnp.where(jnp.all(abs(ratios - 1) < _SAME_GAIN), jnp.inf, jnp.nan))

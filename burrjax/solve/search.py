@@ -125,7 +125,7 @@ class Search:
 
         return maximise(
             self.objective, start.z, free=start.free, active=start.active, abandon=ends, constraint=constraint,
-            breaks=self.breaks, **settings,
+            breaks=self.breaks, wary=self.explores and self.breaks is None, **settings,
         )  # fmt: skip
 
     def is_hopeless(self, progress: Progress, start: Start, floor: ArrayLike = -jnp.inf) -> Array:
@@ -135,10 +135,8 @@ class Search:
         """
         (free, gap), gone = progress.by_products, progress.x - start.origin
         stop = (gap < 1) | self.coordinates.gives_up(gone, free, progress.value < floor)
-        if self.explores:  # a climb that begins there is on a ridge already
-            stop |= (jnp.max(abs(gone), initial=0) > _TOO_FAR) & (
-                jnp.max(abs(progress.x - start.z), initial=0) > _TOO_FAR / 2
-            )
+        if self.explores:  # one that begins out there may still close in on a peak
+            stop |= (jnp.max(abs(gone), initial=0) > _TOO_FAR) & (jnp.max(abs(progress.x - start.z), initial=0) > 1)
         if self.coordinates.knows_its_limits:
             return stop
         levelled = (progress.gain < _LEVEL_GAIN) & (progress.length > LONG_STEP)

@@ -13,6 +13,7 @@ from burrjax.compiling.kernel import kernel
 from burrjax.families import Family, Parametric
 from burrjax.families.form import places_alike
 from burrjax.families.law import LinkedLaw, edge_at
+from burrjax.families.parametric import Arm
 from burrjax.likelihood.extent import bounds
 from burrjax.likelihood.placed import Placed
 from burrjax.models.likelihood import Likelihood
@@ -23,7 +24,14 @@ from burrjax.numerics.linalg import product
 from burrjax.numerics.newton import first_of, tolerances
 from burrjax.samples import Data
 from burrjax.solve.climbs import Climb, End, climb_from, climbs
-from burrjax.solve.degeneracy import degeneracy_of, is_piled_up, is_redundant, loose_laws
+from burrjax.solve.degeneracy import (
+    degeneracy_of,
+    escapes,
+    is_piled_up,
+    is_redundant,
+    loose_laws,
+    values_under_spike,
+)
 from burrjax.solve.plan import SAME_HEIGHT, Plan
 from burrjax.solve.search import Search
 
@@ -91,14 +99,41 @@ class Estimate(NamedTuple):
         return cls(status, theta, cov, loglik, np.array(-1, np.int32), unused, nowhere, nowhere)
 
 
+class Findings(NamedTuple):
+    """What the data and the climbs have shown."""
+
+    impossible: Flag = False  # no member can give the data
+    uninformative: Flag = False  # the censored units alone cannot single out a law
+    has_exact: Flag = True  # some value was seen exactly
+    coincident: Flag = False  # every unit could lie at one point
+    has_peak: Flag = False
+    peak_wins: Flag = False  # the highest peak is as high as every declared limit
+    beaten: Flag = False  # there is no peak or limit, or a stray is higher than all
+    strayed: Flag = False  # the latter
+    stray_end: Any = End.UNUSED  # how the highest stray ended
+    runs_off: Flag = False  # it has levelled off
+    singular: Flag = False  # the likelihood is infinite where an edge meets a value
+    only_edge: Flag = False  # a climb went there, and none came near a declared limit
+    piled_up: Flag = False  # the law has shrunk onto a value, and there is no other answer
+    separated: Flag = False  # the law of some arm or row has run clear of its censored units
+    may_separate: Flag = False  # that was looked for
+    redundant: Flag = False  # some change of the parameters leaves the law as it is
+
+
 class Verdict(NamedTuple):
     estimate: Estimate
     climbs: Climb  # every free climb within the model, stacked, with log-likelihoods in x
     limits: tuple[Climb, ...]  # the best of each declared limit, likewise
-    stuck: Array  # whether it failed where a search that explores might not
-    singular: Array  # whether the likelihood is infinite where an edge of the support meets a value
-    loose: list[Array]  # of each arm or row of a model, whether its law ran clear of its units
+    findings: Findings
     explored: Array  # whether the search went beyond the model's own starts
+    loose: dict[Arm, Array]  # of each arm or row of a model, whether its law ran clear of its units
+    escapes: Array  # whether the furthest climb left a truncated law's mass below the data, and whether above
+    spike: Array  # the number of values under a narrow spike of the fitted density, if the search explored; else 0
+
+    @property
+    def stuck(self) -> Array:
+        """Whether it failed where a search that explores might not."""
+        return (self.estimate.status == int(Status.FAILED)) & ~self.findings.impossible & ~self.explored
 
 
 class _Limits(NamedTuple):
@@ -170,8 +205,8 @@ def solve(
     )
     unknown = family is None or family.law.searched
     may_separate = family is None or (unknown and likelihood.only.exact is None)
-    loose = loose_laws(likelihood, furthest.theta, furthest.cov) if may_separate else []
-    level = inside.ended(End.LEVELLED) | (inside.ended(End.FLAT) & unknown)
+    loose = loose_laws(likelihood, furthest.theta, furthest.cov) if may_separate else {}
+    level = inside.ended(End.LEVELLED, End.EXTRAPOLATED) | (inside.ended(End.FLAT) & unknown)
     far = _highest(inside, level)
     runs_off = strayed & jnp.any(level) & (far.loglik > stray - (SAME_HEIGHT if search.explores else _SAME_HEIGHT))
     piled_up: Flag = False
@@ -182,26 +217,28 @@ def solve(
     redundant: Flag = False
     if unknown and model.names:  # near a limit some parameters are always redundant, so every start must show it
         redundant = jnp.all(jax.vmap(lambda z: is_redundant(likelihood, search.coordinates.theta(z)))(plan.starts))
-    status = status_of(
-        Findings(
-            impossible=~possible,
-            uninformative=shown.uninformative | (top > shown.piled_loglik - _SAME_HEIGHT),
-            has_exact=~shown.no_exact,
-            coincident=shown.coincident,
-            has_peak=best.found,
-            peak_wins=at_peak > at_limit - margin,
-            beaten=beaten,
-            strayed=strayed,
-            stray_end=stray_end,
-            runs_off=runs_off,
-            singular=met_edge | shown.singular,
-            only_edge=met_edge & ~approached,
-            piled_up=piled_up,
-            separated=strayed & (stray_end != int(End.STUCK)) & jnp.any(jnp.array([*map(jnp.any, loose), False])),
-            may_separate=may_separate,
-            redundant=redundant,
-        )
+    findings = Findings(
+        impossible=~possible,
+        uninformative=shown.uninformative | (top > shown.piled_loglik - _SAME_HEIGHT),
+        has_exact=~shown.no_exact,
+        coincident=shown.coincident,
+        has_peak=best.found,
+        peak_wins=at_peak > at_limit - margin,
+        beaten=beaten,
+        strayed=strayed,
+        stray_end=stray_end,
+        runs_off=runs_off,
+        singular=met_edge | shown.singular,
+        only_edge=met_edge & ~approached,
+        piled_up=piled_up,
+        separated=strayed
+        & (stray_end != int(End.STUCK))
+        & jnp.any(jnp.array([*map(jnp.any, loose.values()), False])),
+        may_separate=may_separate,
+        redundant=redundant,
     )
+    findings = Findings(*map(jnp.asarray, findings))
+    status = status_of(findings)
 
     converged, boundary = _among(status, Status.CONVERGED), _among(status, Status.BOUNDARY)
     declared, undeclared = boundary & ~runs_off, boundary & runs_off
@@ -217,31 +254,16 @@ def solve(
         drift=jnp.where(undeclared, far.drift / jnp.max(jnp.abs(far.drift), initial=0), jnp.nan),
         peaks=_peaks(search, inside),
     )
-    stuck = _among(status, Status.FAILED) & possible & (not search.explores)
     return Verdict(
-        estimate, inside, limits.best, stuck, met_edge | shown.singular, loose, jnp.asarray(search.explores)
+        estimate,
+        inside,
+        limits.best,
+        findings,
+        jnp.asarray(search.explores),
+        loose,
+        escapes(likelihood, furthest.theta),
+        values_under_spike(likelihood, best.theta) if search.explores else floats(0.0),
     )
-
-
-class Findings(NamedTuple):
-    """What the data and the climbs have shown."""
-
-    impossible: Flag = False  # no member can give the data
-    uninformative: Flag = False  # the censored units alone cannot single out a law
-    has_exact: Flag = True  # some value was seen exactly
-    coincident: Flag = False  # every unit could lie at one point
-    has_peak: Flag = False
-    peak_wins: Flag = False  # the highest peak is as high as every declared limit
-    beaten: Flag = False  # there is no peak or limit, or a stray is higher than all
-    strayed: Flag = False  # the latter
-    stray_end: Any = End.UNUSED  # how the highest stray ended
-    runs_off: Flag = False  # it has levelled off
-    singular: Flag = False  # the likelihood is infinite where an edge meets a value
-    only_edge: Flag = False  # a climb went there, and none came near a declared limit
-    piled_up: Flag = False  # the law has shrunk onto a value, and there is no other answer
-    separated: Flag = False  # the law of some arm or row has run clear of its censored units
-    may_separate: Flag = False  # that was looked for
-    redundant: Flag = False  # some change of the parameters leaves the law as it is
 
 
 def status_of(found: Findings) -> Array:
@@ -252,7 +274,7 @@ def status_of(found: Findings) -> Array:
         (f.impossible, Status.FAILED),
         (f.uninformative, Status.UNIDENTIFIED),
         (f.beaten & _among(f.stray_end, End.UNSOUND), Status.FAILED),
-        (f.beaten & f.has_exact & (f.coincident | f.piled_up), Status.UNBOUNDED),
+        (f.beaten & f.has_exact & (f.coincident | f.piled_up | _among(f.stray_end, End.ENDLESS)), Status.UNBOUNDED),
         (f.has_exact & ~f.has_peak & ((f.singular & f.beaten) | f.only_edge), Status.UNBOUNDED),
         (
             f.strayed & ~f.has_exact & (f.coincident | ~(_among(f.stray_end, End.STUCK) | stays_a_law)),
