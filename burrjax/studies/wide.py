@@ -20,6 +20,7 @@ _MOST_DIGITS = 4  # significant; no journal prints more, however many replicates
 _SIZES = {r"\small": 4.7, r"\footnotesize": 4.3, r"\scriptsize": 4.0}
 _TEXT_WIDTH, _MOST_WIDTH, _GAP = 345, 500, 3
 _MOST_LINES, _HEAD_LINES = 52, 4
+_CAPTION_PER_LINE = 50  # characters of the caption, which is set larger, that take the height of one row
 
 
 class Group(NamedTuple):
@@ -157,7 +158,9 @@ def latex(table: Wide) -> str:
         panels[-1].append(group)
     fitting = (size for size, width in _SIZES.items() if all(_width(each, width) <= _TEXT_WIDTH for each in panels))
     size, floats = next(fitting, r"\scriptsize"), []
-    for number, rows in enumerate(_pages(table.starts, _MOST_LINES // len(panels) - _HEAD_LINES)):
+    lines = (_MOST_LINES - len(table.caption) // _CAPTION_PER_LINE, _MOST_LINES)
+    first, later = (each // len(panels) - _HEAD_LINES for each in lines)
+    for number, rows in enumerate(_pages(table.starts, first, later)):
         caption = "Continued." if number else export.latex_escaped(table.caption)
         opening = [r"\begin{table}[htbp]", *[r"\addtocounter{table}{-1}"] * bool(number), rf"\caption{{{caption}}}"]
         style = rf"\medskip{size}\setlength{{\tabcolsep}}{{{_GAP}pt}}"
@@ -176,12 +179,12 @@ def _width(groups: list[Group], digit: float) -> float:
     return total
 
 
-def _pages(starts: list[bool], most: int) -> list[range]:
-    """Runs of whole cells."""
+def _pages(starts: list[bool], on_first: int, on_later: int) -> list[range]:
+    """Runs of whole cells, with at most so many rows on the first page, and on each later one."""
     firsts = [row for row, start in enumerate(starts) if start]
     pages = [range(0)]
     for first, stop in zip(firsts, [*firsts[1:], len(starts)], strict=True):
-        if pages[-1] and stop - pages[-1].start > most:
+        if pages[-1] and stop - pages[-1].start > (on_later if len(pages) > 1 else on_first):
             pages.append(range(first, first))
         pages[-1] = range(pages[-1].start, stop)
     return pages
