@@ -90,9 +90,9 @@ def stand_in(
     refitted: Sequence[Parametric] = (),
     brief: str = "always",
 ) -> Any:
-    """The scheme for drawing from `d` with keys like `key`, and again from fits of `refitted`. Those are pinned.
+    """The scheme for drawing from `d` with keys like `key`, and again from fits of the families `refitted`.
 
-    `brief` is "always", "same" where the samples must be those of `simulate`, or "never".
+    Those laws must be pinned. `brief` is "always", "never", or "same" if the samples must be those of `simulate`.
     """
     if isinstance(scheme, Mapping):
         return Independent(
