@@ -15,7 +15,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.stats import norm
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 import burrjax as bj
 
@@ -23,7 +23,7 @@ SAME_SUPREMUM = 0.02
 SIZES, UNITS = (20, 100), (1.0, 1e-6, 1e6)
 STARTS, SCATTER = 30, (0.5, 1.0, 2.0)  # of SciPy's starts about the truth, in unconstrained parameters
 HORIZON = 20.0  # of a logarithm, beyond which the formulas below lose their digits
-SPIKE = 1e3  # a density, in units of the sample's deviation, that only a component on one value reaches
+SPIKE = 3.0  # a log-density so much higher at one value than at any other is on its way to infinity
 STRESSES = (300.0, 350.0, 420.0, 500.0)
 POSITIVE, REAL, SHARE = "positive", "real", (0, 1)
 
@@ -162,6 +162,12 @@ def searched(case: Case, x: np.ndarray, unit: float) -> float:
         total = case.logpdf(seen, *theta).sum() + (lost * case.logsf(case.stop, *theta) if case.logsf else 0)
         return -total if np.isfinite(total) and np.all(abs(z - centre) < HORIZON) else 1e10
 
+    def is_regular(z: np.ndarray) -> bool:
+        second, first = np.sort(case.logpdf(seen, *parameters(z)) + np.log(1 if real.any() else seen), axis=None)[
+            -2:
+        ]
+        return bool(first - second < SPIKE)
+
     def ends() -> Iterator[np.ndarray]:
         for start in range(STARTS):
             z = centre + SCATTER[start % len(SCATTER)] * rng.normal(size=len(centre)) * (start > 0)
@@ -174,14 +180,9 @@ def searched(case: Case, x: np.ndarray, unit: float) -> float:
 
     truth, rng = np.array(case.in_unit(unit, *case.truth) if case.in_unit else case.truth), np.random.default_rng(0)
     centre = np.where(real, truth, np.where(np.isinf(high), np.log(truth), special.logit(truth / high)))
-    regular = [
-        z for z in ends() if np.max(case.logpdf(seen, *parameters(z))) < np.log(SPIKE / stats.tstd(seen, axis=None))
-    ]
-    best = min(regular, key=loss)
+    best = min(filter(is_regular, ends()), key=loss)
     polished = optimize.minimize(loss, best, method="Nelder-Mead", options={"fatol": 1e-7}).x
-    return -loss(
-        polished if np.max(case.logpdf(seen, *parameters(polished))) < np.log(SPIKE / np.std(seen)) else best
-    )
+    return -loss(polished if is_regular(polished) else best)
 
 
 def references(case: Case, x: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ import jaxlib
 import numpy as np
 
 _PACKAGE = __name__.partition(".")[0]
-_TRACED_LIBRARIES = ("blackjax", "optax")  # whose code becomes part of a program
+_TRACED_LIBRARIES = ("blackjax",)  # whose code becomes part of a program
 
 
 class Foreign(Exception):

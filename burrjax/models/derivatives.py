@@ -8,7 +8,6 @@ import numpy as np
 from jax import lax
 
 from burrjax.compiling.kernel import kernel
-from burrjax.compiling.snapshots import pinned
 from burrjax.families import Distribution, Member, Parametric
 from burrjax.likelihood.soundness import unsound_message
 from burrjax.likelihood.support import require_in_support
@@ -50,7 +49,6 @@ def _density_is_sound(model: Parametric, theta: Array, data: Data) -> Array:
 
 def _evaluate(d: Member, sample: Data, order: int) -> Array:
     require_member(d)
-    d = pinned(d)
     model, data = d.family, as_data(d.family, sample)
     if tracing():
         return _derivative(model, d.theta, map_samples(Sample.bare, data), order=order)

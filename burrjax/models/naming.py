@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.reads import reads_of
-from burrjax.compiling.snapshots import Snapshot, pinned, read_afresh
+from burrjax.compiling.snapshots import Snapshot, read_afresh
 from burrjax.families import Family, Member, Parametric
 from burrjax.families.evaluation import range_of_method
 from burrjax.families.exceedance import exceeds
@@ -37,10 +37,10 @@ def as_target(model: Parametric, target: Any) -> Target:
             raise ValueError(f"{target} is fixed at {model.fixed[target]:g}, so it is not estimated")
         if target in model.names:
             return parameter_target(model, target)
-        return _of_family(model, target) if isinstance(model, Family) else _of_model(pinned(model), target)
+        return _of_family(model, target) if isinstance(model, Family) else _of_model(model, target)
     if not callable(target):
         raise TypeError(f"target must be a parameter's name or a function of the distribution, not {target!r}")
-    return _recognised(model, target) or function_target(pinned(model), target)
+    return _recognised(model, target) or function_target(model, target)
 
 
 def parameter_target(model: Parametric, name: str) -> Target:

@@ -28,7 +28,7 @@ from burrjax.numerics.newton import (
 )
 from burrjax.solve.degeneracy import is_piled_up
 from burrjax.solve.plan import Plan, Reached, Start
-from burrjax.solve.search import Search, is_far
+from burrjax.solve.search import LEVEL_GAIN, Search, is_far
 
 _LEFT_TO_GAIN = 1e-4  # a climb that stopped far out with no more in prospect has all but reached its supremum
 _SADDLE = 1e-4  # level ground that curves upward by more than this leads higher
@@ -94,8 +94,10 @@ def climbs(
             found = _doubted(found, ascent, search, start.origin)
         counts = ~found.ended(End.SINGULAR, End.PILED_UP, End.UNSOUND)
         left = jnp.sum(ascent.at_x.gradient[0] * ascent.step)
-        settled = found.ended(End.PEAK, End.FLAT, End.LEVELLED)
-        settled = counts & jnp.where(start.enough > 0, found.found | (left < start.enough), settled)
+        is_level = jnp.where(
+            start.enough > 0, left < start.enough, found.ended(End.FLAT, End.LEVELLED) & (left < LEVEL_GAIN)
+        )
+        settled = counts & (found.found | is_level)
         return Reached(ascent.x, jnp.where(counts, found.loglik, -jnp.inf), found.found, settled), found
 
     ends, supremum = plan.run(climb, active, value=lambda z: search.objective(z)[0])
@@ -148,9 +150,10 @@ def _conclude(search: Search, ascent: Ascent, origin: Array) -> Climb:
     )
     # Along a ridge, Newton's step points the way until rounding swamps it. So does H⁻¹ times the way gone, in which
     # the direction of least curvature dominates.
-    flattest = jnp.abs(product(factors.solve(gone), jacobian))
-    long_step = jnp.where(jnp.max(jnp.abs(ascent.step), initial=0) > LONG_STEP, jnp.abs(step), 0)
-    drift = jnp.maximum(long_step, flattest / jnp.max(flattest, initial=0)) * jnp.sign(product(gone, jacobian))
+    flattest = product(factors.solve(gone), jacobian)
+    flattest /= jnp.max(abs(flattest), initial=0)
+    long_step = jnp.where(jnp.max(jnp.abs(ascent.step), initial=0) > LONG_STEP, step, 0)
+    drift = jnp.where(abs(long_step) > abs(flattest), long_step, flattest)
     z = ascent.x + jnp.where(ascent.outcome == int(Outcome.PEAK), ascent.step, 0)
     return Climb(end, theta, spread * slope[:, None] * slope[None, :], ascent.value, drift, z)
 

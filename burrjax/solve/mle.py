@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.snapshots import pinned
 from burrjax.families import Family, Member, Parametric
 from burrjax.models.data import as_data, require_model, require_possible
 from burrjax.models.likelihood import Likelihood
@@ -131,8 +130,7 @@ def mle(family: Parametric, sample: Data) -> Solution:
         >>> core.status, round(core.distribution.params["k"], 6)  # 2/(log 2 + log 4)
         (<Status.CONVERGED: 0>, 0.961797)
     """
-    require_model(family)
-    model = pinned(family)
+    require_model(model := family)
     data = as_data(model, sample)
     if tracing():
         require_possible(model, data)

@@ -23,16 +23,19 @@ from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
 from burrjax.numerics.newton import select
 
 FAR = 6  # large steps: a climb that ends nearer to its origin has not run off
+_TOO_FAR = 24.0  # Newton's method crawls along a curved ridge, which a line follows faster
 SAME_HEIGHT = 1e-4  # of two climbs with one end, if both stopped short of a supremum
 _SCAN_GAIN = 1e-3  # a point of a scan is only a start for a free climb, so it needs no more accuracy
 _RIDGE_GAIN = 1e-8  # the heights along a ridge are extrapolated, which magnifies their errors
 # Times the distance that the climb went. The short step shows the ridge's direction.
-_RIDGE_POINTS = np.array([1.0, 1.05, *2 ** (np.arange(1, 16) / 2)])
+_RIDGE_RATIO = 2**0.5
+_RIDGE_POINTS = np.array([1.0, 1.05, *_RIDGE_RATIO ** np.arange(1, 16)])
 _SLOWEST_DECAY, _LARGEST_CORRECTION = 0.9, 0.02  # beyond these, an extrapolation is not trusted
 _SAME_GAIN = 0.02  # the heights then grow as the logarithm of the distance
 _MOST_GROWTH = 3.0  # of a ridge's gain from one point to the next; a larger one is rounding error
 # A random start is the best of a few candidates. They span a factor of about 100, or in turn of 10,000.
 _SCATTERS, _CANDIDATES = (1.3, 2.5), 4
+_HOPS = (2.5, 0.01)  # the longest and the shortest move of a jump, in large steps
 _RIVAL = 8.0  # an end that is lower by more than this is no sign of a higher one
 _MOST_ENDS = 160  # that are recorded
 
@@ -46,6 +49,7 @@ class Start(NamedTuple):
     highest: ArrayLike = -jnp.inf  # the best height so far
     free: Array | None = None  # the coordinates that may move, if the plan ever holds one
     enough: ArrayLike = 0.0  # with a coordinate held, it ends once less than this is left to gain
+    reach: ArrayLike = jnp.inf  # it ends once it is so far from its origin, unless it is closing in on a peak
 
 
 class Reached(NamedTuple):
@@ -95,6 +99,7 @@ class Plan:
     optional_lines: int = 0  # so many of the last are followed only if the starts disagree, or reach no peak
     valley: ArrayLike = jnp.inf  # a line that is falling ends this far below the best height
     draws: int = 0  # the most random starts
+    breaks: tuple[int, ...] = ()  # the coordinates that may move a jump of the likelihood
     follows_ridge: bool = False
 
     def after(self, starts: Array) -> "Plan":
@@ -145,7 +150,7 @@ class _Exploration:
     def run(self) -> tuple[Any, Array]:
         origin, no = self.plan.origins[0], jnp.asarray(False)
         shapes = jax.eval_shape(
-            self.climb, Start(origin, origin, no, floats(0.0), jnp.ones(self.size, bool), floats(0.0))
+            self.climb, Start(origin, origin, no, floats(0.0), jnp.ones(self.size, bool), floats(0.0), floats(0.0))
         )
 
         def unused(leaf: Any) -> Array:
@@ -169,19 +174,25 @@ class _Exploration:
         row = jnp.where(task < self.first_line, task, 0)
         z = jnp.asarray(plan.starts)[row]
         if plan.draws:
-            z = self._drawn(task - self.first_draw, ~on_line & (task >= self.first_draw), z)
+            z = self._drawn(task - self.first_draw, ~on_line & (task >= self.first_draw), z, state.ends)
         z = jnp.where(holds, self._next_point(line, on_ridge), jnp.where(on_line, line.top, z))
         enough = jnp.where(holds, jnp.where(on_ridge, floats(_RIDGE_GAIN), _SCAN_GAIN), 0)
         # Along the ridge no climb is cut short, however far out; nor is one to a peak that the ridge has passed.
-        origin, beaten = (
-            jnp.where(on_ridge & (holds | line.passed), z, jnp.asarray(plan.origins)[row]),
-            jnp.where(on_ridge, -jnp.inf, highest),
+        goes_on = on_ridge & (holds | line.passed)
+        start = Start(
+            z=z,
+            origin=jnp.where(goes_on, z, jnp.asarray(plan.origins)[row]),
+            active=jnp.asarray(True),
+            highest=jnp.where(on_ridge, -jnp.inf, highest),
+            free=~(holds & line.held),
+            enough=enough,
+            reach=jnp.where(goes_on, jnp.inf, floats(_TOO_FAR)),
         )
-        reached, result = self.climb(Start(z, origin, jnp.asarray(True), beaten, ~(holds & line.held), enough))
+        reached, result = self.climb(start)
         reached = reached._replace(height=jnp.where(jnp.isfinite(reached.height), reached.height, -jnp.inf))
 
         def recorded(column: Array, value: Array) -> Array:
-            here = (jnp.arange(self.rows) == state.count) & ~holds
+            here = (np.arange(self.rows, dtype=np.int32) == state.count) & ~holds
             return jnp.where(here.reshape(-1, *[1] * value.ndim), value[None], column)
 
         ends, results = jax.tree.map(recorded, (state.ends, state.results), (reached, result))
@@ -194,7 +205,7 @@ class _Exploration:
             holds, self._extended(line, reached, on_ridge, highest), line._replace(released=jnp.asarray(False))
         )
         finished = ~on_line | (line.done & ~line.released)
-        wanted = self._wanted(ends, count) & (np.arange(self.tasks) > task)
+        wanted = self._wanted(ends, count) & (np.arange(self.tasks, dtype=np.int32) > task)
         following = jnp.where(jnp.any(wanted), jnp.argmax(wanted), self.tasks).astype(jnp.int32)
         line = select(finished, self._opened(following, ends), line)
         return _State(jnp.where(finished, following, task), line, count, ends, results, supremum)
@@ -205,22 +216,29 @@ class _Exploration:
         # Ends that did not settle count as one, with those that are far below.
         heights = jnp.where(ends.is_settled & (ends.height > ends.height[best] - _RIVAL), ends.height, -jnp.inf)
         same = (heights[:, None] == heights[None]) | (abs(heights[:, None] - heights[None]) < SAME_HEIGHT)
-        kinds = jnp.sum(~jnp.any(jnp.tril(same, -1), axis=1) & (jnp.arange(self.rows) < count))
+        kinds = jnp.sum(~jnp.any(jnp.tril(same, -1), axis=1) & (np.arange(self.rows, dtype=np.int32) < count))
         agreed = (kinds == 1) & ends.is_settled[best]
         is_needed = np.arange(len(plan.lines)) < len(plan.lines) - plan.optional_lines
         lines = jnp.asarray(is_needed) | ~(agreed & ends.is_peak[best])
-        draws = jnp.full(plan.draws, ~agreed & (count <= 2 * kinds**2 + 3 * kinds + 2))
+        draws = ~agreed & (self.first_line + np.arange(plan.draws) <= 2 * kinds**2 + 3 * kinds + 2)
         ridge = jnp.full(int(plan.follows_ridge), ends.height[best] > jnp.max(heights) + SAME_HEIGHT)
         return jnp.concatenate([self.flags, jnp.concatenate([lines, draws, ridge]) & self.active])
 
-    def _drawn(self, index: Array, wanted: Array, otherwise: Array) -> Array:
+    def _drawn(self, index: Array, wanted: Array, otherwise: Array, ends: Reached) -> Array:
         plan, rng = self.plan, np.random.default_rng(0)
         scatters = np.resize(_SCATTERS, plan.draws)[:, None, None]
-        noise = floats(scatters * rng.normal(size=(plan.draws, _CANDIDATES, self.size)))
+        moves = scatters * rng.normal(size=(plan.draws, _CANDIDATES, self.size))
+        # A jump gives a peak at every value. So the later starts move it alone, ever nearer to the best peak's.
+        hops = plan.draws * 2 // 3 if plan.breaks else 0
+        for hop, distances in enumerate(np.geomspace(*_HOPS, hops * _CANDIDATES).reshape(hops, _CANDIDATES)):
+            way = np.eye(self.size)[plan.breaks[hop // 2 % len(plan.breaks)]] * (-1) ** hop
+            moves[hop - hops] = np.outer(distances, way)
 
         def draw(_: Any) -> tuple[Array, Array]:
             centre = jnp.asarray(plan.starts)[index % self.first_line]
-            candidates = jnp.where(jnp.isnan(centre), plan.origins[0], centre)[None] + noise[index]
+            centre = jnp.where(jnp.isnan(centre), plan.origins[0], centre)
+            centre = jnp.where(index < plan.draws - hops, centre, ends.z[jnp.argmax(ends.height)])
+            candidates = centre[None] + floats(moves)[index]
             values = jax.vmap(self.value)(candidates)
             return candidates[jnp.argmax(jnp.where(jnp.isnan(values), -jnp.inf, values))], jnp.asarray(False)
 
@@ -298,11 +316,11 @@ def _is_usable(line: _Line, reached: Reached, on_ridge: Array) -> Array:
 def _limit_of(heights: Array) -> Array:
     """The limit of four heights at distances in a fixed ratio; inf if their gains stay the same, NaN if unsteady.
 
-    Aitken's Δ² removes a gap that falls as a power of the distance, and Richardson's step removes its square.
+    Aitken's Δ² removes a gap that falls as a power of the distance, and Richardson's step the next power.
     """
     gains = jnp.diff(heights)
     ratios = gains[1:] / gains[:-1]
     earlier, later = heights[2:] + gains[1:] * ratios / (1 - ratios)
-    correction = (later - earlier) * ratios[1] ** 2 / (1 - ratios[1] ** 2)
+    correction = (later - earlier) * ratios[1] / (_RIDGE_RATIO - ratios[1])
     steady = jnp.all((ratios > 0) & (ratios < _SLOWEST_DECAY)) & (abs(correction) < _LARGEST_CORRECTION)
     return jnp.where(steady, later + correction, jnp.where(jnp.all(abs(ratios - 1) < _SAME_GAIN), jnp.inf, jnp.nan))

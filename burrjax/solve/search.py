@@ -23,10 +23,9 @@ from burrjax.numerics.constraints import Constraint
 from burrjax.numerics.newton import LONG_STEP, Ascent, Progress, maximise
 from burrjax.solve.plan import FAR, Plan, Start
 
-_LEVEL_GAIN = 1e-7  # far out, a long step that promises less than this shows the likelihood to have levelled off
+LEVEL_GAIN = 1e-7  # far out, a long step that promises less than this shows the likelihood to have levelled off
 # Along a narrow ridge a step promises as little as this share of what is left. With the slack, it bounds the rest.
 _LEAST_PROMISE, _SLACK = 1 / 30, 0.05
-_TOO_FAR = 24  # large steps: Newton's method crawls along a curved ridge, which the plan follows faster
 _LEAST_GAP = 0.58  # a gap to an edge, in spreads, below this power of the precision has lost its derivatives
 _ROUNDINGS = 64  # and one within so many of the value itself is no gap
 _BARRIER = 1e-7  # the weight of the logarithm that keeps a closed edge off the data; it costs as much in height
@@ -89,8 +88,9 @@ class Search:
         plan = self._with_lines(Plan(starts, starts), for_resample=truth is not None)
         if not (self._can_explore(plan) and truth is None):
             return plan
-        size = len(_MOST_DRAWS) if self.breaks is not None else starts.shape[1]
-        return dataclasses.replace(plan, draws=_MOST_DRAWS[min(size, len(_MOST_DRAWS) - 1)], follows_ridge=True)
+        breaks = () if self.breaks is None else tuple(np.flatnonzero(self.breaks).tolist())
+        draws = _MOST_DRAWS[-1 if breaks else min(starts.shape[1], len(_MOST_DRAWS) - 1)]
+        return dataclasses.replace(plan, draws=draws, breaks=breaks, follows_ridge=True)
 
     def plan_for_profile(self, truth: Array | None = None) -> Plan:
         """The climbs that are made with a target held. They come close to every declared limit too."""
@@ -135,11 +135,13 @@ class Search:
         """
         (free, gap), gone = progress.by_products, progress.x - start.origin
         stop = (gap < 1) | self.coordinates.gives_up(gone, free, progress.value < floor)
-        if self.explores:  # one that begins out there may still close in on a peak
-            stop |= (jnp.max(abs(gone), initial=0) > _TOO_FAR) & (jnp.max(abs(progress.x - start.z), initial=0) > 1)
+        if self.explores:
+            stop |= (jnp.max(abs(gone), initial=0) > start.reach) & (
+                jnp.max(abs(progress.x - start.z), initial=0) > 1
+            )
         if self.coordinates.knows_its_limits:
             return stop
-        levelled = (progress.gain < _LEVEL_GAIN) & (progress.length > LONG_STEP)
+        levelled = (progress.gain < LEVEL_GAIN) & (progress.length > LONG_STEP)
         return stop | (is_far(gone) & (levelled | cannot_reach(progress, jnp.maximum(start.highest, floor))))
 
     @functools.cached_property

@@ -133,7 +133,8 @@ class Verdict(NamedTuple):
     @property
     def stuck(self) -> Array:
         """Whether it failed where a search that explores might not."""
-        return (self.estimate.status == int(Status.FAILED)) & ~self.findings.impossible & ~self.explored
+        is_final = self.findings.impossible | self.explored
+        return (self.estimate.status == int(Status.FAILED)) & namespace(is_final).logical_not(is_final)
 
 
 class _Limits(NamedTuple):

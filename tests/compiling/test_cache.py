@@ -150,10 +150,9 @@ def test_executables_are_dropped_before_the_memory_mappings_run_out(
     assert len(users_traces) == 1  # JAX's caches are the user's too
 
 
-@pytest.mark.parametrize("library", ["blackjax", "optax"])
-def test_another_version_of_a_library_that_is_traced_has_other_entries(monkeypatch, library):
+def test_another_version_of_a_library_that_is_traced_has_other_entries(monkeypatch):
     before, version = fingerprint("key"), importlib.metadata.version
-    monkeypatch.setattr(importlib.metadata, "version", lambda name: "99" if name == library else version(name))
+    monkeypatch.setattr(importlib.metadata, "version", lambda name: "99" if name == "blackjax" else version(name))
     monkeypatch.setattr(fingerprints, "_surroundings", fingerprints._surroundings.__wrapped__)
     assert fingerprint("key") != before
 

@@ -12,8 +12,6 @@ from scipy import optimize, stats
 import burrjax as bj
 from burrjax import Sample
 from burrjax.compiling.kernel import Kernel
-from burrjax.numerics import newton
-from burrjax.solve.verdict import solve
 from experiments import verdicts
 
 XII = bj.burr12.scaled()
@@ -207,13 +205,6 @@ def test_a_redundant_parameter_is_unidentified():
     params = {"a": "positive", "b": "positive"}
     family = bj.custom_family("product", logsf=lambda x, a, b: -a * b * x, params=params, support="positive")
     assert fit(family, Sample.complete(LIVES)).status == "unidentified"
-
-
-def test_lbfgs_takes_over_when_newton_is_stuck(monkeypatch, x64):
-    monkeypatch.setattr(newton, "MAX_STEPS", 0)
-    family, sample = gompertz("never compiled before"), Sample.complete(LIVES)
-    assert solve(family, sample.padded()).stuck
-    assert fit(family, sample).params == pytest.approx(gompertz_estimate(LIVES), rel=1e-9)
 
 
 def test_bad_arguments():

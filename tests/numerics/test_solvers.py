@@ -1,4 +1,4 @@
-"""Newton's method, the bounded search, L-BFGS, roots and small systems, on problems solved by hand."""
+"""Newton's method, the bounded search, kinks, roots and small systems, on problems solved by hand."""
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy.special import lambertw
 
 from burrjax.compiling.kernel import Kernel
-from burrjax.numerics import lbfgs
 from burrjax.numerics.bounded import maximise_bounded
 from burrjax.numerics.linalg import factorise, restrict
 from burrjax.numerics.newton import Outcome, maximise
@@ -96,11 +95,32 @@ def test_a_bounded_peak_inside_on_the_bound_and_at_a_kink(center, kink, peak):
     assert_allclose(ascent.x + ascent.step, [peak, peak], atol=1e-11)
 
 
-def test_lbfgs_climbs_beside_a_cliff_and_only_when_active():
-    run = briefly(lambda start, active: lbfgs.climb(SURFACES["cliff"], start, active=active))
-    start = np.array([-1.0, 1])
-    assert_allclose(run(start, True), [0, 0], atol=1e-6)
-    assert_allclose(run(start, False), start)
+@pytest.mark.parametrize(
+    ("surface", "breaks", "peak"),
+    [
+        (lambda x: -3 * abs(x[0] - 1) - (x[1] - 2 * x[0]) ** 2 + x[0], (True, False), (1, 2)),
+        # No move of one coordinate gains anywhere along this crease.
+        (lambda x: -5 * abs(x[0] - x[1]) - (x[0] + x[1] - 4) ** 2, (True, True), (2, 2)),
+        (lambda x: -abs(x[0] + x[1] - 3) - 2 * abs(x[0] - 2 * x[1]), (True, True), (2, 1)),
+        (lambda x: x[0] - jnp.where(x[0] > 1, 9, 0) - (x[1] - x[0] ** 2 - 1) ** 2, (True, False), (1, 2)),
+    ],
+)
+def test_a_peak_on_a_kink_or_a_jump(surface, breaks, peak):
+    ascent = briefly(lambda x: maximise(lambda x: (surface(x), ()), x, breaks=np.array(breaks)))(
+        np.array([-0.3, 0.4])
+    )
+    assert ascent.outcome == Outcome.PEAK.value
+    assert_allclose(ascent.x + ascent.step, peak, atol=1e-5)
+
+
+def test_a_wary_climb_takes_no_gain_that_its_slopes_do_not_explain():
+    def run(wary):
+        return briefly(
+            lambda x: maximise(lambda x: (-jnp.exp(-x[0]) + jnp.where(x[0] > 9.5, 5.0, 0), ()), x, wary=wary)
+        )
+
+    assert run(False)(np.zeros(1)).value == pytest.approx(5)
+    assert run(True)(np.zeros(1)).value == pytest.approx(-np.exp(-9.5), rel=1e-3)
 
 
 def test_roots_of_any_magnitude_and_their_derivatives():
