@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -72,6 +73,15 @@ class Parametric(abc.ABC):
     def arm_values(self, theta: Array, covariates: Array | None, keys: Keys) -> Mapping[Arm, Vector]:
         """The same, parameter by parameter if some are the same in all rows. Those are then single numbers."""
         return self.arm_parameters(theta, covariates, keys)
+
+    def quadratic(self, theta: Array, covariates: Array | None, key: Arm, gradient: Array, hessian: Array) -> Array:
+        """Σ (gᵀd + dᵀHd/2) over the laws of a stack or a regression, with a g and an H for each.
+
+        d is the change in that law's unconstrained parameters, which is zero at `theta` but has its derivatives.
+        """
+        free = jax.vmap(self.family_of(key).unconstrain)(self.arm_parameters(theta, covariates, [key])[key])
+        change = free - jax.lax.stop_gradient(free)
+        return jnp.sum(change * (gradient + jnp.sum(hessian * change[:, None, :], axis=-1) / 2))
 
     def family_of(self, key: Arm) -> Any:
         """That of an arm, or of a stack."""

@@ -34,7 +34,7 @@ def adjustment(path: Path) -> Adjustment:
         return value, slopes.T
 
     def loglik(z: Array) -> Array:
-        return likelihood(theta_at(z))
+        return likelihood.to_second_order(theta_at(z))
 
     peak_phi, peak_phi_slopes = phi_and_slopes(estimate)
     at_peak = _log_det(-expand_number(loglik, estimate).hessian) / 2 - log_abs_det(peak_phi_slopes)

@@ -1,6 +1,7 @@
 """The likelihood of any model: the one likelihood of each arm, added up. For use inside kernels."""
 
 import copy
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,10 +22,12 @@ from burrjax.likelihood.weighted import axis_loglik, has_power_profile, weighted
 from burrjax.models.data import family_alone
 from burrjax.numerics.agreement import expansion_agrees
 from burrjax.numerics.arrays import Array, Vector, added, floats
+from burrjax.numerics.derivatives import Expansion, expand_number
 from burrjax.samples import Data, Rows, Sample, by_arm
 from burrjax.samples.terms import KINDS
 
 _FEWEST_STACKED = 4  # arms; fewer are traced about as soon one by one, and run faster so
+_FEWEST_FOR_CHAIN_RULE = 12  # parameters; with fewer, a pass over the data for each costs as little
 
 
 class Part(NamedTuple):
@@ -130,6 +133,25 @@ class Likelihood:
         values = self.model.arm_values(theta, self.covariates, self.parts)
         return added([part.loglik(values[key]) for key, part in self.parts.items()])
 
+    def to_second_order(self, theta: Any) -> Array:
+        """The same value, gradient and Hessian, though no higher derivative; and with many parameters, far sooner.
+
+        Each row or arm of a stack is differentiated only in the few parameters of its own law.
+        """
+        if len(theta) < _FEWEST_FOR_CHAIN_RULE:
+            return self(theta)
+        theta, terms = floats(theta), []
+        for key, part in self.parts.items():
+            if jnp.ndim(part.data.constant) == 0 or not part.family.names:
+                terms.append(part.loglik(self.model.arm_values(theta, self.covariates, [key])[key]))
+                continue
+            own = self.model.arm_parameters(jax.lax.stop_gradient(theta), self.covariates, [key])[key]
+            value, *slopes = jax.vmap(functools.partial(_expansion, part.family))(own, part.data)
+            if part.counts is not None:
+                slopes = list(jax.vmap(_counted)(part.counts, *slopes))
+            terms.append(part.total(value) + self.model.quadratic(theta, self.covariates, key, *slopes))
+        return added(terms)
+
     def at(self, theta: Any) -> list[tuple[Part, Array]]:
         """Each part, with its own parameters."""
         parameters = self.model.arm_parameters(theta, self.covariates, self.parts)
@@ -233,6 +255,16 @@ class Likelihood:
         groups = [getattr(part.sample.terms, kind) for part in self.parts.values() for kind in kinds]
         weights = [jnp.sum(jnp.maximum(floats(group.weight), 0)) for group in groups if group is not None]
         return added(weights)
+
+
+def _expansion(family: Family, theta: Array, data: Placed) -> Expansion:
+    return expand_number(
+        lambda free: axis_loglik(family.curve(family.constrain(free)), data), family.unconstrain(theta)
+    )
+
+
+def _counted(count: Array, *terms: Array) -> tuple[Array, ...]:
+    return tuple(count * jnp.where(count == 0, 0, each) for each in terms)
 
 
 def _parts(families: Mapping[Arm, Family], samples: Mapping[Arm, Sample]) -> dict[Arm, Part]:

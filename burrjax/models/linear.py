@@ -96,6 +96,16 @@ class LinearModel(Parametric):
         pairs = zip(self.family.names, shared, strict=True)
         return {None: [self._value(name, theta, covariates[0] if same else covariates) for name, same in pairs]}
 
+    def quadratic(self, theta: Array, covariates: Array | None, key: Arm, gradient: Array, hessian: Array) -> Array:
+        # d = Xδ, so these are Xᵀg and XᵀHX: one product for each pair of parameters, not a pass for each coefficient.
+        blocks = list(enumerate(jnp.split(floats(covariates), np.cumsum([*map(len, self.labels)])[:-1], axis=1)))  # type: ignore[arg-type]
+        slopes = jnp.concatenate([gradient[:, i] @ block for i, block in blocks])
+        curvature = jnp.block(
+            [[one.T @ (hessian[:, i, j, None] * other) for j, other in blocks] for i, one in blocks]
+        )
+        change = theta - jax.lax.stop_gradient(theta)
+        return change @ (slopes + curvature @ change / 2)
+
     def _value(self, name: str, theta: Array, covariates: Array) -> Array:
         indices = self.drivers[None][name]
         if len(indices) <= MOST_UNROLLED:

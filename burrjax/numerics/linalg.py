@@ -10,6 +10,7 @@ from burrjax.numerics.arrays import Array
 
 MOST_UNROLLED = 6  # unknowns; the code grows as their cube
 REDUNDANT = 1e3  # roundings: a column with a smaller pivot, relative to its length, only repeats the others
+_MOST_ELIMINATED = 96  # unknowns, whose matrix stays in the processor's cache
 _LEAST_DIAGONAL = 1e-10  # in the floor under a pivot, so that a row of zeros still has one
 _LARGEST_CLOSED_FORM = 3  # of `jnp.linalg.det`
 
@@ -66,7 +67,7 @@ class Dense(NamedTuple):
 def factorise(matrix: Array) -> Unrolled | Dense:
     """Factorise a symmetric matrix, or a positive definite stand-in where it is not so itself."""
     if len(matrix) > MOST_UNROLLED:
-        return _by_elimination(matrix)
+        return _by_halves(matrix, jnp.diag(matrix))
     lower: list[list[Array]] = []
     pivots: list[Array] = []
     least = jnp.asarray(jnp.inf, matrix.dtype)
@@ -85,9 +86,23 @@ def _made_positive(pivot: Array, diagonal: Array) -> Array:
     return jnp.maximum(jnp.abs(pivot), jnp.finfo(diagonal.dtype).eps * (jnp.abs(diagonal) + _LEAST_DIAGONAL))
 
 
-def _by_elimination(matrix: Array) -> Dense:
+def _by_halves(matrix: Array, original: Array) -> Dense:
+    """The first half, and then its Schur complement, so that most of the work is in matrix products."""
+    if len(matrix) <= _MOST_ELIMINATED:
+        return _by_elimination(matrix, original)
+    half = len(matrix) // 2
+    first, coupling = _by_halves(matrix[:half, :half], original[:half]), matrix[:half, half:]
+    solved = first.conjugate @ (first.conjugate.T @ coupling / first.diagonal[:, None])
+    second = _by_halves(matrix[half:, half:] - coupling.T @ solved, original[half:])
+    conjugate = jnp.block(
+        [[first.conjugate, -solved @ second.conjugate], [jnp.zeros_like(coupling.T), second.conjugate]]
+    )
+    return Dense(conjugate, jnp.append(first.diagonal, second.diagonal), jnp.minimum(first.least, second.least))
+
+
+def _by_elimination(matrix: Array, original: Array) -> Dense:
     """Each step clears a column, whose place then holds that column of L⁻¹."""
-    index, original = jnp.arange(len(matrix), dtype=jnp.int32), jnp.diag(matrix)
+    index = jnp.arange(len(matrix), dtype=jnp.int32)
 
     def clear(work: Array, i: Array) -> tuple[Array, Array]:
         pivot = work[i, i]

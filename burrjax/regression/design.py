@@ -13,6 +13,7 @@ import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from burrjax.families import Family
 from burrjax.models.linear import LinearModel
@@ -237,14 +238,9 @@ def linear_model(family: Family, designs: Sequence[Columns]) -> LinearModel:
 
 def orthonormal_columns(designs: Sequence[Columns], data: pd.DataFrame | None = None) -> np.ndarray:
     """The model's covariates for the rows that it was built from, or for those of `data`."""
-    # Not a matrix product, whose rounding can differ between rows that are the same.
-    matrices = (design.matrix if data is None else design.matrix_for(data) for design in designs)
-    return np.hstack(
-        [
-            np.einsum("ij,jk->ik", matrix, design.to_coefficients)
-            for matrix, design in zip(matrices, designs, strict=True)
-        ]
-    )
+    # Not a dense product, whose rounding can differ between rows that are the same. Categories are sparse, too.
+    matrices = (csr_array(design.matrix if data is None else design.matrix_for(data)) for design in designs)
+    return np.hstack([matrix @ design.to_coefficients for matrix, design in zip(matrices, designs, strict=True)])
 
 
 def sample_with_covariates(rows: Rows, designs: Sequence[Columns]) -> Sample:

@@ -59,7 +59,7 @@ class Search:
         likelihood, place = self.likelihood, self.coordinates.power_index
         values, free = self.coordinates.parameters(z)
         if place is None:
-            value = likelihood(values)
+            value = likelihood.to_second_order(values)
         else:
             value, log_power = power_profile(likelihood.parts[None].family.curve(values), likelihood.only)
             free = [*free[:place], log_power, *free[place + 1 :]]

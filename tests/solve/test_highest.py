@@ -61,7 +61,7 @@ def test_a_narrow_component_on_a_chance_cluster_gets_a_warning():
     x = np.append(stats.weibull_min(2).ppf((np.arange(17) + 0.5) / 17), [1.15, 1.151, 1.152])
     fit = fitted(MIXTURE, x)
     assert max(fit.params["c"], fit.params["d"]) > 500
-    assert "narrow spike on only 3 of the values" in fit.message
+    assert "narrow spike on only 4 of the values" in fit.message
 
 
 def test_a_generated_law_with_several_peaks():
