@@ -85,7 +85,8 @@ CASES: dict[str, Callable[[], Case]] = {
             p=SHARE, **positive("c s d t")),
         (0.3, 1.5, 1, 3, 10), lambda x, p, c, s, d, t: mixed(p, weibull(x, c, s), weibull(x, d, t))),
     "Two exponential laws (Mendenhall and Hader 1958)": lambda: Case(
-        law(lambda x, p, a, b: jnp.log(p * jnp.exp(-a * x) + (1 - p) * jnp.exp(-b * x)), p=SHARE, **positive("a b")),
+        law(lambda x, p, a, b: jnp.log(p * jnp.exp(-a * x) + (1 - p) * jnp.exp(-b * x)),
+            p=SHARE, **positive("a b")),
         (0.4, 3, 0.5), lambda x, p, a, b: mixed(p, np.log(a) - a * x, np.log(b) - b * x)),
     "Two normal laws (Pearson 1894)": lambda: Case(
         law(lambda x, p, m, s, u, t: jnp.log(p * norm.sf(x, m, s) + (1 - p) * norm.sf(x, u, t)), REAL,
@@ -95,7 +96,8 @@ CASES: dict[str, Callable[[], Case]] = {
         - np.log(2 * np.pi) / 2),
     "Exponentiated Weibull (Mudholkar and Srivastava 1993)": lambda: Case(
         law(lambda x, a, c, b: jnp.log(1 - (1 - jnp.exp(-((b * x) ** c))) ** a), **positive("a c b")),
-        (2, 1.2, 0.5), lambda x, a, c, b: np.log(a) + weibull(x, c, 1 / b) + (a - 1) * log_gumbel(c * np.log(b * x))),
+        (2, 1.2, 0.5),
+        lambda x, a, c, b: np.log(a) + weibull(x, c, 1 / b) + (a - 1) * log_gumbel(c * np.log(b * x))),
     "Kumaraswamy Weibull (Cordeiro, Ortega and Nadarajah 2010)": lambda: Case(
         law(lambda x, a, b, c, s: b * jnp.log(1 - (1 - jnp.exp(-((x / s) ** c))) ** a), **positive("a b c s")),
         (2, 0.6, 1.5, 2), kumaraswamy_weibull),
@@ -107,7 +109,8 @@ CASES: dict[str, Callable[[], Case]] = {
         (2, 0.5), lambda x, a, b: np.log(b * (1 + 1 / a)) - b * x + log_gumbel(np.log(a * b * x))),
     "Modified Weibull (Lai, Xie and Murthy 2003)": lambda: Case(
         law(lambda x, a, c, b: -a * x**c * jnp.exp(b * x), **positive("a c b")),
-        (0.3, 0.7, 0.2), lambda x, a, c, b: np.log(a * (c / x + b)) + c * np.log(x) + b * x - a * x**c * np.exp(b * x)),
+        (0.3, 0.7, 0.2),
+        lambda x, a, c, b: np.log(a * (c / x + b)) + c * np.log(x) + b * x - a * x**c * np.exp(b * x)),
     "Power Lindley (Ghitany and others 2013)": lambda: Case(
         law(lambda x, c, b: jnp.log1p(b * x**c / (1 + b)) - b * x**c, **positive("c b")),
         (1.5, 0.7), lambda x, c, b: np.log(c * b**2 / (1 + b) / x) + np.log1p(x**c) + c * np.log(x) - b * x**c,
@@ -124,7 +127,8 @@ CASES: dict[str, Callable[[], Case]] = {
         lambda x, a, b, t: -a * np.minimum(x, t) - b * np.maximum(x - t, 0), 4.0, change_point=2),
     "Skew log-Laplace (Kozubowski and Podgórski 2003)": lambda: Case(
         law(lambda x, a, b, s: jnp.where(
-                x < s, jnp.log1p(-a / (a + b) * jnp.minimum(x / s, 1) ** b), jnp.log(b / (a + b)) - a * jnp.log(x / s)),
+                x < s, jnp.log1p(-a / (a + b) * jnp.minimum(x / s, 1) ** b),
+                jnp.log(b / (a + b)) - a * jnp.log(x / s)),
             **positive("a b s")),
         (2, 3, 5), lambda x, a, b, s: np.log(a * b / (a + b) / x) + np.where(x < s, b, -a) * np.log(x / s),
         change_point=2),

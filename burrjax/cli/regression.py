@@ -71,7 +71,9 @@ def answer(
     position = "loc" if "loc" in family.names and "loc" not in family.edge_names else "scale"
     texts = {name or position: formula.text for name, formula in formulas.items()}
     found = regress(family, reading._unit_rows(), evaluated(_factors(formulas), columns), warn=False, **texts)
-    found = dataclasses.replace(found, message=by_line(found.message, reading))
+    found = dataclasses.replace(
+        found, _fit=dataclasses.replace(found._fit, message=by_line(found.message, reading))
+    )
     asked = {
         f"{label} at {unit}": (target, row) for unit, row in units.items() for label, target in targets.items()
     }

@@ -70,7 +70,7 @@ class Linear(Coordinates):
         return list(dict.fromkeys(found))
 
     def powers(self) -> tuple[np.ndarray, Array]:
-        drivers, places, units = self._model.drivers, [], []
+        drivers, places, units = self._model.drivers, list[int](), []
         for key, family in self._families.items():
             if family.limits and family.law.power in family.names:
                 firsts = np.array([drivers[arm][family.law.power][0] for arm in self._arms(key)])

@@ -70,7 +70,7 @@ class Parametric(abc.ABC):
     ) -> Mapping[Arm, Array]:
         """Each arm's own parameter vector; for a matrix of `covariates` or a `Stack`, one to a row."""
 
-    def arm_values(self, theta: Array, covariates: Array | None, keys: Keys) -> Mapping[Arm, Vector]:
+    def arm_values(self, theta: Any, covariates: Array | None, keys: Keys) -> Mapping[Arm, Vector]:
         """The same, parameter by parameter if some are the same in all rows. Those are then single numbers."""
         return self.arm_parameters(theta, covariates, keys)
 
@@ -154,7 +154,7 @@ class Parametric(abc.ABC):
         """The inverse of `reported`."""
         return values
 
-    def reported_cov(self, theta: np.ndarray, cov: np.ndarray) -> np.ndarray:
+    def reported_cov(self, theta: Array, cov: np.ndarray) -> np.ndarray:
         """The covariance of the reported parameters, from that of `theta`."""
         return cov
 

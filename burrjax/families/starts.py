@@ -136,7 +136,7 @@ class FamilyCoordinates(Coordinates):
 
 
 def is_unknown(family: Form) -> bool:
-    """Whether its law is a user's, or is made from another: it may then have peaks and limits that are on no list."""
+    """Whether its law is a user's, or made from another, and so may have peaks and limits on no list."""
     return bool(family.names) and (family.law.written or family.law.root is not family.law)
 
 

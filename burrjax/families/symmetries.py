@@ -23,7 +23,7 @@ from burrjax.compiling.context import outside_trace
 from burrjax.compiling.kernel import kernel
 from burrjax.families.curve import Curve
 from burrjax.families.law import POSITIVE, Law
-from burrjax.numerics.arrays import Array, added
+from burrjax.numerics.arrays import Array, added, floats
 from burrjax.numerics.special import constrain
 
 _POINTS_FOR_A_PARAMETER = 96  # of (y, u), which leaves several in the law's bulk for each coefficient
@@ -41,7 +41,9 @@ class Flow(NamedTuple):
     terms: tuple[tuple[float, str, int], ...]  # (coefficient, name, exponent)
 
     def after(self, t: Array, u: Array, params: Mapping[str, Array]) -> Array:
-        drift = added(factor * (params[name] ** power if power else 1.0) for factor, name, power in self.terms)
+        drift = added(
+            factor * (params[name] ** power if power else floats(1.0)) for factor, name, power in self.terms
+        )
         if not self.dilation:
             return u + t * drift
         return u * jnp.exp(self.dilation * t) + drift * jnp.expm1(self.dilation * t) / self.dilation

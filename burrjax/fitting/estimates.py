@@ -43,7 +43,7 @@ class Estimates(Printable):
         return Status(int(self._estimate.status)).name.lower()
 
     @property
-    def params(self) -> dict[str, float]:
+    def params(self) -> dict[str, Any]:
         """The estimates, by name."""
         return self.family.at(self._estimate.theta.tolist()).params
 
@@ -150,7 +150,8 @@ class Estimates(Printable):
             aic = f", AIC {self.aic:.8g}" * math.isfinite(self.aic)
             notes.append(f"{what} {self.loglik:.8g}{' (supremum)' * (self.status == 'boundary')}{aic}.")
         notes += filter(
-            None, [self._evidence * (self._evidence not in self.message), self.message, limit and limit.message]
+            None,
+            [self._evidence * (self._evidence not in self.message), self.message, limit.message if limit else ""],
         )
         return Table(title, header, rows if shown.status == "converged" else (), notes)
 

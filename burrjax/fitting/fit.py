@@ -124,7 +124,7 @@ def result_of(
     lower, only_local = _lower_peaks(verdict), ["This is a local maximum only: the likelihood is higher elsewhere."]
     local = tuple(fit_at_peak(model, data, peak, method, only_local) for peak in lower)
     message = " ".join(filter(None, [explain(model, data, verdict, lower, reached, rows_without_failure), note]))
-    basis = evidence(verdict) if verdict.explored else ""
+    basis = evidence(verdict) if verdict.rests_on_search else ""
     return Fit(model, data, estimate, method, printable(message), limit, local, alternative, basis)
 
 

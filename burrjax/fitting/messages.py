@@ -61,8 +61,8 @@ def explain(
         )
     if status <= Status.BOUNDARY and verdict.climbs.ended(End.PILED_UP).any():
         sentences.append(
-            f"The likelihood grows without limit as the law piles up on one value, near {_pile(model, verdict)}. By "
-            "convention this is the highest apart from such spikes."
+            f"The likelihood grows without limit as the law piles up on one value, near {_pile(model, verdict)}. "
+            "By convention this is the highest apart from such spikes."
         )
     if status == Status.CONVERGED:
         sentences += peak_notes(model, verdict.estimate.theta, data)
@@ -72,10 +72,10 @@ def explain(
         ] * bool(model.names and np.isnan(_top(verdict, End.PEAK).cov).all())
     if status == Status.CONVERGED and verdict.spike and lower_peaks:
         sentences.append(
-            f"Warning: this maximum puts a narrow spike on only {verdict.spike:g} of the values. Any sample has such "
-            "clusters by chance, so a lower maximum may be the better model."
+            f"Warning: this maximum puts a narrow spike on only {verdict.spike:g} of the values. Any sample has "
+            "such clusters by chance, so a lower maximum may be the better model."
         )
-    if status <= Status.BOUNDARY and verdict.explored and (lower_peaks or status == Status.BOUNDARY):
+    if status <= Status.BOUNDARY and verdict.rests_on_search and (lower_peaks or status == Status.BOUNDARY):
         sentences += filter(None, [evidence(verdict)])
     for peak in lower_peaks[:_MOST_PEAKS_NAMED]:
         where = _where(model, peak.theta)
@@ -91,7 +91,7 @@ def evidence(verdict: Verdict) -> str:
     if estimate.limit_index >= 0 or estimate.status > Status.BOUNDARY or _is_extrapolated(verdict):
         return ""
     reached, made = (
-        int(np.sum(abs(climbs.loglik - estimate.loglik) < SAME_HEIGHT)),
+        int(np.sum(np.abs(climbs.loglik - estimate.loglik) < SAME_HEIGHT)),
         int(np.sum(climbs.end != End.UNUSED)),
     )
     doubt = ", so a higher one may have been missed" * (reached == 1 < made)
@@ -234,12 +234,13 @@ def _why_unbounded(model: Parametric, data: Data, verdict: Verdict) -> str:
     if found.stray_end == End.ENDLESS:
         return (
             "The likelihood is unbounded, so there is no estimate: it rises at a steady rate along a ridge, which "
-            f"was followed to {_where(model, _top(verdict, End.ENDLESS).theta)}. Fix one of the parameters that run off."
+            f"was followed to {_where(model, _top(verdict, End.ENDLESS).theta)}. Fix one of the parameters that "
+            "run off."
         )
     return (
         "The likelihood is unbounded, so there is no estimate: the model can pass through some failures exactly, "
-        f"and pile up there, as it does near {_pile(model, verdict)}. More failures are needed, or fewer parameters, "
-        "or a fixed shape."
+        f"and pile up there, as it does near {_pile(model, verdict)}. More failures are needed, or fewer "
+        "parameters, or a fixed shape."
     )
 
 
@@ -268,7 +269,10 @@ def _why_unidentified(
     if verdict.findings.uninformative and not np.isfinite(verdict.climbs.loglik).any():
         return f"fewer inspection times or limits bound their units than its {len(model.names)} parameters"
     if rows_without_failure and (rows := rows_without_failure(verdict.loose[None])):
-        return f"the rows {rows} hold no exact value, so the covariates separate them. Merge them with others, or drop the term"
+        return (
+            f"the rows {rows} hold no exact value, so the covariates separate them. Merge them with others, or "
+            "drop the term"
+        )
     if loose := [repr(arm) for arm in model.arms if arm is not None and verdict.loose.get(arm, False)]:
         return (
             f"no value was seen exactly in the arm{'s' * (len(loose) > 1)} {' and '.join(loose)}, where ever "

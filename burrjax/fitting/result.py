@@ -18,8 +18,8 @@ class Fit(Estimates):
         method: The criterion, as given to `fit`.
         message: In words, whatever you should know before using the fit; empty if nothing.
         limit: At a boundary, the limiting law's own fit, if the family lists that law; else None.
-        alternative: If `limit` has an edge, the fit of a smooth limit that the data do not reject; if a neighbouring
-            law goes on rising past `limit`, its fit; else None.
+        alternative: If `limit` has an edge, the fit of a smooth limit that the data do not reject; if a
+            neighbouring law goes on rising past `limit`, its fit; else None.
         local_maxima: A fit for each lower local maximum that was met, highest first.
 
     Examples:

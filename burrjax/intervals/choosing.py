@@ -68,7 +68,7 @@ def is_near_limit(problem: Problem) -> Array:
 
 
 def is_on_break(problem: Problem) -> Flag:
-    """Whether the estimate lies on a kink or a jump of the likelihood, where there is no information to expand by."""
+    """Whether the estimate lies on a kink or a jump of the likelihood, where r* has no expansion."""
     if not any(family.law.breaks for family in problem.model.arms.values()):
         return False
     return problem.converged & jnp.all(jnp.isnan(problem.estimate.cov))

@@ -66,7 +66,7 @@ class Path:
         value, gradient = self._free(theta), jax.jacfwd(self._free)(theta)
         products = jnp.outer(gradient, gradient)
         error = jnp.sqrt(jnp.sum(jnp.where(products == 0, 0, products * cov)))
-        z = jnp.full_like(theta, jnp.nan)
+        z: Array = jnp.full_like(theta, jnp.nan)
         if not (self.by_holding or surface.needs_peaks):
             z = surface.search.coordinates.locate(theta, z)
         point = peaks = ProfilePoint(theta, value, self.top, jnp.asarray(True), z)

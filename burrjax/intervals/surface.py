@@ -43,7 +43,7 @@ class Surface:
         plan = self.search.plan_for_profile(self.problem.truth)
         if not self.needs_peaks:
             return Plan(plan.starts[:1], plan.origins[:1])
-        if not self.search.explores:
+        if not self.search.coordinates.needs_exploring:
             return plan
         # The first is the highest, which the profile follows anyway. Those that are too low do not count.
         peaks = self.peaks
@@ -73,7 +73,7 @@ class Surface:
         return _joined(found, self._ends(plan, None, wanted))
 
     def climbs(self, constraint: Constraint, warm: Array, active: Array, thorough: Array) -> ProfilePoint:
-        """The end of a climb from `warm` and, if `thorough`, of the plan's. It goes first, so that they may stop."""
+        """The end of a climb from `warm` and, if `thorough`, of the plan's. It goes first, so they may stop."""
         return self._ends(self.plan.after(warm[None]), constraint, active & thorough, active)
 
     def _ends(

@@ -73,7 +73,7 @@ class LinearModel(Parametric):
         return Linear.of_starts(
             self,
             layout,
-            own_starts(self.family, layout.extents[None])[:, self.owners] * floats(layout.mean_row)[None],
+            own_starts(self.family, layout.extents[None])[:, self.owners] * jnp.asarray(layout.mean_row)[None],
         )
 
     def frame_at(self, layout: Layout, theta: Array) -> Array:
@@ -97,7 +97,7 @@ class LinearModel(Parametric):
         return {None: [self._value(name, theta, covariates[0] if same else covariates) for name, same in pairs]}
 
     def quadratic(self, theta: Array, covariates: Array | None, key: Arm, gradient: Array, hessian: Array) -> Array:
-        # d = Xδ, so these are Xᵀg and XᵀHX: one product for each pair of parameters, not a pass for each coefficient.
+        # d = Xδ, so these are Xᵀg and XᵀHX: a product for each pair of parameters, not a pass per coefficient.
         blocks = list(enumerate(jnp.split(floats(covariates), np.cumsum([*map(len, self.labels)])[:-1], axis=1)))  # type: ignore[arg-type]
         slopes = jnp.concatenate([gradient[:, i] @ block for i, block in blocks])
         curvature = jnp.block(
@@ -135,7 +135,7 @@ class LinearModel(Parametric):
         linked = [unconstrain(values[i], *self.range_of(label)) for i, label in enumerate(self.names)]
         return solve_square(floats(self.to_coefficients), jnp.stack(linked))
 
-    def reported_cov(self, theta: np.ndarray, cov: np.ndarray) -> np.ndarray:
+    def reported_cov(self, theta: Array, cov: np.ndarray) -> np.ndarray:
         # The slope of a link at x is (x − low)(high − x)/(high − low), less the factors of an infinite end.
         values, (low, high) = (
             np.array(list(self.at(theta.tolist()).params.values())),

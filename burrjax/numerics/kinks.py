@@ -1,7 +1,8 @@
 """Newton's method beside a kink or a jump, which no Hessian shows.
 
-A short step s that crosses a kink changes the gradient by some y that the Hessians do not explain, and y is normal to
-the kink. Adding y yᵀ/(yᵀs) to the curvature, as BFGS does, turns later steps along the kink (Lewis and Overton 2013).
+A short step s that crosses a kink changes the gradient by some y that the Hessians do not explain, and y is normal
+to the kink. Adding y yᵀ/(yᵀs) to the curvature, as BFGS does, turns later steps along the kink. See Lewis and
+Overton (2013) on why that converges.
 """
 
 import jax.numpy as jnp
@@ -24,7 +25,7 @@ def updated_kinks(
     change = before.gradient - after.gradient - explained
     along, smooth = jnp.sum(change * step), abs(jnp.sum(explained * step))
     noise = _ROUNDINGS * jnp.finfo(step.dtype).eps * (1 + abs(before.value))
-    is_short = (jnp.max(abs(step)) < _SHORT) & jnp.isfinite(before.value + after.value + along)
+    is_short = (jnp.max(jnp.abs(step)) < _SHORT) & jnp.isfinite(before.value + after.value + along)
 
     # A kink takes the value no further than this from the trapezoidal rule's. Only `breaks` move a jump.
     fall = jnp.sum((before.gradient + after.gradient) * step) / 2 - (after.value - before.value)
@@ -37,7 +38,7 @@ def updated_kinks(
 
     def secant(change: Array) -> Array:
         size = jnp.sum(change * step)
-        return jnp.where(size > 0, jnp.outer(change, change) / size, 0)
+        return jnp.where(size > 0, change[:, None] * change[None, :] / size, 0)
 
     forgotten = jnp.where(accepted, jnp.where(crossed, 1, 0.5), 0) * secant(product(kinks, step))
     return kinks - forgotten + jnp.where(crossed, secant(change), 0), crossed

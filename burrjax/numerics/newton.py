@@ -110,7 +110,8 @@ def maximise(
 
     With a `constraint`, the climb keeps to where that is zero, and the derivatives are those along that surface.
     `breaks` marks the coordinates that may move a kink or a jump of the objective; a peak may then lie on one.
-    If `wary`, steps stay short, and one that gains far more than its slopes allow is refused: the objective has lost its digits there.
+    If `wary`, steps stay short, and one that gains far more than its slopes allow is refused, since the objective
+    has lost its digits there.
     """
     tolerance = tolerances(start.dtype)
 
@@ -137,8 +138,8 @@ def maximise(
 
         gradient, curvature, kinks = at_x.gradient[0], -at_x.hessian[0], state.kinks
         if breaks is not None and kinks is not None:
-            own = [Expansion(*(part[0] for part in each)) for each in (state.best.at_x, at_trial)]
-            kinks, crossed = updated_kinks(kinks, trial - state.best.x, *own, accept, breaks & moving)
+            here, there = (Expansion(*(part[0] for part in each)) for each in (state.best.at_x, at_trial))
+            kinks, crossed = updated_kinks(kinks, trial - state.best.x, here, there, accept, breaks & moving)
             curvature, radius = curvature + kinks, jnp.where(crossed & ~accept, state.radius, radius)
         if free is not None:
             gradient, curvature = jnp.where(free, gradient, 0), restrict(curvature, free)

@@ -251,7 +251,7 @@ def sample_with_covariates(rows: Rows, designs: Sequence[Columns]) -> Sample:
 
 
 def rows_without_failure(sample: Sample, designs: Sequence[Columns], data: pd.DataFrame, loose: np.ndarray) -> str:
-    """In words, the rows whose laws are `loose`, or else a category with no exact value; empty if all or none are."""
+    """In words, the rows whose laws are `loose`, or else a category with no exact value; or nothing."""
     assert sample.rows is not None
     exact = np.asarray(sample.rows.lower == sample.rows.upper)
     loose, variables = loose[: len(exact)], [name for design in designs for name in design.variables]

@@ -1,6 +1,7 @@
 """The regression of a limiting law, to which all rows of a family's regression tend."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def formulas_in_limit(family: Family, limit: Family, formulas: Mapping[str, str]
     return kept
 
 
-def estimate_at_edge(family: Family, far: Mapping[str, np.ndarray], model: LinearModel, sample: Sample) -> Estimate:
+def estimate_at_edge(family: Family, far: Mapping[str, Any], model: LinearModel, sample: Sample) -> Estimate:
     """The estimate of a limit with an edge, from each row's parameters `far` along the way there.
 
     That likelihood has a kink wherever the edge meets a unit, which the family itself smooths over.

@@ -375,7 +375,7 @@ class Regression(Printable):
         return f"Model: {'; '.join(formulas) or 'no covariates'}." + f" Baseline: {against}." * bool(against)
 
     def _table(self) -> Table:
-        limit, other = (each and each._fit for each in (self.limit, self.alternative))
+        limit, other = (each._fit if each else None for each in (self.limit, self.alternative))
         return self._fit._table_with(limit, other, "coefficient", [(self.limit or self)._model_note])
 
 

@@ -3,7 +3,7 @@
 import enum
 import functools
 import operator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,7 +27,7 @@ from burrjax.numerics.newton import (
     tolerances,
 )
 from burrjax.solve.degeneracy import is_piled_up
-from burrjax.solve.plan import Plan, Reached, Start
+from burrjax.solve.plan import SAME_HEIGHT, Plan, Reached, Start
 from burrjax.solve.search import LEVEL_GAIN, Search, is_far
 
 _LEFT_TO_GAIN = 1e-4  # a climb that stopped far out with no more in prospect has all but reached its supremum
@@ -51,8 +51,11 @@ class End(enum.IntEnum):
     ENDLESS = 10  # on such a ridge, whose gains do not shrink
 
 
+INFINITE = (End.SINGULAR, End.PILED_UP)  # by convention, such a climb is no answer
+
+
 class Climb(NamedTuple):
-    """The end of a climb. Away from a peak, `cov` is huge along whatever the data leave loose; on a kink it is NaN."""
+    """The end of a climb. Off a peak, `cov` is huge along whatever the data leave loose; on a kink it is NaN."""
 
     end: Array
     theta: Array
@@ -83,24 +86,29 @@ def climbs(
 ) -> Climb:
     """The plan's free climbs, stacked. One that runs toward a limit, and cannot beat `floor`, is cut short."""
 
-    def climb(start: Start) -> tuple[Reached, Climb]:
+    def climb(start: Start) -> tuple[Reached, Any]:
         hopeless = functools.partial(search.is_hopeless, start=start, floor=floor)
         ascent = search.ascend(start, hopeless, bounded=search.coordinates.closed_index is not None, polish=polish)
         found = _conclude(search, ascent, start.origin)
         if search.explores:
             piled_up = ~found.ended(End.PEAK, End.SINGULAR) & is_piled_up(search.likelihood, found.theta)
             found = found._replace(end=jnp.where(piled_up, jnp.int32(int(End.PILED_UP)), found.end))
-        if search.likelihood.model.is_written:
-            found = _doubted(found, ascent, search, start.origin)
-        counts = ~found.ended(End.SINGULAR, End.PILED_UP, End.UNSOUND)
+        counts = ~found.ended(*INFINITE)
         left = jnp.sum(ascent.at_x.gradient[0] * ascent.step)
         is_level = jnp.where(
             start.enough > 0, left < start.enough, found.ended(End.FLAT, End.LEVELLED) & (left < LEVEL_GAIN)
         )
         settled = counts & (found.found | is_level)
-        return Reached(ascent.x, jnp.where(counts, found.loglik, -jnp.inf), found.found, settled), found
+        reached = Reached(ascent.x, jnp.where(counts, found.loglik, -jnp.inf), found.found, settled)
+        return reached, (found, ascent.at_x.hessian[0], is_far(ascent.x - start.origin))
 
-    ends, supremum = plan.run(climb, active, value=lambda z: search.objective(z)[0])
+    (ends, hessians, far), supremum = plan.run(climb, active, value=lambda z: search.objective(z)[0])
+    if search.likelihood.model.is_written:
+        # The verdict rests on the highest end alone.
+        top = jnp.argmax(jnp.where(ends.ended(*INFINITE) | jnp.isnan(ends.loglik), -jnp.inf, ends.loglik))
+        sound = _is_sound(search, *jax.tree.map(lambda leaf: leaf[top], (ends, hessians, far)))
+        doubted = ~sound & (ends.loglik > ends.loglik[top] - SAME_HEIGHT) & ~ends.ended(*INFINITE)
+        ends = ends._replace(end=jnp.where(doubted, jnp.int32(int(End.UNSOUND)), ends.end))
     if not plan.follows_ridge:
         return ends
     on_ridge = jnp.where(
@@ -151,19 +159,17 @@ def _conclude(search: Search, ascent: Ascent, origin: Array) -> Climb:
     # Along a ridge, Newton's step points the way until rounding swamps it. So does H⁻¹ times the way gone, in which
     # the direction of least curvature dominates.
     flattest = product(factors.solve(gone), jacobian)
-    flattest /= jnp.max(abs(flattest), initial=0)
+    flattest /= jnp.max(jnp.abs(flattest), initial=0)
     long_step = jnp.where(jnp.max(jnp.abs(ascent.step), initial=0) > LONG_STEP, step, 0)
     drift = jnp.where(abs(long_step) > abs(flattest), long_step, flattest)
     z = ascent.x + jnp.where(ascent.outcome == int(Outcome.PEAK), ascent.step, 0)
     return Climb(end, theta, spread * slope[:, None] * slope[None, :], ascent.value, drift, z)
 
 
-def _doubted(climb: Climb, ascent: Ascent, search: Search, origin: Array) -> Climb:
-    """The climb, marked if its end rests on unsound derivatives. Of one that ran off, only the height matters."""
-    likelihood, far = search.likelihood, is_far(ascent.x - origin)
+def _is_sound(search: Search, climb: Climb, hessian: Array, far: Array) -> Array:
+    """Whether the derivatives at a climb's end agree with the values. Far out, only the height counts."""
+    likelihood, theta = search.likelihood, search.coordinates.theta
     local = jnp.where(climb.found, ~jnp.isnan(climb.cov).any(), ~far & ~climb.ended(End.FLAT))
-    claims = jnp.isfinite(climb.loglik) & ~climb.ended(End.SINGULAR, End.PILED_UP)
-    claims &= climb.ended(End.PEAK, End.LEVELLED) | ~far
-    agrees = expansion_agrees(lambda z: search.objective(z)[0], ascent.x, ascent.at_x.hessian[0])
-    sound = likelihood.density_is_sound(search.coordinates.theta(ascent.x)) & (agrees | ~local)
-    return climb._replace(end=jnp.where(claims & ~sound, jnp.int32(int(End.UNSOUND)), climb.end))
+    claims = jnp.isfinite(climb.loglik) & (climb.ended(End.PEAK, End.LEVELLED) | ~far)
+    agrees = expansion_agrees(lambda z: search.objective(z)[0], climb.z, hessian)
+    return ~claims | (likelihood.density_is_sound(theta(climb.z)) & (agrees | ~local))

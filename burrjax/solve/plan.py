@@ -1,10 +1,10 @@
 """Where each climb of a search sets out. One loop runs them all, so that the solver is traced once.
 
 1. From each of the model's own starts.
-2. Along profiles. One coordinate is held at points further and further out, the rest are maximised, and a free climb
-   sets out from the top of each rise. Most other peaks and limits lie along such a line, behind a valley.
-3. From random starts, while the climbs disagree. After n climbs with w different ends, the expected number of ends is
-   w (n − 1)/(n − w − 2). The search stops once that is below w + 1/2 (Boender and Rinnooy Kan 1987).
+2. Along profiles. One coordinate is held at points further and further out, the rest are maximised, and a free
+   climb sets out from the top of each rise. Most other peaks and limits lie along such a line, behind a valley.
+3. From random starts, while the climbs disagree. After n starts with w different ends, the expected number of ends
+   is w (n − 1)/(n − w − 2). The search stops once that is below w + 1/2 (Boender and Rinnooy Kan 1987).
 4. Along the ridge of the highest climb, if that ended nowhere. The coordinate that ran furthest goes on until the
    profile falls or levels off. If a parameter overflows first, the heights are extrapolated to their limit.
 """
@@ -70,7 +70,7 @@ class _Line(NamedTuple):
     held: Array  # marks that coordinate
     anchor: Array  # its value where the line begins
     unit: Array  # and its change for an offset of 1
-    count: Array  # of the points done
+    place: Array  # of the next point
     points: Array  # the last two
     heights: Array  # the last four
     top: Array  # the highest point of the present rise
@@ -83,7 +83,7 @@ class _Line(NamedTuple):
 class _State(NamedTuple):
     task: Array  # a start, a line, a random start or the ridge, counted in that order
     line: _Line
-    count: Array  # of the free climbs done
+    made: Array  # the number of free climbs
     ends: Reached  # of those, stacked
     results: Any  # likewise
     supremum: Array  # of the ridge, if that was extrapolated
@@ -96,7 +96,6 @@ class Plan:
     lines: tuple[int, ...] = ()  # the coordinate that each holds
     units: Array | None = None  # of each line's offsets, with its direction
     offsets: tuple[float, ...] = ()
-    optional_lines: int = 0  # so many of the last are followed only if the starts disagree, or reach no peak
     valley: ArrayLike = jnp.inf  # a line that is falling ends this far below the best height
     draws: int = 0  # the most random starts
     breaks: tuple[int, ...] = ()  # the coordinates that may move a jump of the likelihood
@@ -141,7 +140,7 @@ class _Exploration:
 
     def __init__(self, plan: Plan, climb: Climber, flags: Array, active: Array, value: Any) -> None:
         self.plan, self.climb, self.flags, self.active, self.value = plan, climb, flags, active, value
-        self.first_line, self.size = plan.starts.shape
+        self.first_line, self.size = len(plan.starts), int(np.shape(plan.starts)[1])
         self.first_draw = self.first_line + len(plan.lines)
         self.ridge = self.first_draw + plan.draws
         self.tasks = self.ridge + plan.follows_ridge
@@ -162,7 +161,7 @@ class _Exploration:
         task = jnp.where(jnp.any(self.flags), jnp.argmax(self.flags), self.tasks).astype(jnp.int32)
         first = _State(task, line, jnp.int32(0), ends, results, floats(jnp.nan))
         last = lax.while_loop(
-            lambda state: (state.task < self.tasks) & (state.count < self.rows), self._advance, first
+            lambda state: (state.task < self.tasks) & (state.made < self.rows), self._advance, first
         )
         return last.results, last.supremum
 
@@ -172,7 +171,7 @@ class _Exploration:
         on_line = on_ridge | ((task >= self.first_line) & (task < self.first_draw))
         holds, highest = on_line & ~line.released, jnp.max(state.ends.height)
         row = jnp.where(task < self.first_line, task, 0)
-        z = jnp.asarray(plan.starts)[row]
+        z: Array = jnp.asarray(plan.starts)[row]
         if plan.draws:
             z = self._drawn(task - self.first_draw, ~on_line & (task >= self.first_draw), z, state.ends)
         z = jnp.where(holds, self._next_point(line, on_ridge), jnp.where(on_line, line.top, z))
@@ -192,11 +191,11 @@ class _Exploration:
         reached = reached._replace(height=jnp.where(jnp.isfinite(reached.height), reached.height, -jnp.inf))
 
         def recorded(column: Array, value: Array) -> Array:
-            here = (np.arange(self.rows, dtype=np.int32) == state.count) & ~holds
+            here = (np.arange(self.rows, dtype=np.int32) == state.made) & ~holds
             return jnp.where(here.reshape(-1, *[1] * value.ndim), value[None], column)
 
         ends, results = jax.tree.map(recorded, (state.ends, state.results), (reached, result))
-        supremum, count = state.supremum, state.count + (~holds).astype(jnp.int32)
+        supremum, count = state.supremum, state.made + (~holds).astype(jnp.int32)
         if plan.follows_ridge:
             supremum = jnp.where(
                 on_ridge & holds & ~_is_usable(line, reached, on_ridge), _limit_of(line.heights), supremum
@@ -218,8 +217,7 @@ class _Exploration:
         same = (heights[:, None] == heights[None]) | (abs(heights[:, None] - heights[None]) < SAME_HEIGHT)
         kinds = jnp.sum(~jnp.any(jnp.tril(same, -1), axis=1) & (np.arange(self.rows, dtype=np.int32) < count))
         agreed = (kinds == 1) & ends.is_settled[best]
-        is_needed = np.arange(len(plan.lines)) < len(plan.lines) - plan.optional_lines
-        lines = jnp.asarray(is_needed) | ~(agreed & ends.is_peak[best])
+        lines = np.ones(len(plan.lines), bool)
         draws = ~agreed & (self.first_line + np.arange(plan.draws) <= 2 * kinds**2 + 3 * kinds + 2)
         ridge = jnp.full(int(plan.follows_ridge), ends.height[best] > jnp.max(heights) + SAME_HEIGHT)
         return jnp.concatenate([self.flags, jnp.concatenate([lines, draws, ridge]) & self.active])
@@ -255,14 +253,14 @@ class _Exploration:
             index = jnp.clip(task - self.first_line, 0, len(plan.lines) - 1)
             coordinate, unit = (
                 jnp.where(on_ridge, coordinate, jnp.array(plan.lines)[index]),
-                floats(plan.units)[index],
-            )  # type: ignore[arg-type]
+                jnp.asarray(plan.units)[index],
+            )
         first = jnp.where(on_ridge, z, anchor)
         return _Line(
             held=jnp.arange(self.size) == coordinate,
             anchor=anchor[coordinate],
             unit=jnp.where(on_ridge, (z - origin)[coordinate], unit),
-            count=jnp.int32(0),
+            place=jnp.int32(0),
             points=jnp.stack([first, first]),
             heights=jnp.append(jnp.full(3, -jnp.inf, z.dtype), jnp.where(from_peak, ends.height[best], -jnp.inf)),
             top=first,
@@ -276,7 +274,7 @@ class _Exploration:
         """On the straight line through the last two."""
         offsets = floats(np.array(self.plan.offsets or (0.0,)))
         offset = jnp.where(
-            on_ridge, floats(_RIDGE_POINTS)[line.count], offsets[jnp.minimum(line.count, len(offsets) - 1)]
+            on_ridge, floats(_RIDGE_POINTS)[line.place], offsets[jnp.minimum(line.place, len(offsets) - 1)]
         )
         earlier, last = line.points
         position, (before, now) = (
@@ -290,14 +288,14 @@ class _Exploration:
         change, usable = reached.height - line.heights[-1], _is_usable(line, reached, on_ridge)
         least = 2 * jnp.where(on_ridge, floats(_RIDGE_GAIN), _SCAN_GAIN)
         rises, falls = usable & (change > least), ~usable | (change < -least)
-        done = ~usable | (line.count + 1 >= jnp.where(on_ridge, len(_RIDGE_POINTS), len(self.plan.offsets)))
+        done = ~usable | (line.place + 1 >= jnp.where(on_ridge, len(_RIDGE_POINTS), len(self.plan.offsets)))
         done |= jnp.where(on_ridge, ~rises, falls & (reached.height < highest - self.plan.valley))
         rising = rises | line.rising
         return line._replace(
-            count=line.count + 1,
+            place=line.place + 1,
             points=jnp.stack([line.points[1], reached.z]),
             heights=jnp.where(
-                on_ridge & (line.count == 1), line.heights, jnp.append(line.heights[1:], reached.height)
+                on_ridge & (line.place == 1), line.heights, jnp.append(line.heights[1:], reached.height)
             ),
             top=jnp.where(rising & ~falls, reached.z, line.top),
             rising=rising & ~falls,

@@ -1,4 +1,4 @@
-"""The one search: a likelihood in its model's coordinates, the plans of climbs over it, and when one is given up."""
+"""The one search: a likelihood in its model's coordinates, its plans of climbs, and when one is given up."""
 
 import dataclasses
 import functools
@@ -32,6 +32,7 @@ _BARRIER = 1e-7  # the weight of the logarithm that keeps a closed edge off the 
 _OFFSETS = (1.5, 3.0, 4.5, 6.5, 9.0)  # along a line; a logarithm that goes as far has all but reached its limit
 _OFFSETS_FOR_RESAMPLE = (2.0, 4.5)
 _VALLEY = 10.0  # and the root of the units: no deeper valley has been seen between a peak and a higher limit
+_MOST_UNEXPLORED = 2  # coordinates
 _MOST_EXPLORED = 8  # coordinates that get a line
 _MOST_DRAWS = (0, 4, 4, 12, 32, 96)  # random starts, by the number of coordinates
 
@@ -42,11 +43,18 @@ class ByProducts(NamedTuple):
 
 
 class Search:
-    """If it `explores`, it goes beyond the model's own starts. It does wherever those are not known to suffice."""
+    """If it `explores`, it goes beyond the model's own starts. Where those may not suffice, it does at once.
+
+    The exception is a smooth likelihood in a coordinate or two. Starts that agree are then enough.
+    """
 
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates, explores: bool = False) -> None:
         self.likelihood, self.coordinates = likelihood, coordinates
-        self.explores = explores or coordinates.needs_exploring
+        self.size = len(likelihood.model.names) - (coordinates.power_index is not None)
+        is_simple = self.size <= _MOST_UNEXPLORED and not any(
+            each.law.breaks for each in likelihood.model.arms.values()
+        )
+        self.explores = explores or (coordinates.needs_exploring and not is_simple)
         self._edges = [key for key, part in likelihood.parts.items() if part.family.edge_names]
         self._extents = likelihood.extents if self._edges else {}
 
@@ -85,11 +93,11 @@ class Search:
             starts = jnp.asarray(starts).at[:, coordinates.closed_index].set(0)
         if truth is not None and coordinates.can_locate:
             starts = jnp.stack([starts[0], coordinates.locate(truth, starts[0])])
-        plan = self._with_lines(Plan(starts, starts), for_resample=truth is not None)
-        if not (self._can_explore(plan) and truth is None):
+        plan = self._with_lines(Plan(starts, starts), truth is not None, self.explores)
+        if not (self._can_explore and truth is None):
             return plan
         breaks = () if self.breaks is None else tuple(np.flatnonzero(self.breaks).tolist())
-        draws = _MOST_DRAWS[-1 if breaks else min(starts.shape[1], len(_MOST_DRAWS) - 1)]
+        draws = _MOST_DRAWS[-1 if breaks else min(self.size, len(_MOST_DRAWS) - 1)]
         return dataclasses.replace(plan, draws=draws, breaks=breaks, follows_ridge=True)
 
     def plan_for_profile(self, truth: Array | None = None) -> Plan:
@@ -104,7 +112,7 @@ class Search:
         return (
             Plan(starts, starts)
             if truth is not None
-            else self._with_lines(Plan(starts, starts), for_resample=False)
+            else self._with_lines(Plan(starts, starts), for_resample=False, explores=False)
         )
 
     def ascend(
@@ -120,7 +128,7 @@ class Search:
             index = int(self.coordinates.closed_index or 0)
             return maximise_bounded(self.objective, start.z, index, active=start.active, constraint=constraint)
 
-        def ends(progress: Progress) -> Array:
+        def ends(progress: Progress) -> Flag:
             return abandon(progress) | (False if start.free is None else progress.gain < start.enough)
 
         return maximise(
@@ -136,8 +144,8 @@ class Search:
         (free, gap), gone = progress.by_products, progress.x - start.origin
         stop = (gap < 1) | self.coordinates.gives_up(gone, free, progress.value < floor)
         if self.explores:
-            stop |= (jnp.max(abs(gone), initial=0) > start.reach) & (
-                jnp.max(abs(progress.x - start.z), initial=0) > 1
+            stop |= (jnp.max(jnp.abs(gone), initial=0) > start.reach) & (
+                jnp.max(jnp.abs(progress.x - start.z), initial=0) > 1
             )
         if self.coordinates.knows_its_limits:
             return stop
@@ -149,26 +157,26 @@ class Search:
         """The coordinates that may move a kink or a jump of the density; None if there are none."""
         if not any(part.family.law.breaks for part in self.likelihood.parts.values()):
             return None
-        size = len(self.likelihood.model.names) - (self.coordinates.power_index is not None)
         places = [
             place for own in self.coordinates.places_of(lambda law: (*law.breaks, "loc", "scale")) for place in own
         ]
-        return np.isin(np.arange(size), places) if places else None
+        return np.isin(np.arange(self.size), places) if places else None
 
-    def _can_explore(self, plan: Plan) -> bool:
-        return self.explores and self.coordinates.closed_index is None and bool(plan.starts.size)
+    @property
+    def _can_explore(self) -> bool:
+        return self.explores and self.coordinates.closed_index is None and bool(self.size)
 
-    def _with_lines(self, plan: Plan, for_resample: bool) -> Plan:
+    def _with_lines(self, plan: Plan, for_resample: bool, explores: bool) -> Plan:
         """With a power held, a built-in law has one peak, so any other peak or limit shows along that power."""
         places, units = self.coordinates.powers()
         lines, signed = list(places), [-units]
         if not for_resample:  # whose first start leads to a large power of itself
             lines, signed = [*lines, *places], [-units, units]
         explored: list[int] = []
-        if self._can_explore(plan):
+        if explores and self._can_explore:
             # First those that move a whole parameter, as a regression's intercept does.
             own = self.coordinates.places_of(lambda law: (*law.shapes, "loc", "scale"))
-            ordered = dict.fromkeys([*(each[0] for each in own if each), *range(plan.starts.shape[1])])
+            ordered = dict.fromkeys([*(each[0] for each in own if each), *range(self.size)])
             explored = [place for place in ordered if place not in places][:_MOST_EXPLORED]
         if not (lines or explored):
             return plan
@@ -177,7 +185,6 @@ class Search:
             lines=(*map(int, lines), *explored, *explored),
             units=jnp.concatenate([*map(floats, signed), floats(np.repeat([-1.0, 1.0], len(explored)))]),
             offsets=_OFFSETS_FOR_RESAMPLE if for_resample else _OFFSETS,
-            optional_lines=2 * len(explored) * (plan.starts.shape[1] <= 2),
             valley=_VALLEY + jnp.sqrt(self.likelihood.units),
         )
 
@@ -192,7 +199,7 @@ def is_far(gone: Array) -> Array:
 
 
 def _at_edges(part: Part, theta: Array, spread: Array) -> tuple[Array, Array]:
-    """For each law of an arm: the least gap to an open edge, as in `ByProducts`; and the log of that to a closed one."""
+    """For each law: the least gap to an open edge, as in `ByProducts`; and the log-gap to a closed one."""
     return part.each(functools.partial(_gaps, part.family, spread), theta)
 
 

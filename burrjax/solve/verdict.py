@@ -23,7 +23,7 @@ from burrjax.numerics.derivatives import expand_number
 from burrjax.numerics.linalg import product
 from burrjax.numerics.newton import first_of, tolerances
 from burrjax.samples import Data
-from burrjax.solve.climbs import Climb, End, climb_from, climbs
+from burrjax.solve.climbs import INFINITE, Climb, End, climb_from, climbs
 from burrjax.solve.degeneracy import (
     degeneracy_of,
     escapes,
@@ -41,7 +41,6 @@ _APPROACHED = 0.05  # a climb that ends this close to a limit's likelihood was o
 _SAME_PEAK = 1e-3  # in standard errors, as found by two ways of computing
 _MOST_PEAKS = 6  # that are handed on
 _ON_EDGE = 4  # roundings
-_INFINITE = (End.SINGULAR, End.PILED_UP)  # by convention, such a climb is no answer
 
 
 class Status(enum.IntEnum):
@@ -118,6 +117,9 @@ class Findings(NamedTuple):
     separated: Flag = False  # the law of some arm or row has run clear of its censored units
     may_separate: Flag = False  # that was looked for
     redundant: Flag = False  # some change of the parameters leaves the law as it is
+    explored: Flag = (
+        False  # the search went beyond the model's own starts, so a ridge is as good as a declared limit
+    )
 
 
 class Verdict(NamedTuple):
@@ -125,16 +127,11 @@ class Verdict(NamedTuple):
     climbs: Climb  # every free climb within the model, stacked, with log-likelihoods in x
     limits: tuple[Climb, ...]  # the best of each declared limit, likewise
     findings: Findings
-    explored: Array  # whether the search went beyond the model's own starts
     loose: dict[Arm, Array]  # of each arm or row of a model, whether its law ran clear of its units
     escapes: Array  # whether the furthest climb left a truncated law's mass below the data, and whether above
     spike: Array  # the number of values under a narrow spike of the fitted density, if the search explored; else 0
-
-    @property
-    def stuck(self) -> Array:
-        """Whether it failed where a search that explores might not."""
-        is_final = self.findings.impossible | self.explored
-        return (self.estimate.status == int(Status.FAILED)) & namespace(is_final).logical_not(is_final)
+    stuck: Array  # whether a search that explores must decide
+    rests_on_search: Array  # rather than on what the model declares
 
 
 class _Limits(NamedTuple):
@@ -188,7 +185,7 @@ def solve(
     end, height = (
         jnp.concatenate(column) for column in zip((inside.end, inside.loglik), *limits.ends, strict=True)
     )
-    height = jnp.where(_among(end, End.PEAK, *_INFINITE) | jnp.isnan(height), -jnp.inf, height)
+    height = jnp.where(_among(end, End.PEAK, *INFINITE) | jnp.isnan(height), -jnp.inf, height)
     stray, stray_end = jnp.max(height), end[jnp.argmax(height)]
     margin = tolerances(top.dtype).gain * (1 + abs(top - constant))
     # A climb that stops on a kink or a jump is less exact.
@@ -201,7 +198,7 @@ def solve(
 
     # A built-in family has no redundant parameter, and its data alone show when it can pile up.
     furthest, family = (
-        _highest(inside, ~inside.ended(End.PEAK, *_INFINITE) & jnp.isfinite(inside.loglik)),
+        _highest(inside, ~inside.ended(End.PEAK, *INFINITE) & jnp.isfinite(inside.loglik)),
         likelihood.alone,
     )
     unknown = family is None or family.law.searched
@@ -237,6 +234,7 @@ def solve(
         & jnp.any(jnp.array([*map(jnp.any, loose.values()), False])),
         may_separate=may_separate,
         redundant=redundant,
+        explored=search.explores,
     )
     findings = Findings(*map(jnp.asarray, findings))
     status = status_of(findings)
@@ -255,28 +253,34 @@ def solve(
         drift=jnp.where(undeclared, far.drift / jnp.max(jnp.abs(far.drift), initial=0), jnp.nan),
         peaks=_peaks(search, inside),
     )
+    unproved, answered = search.coordinates.needs_exploring, converged | boundary
+    agreed = jnp.all((inside.loglik > jnp.nanmax(inside.loglik) - SAME_HEIGHT) | ~jnp.isfinite(inside.loglik))
     return Verdict(
-        estimate,
-        inside,
-        limits.best,
-        findings,
-        jnp.asarray(search.explores),
-        loose,
-        escapes(likelihood, furthest.theta),
-        values_under_spike(likelihood, best.theta) if search.explores else floats(0.0),
+        estimate=estimate,
+        climbs=inside,
+        limits=limits.best,
+        findings=findings,
+        loose=loose,
+        escapes=escapes(likelihood, furthest.theta),
+        spike=values_under_spike(likelihood, best.theta) if search.explores else floats(0.0),
+        stuck=(_among(status, Status.FAILED) | (unproved & ~(answered & agreed))) & active & (not search.explores),
+        rests_on_search=jnp.asarray(unproved or search.explores),
     )
 
 
 def status_of(found: Findings) -> Array:
     """The verdict's table. The first row that holds decides."""
-    f = Findings(*map(jnp.asarray, found))
+    f: Any = Findings(*map(jnp.asarray, found))
     stays_a_law = f.runs_off & ~f.separated & f.may_separate
     return first_of(
         (f.impossible, Status.FAILED),
         (f.uninformative, Status.UNIDENTIFIED),
         (f.beaten & _among(f.stray_end, End.UNSOUND), Status.FAILED),
         (f.beaten & f.has_exact & (f.coincident | f.piled_up | _among(f.stray_end, End.ENDLESS)), Status.UNBOUNDED),
-        (f.has_exact & ~f.has_peak & ((f.singular & f.beaten) | f.only_edge), Status.UNBOUNDED),
+        (
+            f.has_exact & ~f.has_peak & ~(f.runs_off & f.explored) & ((f.singular & f.beaten) | f.only_edge),
+            Status.UNBOUNDED,
+        ),
         (
             f.strayed & ~f.has_exact & (f.coincident | ~(_among(f.stray_end, End.STUCK) | stays_a_law)),
             Status.UNIDENTIFIED,
@@ -290,10 +294,10 @@ def status_of(found: Findings) -> Array:
 
 
 def _peaks(search: Search, ends: Climb) -> Peaks:
-    heights = jnp.where(ends.ended(End.UNSOUND, *_INFINITE) | jnp.isinf(ends.loglik), jnp.nan, ends.loglik)
+    heights = jnp.where(ends.ended(End.UNSOUND, *INFINITE) | jnp.isinf(ends.loglik), jnp.nan, ends.loglik)
     peaks = Peaks(ends.theta, ends.z, heights, ends.found)
 
-    def take_highest(left: Array, _: None) -> tuple[Array, Peaks]:
+    def take_highest(left: jax.Array, _: None) -> tuple[jax.Array, Peaks]:
         best = jnp.argmax(jnp.nan_to_num(left, nan=-jnp.inf))
         taken = jax.tree.map(lambda leaf: leaf[best], peaks._replace(loglik=left))
         return jnp.where(left > taken.loglik - SAME_HEIGHT, jnp.nan, left), taken

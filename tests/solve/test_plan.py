@@ -92,6 +92,7 @@ RIDGE = {**STRAY, "stray_end": End.LEVELLED, "runs_off": True}
         ({"has_peak": True}, "boundary"),
         ({**RIDGE, "has_peak": True}, "boundary"),
         ({**RIDGE, "has_exact": False, "may_separate": True}, "boundary"),
+        ({**RIDGE, "singular": True, "only_edge": True, "explored": True}, "boundary"),
         ({**RIDGE, "has_exact": False}, "unidentified"),
         ({**RIDGE, "redundant": True}, "unidentified"),
         ({**RIDGE, "separated": True}, "unidentified"),
