@@ -22,7 +22,7 @@ _BENDS = np.array([-3.0, -2.2, -1.5, -0.5, 0.3, 1.2, 2.5])  # as many
 # Of such peaks in scaled III, most lie between 1 and 8 widths of the bend from the data, and at these rates.
 _BEND_WIDTHS, _RATES_OF_LAST_PEAK = 3.0, (5.0, 40.0)
 # Sets of candidates, each of which gives one start, and the candidates in a set.
-_FEW_CANDIDATES, _MANY_CANDIDATES, _EXPLORED_CANDIDATES = (3, 48), (len(_GAPS), 128), (4, 128)
+_FEW_CANDIDATES, _MANY_CANDIDATES, _EXPLORED_CANDIDATES = (3, 48), (len(_GAPS), 128), (3, 96)
 # Rates, in units of the data's spread: that of a Gumbel law, of a logistic law, and of a law about to form an edge.
 _GUMBEL_RATE, _LOGISTIC_RATE, _SHARP_RATE = 1.3, 1.8, 10.0
 # In spreads: an edge sets out just inside the extreme value, unless that is an outlier; a smooth limit far off.
