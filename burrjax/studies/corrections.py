@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from burrjax.studies.identity import AUTO_CALIBRATES
 
 Manifest = dict[str, Any]
+_MADE = r"exponentiated|kumaraswamy|marshall_olkin|beta|gamma[_\[]|transmuted|unit|step_stress|inverse_(?!weibull|gen)"
 
 
 class Correction(NamedTuple):
@@ -23,6 +24,13 @@ def _has_earlier_auto(manifest: Manifest) -> bool:
 
 def _has_users_code(manifest: Manifest) -> bool:
     return bool(manifest["functions"])
+
+
+def _has_unproved_search(manifest: Manifest) -> bool:
+    """A law or a model of the user's, a regression, or a law that was made from another."""
+    columns = [cell["columns"] for cell in manifest["outline"]["cells"]]
+    is_made = any(re.match(_MADE, str(each.get("fitted"))) or "regression" in str(each.get("fitted")) for each in columns)
+    return is_made or _has_users_code(manifest)
 
 
 def _has_bayes(manifest: Manifest) -> bool:
@@ -52,6 +60,11 @@ CORRECTIONS = (
         _has_bayes,
         "Bayes estimates and credible intervals were finite even where the posterior is improper or its mean "
         "infinite",
+    ),
+    Correction(
+        "0.3.0",
+        _has_unproved_search,
+        "for a new law, a model or a regression, a lower maximum could be taken for the highest",
     ),
 )
 
