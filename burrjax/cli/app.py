@@ -13,7 +13,7 @@ import typer
 from burrjax import __version__
 from burrjax.cli import compare, fit, study
 from burrjax.cli.flags import with_grouped_flags
-from burrjax.cli.output import BAD_INPUT, NO_ANSWER, remark, say
+from burrjax.cli.output import BAD_INPUT, NO_ANSWER, remark, say, with_a_line_to_each_layout
 from burrjax.cli.samples import EXAMPLE
 
 app = typer.Typer(
@@ -90,7 +90,7 @@ def _reported(error: Exception) -> int:
         wrong_path = FileNotFoundError | FileExistsError | IsADirectoryError | NotADirectoryError | PermissionError
         return BAD_INPUT if isinstance(error, wrong_path) else NO_ANSWER
     if isinstance(error, ValueError | TypeError):
-        remark(f"Error: {error}")
+        remark(f"Error: {with_a_line_to_each_layout(str(error))}")
         return BAD_INPUT
     remark(f"Error: {type(error).__name__}: {error}\nSet BURRJAX_DEBUG=1 to see where it arose.")
     return NO_ANSWER

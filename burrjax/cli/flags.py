@@ -74,11 +74,6 @@ def number_pairs(name: str, texts: Sequence[str] | None, example: str) -> dict[s
     return {key: number(f"{name} {key}", text) for key, text in pairs(name, items(texts), example).items()}
 
 
-def _statuses(texts: Sequence[str] | None) -> list[str]:
-    """An empty item, as in '' or 'NA,', stands for the empty cell."""
-    return [item.strip() for text in texts or () for item in text.split(",")]
-
-
 def _number_or_column(text: str | None) -> float | str | None:
     try:
         return float(text or "")
@@ -101,9 +96,12 @@ class FileFlags:
     event: Annotated[str | None, _column("Statuses, or marks such as <.")] = None
     lower: Annotated[str | None, _column("Lower bounds.")] = None
     upper: Annotated[str | None, _column("Upper bounds.")] = None
+    start: Annotated[str | None, _column("Dates on which lives began, or one date: values are days.")] = None
+    end: Annotated[str | None, _column("Dates on which they ended; with a,b a column or date for the gaps.")] = None
     suspensions: Annotated[str | None, _column("Right-censored values, listed beside the failures.")] = None
     last_inspected: Annotated[str | None, _column("When each failed unit was last found good.")] = None
     count: Annotated[str | None, _column("How many units each row stands for.")] = None
+    examined: Annotated[str | None, _column("Units examined once, of which --count had failed.")] = None
     entry: Annotated[str | None, _column("Entry times (left truncation).")] = None
     removed: Annotated[str | None, _column("Units withdrawn at each failure, or on each counted row.")] = None
     survey_weight: Annotated[str | None, _column("Survey weights: each row is one sampled unit.")] = None
@@ -127,6 +125,7 @@ class FileFlags:
     where: Annotated[Texts, _file("COLUMN=TEXT", "Keep only these rows.")] = None
     missing: Annotated[Texts, _file("TEXT", "A text that means no value, such as -999.")] = None
     decimal: Annotated[str | None, _file("MARK", "point or comma.")] = None
+    date_order: Annotated[str | None, _file("ORDER", "dmy, mdy or ymd, for dates that do not show it.")] = None
     separator: Annotated[str | None, _file("MARK", "comma, semicolon, tab, bar, space, none, or a character.")] = (
         None
     )
@@ -137,17 +136,9 @@ class FileFlags:
     flatten: Annotated[bool, _file(None, "Read every cell as one list of values.", "--flatten")] = False
 
     def options(self, more_covariates: Sequence[str] = ()) -> ReadOptions:
-        lines = items(self.skip_lines)
-        if not all(line.isdecimal() for line in lines):
-            raise ValueError(f"--skip-lines needs line numbers, not {','.join(lines)!r}")
         parsed: dict[str, Any] = {
             "covariates": [*items(self.covariates), *more_covariates],
-            "ignore": items(self.ignore),
-            "failure": items(self.failure) or _statuses(self.failure),
-            "left_codes": _statuses(self.left_codes),
-            "right_codes": _statuses(self.right_codes),
             "where": pairs("--where", self.where, "site=north"),
-            "skip_lines": [int(line) for line in lines],
             "detection_limit": _number_or_column(self.detection_limit),
             "censored_at": _number_or_column(self.censored_at),
             "cutoff": _number_or_column(self.cutoff),

@@ -2,10 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
 
 from burrjax.cli.output import BAD_INPUT, Answer, remark, reworded
 from burrjax.io import ReadError, Reading
@@ -40,10 +37,9 @@ def answer_by_cause(answer: Answering, group: Group, samples: "Mapping[str, Samp
         )
     answers = {}
     for label, sample in samples.items():
-        own = replace(reading, upper=np.where(reading.cause == label, reading.upper, np.inf))
         name = label if group.label is None else f"{group.label} {label}"
         try:
-            answers[label] = answer(Group(name, own, sample))
+            answers[label] = answer(Group(name, reading._of_cause(label), sample))
         except ValueError as error:
             answers[label] = refusal(f"for the cause {label}", error, reading)
     texts = [f"-- {column}: {printable(label)} --\n{each.text}" for label, each in answers.items() if each.text]

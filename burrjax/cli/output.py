@@ -31,6 +31,7 @@ _FOR_THE_SHELL = {
     r"\.(?:shifted|scaled)\(\)|\.fix\([^()]*\)": "",
     r"as left-censored at the limit(?!, such)": "as left-censored at the limit, such as <0.5",
     r"with Sample\.intervals, or read_sample's step= and rounded=": "with --step and --rounded up, down or nearest",
+    r"use read_sample\(step=1, rounded='down'\)": "give --step 1 --rounded down",
     r"Fix some, or give bj\.loglik.*": "Hold some with --fix.",
     r"the data limit \S+ only from": "the data set a limit only from",
     r"Give a proper prior\.": "Give a proper prior, such as --prior c_shape=2,c_rate=1,k_shape=2,k_rate=1.",
@@ -49,6 +50,11 @@ def reworded(message: str) -> str:
     for pattern, words in _FOR_THE_SHELL.items():
         message = re.sub(pattern, words, message)
     return message
+
+
+def with_a_line_to_each_layout(message: str) -> str:
+    """The reader's advice, as a list."""
+    return re.sub(r"(?<=\.) (?=If .* \([\d,]+ exact)|(?<=exact\)\.) |(?<=(?:red|out)\)\.) ", "\n  ", message)
 
 
 def say(text: str) -> None:

@@ -1,32 +1,142 @@
-"""Flags, spelled so that they can be pasted into a shell."""
+"""From a doubt to every layout that fits the table.
 
-import shlex
-from collections import Counter
-from collections.abc import Iterable
+A doubt comes with choices. The table is read under each, and under each choice of the doubts that then arise. So
+every set of flags that is advised is complete, has been tried, and is shown with the units that it gives.
+"""
 
-from burrjax.io.table import Table
-from burrjax.io.text import folded, without_commas
+import heapq
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-_LONGEST_NAME = 80  # a position is easier to type than more
-SIDE_IS_NEEDED = "--side left if the censored ones lie below the number given, or --side right if above"
+from burrjax.io.errors import Caution, Choice, Evidence, ReadError, Unsure, with_fix
+from burrjax.io.flags import spelled
+from burrjax.io.options import ReadOptions, several
+from burrjax.io.reading import Reading
+
+Attempt = Callable[[ReadOptions], tuple[Reading, list[Caution]]]
+Layout = tuple[Choice, ...]
+
+_MOST_IN_AN_ERROR, _MOST_IN_A_WARNING = 30, 8  # layouts; a warning has to be taken in beside a result
+_TRIES_TO_A_LAYOUT = 15  # most tries end in a further doubt, or repeat a layout
+_CELLS_TRIED = 2_000_000  # a few seconds' work; a large table gets fewer tries
+_FEWEST_TRIES = 12  # enough for a status in each of its senses
+_OF_VALUES = {"value", "lower", "start"}
+_LISTS = ("ignore", "missing")
+_UNEXPLAINED = {Evidence.POSSIBLE: 0.6, Evidence.WEAK: 2.0}  # the cost of a doubt that a layout leaves open
+_UNPROMPTED = 0.7  # the cost of a choice with no evidence, which puts it just after leaving the column out
+_ROWS_LEFT_OUT = 1.0
 
 
-def flag_for(table: Table, flag: str, *columns: int) -> str:
-    """Such as --count 'Number of units'. A column whose name would not find it is given by its position."""
-
-    def reference(column: int) -> str:
-        name = table.names[column]
-        unique = table.whole.remembered("spellings", lambda: Counter(map(folded, table.names)))[folded(name)] == 1
-        plain = name.isprintable() and "," not in name and not name.startswith("-")
-        return name if unique and plain and len(name) <= _LONGEST_NAME else str(column + 1)
-
-    return f"--{flag} {shlex.quote(','.join(map(reference, columns)))}"
+class _Offer(NamedTuple):
+    cost: float
+    text: str
 
 
-def flag_with(flag: str, texts: Iterable[str]) -> str:
-    """Such as --left-codes U,UJ; or with a placeholder, where the texts cannot be listed with commas."""
-    texts = list(map(without_commas, texts))
-    if any("," in text or not text.isprintable() or len(text) > _LONGEST_NAME for text in texts):
-        return f"--{flag} TEXT"
-    joined = ",".join(texts)
-    return f"--{flag}{'=' if joined.startswith('-') else ' '}{shlex.quote(joined)}"
+def advised(attempt: Attempt, options: ReadOptions, cells: int) -> Reading:
+    """The reading, with advice in its warnings; or an error with advice. `cells` measures the work of one attempt."""
+
+    def advice(choices: Sequence[Choice], fix: str, most: int) -> str:
+        tries = min(most * _TRIES_TO_A_LAYOUT, max(_CELLS_TRIED // cells, _FEWEST_TRIES))
+        offers, finished = _offers(attempt, options, choices, tries)
+        more = not finished or len(offers) > most
+        rest = ["Other layouts may fit: name the columns that you are sure of, to see them"] * more
+        text = ". ".join([*offers[:most], *rest])
+        unsaid = [
+            sentence for sentence in fix.split(". ") if f"give {sentence.partition('give ')[2]} (" not in text
+        ]
+        return ". ".join(filter(None, [text, *unsaid]))
+
+    try:
+        reading, cautions = attempt(options)
+    except Unsure as stop:
+        fix = advice(stop.choices, stop.fix, _MOST_IN_AN_ERROR)
+        raise ReadError(stop.cause, line=stop.line, column=stop.column, text=stop.text, fix=fix) from None
+    voiced = dict.fromkeys(each for each in cautions if each.evidence == Evidence.WEAK)
+    warnings = (with_fix(each, advice(each.choices, each.fix, _MOST_IN_A_WARNING)) for each in voiced)
+    return replace(reading, warnings=tuple(warnings))
+
+
+def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tries: int) -> tuple[list[str], bool]:
+    """A sentence for each layout that gives a different sample, cheapest first; and whether all were tried."""
+    queue: list[tuple[float, int, int, Layout]] = []
+    seen: set[frozenset[tuple[str, Any]]] = set()
+
+    def add(layout: Layout, choice: Choice, root: int) -> None:
+        if (joined := _joined(layout, choice, given)) and (key := frozenset(_options(joined).items())) not in seen:
+            seen.add(key)
+            heapq.heappush(queue, (sum(each.cost for each in joined), len(seen), root, joined))
+
+    for root, choice in enumerate(choices):
+        add((), choice, root)
+    offers: dict[object, _Offer] = {}
+    faults: dict[int, _Offer] = {}
+    read = set()
+    while queue and (tries := tries - 1) >= 0:
+        cost, _, root, layout = heapq.heappop(queue)
+        settings = _options(layout)
+        lists = {name: getattr(given, name) + settings.get(name, ()) for name in _LISTS}
+        further: list[Choice] = []
+        try:
+            reading, cautions = attempt(replace(given, **settings | lists))
+        except ReadError as error:
+            further += error.choices if isinstance(error, Unsure) else ()
+            # A likely layout must not be hidden by one bad cell.
+            if error.line and not further and not cost and _OF_VALUES & settings.keys():
+                reason = str(error).partition(" (in Python")[0].removesuffix(".")
+                faults.setdefault(root, _Offer(cost, f"{_sentence(layout)}, but first see to {reason}"))
+        else:
+            read.add(root)
+            cost += sum(_UNEXPLAINED[each.evidence] for each in cautions if each.choices)
+            offer = _Offer(
+                cost + _ROWS_LEFT_OUT * bool(reading.empty_lines), f"{_sentence(layout)} ({_outcome(reading)})"
+            )
+            if offer.cost < offers.setdefault(sample := _fingerprint(reading), offer).cost:
+                offers[sample] = offer
+            for each in cautions:
+                extra = _UNPROMPTED * (each.evidence == Evidence.POSSIBLE)
+                further += [choice._replace(cost=choice.cost + extra) for choice in each.choices]
+        for choice in further:
+            add(layout, choice, root)
+    found = [*(fault for root, fault in faults.items() if root not in read), *offers.values()]
+    return [offer.text for offer in sorted(found, key=lambda offer: offer.cost)], not queue
+
+
+def _joined(layout: Layout, choice: Choice, given: ReadOptions) -> Layout | None:
+    """The layout with one more choice, unless that contradicts it or the user. Values may be chosen anew."""
+    if _OF_VALUES & choice.options.keys():
+        replaced = [each for each in layout if _OF_VALUES & each.options.keys()]
+        layout = tuple(each for each in layout if each not in replaced)
+        choice = choice._replace(cost=choice.cost + sum(each.cost for each in replaced))
+    settled = vars(given) | _options(layout)
+    for name in choice.options.keys() - {"value", "end", *_LISTS}:
+        if several(settled[name]) not in ((), several(choice.options[name])):
+            return None
+    return (*layout, choice)
+
+
+def _options(layout: Layout) -> dict[str, Any]:
+    """The values first, and what is left out last."""
+    settings: dict[str, Any] = {}
+    for choice in sorted(layout, key=lambda each: ("ignore" in each.options, not _OF_VALUES & each.options.keys())):
+        for name, setting in choice.options.items():
+            settings[name] = (*settings.get(name, ()), *several(setting)) if name in _LISTS else setting
+    return settings
+
+
+def _sentence(layout: Layout) -> str:
+    stated = [choice.when for choice in layout if "ignore" not in choice.options] or [layout[0].when]
+    return f"If {' and '.join(stated)}, give {spelled(_options(layout))}"
+
+
+def _outcome(reading: Reading) -> str:
+    (_, exact), *censored = reading.counts.items()
+    parts = [f"{exact:,} exact", *(f"{units:,} {kind}-censored" for kind, units in censored if units)]
+    if rows := len(reading.empty_lines):
+        parts.append(f"{rows:,} row{'s' * (rows > 1)} left out")
+    return ", ".join(parts)
+
+
+def _fingerprint(reading: Reading) -> object:
+    arrays = (reading.lower, reading.upper, reading._units, reading.entry, reading.removed, reading.cutoff)
+    return tuple(None if each is None else hash(each.tobytes()) for each in (*arrays, reading.survey_weight))

@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from burrjax.io import vocabulary
-from burrjax.io.advice import flag_for
+from burrjax.io import choices, names
 from burrjax.io.brackets import as_bounds, holds_ranges
 from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, MISSING, NONDETECT, RIGHT, kind_of, parse_cell
-from burrjax.io.errors import Caution, ReadError, with_fix
+from burrjax.io.dates import days_since_start, is_fixed_date
+from burrjax.io.errors import ReadError, Unsure
+from burrjax.io.matching import unmatched
 from burrjax.io.numbers import read_numbers, read_unmarked
-from burrjax.io.options import ReadOptions, names_a_column
-from burrjax.io.roles import Roles, main_column, value_columns
+from burrjax.io.options import ReadOptions, columns_for, names_a_column
+from burrjax.io.roles import Roles, main_column, value_columns, value_name
 from burrjax.io.status import SIDES, UNMARKED, read_status
 from burrjax.io.table import Table
 from burrjax.io.text import quoted
 
 _IGNORE = "Correct the row, or pass the status column to --ignore"
-_ASK_SIDE = "Give --side left if they lie below the number given (non-detects), or --side right if above"
 
 
 class Bounds(NamedTuple):
@@ -31,7 +31,7 @@ class Bounds(NamedTuple):
 def read_bounds(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:
     if "lower" in roles:
         return _from_bounds(table, roles, options, notes)
-    if len(value_columns(roles)) == 1 and holds_ranges(table.whole, roles["value"]):
+    if "value" in roles and "value 2" not in roles and holds_ranges(table.whole, roles["value"]):
         notes.append(
             f"Column {quoted(table.names[roles['value']])} was read as ranges, with their ends as written."
         )
@@ -67,46 +67,70 @@ def fixed_limit(limit: float | str, flag: str) -> float:
 
 
 def _from_values(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:
-    values, kinds, sources = _first_filled(table, value_columns(roles), options, notes)
+    dated = options.start is not None
+    if dated:
+        start, *labels = (
+            quoted(str(end) if is_fixed_date(table, end) else table.names[table.find(end, "end")])
+            for end in (*columns_for(options, "start"), *columns_for(options, "end"))
+        )
+        values, kinds, sources = _first_dated(table, main_column(roles), options)
+        notes.append(f"Values are the days from {start} to {labels[0]}.")
+    else:
+        labels = [quoted(table.names[column]) for column in value_columns(roles)]
+        values, kinds, sources = _first_filled(table, value_columns(roles), options, notes)
     status = np.full(len(kinds), UNMARKED)
     plain = kinds == EXACT
     if "event" in roles:
         kinds, status = _with_status(table, roles, kinds, options, notes)
-    for column in value_columns(roles)[1:]:
-        name, taken = table.names[column], plain & (sources == column)
+    for place, label in enumerate(labels[1:], 1):
+        taken, side = plain & (sources == place), options.side or ("right" if dated else None)
         unstated = taken & (status == UNMARKED)
-        if (vocabulary.LIMIT | vocabulary.LAST_SEEN | vocabulary.SURVIVAL).occurs_in(name):
-            cause = "is all that the row has, though its status says that the value is exact"
+        if dated or names.has(label, f"{names.LIMIT} LAST {names.SURVIVAL}"):
+            column = value_columns(roles)[0 if dated else place]
+            cause = "gives no end" if dated else "is all that the row has"
+            cause += ", though its status says that the value is exact"
             table.refuse(taken & (status == EXACT), column, cause, "Fill in the value, or correct the status")
-            if unstated.any() and options.side is None:
-                raise ReadError("the values taken from here seem to be censored", column=name, fix=_ASK_SIDE)
-        if options.side is not None:
-            kinds[unstated] = SIDES[options.side]
-        notes.append(f"Rows with no value before it took one from {quoted(name)}: {(sources == column).sum():,}.")
+            if unstated.any() and side is None:
+                cause = "the values taken from here seem to be censored"
+                raise Unsure(cause, choices.SIDES, column=table.names[column])
+        if side is not None:
+            kinds[unstated] = SIDES[side]
+        notes.append(f"Rows with no value before it took one from {label}: {(sources == place).sum():,}.")
     if (kinds == NONDETECT).any():
         bare = np.flatnonzero(kinds == NONDETECT)
         values[bare], kinds[bare] = _detection_limits(table.take(bare), roles, options, notes), LEFT
+    if options.detection_limit is not None and not names_a_column(options.detection_limit) and LEFT not in kinds:
+        unmatched(table, "cell is a non-detect, such as ND", "detection-limit", notes)
     rows = np.flatnonzero(kinds != MISSING)
     values, kinds = values[rows], kinds[rows]
-    _note_suspects(values, kinds, notes)
     return Bounds(rows, np.where(kinds == LEFT, -np.inf, values), np.where(kinds == RIGHT, np.inf, values))
 
 
 def _first_filled(
     table: Table, columns: list[int], options: ReadOptions, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's number and kind, and the column that gave them. A bare ND takes its limit from a later column."""
+    """Each row's number and kind, and the place of the column that gave them. A bare ND takes its limit from a later column."""
     size = len(table.rows)
-    values, kinds, sources = np.full(size, np.nan), np.full(size, MISSING), np.full(size, columns[0])
-    for column in columns:
+    values, kinds, sources = np.full(size, np.nan), np.full(size, MISSING), np.zeros(size, int)
+    for place, column in enumerate(columns):
         rows = np.flatnonzero(np.isnan(values))
         part = table if len(rows) == size else table.take(rows)
         numbers, found = read_numbers(part, column, options, notes)
         part.refuse(np.isinf(numbers), column, "is not a finite value", "Write a censored value as >120 or <0.5")
         found = np.where((kinds[rows] == NONDETECT) & (found == EXACT), LEFT, found)
         filled = found != MISSING
-        values[rows[filled]], kinds[rows[filled]], sources[rows[filled]] = numbers[filled], found[filled], column
+        values[rows[filled]], kinds[rows[filled]], sources[rows[filled]] = numbers[filled], found[filled], place
     return values, kinds, sources
+
+
+def _first_dated(table: Table, column: int, options: ReadOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The same for the days to each row's first end."""
+    ends = [end if is_fixed_date(table, end) else table.find(end, "end") + 1 for end in columns_for(options, "end")]
+    spans = np.array([days_since_start(table, end, options) for end in ends])
+    sources = np.isfinite(spans).argmax(axis=0)
+    days = spans[sources, np.arange(len(sources))]
+    table.refuse(days < 0, column, "puts the end before the start", "Correct it, or check --start and --end")
+    return days, np.where(np.isnan(days), MISSING, EXACT), sources
 
 
 def _statuses(
@@ -119,13 +143,13 @@ def _statuses(
     status, side = np.full(len(needed), UNMARKED), None
     if needed.any():
         part = table if needed.all() else table.take(np.flatnonzero(needed))
-        status[needed], side = read_status(part, column, table.names[main_column(roles)], options, notes)
+        status[needed], side = read_status(part, column, value_name(table, roles), options, notes)
     return status, side
 
 
 def _sided(table: Table, column: int, side: int | None) -> int:
     if side is None:
-        raise ReadError("it is unclear on which side rows are censored", column=table.names[column], fix=_ASK_SIDE)
+        raise Unsure("it is unclear on which side rows are censored", choices.SIDES, column=table.names[column])
     return side
 
 
@@ -141,7 +165,7 @@ def _with_status(
     table.refuse(status == INTERVAL, column, "needs two bounds", "Name them with --lower and --upper")
     marks = np.where(kinds == NONDETECT, LEFT, kinds)
     agrees = (status == marks) | (status == UNMARKED) | (status == CENSORED)
-    table.refuse(np.isin(marks, (LEFT, RIGHT)) & ~agrees, roles["value"], "contradicts its status", _IGNORE)
+    table.refuse(np.isin(marks, (LEFT, RIGHT)) & ~agrees, main_column(roles), "contradicts its status", _IGNORE)
     unsided = (status == CENSORED) & (kinds == EXACT)
     if unsided.any():
         status[unsided] = _sided(table, column, side)
@@ -156,32 +180,16 @@ def _with_status(
 def _detection_limits(bare: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> np.ndarray | float:
     limit = options.detection_limit
     if limit is None:
+        limits = [i for i, name in enumerate(bare.names) if names.has(name, names.LIMIT) and bare.is_numeric(i)]
+        offered = [choices.choose(bare, "{detection_limit} has it", detection_limit=i) for i in limits]
         fix = "Write it as <0.5, or give --detection-limit a number or a column"
-        limits = [i for i, name in enumerate(bare.names) if vocabulary.LIMIT.occurs_in(name) and bare.is_numeric(i)]
-        if limits := [i for i in limits if i not in roles.values()]:
-            fix = (
-                f"Give {' or '.join(flag_for(bare, 'detection-limit', i) for i in limits[:3])}, or write it as <0.5"
-            )
-        raise bare.error(0, roles["value"], "is a non-detect with no limit", fix)
+        raise bare.error(0, main_column(roles), "is a non-detect with no limit", fix, offered)
     if (column := limit_column(bare, limit, "detection-limit")) is not None:
         notes.append(f"Non-detects with no limit of their own took it from {quoted(bare.names[column])}.")
         return read_unmarked(bare, column, options, notes)
     limit = fixed_limit(limit, "detection-limit")
     notes.append(f"Non-detects with no limit of their own were read as <{limit:g}.")
     return limit
-
-
-def _note_suspects(values: np.ndarray, kinds: np.ndarray, notes: list[str]) -> None:
-    for code in (-99, -999, -9999):
-        if (values == code).any():
-            notes.append(
-                Caution(with_fix(f"{code} was read as a value", f"If it means no value, give --missing={code}"))
-            )
-    with np.errstate(all="ignore"):
-        summed = len(values) > 4 and values[-1] > 0 and np.isclose(values[:-1].sum(), values[-1], 1e-6, 0)
-    if summed and kinds[-1] == EXACT:
-        fix = "If it is a total, give --skip-lines"
-        notes.append(Caution(with_fix("The last value is the sum of the others", fix)))
 
 
 def _from_bounds(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:

@@ -3,11 +3,10 @@
 import functools
 import re
 
-from burrjax.io import names, vocabulary
+from burrjax.io import names
 from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, RIGHT, parse_cell
 from burrjax.io.table import Table
 from burrjax.io.text import folded, plain_words, without_commas
-from burrjax.io.vocabulary import Vocabulary
 
 _MOST_CODES = 1000  # a column with more is judged by its first
 _LONGEST_PART = 3  # characters; longer ones are the words of a phrase
@@ -40,21 +39,7 @@ MARKS = _BELOW | DETECTED | _set("= > >= +") | {""}
 TRUTH = dict.fromkeys(_set("1 true t yes y wahr vrai ja checked oui si sí sim"), True)
 TRUTH |= dict.fromkeys(_set("0 false f no n falsch faux unchecked nein non não"), False)
 
-_OF_DETECTION = vocabulary.DETECTION_LIMIT | Vocabulary("detect* quanti* reporting uloq")
-_LESS = Vocabulary("below less under lt unter* inferieur* menor")
-_MORE = Vocabulary("above greater over exceed* gt uber superieur* mayor")
-_STILL_GOING = Vocabulary(
-    "alive living surviv* suspen* runout unfailed unbroken intact intakt ongoing inservice inforce inuse "
-    "teststopped still endof followup ltfu capped topcoded atlimit limitreached tntc durchlaufer lebt "
-    "lebend* vivant* vivo* жив* 生存 存活 打切"
-)
-# Censored beside a word for the event, but ordinary labels too, as in 'open surgery'.
-_MAY_BE_GOING = Vocabulary(
-    "open active current running working operating ok good pass passed pending retained stayed "
-    "functioning functional funcionando"
-)
-_DAMAGE = vocabulary.FAILURE | Vocabulary("break* crack* fractur* ruptur* burst* leak* bruch")
-_SMALL = vocabulary.BELOW | Vocabulary("trace traces spur spuren undetect*")
+_OF_DETECTION = "DETECTION_LIMIT detect* quanti* reporting uloq"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -93,9 +78,9 @@ def meaning_of(text: str) -> int | None:
     letters = "".join(plain_words(unnumbered))
     if len(letters) > 2 and letters in _MEANINGS and "(" not in text:
         return _MEANINGS[letters]
-    if _OF_DETECTION.occurs_in(text) and _LESS.occurs_in(text) != _MORE.occurs_in(text):
+    if names.has(text, _OF_DETECTION) and names.has(text, "LESS") != names.has(text, "MORE"):
         unsure = names.is_negated(text) or {"but", "between"} & set(plain_words(text))
-        return None if unsure else LEFT if _LESS.occurs_in(text) else RIGHT
+        return None if unsure else LEFT if names.has(text, "LESS") else RIGHT
     return None
 
 
@@ -103,30 +88,31 @@ def meaning_of(text: str) -> int | None:
 def guess_of(text: str) -> int | None:
     """The kind of row that a text suggests, which is reason enough to ask."""
     # A single letter, or a word such as 'Left', is as often a label.
-    ambiguous = (len(text) == 1 and text.isalpha()) or code_of(text) in (
-        "left",
-        "right",
-        "running",
-        "+",
-        "interval",
-    )
+    ambiguous = (len(text) == 1 and text.isalpha()) or code_of(text) in _set("left right running + interval")
     if not ambiguous and (kind := meaning_of(text)) is not None:
         return kind
     negated = names.is_negated(text)
     sign = "" if any(map(str.isdigit, text)) else text[:1]  # '<3 cm' names a class
-    if _SMALL.occurs_in(text) or sign == "<" or (negated and _OF_DETECTION.occurs_in(text)):
+    if names.has(text, "BELOW TRACE") or sign == "<" or (negated and names.has(text, _OF_DETECTION)):
         return LEFT
-    if _STILL_GOING.occurs_in(text) or sign == ">":
+    if names.has(text, "GOING") or sign == ">":
         return RIGHT
     if names.mentions_censoring(text):
         return CENSORED
-    if negated and (_DAMAGE.occurs_in(text) or names.is_only_a_status(text)):
+    if negated and (names.has(text, "FAILURE DAMAGE free") or names.is_only_a_status(text)):
         return RIGHT
     return EXACT if names.names_an_outcome(text) and not may_be_going(text) else None
 
 
+def true_is_censored(name: str) -> bool:
+    """Whether 1, or yes, under this name marks a censored value."""
+    censoring = names.mentions_censoring(name) or names.has(name, f"BELOW {names.SURVIVAL} {names.LIMIT}")
+    detected = names.has(name, "above") and names.has(name, "DETECTION_LIMIT")
+    return (censoring and not detected) != names.is_negated(name)
+
+
 def may_be_going(text: str) -> bool:
-    return _MAY_BE_GOING.occurs_in(text)
+    return names.has(text, "MAYBE_GOING")
 
 
 def suggests_censoring(text: str) -> bool:

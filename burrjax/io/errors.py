@@ -1,6 +1,9 @@
-"""The reader's one error, and its one warning."""
+"""The reader's one error and its one warning, and the choices that they offer."""
 
 import re
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple, Self
 
 from burrjax.io.text import quoted
 
@@ -54,12 +57,49 @@ class ReadWarning(UserWarning):
         >>> with warnings.catch_warnings(record=True, action="always", category=bj.io.ReadWarning) as caught:
         ...     sample = bj.read_sample(StringIO("hours\n12\n-999\n30\n"))
         >>> print(caught[0].message)
-        -999 was read as a value. If it means no value, give --missing=-999 (in Python: missing=).
+        -999 was read as a value on line 3, but looks like a code. If -999 means no value, give --missing=-999
+        (2 exact, 1 row left out) (in Python: missing=).
     """
 
 
+class Evidence(IntEnum):
+    """How much speaks for a reading other than the one taken."""
+
+    NONE = 0
+    POSSIBLE = 1  # it is offered if the reader has to ask anyway
+    WEAK = 2  # gives a warning
+    STRONG = 3  # stops the reading
+
+
+class Choice(NamedTuple):
+    """One way to settle a doubt."""
+
+    when: str  # completes "If"
+    options: Mapping[str, Any]  # fields of `ReadOptions`
+    cost: float = 0  # 0 for the likeliest way, and about 1 for a rare one; the cheapest layouts are listed first
+
+
+class Unsure(ReadError):
+    """A stop with `choices`. `advice.py` tries them, and raises a `ReadError` that lists those that work."""
+
+    def __init__(self, cause: str, choices: Sequence[Choice] = (), fix: str = "", **place: Any) -> None:
+        super().__init__(cause, fix=fix, **place)
+        self.cause, self.choices, self.fix = cause, choices, fix
+
+
 class Caution(str):
-    """A note that is also a warning."""
+    """A note that is also a warning. `advice.py` adds those of its `choices` that work, and its `fix`."""
+
+    fix: str
+    choices: Sequence[Choice]
+    evidence: Evidence
+
+    def __new__(
+        cls, cause: str, fix: str = "", choices: Sequence[Choice] = (), evidence: Evidence = Evidence.WEAK
+    ) -> Self:
+        self = super().__new__(cls, cause)
+        self.fix, self.choices, self.evidence = fix, choices, evidence
+        return self
 
 
 def with_fix(cause: str, fix: str) -> str:
@@ -68,6 +108,8 @@ def with_fix(cause: str, fix: str) -> str:
     >>> with_fix("'x' is not a number", "Use --skip-lines 3")
     "'x' is not a number. Use --skip-lines 3 (in Python: skip_lines=)."
     """
+    if not fix:
+        return cause.removesuffix(".") + "."
     flags = dict.fromkeys(re.findall(r"(?<!\S)--([a-z][a-z-]*)", fix))
     keywords = ", ".join(flag.replace("-", "_") + "=" for flag in flags)
     return f"{cause}. {fix}" + (f" (in Python: {keywords})" if keywords else "") + "."

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from burrjax.io.advice import flag_for
 from burrjax.io.bounds import fixed_limit
-from burrjax.io.errors import Caution, ReadError, with_fix
+from burrjax.io.choices import by_codes, choose
+from burrjax.io.errors import Caution, ReadError, Unsure
+from burrjax.io.flags import flag_for
 from burrjax.io.limits import check_limit
 from burrjax.io.numbers import read_unmarked, read_whole_numbers
 from burrjax.io.options import ReadOptions
-from burrjax.io.roles import Roles, main_column
+from burrjax.io.roles import Roles, columns_of, main_column
 from burrjax.io.table import Table
 from burrjax.io.text import lines_listed, quoted
 
@@ -32,6 +33,8 @@ def with_extras(
         arrays |= _cutoffs(table, roles, arrays, options.cutoff, options, notes)
     if "survey_weight" in roles:
         table, arrays = _weighted(table, roles["survey_weight"], arrays, options, notes)
+    if "examined" in roles:
+        return _examined_once(table, roles, arrays, options, notes)
     if "removed" in roles and "count" in roles:
         return _with_withdrawals(table, roles, arrays, notes)
     if "removed" in roles:
@@ -66,8 +69,8 @@ def _entries(
     if options.step is not None:  # a unit cannot have failed before it entered
         lower = np.where(np.isfinite(lower) & (entry < upper) & np.isfinite(upper), np.maximum(lower, entry), lower)
     late = np.where(np.isfinite(lower), entry > lower, entry >= upper)
-    fix = f"If no unit could be seen above it, give {flag_for(table, 'cutoff', column)}"
-    table.refuse(late, column, "is an entry after the row's own value", fix * bool((entry >= upper).all()))
+    choices = [choose(table, "no unit could be seen above it", cutoff=column)] if (entry >= upper).all() else []
+    table.refuse(late, column, "is an entry after the row's own value", choices=choices)
     return {"entry": entry, "lower": lower}
 
 
@@ -113,14 +116,11 @@ def _check_not_a_status(table: Table, column: int, arrays: Arrays, notes: list[s
     if set(arrays["removed"]) != {0, 1}:
         return
     name, doubt = table.names[column], "could count units withdrawn at each failure, or be a status"
-    fix = (
-        f"If it counts them, give {flag_for(table, 'removed', column)}. If 1 marks a survivor, give "
-        f"{flag_for(table, 'event', column)} --right-codes 1; if a failure, --right-codes 0. "
-        f"To leave it out, give {flag_for(table, 'ignore', column)}"
-    )
+    choices = [choose(table, "it counts them", removed=column), *(by_codes(table, column, right=x) for x in "10")]
+    fix = f"To leave it out, give {flag_for(table, 'ignore', column)}"
     if (arrays["lower"][1:] < arrays["lower"][:-1]).any():
-        raise ReadError(f"it {doubt}", column=name, fix=fix)
-    notes.append(Caution(with_fix(f"Column {quoted(name)} {doubt}, and was read as a count", fix)))
+        raise Unsure(f"it {doubt}", choices, fix, column=name)
+    notes.append(Caution(f"Column {quoted(name)} {doubt}, and was read as a count", fix, choices))
 
 
 def _progressive(table: Table, column: int, arrays: Arrays, notes: list[str]) -> tuple[Table, Arrays]:
@@ -137,7 +137,7 @@ def _progressive(table: Table, column: int, arrays: Arrays, notes: list[str]) ->
 
 def _with_withdrawals(table: Table, roles: Roles, arrays: Arrays, notes: list[str]) -> tuple[Table, Arrays]:
     """A life table: each row becomes one for its failures and one for the units withdrawn."""
-    size, withdrawn = len(table.rows), arrays.pop("removed")
+    withdrawn = arrays.pop("removed")
     lower, upper = arrays["lower"], arrays["upper"]
     note = f"The units in {quoted(table.names[roles['removed']])} were read as right-censored at"
     if (np.isfinite(upper) & (lower < upper) & (withdrawn > 0)).any():
@@ -146,7 +146,26 @@ def _with_withdrawals(table: Table, roles: Roles, arrays: Arrays, notes: list[st
         )
     else:
         notes.append(f"{note} their row's value.")
-    table, doubled = _taken(table, arrays, np.repeat(np.arange(size), 2))
-    doubled["lower"][1::2], doubled["upper"][1::2] = np.where(np.isfinite(upper), upper, lower), np.inf
-    doubled["count"][1::2] = withdrawn
-    return _counted(table, roles["count"], doubled)
+    return _with_survivors(table, roles["count"], arrays, withdrawn)
+
+
+def _examined_once(
+    table: Table, roles: Roles, arrays: Arrays, options: ReadOptions, notes: list[str]
+) -> tuple[Table, Arrays]:
+    """Those found failed at an age did so at some time before it, and the rest will after it."""
+    examined = sum(read_whole_numbers(table, column, options, notes) for column in columns_of(roles, "examined"))
+    check_limit("units", np.sum(examined))
+    table.refuse(arrays["lower"] != arrays["upper"], main_column(roles), "is not the exact age of an examination")
+    fix = "If the columns count failed and sound units, give --examined both, with a comma"
+    table.refuse(arrays["count"] > examined, roles["count"], "is more than the units examined", fix)
+    notes.append("Units were examined once: those counted failed at some time before their row's value.")
+    arrays["lower"] = np.full(len(table.rows), -np.inf)
+    return _with_survivors(table, roles["count"], arrays, examined - arrays["count"])
+
+
+def _with_survivors(table: Table, column: int, arrays: Arrays, survivors: np.ndarray) -> tuple[Table, Arrays]:
+    """Each row is followed by one for the units that outlived it."""
+    last_seen = np.where(np.isfinite(arrays["upper"]), arrays["upper"], arrays["lower"])
+    table, doubled = _taken(table, arrays, np.repeat(np.arange(len(survivors)), 2))
+    doubled["lower"][1::2], doubled["upper"][1::2], doubled["count"][1::2] = last_seen, np.inf, survivors
+    return _counted(table, column, doubled)

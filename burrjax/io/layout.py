@@ -8,6 +8,7 @@ import numpy as np
 
 from burrjax.io import names
 from burrjax.io.cells import BAD, MISSING, is_value, kind_of
+from burrjax.io.dates import is_date
 from burrjax.io.errors import ReadError
 from burrjax.io.limits import check_limit
 from burrjax.io.options import ROLES, ReadOptions, columns_for
@@ -105,6 +106,8 @@ def _find_header(grid: Grid, options: ReadOptions) -> int | None:
     rows = grid.rows[:_SEARCHED]
     check_limit("columns", max(len(_filled(row)) for row in rows) if len(rows) > 1 else 0)
     data = [_is_data(row) for row in rows]
+    if not any(data):  # beside numbers, a row with only a date is more likely a title
+        data = [any(map(is_date, row)) for row in rows]
     widths = Counter(len(_filled(row)) for row, is_data in zip(rows[::-1], data[::-1], strict=True) if is_data)
     if not widths:
         return 0

@@ -1,56 +1,65 @@
 """What the words of a column's name suggest.
 
 The reader takes a role from a name only where it knows all the name's words, or one that leaves no doubt.
-The wider vocabularies, with their other languages, only make it ask.
 """
 
+import functools
+import itertools
 import re
+import tomllib
+from dataclasses import dataclass
+from importlib import resources
 
 from burrjax.io.text import folded, plain_words, words
-from burrjax.io.vocabulary import (
-    AMOUNT,
-    ANALYTE,
-    BELOW,
-    CAPPED,
-    CENSORING,
-    CODE,
-    COUNTED,
-    COUNTING,
-    COVARIATE,
-    EARLIER,
-    ENDPOINT,
-    ENTRY,
-    FAILURE,
-    FILLER,
-    INSPECTED,
-    KIND,
-    LABEL,
-    LAST_SEEN,
-    MARKS,
-    MEASUREMENT,
-    NEGATION,
-    NUMBERING,
-    OF_A_PERSON,
-    OF_FAILURES,
-    OF_SURVEYS,
-    OTHER_EVENT,
-    OTHER_STATUS,
-    OTHER_TIME,
-    POPULATION,
-    STATUS,
-    SURVEY_WEIGHT,
-    SURVIVAL,
-    THE_UNIT,
-    TIME,
-    WEIGHT,
-    WHEN,
-    Vocabulary,
-)
 
+
+@dataclass(frozen=True)
+class Words:
+    whole: frozenset[str]
+    stems: tuple[str, ...]
+
+    def __contains__(self, word: str) -> bool:
+        return word in self.whole or word.startswith(self.stems)
+
+
+_LISTS = tomllib.loads(resources.files("burrjax.io").joinpath("words.toml").read_text("utf-8"))
+
+
+@functools.cache
+def known(lists: str) -> Words:
+    """The words of some lists in words.toml, which are named in capitals, and any others given in lower case."""
+    listed = [word for each in lists.split() for word in (_LISTS[each.lower()] if each.isupper() else each).split()]
+    return Words(frozenset(listed), tuple(word[:-1] for word in listed if word.endswith("*")))
+
+
+@functools.lru_cache(maxsize=65536)
+def has(text: str, lists: str) -> bool:
+    """Whether a word of the text is known, or two neighbours run together, as 'followup' is for 'follow up'."""
+    parts, found = plain_words(text), known(lists)
+    return any(map(found.__contains__, parts)) or not found.whole.isdisjoint(
+        map("".join, itertools.pairwise(parts))
+    )
+
+
+def has_only(text: str, lists: str) -> bool:
+    """Whether every word of the text is known, numbers aside."""
+    return all(part in known(lists) or part.isdecimal() for part in plain_words(text))
+
+
+def is_about(text: str, lists: str, beside: str) -> bool:
+    """Whether the text has a word of `lists`, and none but those, fillers and the words `beside`."""
+    return has(text, lists) and has_only(text, f"{lists} {beside} FILLER")
+
+
+TIME = "TIME TIME_UNIT"
+LIMIT = "LIMIT DETECTION_LIMIT"
+SURVIVAL = "SURVIVAL CAPPED"
+_OUTCOME = f"FAILURE EVENT {SURVIVAL} BELOW"
+_OF_A_STATUS = "STATUS MARK KIND ENDPOINT CODE SUBJECT ind"
 _WHOLE_NAMES = {
-    "count": Vocabulary("count counts n freq frequency quantity qty numberinstate numberofunits nunits"),
-    "entry": Vocabulary("entry entrytime entryage ageentry ageatentry enter truncation lefttruncation"),
-    "removed": Vocabulary("removed removals removal withdrawn withdrawals nremoved numberremoved unitsremoved"),
+    "count": "count counts n freq frequency quantity qty numberinstate numberofunits nunits",
+    "entry": "entry entrytime entryage ageentry ageatentry enter truncation lefttruncation",
+    "removed": "removed removals removal withdrawn withdrawals nremoved numberremoved unitsremoved",
 }
 PER_VOLUME_OR_MASS = (
     r"(?:[mμunp]?(?:g|mol|eq)|cfu|mpn|copies|iu|bq|pci)[ ._]?(?:/|per|_)[ ._]?(?:100 ?)?(?:[mdμu]?l|k?g|m[3³])"
@@ -66,53 +75,44 @@ _POSSIBLE_BOUNDS = (
 )
 _SAYS_NOTHING = re.compile(r"(?:[vx]|var|col|column|field|unnamed)? ?\d*|[a-z](?: \d)?|[cdfnrtwx]i")
 
-_SHORTENED = (3, 4)  # letters; fewer start too many words, and more are words themselves
-
-_OUTCOME = FAILURE | OTHER_EVENT | SURVIVAL | BELOW
-_OF_A_STATUS = STATUS | MARKS | KIND | ENDPOINT | CODE | Vocabulary("ind")
-_SETTLING = FAILURE | BELOW | CAPPED | Vocabulary("event events detect* suspen* alive survived runout")
-_OF_A_VALUE = TIME | MEASUREMENT | FILLER | Vocabulary("va")
-
 
 def is_time(name: str) -> bool:
-    return any(word in TIME for word in words(name))
+    return any(word in known(TIME) for word in words(name))
 
 
 def may_be_time(name: str) -> bool:
-    return is_time(name) or OTHER_TIME.occurs_in(name)
+    return is_time(name) or has(name, "OTHER_TIME")
 
 
 def is_value_name(name: str) -> bool:
-    return (is_time(name) or MEASUREMENT.occurs_in(name)) and not is_label(name)
+    return (is_time(name) or has(name, "MEASUREMENT")) and not is_label(name)
 
 
 def may_be_value(name: str) -> bool:
-    return is_value_name(name) or may_be_time(name) or AMOUNT.occurs_in(name) or is_concentration(name)
+    return is_value_name(name) or may_be_time(name) or has(name, "AMOUNT") or is_concentration(name)
 
 
 def is_concentration(name: str) -> bool:
-    return not is_time(name) and (ANALYTE.occurs_in(name) or bool(_CONCENTRATION_UNIT.search(folded(name))))
+    return not is_time(name) and (has(name, "ANALYTE") or bool(_CONCENTRATION_UNIT.search(folded(name))))
 
 
 def is_label(name: str) -> bool:
     """A name for row numbers, identifiers or dates."""
     parts = words(name)
-    if "per" in parts:
+    if not parts or "per" in parts:
         return False
-    return bool(parts) and (parts[-1] in LABEL or "date" in parts or parts[0] == "unnamed")
+    return parts[-1] in known("LABEL") or "date" in parts or parts[0] == "unnamed"
 
 
 def is_covariate(name: str) -> bool:
     """A name such as 'sex', 'smoking status' or 'prior failure', but not 'patient status' or 'patient died'."""
-    if EARLIER.occurs_in(name):
-        return True
-    known = OF_A_PERSON if is_some_status(name) else COVARIATE
-    return known.occurs_in(name) and not may_be_status(name) and not may_count_units(name)
+    describing = has(name, "PERSON" if is_some_status(name) else "PERSON COVARIATE")
+    return has(name, "EARLIER") or (describing and not may_be_status(name) and not may_count_units(name))
 
 
 def is_some_status(name: str) -> bool:
     """A name such as 'graft status', which may or may not be the status of the values."""
-    return "status" in words(name) or "outcome" in words(name)
+    return has(name, "status outcome")
 
 
 def says_nothing(name: str) -> bool:
@@ -121,125 +121,109 @@ def says_nothing(name: str) -> bool:
 
 
 def is_negated(name: str) -> bool:
-    return any(word in NEGATION for word in plain_words(name)[:-1])
+    """As 'not failed' and 'event-free' are."""
+    parts = plain_words(name)
+    spared = parts[-1:] == ("free",) and has(name, "FAILURE EVENT DAMAGE disease")
+    return spared or any(word in known("NEGATION") for word in parts[:-1])
 
 
 def mentions_censoring(name: str) -> bool:
-    return CENSORING.occurs_in(name) and "census" not in words(name)
+    return has(name, "CENSORING") and "census" not in words(name)
 
 
 def is_status(name: str) -> bool:
     """A name that can only mean a status."""
-    return "".join(words(name)) in STATUS or (mentions_censoring(name) and not is_time(name))
+    return "".join(words(name)) in known("STATUS") or (mentions_censoring(name) and not is_time(name))
 
 
 def hints_at_status(name: str) -> bool:
-    return any(word in STATUS | MARKS | KIND for word in words(name)) or mentions_censoring(name)
+    return any(word in known("STATUS MARK KIND") for word in words(name)) or mentions_censoring(name)
 
 
 def names_an_outcome(name: str) -> bool:
     """A name for something that can end a unit's observation, such as 'relapse', 'capped' or 'below LOD'."""
-    return _OUTCOME.occurs_in(name) or mentions_censoring(name)
+    return has(name, _OUTCOME) or mentions_censoring(name)
 
 
-def may_shorten_an_outcome(name: str) -> bool:
-    """A name such as 'rel' or 'prog'."""
-    return len(name) in _SHORTENED and any(word.startswith(name.casefold()) for word in _OUTCOME.text.split())
-
-
-def is_only_a_status(name: str, outcomes: bool = True) -> bool:
-    """Whether every word is of a status, as in 'claim status' or, with `outcomes`, 'relapse flag'."""
-    telling = OTHER_STATUS | ENDPOINT | CENSORING | MARKS | Vocabulary("status outcome")
-    telling = telling | _OUTCOME if outcomes else telling
-    return telling.occurs_in(name) and (telling | _OF_A_STATUS | FILLER | NEGATION | THE_UNIT).covers(name)
+def is_only_a_status(name: str) -> bool:
+    """Whether every word is of a status, as in 'claim status' or 'relapse flag'."""
+    telling = f"OTHER_STATUS ENDPOINT CENSORING MARK status outcome {_OUTCOME}"
+    return is_about(name, telling, f"{_OF_A_STATUS} NEGATION")
 
 
 def may_be_status(name: str) -> bool:
     return names_an_outcome(name) or is_only_a_status(name)
 
 
-def describes_a_failure(name: str) -> bool:
-    """A name such as 'date of death' or 'failure mode', which a survivor would leave empty."""
-    ending = FAILURE | Vocabulary("event")
-    named = ending.occurs_in(name) or words(name) in (("mode",), ("cause",))
-    return named and (ending | OF_FAILURES | TIME | FILLER | CODE | WHEN).covers(name)
-
-
 def explains_truth(name: str, others: tuple[str, ...]) -> bool:
     """Whether a name that hints at a status is all about one, as 'OS status' is, and 'HIV status' is not."""
-    if is_status(name) or (is_only_a_status(name) and "type" not in words(name)) or _SETTLING.occurs_in(name):
+    if is_status(name) or has(name, "FAILURE BELOW CAPPED event events detect* suspen* alive survived runout"):
         return True
     shared = {word for other in others if is_value_name(other) for word in words(other)}
     rest = " ".join(word for word in words(name) if word not in shared)
-    return (_OF_A_STATUS | FILLER | THE_UNIT).covers(rest) and "type" not in words(name)
+    return (is_only_a_status(name) or has_only(rest, f"{_OF_A_STATUS} FILLER")) and "type" not in words(name)
 
 
 def subject(name: str) -> set[str]:
     """The words that tell one measurement from another: 'pfs' in 'PFS months'."""
-    return {word for word in plain_words(name) if word not in _OF_A_VALUE}
+    return {word for word in plain_words(name) if word not in known(f"{TIME} MEASUREMENT FILLER va")}
 
 
 def names_role(name: str, role: str) -> bool:
-    return "".join(words(name)) in _WHOLE_NAMES[role]
+    return "".join(words(name)) in known(_WHOLE_NAMES[role])
 
 
 def counts_units(name: str) -> bool:
     """A name such as 'number of events' or 'Anzahl', but not 'number of children', 'part number' or 'No.'."""
     parts = plain_words(name)
-    if not parts or parts[-1] in NUMBERING or parts[-1].isdecimal():
+    if not parts or parts[-1] in known("NUMBERING") or parts[-1].isdecimal():
         return False
-    counting = COUNTING.occurs_in(name) or name.startswith("#")
-    return counting and (COUNTING | COUNTED | FILLER | Vocabulary("state")).covers(name)
+    return (has(name, "COUNTING") or name.startswith("#")) and has_only(name, "COUNTING COUNTED FILLER state")
 
 
 def may_count_units(name: str) -> bool:
-    known = COUNTING | COUNTED | POPULATION | FAILURE
     numbered = any(map(str.isdecimal, words(name))) or words(name) in (("no",), ("nr",), ("obs",))
     if name == "#" or words(name) == ("group", "size"):
         return True
-    return known.occurs_in(name) and (known | FILLER | Vocabulary("thousands")).covers(name) and not numbered
+    return is_about(name, "COUNTING COUNTED POPULATION FAILURE", "thousands") and not numbered
+
+
+def may_be_weight(name: str) -> bool:
+    """A name such as 'weight' or 'PERWT', but not 'body weight' or 'sample weight (g)'."""
+    return has(name, "WEIGHT SURVEY_WEIGHT") and not has(name, "DIMENSION") and not _MASS.search(folded(name))
 
 
 def is_survey_weight(name: str) -> bool:
-    """A name such as 'sampling weight', 'pweight' or 'WTMEC2YR', but not 'weight' or 'sample weight (g)'."""
-    if _MASS.search(folded(name)):
-        return False
-    return (WEIGHT.occurs_in(name) and OF_SURVEYS.occurs_in(name)) or SURVEY_WEIGHT.occurs_in(name)
-
-
-def may_be_survey_weight(name: str) -> bool:
-    counting = COUNTING.occurs_in(name) or words(name) == ("fweight",)
-    return is_survey_weight(name) or (WEIGHT.covers(name) and WEIGHT.occurs_in(name) and not counting)
+    return may_be_weight(name) and has(name, "SURVEY SURVEY_WEIGHT")
 
 
 def is_entry(name: str, value_name: str) -> bool:
     """A name such as 'Truncation Hours', in no other unit than the values'."""
     rest = " ".join(word for word in words(name) if word not in words(value_name))
-    return ENTRY.occurs_in(name) and (ENTRY | FILLER | Vocabulary("time left delayed late point")).covers(rest)
+    return has(name, "ENTRY") and has_only(rest, "ENTRY FILLER time left delayed late point")
 
 
 def is_last_inspection(name: str) -> bool:
-    known = INSPECTED | TIME | FILLER | Vocabulary("last previous prev prior good ok")
-    return INSPECTED.occurs_in(name) and LAST_SEEN.occurs_in(name) and known.covers(name)
+    return has(name, "LAST") and is_about(name, "INSPECTED", f"{TIME} last previous prev prior good ok")
 
 
 def lists_units(name: str) -> str | None:
     """'failures' or 'suspensions', for a name that suggests a list, or a number, of such units."""
-    known = COUNTING | TIME | FILLER | Vocabulary("right data units still")
-    if not plain_words(name) or known.covers(name):
+    neutral = f"COUNTING {TIME} FILLER right data units still"
+    if has_only(name, neutral):
         return None
-    if (known | FAILURE | Vocabulary("event events")).covers(name):
+    if has_only(name, f"{neutral} FAILURE event events"):
         return "failures"
-    return "suspensions" if (known | SURVIVAL | CENSORING | Vocabulary("withdr* lost")).covers(name) else None
+    return "suspensions" if has_only(name, f"{neutral} {SURVIVAL} CENSORING withdr* lost") else None
 
 
 def is_withdrawn(name: str) -> bool:
     """Whether a count is surely of units that left, where 'survivors' may be those still at risk."""
-    return (CENSORING | Vocabulary("suspen* withdr* lost remov*")).occurs_in(name)
+    return has(name, "CENSORING suspen* withdr* lost remov*")
 
 
 def is_bound(name: str) -> bool:
-    return "lower" in words(name) or "upper" in words(name)
+    return has(name, "lower upper")
 
 
 def are_bounds(lower: str, upper: str) -> bool:

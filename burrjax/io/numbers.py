@@ -5,10 +5,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from burrjax.io.advice import flag_with
 from burrjax.io.cells import BAD, CURRENCY, EXACT, LEFT, MISSING, RIGHT, parse_cell
 from burrjax.io.codes import may_be_going, suggests_censoring
+from burrjax.io.dates import days_since_start, holds_dates
 from burrjax.io.errors import ReadError
+from burrjax.io.flags import spelled
 from burrjax.io.options import ReadOptions
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
@@ -24,13 +25,19 @@ _THREE_PLACES = re.compile(r"[<>]?[1-9]\d{0,2}([.,])\d{3}\+?")
 def read_numbers(
     table: Table, column: int, options: ReadOptions, notes: list[str], *, may_be_open: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The number and the kind of each cell. A cell that says nothing sensible is an error."""
+    """The number and the kind of each cell. A cell that says nothing sensible is an error.
+
+    With `options.start`, dates are the days since then.
+    """
+    if options.start is not None and holds_dates(table.whole, column):
+        days = days_since_start(table, column + 1, options)
+        return days, np.where(np.isnan(days), MISSING, EXACT)
     texts = table.column(column)
     # Minitab writes an open end as *.
-    if absent := {tidy(text) for text in options.missing} | ({"*"} if may_be_open else set()):
+    if absent := set(options.missing) | ({"*"} if may_be_open else set()):
         texts = ["" if text in absent else text for text in texts]
     decimal = options.decimal or _decimal_mark(table, column, texts, notes)
-    numbers, kinds = _parsed(texts, decimal)
+    numbers, kinds = table.remembered(("parsed", column, decimal, *absent), lambda: _parsed(texts, decimal))
     if (kinds == BAD).any():
         row = int(np.argmax(kinds == BAD))
         if parse_cell(texts[row], "," if decimal == "." else ".")[1] != BAD:
@@ -65,10 +72,12 @@ def _unreadable(table: Table, column: int, rows: np.ndarray, may_be_open: bool) 
     if len(rows) > 1:
         cause += f" ({lines_listed(part.lines.tolist())})"
     fix = "Correct it; a censored value is written as <0.5 or >120"
-    if may_be_open:
+    if holds_dates(table, column):
+        fix = "For the days between two dates, give --start and --end"
+    elif may_be_open:
         fix = "Correct it"
         if len(texts) <= _MOST_NAMED and not any(map(str.isdigit, "".join(texts))):
-            fix += f", or if it stands for an open end, give {flag_with('missing', texts)}"
+            fix += f", or if it stands for an open end, give {spelled({'missing': tuple(texts)})}"
     elif len(rows) <= _MOST_NAMED and all(_is_remark(row, column, table.names) for row in part.rows):
         fix += f". If it is a remark and not a unit, give --skip-lines {','.join(map(str, part.lines))}"
     if rows[0] == 0 and table.header_line:

@@ -1,16 +1,20 @@
 """Everything a user can say about a file."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
 
 from burrjax.io.cells import EXACT, kind_of
 from burrjax.io.errors import ReadError
+from burrjax.io.text import folded
 
-ROLES: tuple[str, ...] = ("value", "lower", "upper", "suspensions", "last_inspected", "event", "count")
-ROLES += ("entry", "removed", "cutoff", "survey_weight", "cause")
+ROLES: tuple[str, ...] = ("value", "start", "end", "lower", "upper", "suspensions", "last_inspected", "event")
+ROLES += ("count", "examined", "entry", "removed", "cutoff", "survey_weight", "cause")
+COLUMN_LISTS = ("value", "end", "examined", "covariates", "ignore")
+CODE_LISTS = ("failure", "left_codes", "right_codes")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROUNDINGS = {"nearest": (0.5, 0.5), "up": (1, 0), "down": (0, 1)}  # the steps below and above a rounded value
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
@@ -21,7 +25,7 @@ class ReadOptions:
     """Options that settle what a file leaves open.
 
     A column is given by its name, in any letter case, or by its position from 1. The field `foo_bar` is the command
-    line's flag `--foo-bar`.
+    line's flag `--foo-bar`. Where a field takes several items, they may be in a list, or in one text with commas.
 
     Args:
         value: The column of values; or several, of which each row's first filled one is taken.
@@ -58,6 +62,11 @@ class ReadOptions:
         survey_weight: The column of survey weights: each row was sampled, and stands for that many of the
             population.
         cause: The column of competing causes of failure, for `Reading.by_cause`.
+        start: The column of dates on which the lives began, or one date for all. Values are days since then.
+        end: The column of dates on which they ended. Further columns, or a date, stand in where it is empty.
+        date_order: "dmy", "mdy" or "ymd", for dates that do not show it.
+        examined: The column of units that were examined once, at the row's value; `count` of them had failed.
+            Several columns are added up.
 
     Raises:
         ReadError: If an option has a value that it cannot take, or contradicts another.
@@ -99,14 +108,22 @@ class ReadOptions:
     cutoff: float | str | None = None
     survey_weight: str | int | None = None
     cause: str | int | None = None
+    start: str | int | None = None
+    end: str | int | Sequence[str | int] | None = None
+    date_order: str | None = None
+    examined: str | int | Sequence[str | int] | None = None
 
     def __post_init__(self) -> None:
         def store(name: str, value: object) -> None:
             object.__setattr__(self, name, value)
 
-        for name in ("failure", "covariates", "ignore", "missing", "left_codes", "right_codes"):
-            store(name, tuple(map(str, _several(getattr(self, name)))))
-        store("skip_lines", _several(self.skip_lines))
+        for name in (*CODE_LISTS, "covariates", "ignore", "missing"):
+            store(name, tuple(map(str, several(getattr(self, name)))))
+        for name in ("value", "end", "examined"):
+            if not isinstance(getattr(self, name), str | Integral | None):
+                store(name, several(getattr(self, name)) or None)
+        lines = split(several(self.skip_lines), lambda _: False)
+        store("skip_lines", tuple(int(line) if str(line).isdecimal() else line for line in lines if line != ""))
         if not isinstance(self.where, Mapping | None):
             raise TypeError(f"where must map columns to texts, not be {self.where!r}")
         store("where", {str(column): str(text) for column, text in (self.where or {}).items()})
@@ -125,13 +142,18 @@ class ReadOptions:
             if len(separator) > 1 or separator in ('"', "\n", "\r", "\0"):
                 raise _bad("separator", self.separator, f"one character or one of {', '.join(SEPARATORS)}")
             store("separator", separator)
-        if not isinstance(self.value, str | Integral | None):
-            store("value", _several(self.value) or None)
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise _bad("date_order", self.date_order, "dmy, mdy or ymd")
         self._check_limits_and_steps()
-        if self.value is not None and (self.lower is not None or self.upper is not None):
-            raise ReadError("values and bounds were both named", fix="Give --value, or --lower and --upper")
-        if (self.lower is None) != (self.upper is None):
-            raise ReadError("only one bound was named", fix="Give both --lower and --upper")
+        for first, second in (("lower", "upper"), ("start", "end")):
+            ends = [folded(str(each)) for each in (getattr(self, first), getattr(self, second)) if each is not None]
+            if len(ends) == 1:
+                raise ReadError("only one of a pair was named", fix=f"Give both --{first} and --{second}")
+            if [folded(str(each)) in ends for each in several(self.value)] == [True]:  # so advice can be appended
+                store("value", None)
+        if sum(each is not None for each in (self.value, self.lower, self.start)) > 1:
+            fix = "Give --value, or --lower and --upper, or --start and --end"
+            raise ReadError("the values were named in two ways", fix=fix)
 
     def _check_limits_and_steps(self) -> None:
         for name in ("detection_limit", "censored_at", "cutoff"):
@@ -153,7 +175,16 @@ class ReadOptions:
 def columns_for(options: ReadOptions, role: str) -> tuple[str | int, ...]:
     """The columns that the options give to a role."""
     given = getattr(options, role)
-    return () if role == "cutoff" and not names_a_column(given) else _several(given)
+    return () if role == "cutoff" and not names_a_column(given) else several(given)
+
+
+def split(items: Iterable[Any], is_whole: Callable[[str], bool]) -> tuple[Any, ...]:
+    """The items of any list. A text is split at its commas, unless the file has it whole."""
+    parts: list[Any] = []
+    for item in items:
+        listing = isinstance(item, str) and "," in item and not is_whole(item)
+        parts += map(str.strip, item.split(",")) if listing else [item]
+    return tuple(parts)
 
 
 def names_a_column(limit: float | str | None) -> bool:
@@ -161,7 +192,7 @@ def names_a_column(limit: float | str | None) -> bool:
     return isinstance(limit, str) and kind_of(limit) != EXACT
 
 
-def _several(given: Any) -> tuple[Any, ...]:
+def several(given: Any) -> tuple[Any, ...]:
     if given is None:
         return ()
     return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from burrjax.io import names, vocabulary
-from burrjax.io.advice import flag_for
-from burrjax.io.errors import ReadError
+from burrjax.io import names
+from burrjax.io.choices import choose
+from burrjax.io.errors import Unsure
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.patterns import holds_codes, holds_counts, may_be_at_risk
 from burrjax.io.table import Table
@@ -33,16 +33,15 @@ def paired_roles(table: Table, roles: dict[str, int], free: list[int]) -> dict[s
     if "value" in roles:
         return {}
     cause = f"several columns could hold the values: {names_listed([table.names[i] for i in pair])}"
-    value, either = flag_for(table, "value", failures), flag_for(table, "value", *pair)
-    fix = (
-        f"If every cell is a unit of its own, give {value} {flag_for(table, 'suspensions', suspensions)}. "
-        f"If a row is one unit, which survived where it has no failure, give {either} --side right"
-    )
-    raise ReadError(cause, fix=fix)
+    choices = [
+        choose(table, "every cell is a unit of its own", value=failures, suspensions=suspensions),
+        choose(table, "a row is one unit, which survived where it has no failure", value=pair, side="right"),
+    ]
+    raise Unsure(cause, choices)
 
 
 def _is_plural(name: str) -> bool:
-    return any(word.endswith("s") and word not in vocabulary.TIME_UNITS for word in words(name))
+    return any(word.endswith("s") and word not in names.known("TIME_UNIT") for word in words(name))
 
 
 def _are_counts(table: Table, failures: int, suspensions: int) -> bool:

@@ -4,14 +4,21 @@ import itertools
 
 import numpy as np
 
-from burrjax.io import names, vocabulary
+from burrjax.io import names
 from burrjax.io.cells import BAD
 from burrjax.io.codes import TRUTH, code_of, codes_in
+from burrjax.io.dates import holds_dates, rough_days
 from burrjax.io.numbers import rough_numbers
+from burrjax.io.options import DATE_ORDERS
 from burrjax.io.table import Table
 from burrjax.io.text import plain_words
 
 MOST_LEVELS = 8  # a status seldom has more
+UNLIKELY = 0.05  # the chance below which a pattern is not believed to be an accident
+MOSTLY = 0.9  # the share of rows in order at which the rest look like slips
+_CLEAR_TREND = 2.0  # standard errors of a rank correlation
+_TAIL = 1 / 3  # of the largest count; a score or a reading seldom falls so far
+_MOST_DATES = 8  # columns among which a start and an end are looked for
 _STATUS_NUMBERS = {"-1", "0", "1", "2", "3"}  # all that the usual programs use
 _ROWS_TO_A_RUN = 4  # a table sorted within groups restarts no more often
 _MOST_RESTARTS = 3  # one run for each kind of row; with more, a list is sorted by its covariates
@@ -23,8 +30,9 @@ _FEWEST_EVEN_STEPS = 3  # two equal steps are often chance
 
 
 def numbers_the_rows(table: Table, column: int) -> bool:
-    start = [row[column].strip() for row in table.rows[:200]]
-    return len(start) > 3 and any(start == [str(i + base) for i in range(len(start))] for base in (0, 1))
+    start = table.rows[:200]
+    counted = (all(row[column].strip() == str(i) for i, row in enumerate(start, base)) for base in (0, 1))
+    return len(start) > 3 and any(counted)
 
 
 def holds_codes(table: Table, column: int) -> bool:
@@ -41,6 +49,49 @@ def holds_counts(table: Table, column: int) -> bool:
         return False
     numbers = rough_numbers(table, column)
     return bool(((numbers >= 0) & (numbers == np.floor(numbers))).all())
+
+
+def has_a_tail(numbers: np.ndarray) -> bool:
+    """Some classes of a tally hold far fewer than others. A reading that grows on every row is no tally."""
+    return bool(numbers.min() <= _TAIL * numbers.max() and not (np.diff(numbers) > 0).all())
+
+
+def paired(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two columns, on the rows that have both."""
+    both = np.isfinite(first) & np.isfinite(second)
+    return first[both], second[both]
+
+
+def grow_together(first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether Spearman's correlation is clearly positive."""
+    ranks = [
+        np.searchsorted(np.sort(x), x) + np.searchsorted(np.sort(x), x, "right") for x in paired(first, second)
+    ]
+    if not len(ranks[0]) or not all(map(np.ptp, ranks)):
+        return False
+    return bool(np.corrcoef(*ranks)[0, 1] * np.sqrt(len(ranks[0]) - 1) > _CLEAR_TREND)
+
+
+def share_grows(values: np.ndarray, part: np.ndarray, whole: np.ndarray) -> bool:
+    with np.errstate(all="ignore"):
+        return grow_together(values, part / whole)
+
+
+def is_series(table: Table, dates: int) -> bool:
+    """Whether the rows are in order of date, with one to each."""
+    steps = (np.diff(rough_days(table, dates, order)) for order in DATE_ORDERS)
+    return any((each > 0).all() or (each < 0).all() for each in steps)
+
+
+def spells_of(table: Table, columns: list[int]) -> dict[tuple[int, int], np.ndarray]:
+    """The days between each two columns of dates of which one comes first on nearly every row."""
+    spells = {}
+    for start, end in itertools.permutations([i for i in columns if holds_dates(table, i)][:_MOST_DATES], 2):
+        for order in DATE_ORDERS:
+            days = rough_days(table, end, order) - rough_days(table, start, order)
+            if (days > 0).any() and (days >= 0).sum() >= MOSTLY * np.isfinite(days).sum():
+                spells[start, end] = days
+    return spells
 
 
 def is_tabulated(values: np.ndarray, kinds: list[str] | np.ndarray | None = None) -> bool:
@@ -118,7 +169,7 @@ def measured_columns(table: Table) -> list[int]:
     """The columns of numbers that are neither codes, limits nor labels."""
 
     def is_measured(column: int, name: str) -> bool:
-        if names.is_label(name) or vocabulary.LIMIT.occurs_in(name) or not table.is_numeric(column):
+        if names.is_label(name) or names.has(name, names.LIMIT) or not table.is_numeric(column):
             return False
         return not holds_codes(table, column) and not numbers_the_rows(table, column)
 
@@ -128,7 +179,7 @@ def measured_columns(table: Table) -> list[int]:
 def describes_another(table: Table, column: int, value: int) -> bool:
     """Whether a column is named after another measurement than the values, as 'Lead MDL' is beside 'Zinc'."""
     owner = table.remembered(("owner", column), lambda: owner_by_name(table, column, measured_columns(table)))
-    if owner is None or owner == value:
+    if owner is None or owner == value or names.is_negated(table.names[column]):
         return False
     # 'Age at entry' is not about the column 'age', nor is 'Hours lower' about 'Hours'.
     name = table.names[owner]

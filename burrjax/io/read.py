@@ -1,44 +1,48 @@
 """The reader's entry points."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from burrjax.io.advice import advised
 from burrjax.io.bounds import limit_column, read_bounds
 from burrjax.io.causes import cause_labels, with_causes
-from burrjax.io.errors import Caution, ReadError, ReadWarning
+from burrjax.io.doubts import Rows, check_gaps, check_values, judge_unused
+from burrjax.io.errors import Caution, ReadError, ReadWarning, Unsure
 from burrjax.io.extras import with_extras
-from burrjax.io.gaps import check_gaps
+from burrjax.io.frame import frame_grid, is_frame
 from burrjax.io.layout import build_table
 from burrjax.io.limits import check_limit
-from burrjax.io.options import ReadOptions
+from burrjax.io.matching import with_lists_split
+from burrjax.io.options import ROLES, ReadOptions
 from burrjax.io.reading import Reading
-from burrjax.io.roles import find_roles, main_column
+from burrjax.io.roles import Roles, find_roles, main_column
 from burrjax.io.source import Source, decode, load
 from burrjax.io.splitting import split_text
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
 from burrjax.io.units import check_units
-from burrjax.io.unused import Rows, judge_unused
-from burrjax.io.widening import widened
+from burrjax.io.widening import rounded, widened
 from burrjax.io.workbook import is_workbook, sheet_grid
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample
 
-_UNMEASURED = ("event", "count", "removed", "survey_weight", "cause")  # roles that are not in the values' unit
+_MEASURED = ("value", "lower", "upper", "suspensions", "last_inspected", "entry", "cutoff")  # in the values' unit
 
 
 def read_sample(path: Source, options: ReadOptions | None = None, **settings: Any) -> "Sample":
-    r"""Read a sample from a text table, a list of numbers or a workbook.
+    r"""Read a sample from a text table, a list of numbers, a workbook or a pandas DataFrame.
 
     A doubt too weak to stop the reading gives a `burrjax.io.ReadWarning`. `burrjax.io.read_data` tells how the file
     was understood.
 
     Args:
-        path: A path, "-" for standard input, or a file object.
+        path: A path, "-" for standard input, a file object, or a DataFrame.
         options: What the file leaves open.
         **settings: Fields of `burrjax.io.ReadOptions`, which override those of `options`.
 
@@ -66,7 +70,7 @@ def read_data(source: Source, options: ReadOptions | None = None, **settings: An
     r"""Read a file as `read_sample` does, and keep the account of how it was understood.
 
     Args:
-        source: A path, "-" for standard input, or a file object.
+        source: A path, "-" for standard input, a file object, or a DataFrame.
         options: What the file leaves open.
         **settings: Fields of `burrjax.io.ReadOptions`, which override those of `options`.
 
@@ -97,7 +101,7 @@ def read_groups(
     Labels that differ only in letter case, spacing or a final point are one group.
 
     Args:
-        source: A path, "-" for standard input, or a file object.
+        source: A path, "-" for standard input, a file object, or a DataFrame.
         by: The column of labels, by name or by position from 1.
         options: What the file leaves open.
         **settings: Fields of `burrjax.io.ReadOptions`, which override those of `options`.
@@ -116,6 +120,7 @@ def read_groups(
         (1, 3)
     """
     file = _File(source, replace(options or ReadOptions(), **settings), by)
+    file.check_roles()
     column = file.table.find(by, "by")
     keys = {text: folded(text) for text in file.table.distinct(column)}
     check_limit("groups", len(set(keys.values())))
@@ -124,7 +129,7 @@ def read_groups(
         members.setdefault(keys[text], []).append(row)
     groups: dict[str, Reading | ReadError] = {}
     for rows in members.values():
-        part = file.table.take(rows)
+        part = file.table.take(rows, selecting=True)
         label = tidy(part.column(column)[0])
         try:
             groups[label] = file.read(part, _selection_note(part, column))
@@ -138,97 +143,139 @@ def _selection_note(part: Table, column: int) -> str:
 
 
 class _File:
-    """A file whose table and roles are known, from which any set of rows can be read."""
+    """A file whose table is known, from which any set of rows can be read, under any options."""
 
     def __init__(self, source: Source, options: ReadOptions, by: str | int | None = None) -> None:
-        self.options = options
         self.notes: list[str] = []
-        self.name, content = load(source)
-        self.table = whole = self._table_in(content)
-        limits = {"detection-limit": options.detection_limit, "censored-at": options.censored_at}
-        self.limits = [i for flag, limit in limits.items() if (i := limit_column(whole, limit, flag)) is not None]
-        reserved = {whole.find(name, "covariates") for name in options.covariates} | set(self.limits)
-        self.ignored = {whole.find(name, "ignore") for name in options.ignore}
-        selecting = {self._select(name, text) for name, text in options.where.items()}
-        selecting |= set() if by is None else {whole.find(by, "by")}
-        for column in selecting:
-            whole.refuse_faults(column)
-        self.roles = find_roles(whole, options, reserved | self.ignored, selecting)
-        used = reserved | selecting | set(self.roles.values())
-        self.left_out = [column for column in range(len(whole.names)) if column not in used]
-        self.unused = [column for column in self.left_out if column not in self.ignored]
+        self.index = source.index if is_frame(source) else None  # type: ignore[union-attr]
+        if self.index is not None:  # pandas' users call a column by its label, even if that is a number
+            labels = list(getattr(source, "columns", ()))
+            named = {
+                role: given for role in ROLES if type(given := getattr(options, role)) is int and given in labels
+            }
+            options = replace(options, **{role: str(given) for role, given in named.items()})  # type: ignore[arg-type]
+        self.name, self.table = self._table_in(source, options)
+        whole = self.table
+        self.options = with_lists_split(whole, options, self.notes)
+        self.selecting = {self._select(name, text) for name, text in options.where.items()}
+        self.selecting |= set() if by is None else {whole.find(by, "by")}
+        for column in self.selecting:
+            whole.refuse_faults(column, self.options.missing)
 
-    def _table_in(self, content: bytes | str) -> Table:
-        options, notes = self.options, self.notes
-        if isinstance(content, bytes) and is_workbook(content):
+    def _table_in(self, source: Source, options: ReadOptions) -> tuple[str, Table]:
+        notes = self.notes
+        name, content = ("the DataFrame", b"") if self.index is not None else load(source)
+        if self.index is not None:
+            _refuse_options(options, "a DataFrame", "sheet", "separator", "encoding")
+            grid = frame_grid(source, options.decimal, tuple(options.skip_lines), notes)
+            options = replace(options, header=options.header or 1)
+        elif isinstance(content, bytes) and is_workbook(content):
             grid = sheet_grid(content, options, notes)
         else:
+            _refuse_options(options, "a text file", "sheet")
             grid = split_text(decode(content, options.encoding, notes), options, notes)
         if options.skip_lines:
             notes.append(f"Left out {lines_listed(options.skip_lines)}, as asked.")
-        return build_table(grid, options, notes)
+        return name, build_table(grid, options, notes)
 
     def _select(self, name: str, text: str) -> int:
         column = self.table.find(name, "where")
-        labels = self.table.distinct(column)
-        wanted = {label for label in labels if folded(label) == folded(text)}
-        if not wanted:
-            fix = f"Give --where one of {names_listed(labels)}"
+        wanted = self.table.where(column, lambda label: folded(label) == folded(text))
+        if not wanted.any():
+            fix = f"Give --where one of {names_listed(self.table.distinct(column))}"
             raise ReadError(f"no row has {quoted(text)}", column=self.table.names[column], fix=fix)
-        self.table = self.table.take([i for i, cell in enumerate(self.table.column(column)) if cell in wanted])
+        self.table = self.table.take(np.flatnonzero(wanted), selecting=True)
         self.notes.append(_selection_note(self.table, column))
         return column
 
+    def check_roles(self) -> None:
+        """Raise, with advice, if the columns' roles are unclear, which concerns every set of rows."""
+        try:
+            self._columns(self.options)
+        except Unsure:
+            self.read(self.table)
+
     def read(self, table: Table, *remarks: str) -> Reading:
-        roles, options, notes = self.roles, self.options, [*self.notes, *remarks]
-        for column in [*roles.values(), *self.limits]:
-            table.refuse_faults(column)
+        cells = len(self.table.rows) * len(table.names)  # of all the groups, which share the time
+        with self._naming_rows():
+            return advised(lambda options: self._attempt(table, options, remarks), self.options, cells)
+
+    @contextmanager
+    def _naming_rows(self) -> Iterator[None]:
+        try:
+            yield
+        except ReadError as error:
+            if self.index is not None and (error.line or 0) > 1:
+                label = quoted(str(self.index[(error.line or 0) - 2]))
+                error.args = (f"{error} Line {error.line} is the row with the index {label}.",)
+            raise
+
+    def _columns(self, options: ReadOptions) -> tuple[Roles, list[int], set[int], list[int]]:
+        """The columns that have roles, that hold limits, that are ignored, and that are left out."""
+        whole = self.table.whole
+
+        def compute() -> tuple[Roles, list[int], set[int], list[int]]:
+            flags = {"detection-limit": options.detection_limit, "censored-at": options.censored_at}
+            limits = [i for flag, limit in flags.items() if (i := limit_column(whole, limit, flag)) is not None]
+            reserved = {whole.find(name, "covariates") for name in options.covariates} | set(limits)
+            ignored = {whole.find(name, "ignore") for name in options.ignore}
+            roles = find_roles(whole, options, reserved | ignored, self.selecting)
+            used = reserved | self.selecting | set(roles.values())
+            return roles, limits, ignored, [column for column in range(len(whole.names)) if column not in used]
+
+        return whole.remembered(repr(options), compute)
+
+    def _attempt(
+        self, table: Table, options: ReadOptions, remarks: tuple[str, ...]
+    ) -> tuple[Reading, list[Caution]]:
+        options, notes = with_lists_split(table.whole, options, []), [*self.notes, *remarks]
+        roles, limits, ignored, left_out = self._columns(options)
+        unused, main = [column for column in left_out if column not in ignored], main_column(roles)
+        for column in [*roles.values(), *limits]:
+            table.refuse_faults(column, options.missing)
         rows, lower, upper = read_bounds(table, roles, options, notes)
         empty = np.ones(len(table.rows), dtype=bool)
         empty[rows] = False
         empty_lines = tuple(table.lines[empty].tolist())
         if not len(rows):
-            raise ReadError("no row has a value", column=table.names[main_column(roles)])
+            raise ReadError("no row has a value", column=table.names[main])
         if "removed" in roles and "count" not in roles:
-            cause = "gives no failure time, which a progressive test needs on every row"
-            table.refuse(empty, main_column(roles), cause)
+            table.refuse(empty, main, "gives no failure time, which a progressive test needs on every row")
         if empty_lines:
-            check_gaps(
-                table,
-                empty,
-                roles,
-                [*self.unused, *(i for i in self.limits if i not in self.ignored)],
-                options,
-                notes,
-            )
+            check_gaps(table, empty, roles, [*unused, *(i for i in limits if i not in ignored)], options, notes)
         if empty_lines or "suspensions" in roles:
             table = table.take(rows)
-        measured = [column for role, column in roles.items() if role not in _UNMEASURED]
-        others = [i for i in range(len(table.names)) if i not in self.ignored and i not in roles.values()]
-        check_units(table, [*measured, *self.limits], others, notes)
+        measured = [column for role, column in roles.items() if role.split()[0] in _MEASURED]
+        others = [i for i in range(len(table.names)) if i not in ignored and i not in roles.values()]
+        if measured:
+            check_units(table, [*measured, *limits], others, notes)
         lower, upper = widened(table, roles, (lower, upper), options, notes)
         if "cause" in roles:
             upper = with_causes(table, roles, lower, upper, options, notes)
-        given = options.value is not None, options.event is not None
-        judge_unused(Rows(table, roles, lower, upper, *given), self.unused, notes)
+        if options.step is not None:
+            lower, upper = rounded(table, main, lower, upper, options.step, options.rounded or "nearest", notes)
+        judge_unused(Rows(table, roles, lower, upper, options, unused), notes)
         table, arrays = with_extras(table, roles, lower, upper, options, notes)
-        notes, failed = list(dict.fromkeys(notes)), arrays["lower"] == arrays["upper"]
-        return Reading(
+        lower, upper = arrays["lower"], arrays["upper"]
+        check_values(Rows(table, roles, lower, upper, options, unused), arrays.get("count"), notes)
+        reading = Reading(
             source=self.name,
-            lower=arrays["lower"],
-            upper=arrays["upper"],
-            entry=arrays.get("entry"),
-            count=arrays.get("count"),
-            removed=arrays.get("removed"),
+            **{role: arrays.get(role) for role in ("entry", "count", "removed", "cutoff", "survey_weight")},
+            lower=lower,
+            upper=upper,
             lines=table.lines,
             columns={role: table.names[column] for role, column in roles.items()},
-            unused_columns=tuple(table.names[i] for i in self.left_out if table.whole.kinds(i)),
+            unused_columns=tuple(table.names[i] for i in left_out if table.whole.kinds(i)),
             empty_lines=empty_lines,
-            notes=tuple(note for note in notes if not isinstance(note, Caution)),
-            warnings=tuple(str(note) for note in notes if isinstance(note, Caution)),
-            cutoff=arrays.get("cutoff"),
-            survey_weight=arrays.get("survey_weight"),
-            cause=cause_labels(table, roles["cause"], failed) if "cause" in roles else None,
+            notes=tuple(dict.fromkeys(note for note in notes if not isinstance(note, Caution))),
+            cause=cause_labels(table, roles["cause"], np.isfinite(upper)) if "cause" in roles else None,
             _table=table,
             _options=options,
         )
+        return reading, [note for note in notes if isinstance(note, Caution)]
+
+
+def _refuse_options(options: ReadOptions, source: str, *useless: str) -> None:
+    for name in useless:
+        if getattr(options, name) is not None:
+            raise ReadError(f"{source} has no {name}", fix=f"Leave out --{name}")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from burrjax.io.causes import samples_by_cause
+from burrjax.io.causes import bounds_for_cause, samples_by_cause
 from burrjax.io.cells import MISSING, kind_of
 from burrjax.io.errors import ReadError
 from burrjax.io.numbers import read_unmarked
@@ -160,7 +160,8 @@ class Reading:
             raise ValueError("no column of causes was read: name one with cause=")
         if scheme is not None and self.entry is not None:
             raise ValueError("no scheme has late entry")
-        return samples_by_cause(self.lower, self.cause, self.entry, self.count, scheme or self.sample().scheme)
+        scheme = scheme or self.sample().scheme
+        return samples_by_cause(self.lower, self.upper, self.cause, self.entry, self.count, scheme)
 
     def covariates(self, names: Iterable[str]) -> "pd.DataFrame":
         r"""Some of the file's columns, with a row for each of the reading's.
@@ -186,9 +187,8 @@ class Reading:
         columns: dict[str, np.ndarray | list[str]] = {}
         for name in [names] if isinstance(names, str) else names:
             column = table.find(name, "covariates")
-            absent = {text for text in table.distinct(column) if _is_absent(text, self._options)}
-            empty = np.array([text in absent for text in table.column(column)])
-            table.refuse_faults(column)
+            empty = table.where(column, lambda text: _is_absent(text, self._options))
+            table.refuse_faults(column, self._options.missing)
             censored = (self.lower != self.upper)[empty].any()
             table.refuse(
                 empty, column, "gives no covariate", "Fill it in" + ", or use --skip-lines" * (not censored)
@@ -208,6 +208,10 @@ class Reading:
     def _is_plain(self) -> bool:
         """Whether a scheme could have made the rows: none is truncated or weighted."""
         return self.entry is None and self.cutoff is None and self.survey_weight is None
+
+    def _of_cause(self, label: str) -> "Reading":
+        lower, upper = bounds_for_cause(self.lower, self.upper, self.cause == label)
+        return replace(self, lower=lower, upper=upper)
 
     def _unit_rows(self) -> "Sample":
         """The sample that has a row for each of these, and no scheme."""

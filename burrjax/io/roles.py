@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from burrjax.io import names, vocabulary
+from burrjax.io import names
+from burrjax.io.choices import choose
 from burrjax.io.codes import TELLING, codes_in, meaning_of
-from burrjax.io.errors import ReadError
+from burrjax.io.dates import holds_dates, is_fixed_date
+from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.options import ROLES, ReadOptions, columns_for
 from burrjax.io.pairs import paired_roles
@@ -14,15 +16,30 @@ from burrjax.io.table import Table
 from burrjax.io.text import names_listed, words
 from burrjax.io.values import values_or_bounds
 
-Roles = dict[str, int]  # further columns of values are "value 2", "value 3" and so on
+Roles = dict[str, int]  # a role's further columns are "value 2", "value 3" and so on
+_CLASHES = {
+    "suspensions": ("lower", "start", "event", "removed"),
+    "last_inspected": ("lower", "suspensions"),
+    "examined": ("lower", "event", "suspensions", "last_inspected", "removed", "cause"),
+    "cause": ("survey_weight",),
+    "survey_weight": ("removed",),
+}
+
+
+def columns_of(roles: Roles, *wanted: str) -> list[int]:
+    return [column for role, column in roles.items() if role.split()[0] in wanted]
 
 
 def value_columns(roles: Roles) -> list[int]:
-    return [column for role, column in roles.items() if role.startswith("value")]
+    return columns_of(roles, "value", "end")
 
 
 def main_column(roles: Roles) -> int:
-    return roles["value" if "value" in roles else "lower"]
+    return next(roles[role] for role in ("value", "end", "lower", "start") if role in roles)
+
+
+def value_name(table: Table, roles: Roles) -> str:
+    return "days" if roles.keys() & {"start", "end"} else table.names[main_column(roles)]
 
 
 def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting: set[int]) -> Roles:
@@ -35,18 +52,27 @@ def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting
     def free() -> list[int]:
         return [i for i in range(len(table.names)) if i not in reserved and i not in roles.values()]
 
-    for role in ("count", "entry", "removed"):
+    given = bool(roles.keys() & {"value", "lower", "start", "end"})
+    for role in ("count", "entry") if "examined" in roles else ("count", "entry", "removed"):
         found = [i for i in free() if names.names_role(table.names[i], role) and _fits(table, i, role)]
+        found = [i for i in found if not holds_dates(table, i) or (role == "entry" and options.start is not None)]
         if role not in roles and found and len(table.names) > 1:
             roles[role] = _only(table, found, f"could hold the {role}", role)
-    if "event" not in roles and "suspensions" not in roles:
+    stated = bool(roles.keys() & {"event", "suspensions", "examined"})
+    if not stated and options.start is None:
         roles |= paired_roles(table, roles, [i for i in free() if i not in selecting])
     statuses = [i for i in free() if len(table.names) > 1 and _is_status(table, i)]
-    if "value" not in roles and "lower" not in roles:
+    if not given and "value" not in roles:
         candidates = [i for i in free() if i not in statuses and i not in selecting]
         roles |= values_or_bounds(table, candidates, bool(statuses) or "event" in roles)
-    if "event" not in roles and "suspensions" not in roles and statuses:
+    if not stated and "suspensions" not in roles and statuses:
         roles |= _status_of(table, statuses, roles.get("value"))
+    if "examined" in roles and "count" not in roles:
+        counts = [
+            i for i in (*free(), *columns_of(roles, "examined")[1:], roles["examined"]) if holds_counts(table, i)
+        ]
+        choices = [choose(table, "{count} counts those that had failed", count=i) for i in counts]
+        raise Unsure("nothing says how many of the units examined had failed", choices, "Name that with --count")
     coded = options.left_codes or ("cause" not in roles and (options.failure or options.right_codes))
     if "event" not in roles and coded:
         roles |= _coded_column(table, free(), options)
@@ -58,37 +84,34 @@ def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting
 def _given_roles(table: Table, options: ReadOptions) -> Roles:
     roles: Roles = {}
     for role in ROLES:
-        for place, name in enumerate(_each_name(table, options, role), 1):
+        named = [
+            x for x in columns_for(options, role) if role not in ("start", "end") or not is_fixed_date(table, x)
+        ]
+        for place, name in enumerate(named, 1):
             column = table.find(name, role.replace("_", "-"))
-            if first := next((other for other in roles if roles[other] == column), None):
+            first = next((other for other in roles if roles[other] == column), None)
+            if first and not (first == "count" and role == "examined" and named[1:]):  # a part of the sum
                 fix = f"Give --{first.split()[0]} and --{role} different columns".replace("_", "-")
                 raise ReadError("one column cannot have two roles", column=table.names[column], fix=fix)
             roles[role if place == 1 else f"{role} {place}"] = column
+    if options.start is not None and not roles.keys() & {"start", "end"}:
+        raise ReadError("every life would be the same", fix="Give --start or --end a column")
     return roles
 
 
-def _each_name(table: Table, options: ReadOptions, role: str) -> tuple[str | int, ...]:
-    """Only the values can have several columns, in a list or in one text with commas."""
-    given = columns_for(options, role)
-    if role == "value" and len(given) == 1 and isinstance(text := given[0], str) and not table.has(text):
-        return tuple(name.strip() for name in text.split(","))
-    return given
-
-
 def _refuse_clashes(roles: Roles) -> None:
-    clashes = {"suspensions": ("lower", "event", "removed"), "last_inspected": ("lower", "suspensions")}
-    clashes |= {"cause": ("survey_weight",), "survey_weight": ("removed",)}
-    for role, others in clashes.items():
+    for role, others in _CLASHES.items():
         for other in others if role in roles else ():
             if other in roles:
                 fix = f"Give --{role} or --{other}, and pass the other column to --ignore".replace("_", "-")
                 raise ReadError("these two kinds of column cannot be combined", fix=fix)
 
 
-def _only(table: Table, found: list[int], what: str, flag: str) -> int:
+def _only(table: Table, found: list[int], what: str, role: str) -> int:
     if len(found) > 1:
         cause = f"several columns {what}: {names_listed([table.names[i] for i in found])}"
-        raise ReadError(cause, fix=f"Name one with --{flag}")
+        choices = [choose(table, f"it is {{{role}}}", 0, **{role: i}) for i in found]
+        raise Unsure(cause, choices, f"Name one with --{role}")
     return found[0]
 
 
@@ -121,7 +144,7 @@ def _roles_in_other_words(table: Table, roles: Roles, free: list[int]) -> Roles:
         "last_inspected": lambda i: "value" in roles and names.is_last_inspection(table.names[i]) and precedes(i),
         "count": lambda i: names.counts_units(table.names[i]) and counts(i),
     }
-    numeric = [i for i in free if table.is_numeric(i)]
+    numeric = [i for i in free if table.is_numeric(i) and "examined" not in roles]
     found = {role: [i for i in numeric if test(i)] for role, test in tests.items() if role not in roles}
     if "entry" in found:
         found["entry"] = [i for i in found["entry"] if not holds_codes(table, i)]
@@ -130,6 +153,8 @@ def _roles_in_other_words(table: Table, roles: Roles, free: list[int]) -> Roles:
 
 def _is_status(table: Table, column: int) -> bool:
     name = table.names[column]
+    if holds_dates(table, column) or words(name) == ("cnsr",):
+        return not holds_dates(table, column)
     if names.is_status(name):  # unless it is like 'Failure' or 'Observed' over the values themselves
         return not (table.is_numeric(column) and len(set(table.glimpse(column))) > 4)
     if names.is_value_name(name) and table.is_numeric(column) and not names.hints_at_status(name):
@@ -150,12 +175,13 @@ def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:
     """The status column that belongs to the values, if any does."""
     label = table.names
     measured = [i for i in range(len(label)) if i not in statuses and table.is_numeric(i)]
-    measured = [i for i in measured if i == value or not vocabulary.LIMIT.occurs_in(label[i])]
+    measured = [i for i in measured if i == value or not names.has(label[i], names.LIMIT)]
     owners = {status: owner_by_name(table, status, measured) for status in statuses}
     own = [status for status in statuses if value is not None and owners[status] == value]
     found = own or [status for status in statuses if owners[status] is None or value is None]
     if not found:
         return {}
+    found = [i for i in found if words(label[i]) == ("cnsr",)] or found  # CDISC's other flags are not statuses
     subject = set() if value is None else names.subject(label[value])
     found = [i for i in found if subject and subject < names.subject(label[i])] or found
     found = [i for i in found if names.is_status(label[i])] or found

@@ -4,13 +4,16 @@ import codecs
 import os
 import re
 import sys
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 from burrjax.io.errors import ReadError
 from burrjax.io.limits import LIMITS, check_limit
 from burrjax.io.text import printable, quoted
 
-Source = str | os.PathLike[str] | IO[Any]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame"
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +43,7 @@ def load(source: Source) -> tuple[str, bytes | str]:
             reason = getattr(error, "strerror", None) or str(error)
             raise ReadError(f"cannot open '{printable(name)}': {reason}") from None
     if not hasattr(source, "read"):
-        raise TypeError(f"source must be a path, '-' or a file object, not {type(source).__name__}")
+        raise TypeError(f"source must be a path, '-', a file object or a DataFrame, not {type(source).__name__}")
     return str(getattr(source, "name", "the input")), _drain(source)
 
 

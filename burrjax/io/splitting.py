@@ -2,9 +2,11 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from burrjax.io.cells import is_value
+from burrjax.io.dates import is_date
 from burrjax.io.errors import ReadError
 from burrjax.io.limits import check_limit
 from burrjax.io.names import is_known
@@ -15,6 +17,7 @@ Row = tuple[str, ...]
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|((?:(?:ND +)?[<>≤≥]=? +(?=[\d.]))?[^ \t]+(?: \+$)?)')
 _NEEDS_CARE = re.compile(r'["<>+\x0b\x0c\x1c-\x1f]')
 _DECORATION = re.compile(r" *(```\w*|[-=|:+ ]*(---|===)[-=|:+ ]*)")
+_DOUBTFUL = re.compile(r"^\D{0,5}[1-9]\d{0,2}\.\d{3}\W{0,3}$")
 _COMMENT = re.compile(r" *#+ ")
 
 
@@ -34,9 +37,9 @@ def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
     separator = options.separator
     if declared := re.fullmatch(r'"?sep=([^"\0])"?[,;\s]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1] if separator is None else separator, ""
+    _check_skipped(options.skip_lines, len(lines) - (not lines[-1]))
     for line in options.skip_lines:
-        if line <= len(lines):
-            lines[line - 1] = ""
+        lines[line - 1] = ""
     comments = {}
     if any(sign in text for sign in ("# ", "```", "---", "===")):
         for index, content in enumerate(lines):
@@ -51,6 +54,32 @@ def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
     rows, starts = _records(lines, separator, notes)
     split_comments = {line: _split_line(content, separator) for line, content in comments.items()}
     return without_empty_rows(rows, starts, separator, split_comments)
+
+
+def stored_grid(
+    cells: Sequence[Sequence[object]], decimal: str | None, skipped: Sequence[int], keep_empty: bool = False
+) -> Grid:
+    """The cells of a sheet or a DataFrame, as text."""
+    _check_skipped(skipped, len(cells))
+    # A stored 1.234 is what it seems, but one typed as text needs the same evidence as in a text file.
+    typed = not any(isinstance(cell, str) and _DOUBTFUL.search(cell) for row in cells for cell in row)
+    lines = sorted(set(range(1, len(cells) + 1)) - set(skipped))
+    rows = [tuple(as_text(cell, decimal, typed) for cell in cells[line - 1]) for line in lines]
+    return (Grid if keep_empty else without_empty_rows)(rows, lines, None if typed else "", {})
+
+
+def as_text(cell: object, decimal: str | None, typed: bool) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    text = repr(float(cell)).removesuffix(".0")
+    if not typed and _DOUBTFUL.search(text):
+        text += "0"  # four decimals cannot be thousands
+    return text.replace(".", decimal or ".")
+
+
+def _check_skipped(skipped: Sequence[int], lines: int) -> None:
+    if beyond := [line for line in skipped if line > lines]:
+        raise ReadError(f"the input ends before {lines_listed(beyond)}", fix="Check --skip-lines")
 
 
 def without_empty_rows(rows: list[Row], lines: list[int], separator: str | None, comments: dict[int, Row]) -> Grid:
@@ -101,7 +130,7 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
     scores = {}
     for separator in SEPARATORS.values():
         rows = (_split_line(line, separator) for _, line in start)
-        scores[separator] = sum((len(row) > 1 or not separator) and any(map(is_value, row)) for row in rows)
+        scores[separator] = sum(_sets_apart(row, separator) for row in rows)
     best = max(scores.values())
     for separator in ("\t", ";", "|"):
         if scores[separator] and 2 * scores[separator] >= best:
@@ -113,6 +142,12 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
         if scores[separator] and (choice := _inside_or_between(start, separator, options)):
             return choice
     return "" if best else next((sign for sign in "\t;," if start and sign in start[0][1]), "")
+
+
+def _sets_apart(row: Row, separator: str) -> bool:
+    if len(row) == 1:
+        return not separator and is_value(row[0])
+    return any(map(is_value, row)) or (separator != " " and any(map(is_date, row)))
 
 
 def _inside_or_between(start: list[tuple[int, str]], separator: str, options: ReadOptions) -> str:

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from burrjax.io.cells import BAD, MISSING, UNCALCULATED, is_fault, kind_of
-from burrjax.io.errors import ReadError
+from burrjax.io.errors import Choice, ReadError, Unsure
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, words
 
 T = TypeVar("T")
@@ -27,6 +27,7 @@ class Table:
     ) -> None:
         self.names, self.rows, self.lines = tuple(names), rows, lines
         self.separator, self.header_line = separator, header_line
+        self.is_selection = False  # whether the user chose these rows, by their labels
         self._whole = whole
         self._memory: dict[Hashable, Any] = {}
 
@@ -50,6 +51,11 @@ class Table:
     def distinct(self, column: int) -> list[str]:
         return self.remembered(("distinct", column), lambda: list(dict.fromkeys(self.column(column))))
 
+    def where(self, column: int, test: Callable[[str], object]) -> np.ndarray:
+        """For each row, whether its cell passes the test."""
+        passed = set(filter(test, self.distinct(column)))
+        return np.fromiter(map(passed.__contains__, self.column(column)), bool, len(self.rows))
+
     def glimpse(self, column: int) -> list[str]:
         """Cells from all through the column: enough to tell what sort it is."""
         step = (len(self.rows) // _GLIMPSE) | 1
@@ -70,12 +76,14 @@ class Table:
 
     def is_numeric(self, column: int) -> bool:
         kinds = self.kinds(column)
-        return bool(kinds) and 2 * kinds.count(BAD) <= len(kinds)
+        return self.remembered(("numeric", column), lambda: bool(kinds) and 2 * kinds.count(BAD) <= len(kinds))
 
-    def take(self, rows: Sequence[int] | np.ndarray) -> "Table":
+    def take(self, rows: Sequence[int] | np.ndarray, selecting: bool = False) -> "Table":
         chosen = np.asarray(rows, dtype=int)
         kept = [self.rows[row] for row in chosen.tolist()]
-        return Table(self.names, kept, self.lines[chosen], self.separator, self.header_line, self.whole)
+        part = Table(self.names, kept, self.lines[chosen], self.separator, self.header_line, self.whole)
+        part.is_selection = selecting or self.is_selection
+        return part
 
     def has(self, name: str) -> bool:
         return folded(name) in map(folded, self.names)
@@ -98,21 +106,25 @@ class Table:
             fix += ", or give --header the line of the names"
         raise ReadError(f"there is no column {quoted(text)}", fix=fix)
 
-    def error(self, row: int, column: int, cause: str, fix: str = "") -> ReadError:
-        text = self.rows[row][column].strip()
-        return ReadError(cause, line=int(self.lines[row]), column=self.names[column], text=text, fix=fix)
+    def error(self, row: int, column: int, cause: str, fix: str = "", choices: Sequence[Choice] = ()) -> ReadError:
+        place: dict[str, Any] = {"line": int(self.lines[row]), "column": self.names[column]}
+        place["text"] = self.rows[row][column].strip()
+        return Unsure(cause, choices, fix, **place) if choices else ReadError(cause, fix=fix, **place)
 
-    def refuse_faults(self, column: int) -> None:
+    def refuse_faults(self, column: int, missing: Sequence[str]) -> None:
         """Raise for a spreadsheet's error or a formula with no saved result, which is never an empty cell."""
         joined = "".join(self.column(column))
-        if ("#" in joined or "Err:" in joined) and (faults := [t for t in self.distinct(column) if is_fault(t)]):
+        suspects = self.distinct(column) if "#" in joined or "Err:" in joined else []
+        if faults := [text for text in suspects if is_fault(text) and text not in missing]:
             rows = [row for row, text in enumerate(self.column(column)) if text in faults]
             cause = "is a formula with no saved result" if faults[0] == UNCALCULATED else "is a spreadsheet's error"
             if len(rows) > 1:
                 cause += f". The column has {names_listed(faults)} on {lines_listed(self.lines[rows].tolist())}"
             raise self.error(rows[0], column, cause, "Open the file in a spreadsheet program, mend it and save it")
 
-    def refuse(self, wrong: np.ndarray, column: int, cause: str, fix: str = "") -> None:
+    def refuse(
+        self, wrong: np.ndarray, column: int, cause: str, fix: str = "", choices: Sequence[Choice] = ()
+    ) -> None:
         """Raise for the first row that is `wrong`, if there is one."""
         if wrong.any():
-            raise self.error(int(np.argmax(wrong)), column, cause, fix)
+            raise self.error(int(np.argmax(wrong)), column, cause, fix, choices)

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from burrjax.io import names, vocabulary
-from burrjax.io.advice import flag_for
+from burrjax.io import names
 from burrjax.io.cells import CURRENCY, MISSING, kind_of
-from burrjax.io.errors import Caution, ReadError, with_fix
+from burrjax.io.errors import Caution, ReadError
+from burrjax.io.flags import flag_for
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.table import Table
 from burrjax.io.text import folded, names_listed, plain_words, quoted
@@ -34,7 +34,7 @@ def check_units(table: Table, measured: list[int], others: list[int], notes: lis
         fix = "Convert them, or choose rows with --where or --by. If these are not their units, give "
         fix += flag_for(table, "ignore", column)
         follows = column == measured[0] + 1 and _lacks_a_time_unit(table.names[measured[0]])
-        if follows or vocabulary.UNIT.occurs_in(name) or all(map(_SURE_UNIT.fullmatch, units)):
+        if follows or names.has(name, "UNIT") or all(map(_SURE_UNIT.fullmatch, units)):
             # A limit that stands in for a value must be in its unit.
             by_owner[_owner(table.whole, column, measured)] = units
             every = {unit: text for found in by_owner.values() for unit, text in found.items()}
@@ -45,7 +45,7 @@ def check_units(table: Table, measured: list[int], others: list[int], notes: lis
             doubt = (
                 f"Column {quoted(name)} may give the values different units: {names_listed(list(units.values()))}"
             )
-            notes.append(Caution(with_fix(doubt, fix)))
+            notes.append(Caution(doubt, fix))
 
 
 def _lacks_a_time_unit(name: str) -> bool:
@@ -85,7 +85,7 @@ def _units_in(table: Table, column: int, measured: list[int]) -> dict[str, str]:
             for unit in spellings
             if _SURE_UNIT.fullmatch(unit) or _OTHER_UNIT.fullmatch(unit) or unit in _TIMES
         ]
-    if vocabulary.UNIT.occurs_in(name):
+    if names.has(name, "UNIT"):
         return spellings if 2 * len(known) >= len(spellings) else {}
     plain = len(known) == len(spellings) and all(len(text) > 1 for text in spellings.values())
     return spellings if plain and not names.is_covariate(name) else {}
@@ -101,7 +101,7 @@ def _owner(table: Table, column: int, measured: list[int]) -> int | None:
     """The column of numbers that shares most words with a column of units, as 'Dose' does with 'Dose unit'."""
 
     def compute() -> int | None:
-        parts = {word for word in plain_words(table.names[column]) if word not in vocabulary.UNIT}
+        parts = {word for word in plain_words(table.names[column]) if word not in names.known("UNIT")}
         shared = {i: len(parts & set(plain_words(name))) for i, name in enumerate(table.names) if i != column}
         rivals = [i for i, size in shared.items() if size and (table.is_numeric(i) or not table.kinds(i))]
         rivals = [i for i in rivals if not names.is_label(table.names[i])]
@@ -109,6 +109,4 @@ def _owner(table: Table, column: int, measured: list[int]) -> int | None:
             rivals, key=lambda i: (shared[i], -len(plain_words(table.names[i])), i in measured), default=None
         )
 
-    return (
-        table.remembered(("unit of", column), compute) if vocabulary.UNIT.occurs_in(table.names[column]) else None
-    )
+    return table.remembered(("unit of", column), compute) if names.has(table.names[column], "UNIT") else None

@@ -34,6 +34,8 @@ def require_in_support(family: Family, sample: Sample, support: tuple[ArrayLike,
         if not np.all(good):
             value = values[np.argmin(good)]
             hint = "; if it means 'too small to measure', give it as left-censored at the limit"
+            if what == "the value" and value == 0:
+                hint += "; if values were rounded down to whole numbers, use read_sample(step=1, rounded='down')"
             raise ValueError(
                 f"sample holds {what} {value:.12g}{_row_of(sample, value)}, outside the support "
                 f"({low:.6g}, {high:.6g}) of {family!r}{hint if value == low else ''}"

@@ -1,5 +1,7 @@
 """Small tables, some of whose rows are censored, and the bounds that they should be read as."""
 
+import re
+
 import numpy as np
 
 INF = np.inf
@@ -29,3 +31,10 @@ def split(exact=VALUES, censored=VALUES, gap=""):
 
 def bounds(reading):
     return reading.lower.tolist(), reading.upper.tolist()
+
+
+def advice_in(message):
+    """Each set of flags that a message offers, with the units that it promises."""
+    for flags, outcome in re.findall(r"give (--(?:(?!give ).)*?) \((\S+ exact[^)]*)\)", message):
+        counts = re.findall(r"([\d,]+) (exact|left|right|interval)", outcome)
+        yield flags, {kind: int(units.replace(",", "")) for units, kind in counts}

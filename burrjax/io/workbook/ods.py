@@ -1,25 +1,28 @@
 """The errors, uncalculated formulas, shown marks and merged cells of an OpenDocument sheet."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from zipfile import ZipFile
 
-from burrjax.io.cells import NONDETECT, UNCALCULATED, error_text, is_fault, kind_of
+from burrjax.io.cells import UNCALCULATED, error_text, is_fault
 from burrjax.io.limits import check_limit
 from burrjax.io.text import tidy
-from burrjax.io.workbook.details import Details
+from burrjax.io.workbook.details import Details, shows_text
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
+_NUMBER = "{urn:oasis:names:tc:opendocument:xmlns:datastyle:1.0}"
+_DIGITS = re.compile(r"\d(?:[\d.,' ]*\d)?(?:e[+-]?\d+)?", re.IGNORECASE)
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 
 
 def details(archive: ZipFile, name: str) -> Details:
-    found = Details()
-    for rows, columns, cell in _cells(archive, name):
-        fault, code = _fault(cell), _format(cell)
+    found, literals = Details(), _literals(archive)
+    for rows, columns, cell in _cells(archive, name, found.hidden):
+        fault, code = _fault(cell), _format(cell, literals)
         height, width = (int(cell.get(f"{_TABLE}number-{way}-spanned", 1)) for way in ("rows", "columns"))
         if not fault and not code and height * width == 1:
             continue
@@ -34,8 +37,8 @@ def details(archive: ZipFile, name: str) -> Details:
     return found
 
 
-def _cells(archive: ZipFile, name: str) -> Iterator[tuple[range, range, Element]]:
-    """Each cell of the sheet, with the rows and the columns over which it repeats."""
+def _cells(archive: ZipFile, name: str, hidden: list[int]) -> Iterator[tuple[range, range, Element]]:
+    """Each cell of the sheet, with the rows and the columns over which it repeats. `hidden` gains the hidden rows."""
     sheet, rows = None, range(0)
     with archive.open("content.xml") as xml:
         for event, element in ElementTree.iterparse(xml, ("start", "end")):
@@ -44,6 +47,9 @@ def _cells(archive: ZipFile, name: str) -> Iterator[tuple[range, range, Element]
             elif event == "end" and element.tag == f"{_TABLE}table-row":
                 if sheet == name:
                     rows, columns = _after(rows, element, "rows"), range(0)
+                    if element.get(f"{_TABLE}visibility", "visible") != "visible" and any(element.itertext()):
+                        check_limit("lines", rows.stop)
+                        hidden += rows
                     for cell in element:
                         columns = _after(columns, cell, "columns")
                         yield rows, columns, cell
@@ -71,10 +77,26 @@ def _fault(cell: Element) -> str | None:
     return None if saved else UNCALCULATED
 
 
-def _format(cell: Element) -> str | None:
-    """The file keeps what a number's format showed, which serves as a format of its own."""
-    if cell.get(f"{_OFFICE}value") is None:
-        return None
-    shown = _shown(cell)
-    marked = "<" in shown or ">" in shown or shown.endswith("+") or kind_of(shown) == NONDETECT
-    return f'"{shown}"' if marked else None
+def _literals(archive: ZipFile) -> set[str]:
+    """The texts with digits that formats show whatever the number, as [<0.5]"<0.5" does."""
+    texts = set()
+    for part in {"content.xml", "styles.xml"} & set(archive.namelist()):
+        with archive.open(part) as xml:
+            for _, element in ElementTree.iterparse(xml):
+                if element.tag == f"{_NUMBER}text":
+                    texts.add(tidy(element.text or ""))
+                elif element.tag == f"{_TABLE}table-row":  # styles come before the sheets
+                    break
+    return texts
+
+
+def _format(cell: Element, literals: set[str]) -> str | None:
+    """The file keeps what a cell showed. With its digits taken out, that serves as a format for the stored value."""
+    stored, shown = cell.get(f"{_OFFICE}value"), _shown(cell).replace('"', "")
+    if stored is None:
+        stored = cell.get(f"{_OFFICE}string-value")
+        code = f'"{shown}"'.replace(stored, '"@"', 1) if stored else ""
+    else:
+        code = f'"{shown}"' if shown in literals else _DIGITS.sub('"General"', f'"{shown}"', 1)
+        code = f"General;{code}" if stored.startswith("-") and "-" not in shown else code
+    return code if shows_text(code) else None

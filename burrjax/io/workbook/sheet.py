@@ -2,21 +2,23 @@
 
 import functools
 import io
-import re
 import zipfile
+from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
-from burrjax.io.cells import is_value
+from burrjax.io.cells import EXACT, LEFT, RIGHT, is_value, kind_of
+from burrjax.io.codes import meaning_of
+from burrjax.io.dates import is_date
 from burrjax.io.errors import Caution, ReadError
 from burrjax.io.limits import check_limit
 from burrjax.io.options import ReadOptions
-from burrjax.io.splitting import Grid, without_empty_rows
+from burrjax.io.splitting import Grid, as_text, stored_grid
 from burrjax.io.text import folded, lines_listed, names_listed, printable, quoted
 from burrjax.io.workbook import ods, xlsb, xlsx
 from burrjax.io.workbook.details import Details, Place, as_shown
 
 Cells = list[list[Any]]
-_DOUBTFUL = re.compile(r"^\D{0,5}[1-9]\d{0,2}\.\d{3}\W{0,3}$")
 
 
 def is_workbook(content: bytes) -> bool:
@@ -47,19 +49,12 @@ def sheet_grid(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     _restore(cells, details, options, notes)
     check_limit("lines", len(cells))
     _fill_merged(cells, merged, notes)
-    # A stored 1.234 is what it seems, but one typed as text needs the same evidence as in a text file.
-    typed = not any(isinstance(cell, str) and _DOUBTFUL.search(cell) for row in cells for cell in row)
-    skipped, lines = set(options.skip_lines), list(range(1, len(cells) + 1))
-    rows = [
-        () if line in skipped else tuple(_as_text(cell, options.decimal or ".", typed) for cell in row)
-        for line, row in zip(lines, cells, strict=True)
-    ]
-    return without_empty_rows(rows, lines, None if typed else "", {})
+    return stored_grid(cells, options.decimal, options.skip_lines)
 
 
 def _choose(book: Any, names: list[str], wanted: str | int | None) -> str:
     if wanted is None:
-        filled = [name for name in names if len(names) == 1 or _has_values(book.get_sheet_by_name(name))]
+        filled = names if len(names) == 1 else _holding(book, names, is_value) or _holding(book, names, is_date)
         if len(filled) > 1:
             raise ReadError(f"several sheets hold data: {names_listed(filled)}", fix="Name one with --sheet")
         if not filled:
@@ -112,21 +107,38 @@ def _restore(cells: Cells, details: Details, options: ReadOptions, notes: list[s
     for line in cells:
         line += [""] * (width - len(line))
     for (row, column), text in details.texts.items():
-        cells[row][column] = "" if {text, text.removesuffix("!")} & set(options.missing) else text
-    marked = set()
-    for (row, column), code in details.formats.items():
-        if row < height and column < width and type(number := cells[row][column]) in (int, float):
-            text = _as_text(number, options.decimal or ".", typed=False)
-            if (shown := as_shown(code, number, text)) != text:
-                cells[row][column] = shown
-                marked.add(row + 1)
-    if marked:
-        notes.append(
-            f"Numbers formatted to show a mark such as < were read as shown: {lines_listed(sorted(marked))}."
-        )
+        cells[row][column] = text
+    _apply_formats(cells, details.formats, options.decimal, notes)
+    if hidden := [
+        row + 1 for row in sorted(details.hidden) if row < height and any(cell != "" for cell in cells[row])
+    ]:
+        notes.append(f"Rows that are hidden or filtered out were read too: {lines_listed(hidden)} (--skip-lines).")
     if details.has_marking_rules:
         caution = "Conditional formatting shows some numbers with a mark such as <, but they were read as exact."
         notes.append(Caution(f"{caution} Save the sheet as CSV, which keeps the marks."))
+
+
+def _apply_formats(cells: Cells, formats: dict[Place, str], decimal: str | None, notes: list[str]) -> None:
+    """A mark is read. A word is a unit if the column's numbers all show it, and it is no status."""
+    marked, worded = set(), defaultdict(set)
+    for (row, column), code in formats.items():
+        cell = cells[row][column] if row < len(cells) and column < len(cells[row]) else None
+        if type(cell) in (int, float) or (isinstance(cell, str) and kind_of(cell) == EXACT):
+            shown = as_shown(code, None if isinstance(cell, str) else cell, as_text(cell, decimal, typed=False))
+            if shown.is_marked:
+                cells[row][column] = shown.text
+                marked.add(row + 1)
+            elif shown.words:
+                worded[column, shown.words].add(row + 1)
+    if marked:
+        lines = lines_listed(sorted(marked))
+        notes.append(f"Numbers formatted to show a mark such as < were read as shown: {lines}.")
+    for (column, word), rows in worded.items():
+        partly = len(rows) < sum(kind_of(str(line[column])) == EXACT for line in cells)
+        if partly or (word.isupper() and meaning_of(word) in (LEFT, RIGHT)):
+            doubt = f"In column {column + 1}, a format shows {quoted(word)} on {lines_listed(sorted(rows))}"
+            fix = "If it marks censored values, write them as <0.5 or >120, or give it a column of its own"
+            notes.append(Caution(f"{doubt}, whose numbers were read as they are", fix))
 
 
 def _fill_merged(cells: Cells, ranges: list[tuple[Place, Place]], notes: list[str]) -> None:
@@ -151,15 +163,9 @@ def _fill_merged(cells: Cells, ranges: list[tuple[Place, Place]], notes: list[st
         )
 
 
-def _as_text(cell: object, decimal: str, typed: bool) -> str:
-    if not isinstance(cell, float):
-        return str(cell)
-    text = repr(cell).removesuffix(".0")
-    if not typed and _DOUBTFUL.search(text):
-        text += "0"  # four decimals cannot be thousands
-    return text.replace(".", decimal)
+def _holding(book: Any, names: list[str], test: Callable[[str], bool]) -> list[str]:
+    def holds(sheet: Any) -> bool:
+        check_limit("cells", sheet.height * sheet.width)
+        return any(test(str(cell)) for row in sheet.to_python(nrows=200) for cell in row)
 
-
-def _has_values(sheet: Any) -> bool:
-    check_limit("cells", sheet.height * sheet.width)
-    return any(is_value(str(cell)) for row in sheet.to_python(nrows=200) for cell in row)
+    return [name for name in names if holds(book.get_sheet_by_name(name))]

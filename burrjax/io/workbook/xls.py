@@ -7,7 +7,7 @@ import xlrd
 from xlrd.compdoc import CompDoc
 
 from burrjax.io.cells import UNCALCULATED, error_text
-from burrjax.io.workbook.details import Details, can_show_mark
+from burrjax.io.workbook.details import Details, shows_text
 
 _FORMULA = 0x0006  # the record's type in [MS-XLS]
 
@@ -23,18 +23,19 @@ def details(content: bytes, name: str) -> Details:
         logfile=log,
     )
     codes = {key: each.format_str or "" for key, each in book.format_map.items()}
-    marking = {key: code for key, code in codes.items() if can_show_mark(code)}
+    marking = {key: code for key, code in codes.items() if shows_text(code)}
     uncalculated = _never_calculated(
         CompDoc(content, log, ignore_workbook_corruption=True).get_named_stream("Workbook") or b""
     )
     found, sheet = Details(), book.sheet_by_name(name)
+    found.hidden = [row for row, info in sheet.rowinfo_map.items() if info.hidden]
     for row in range(sheet.nrows):
         for column, cell in enumerate(sheet.row(row)):
             if cell.ctype == xlrd.XL_CELL_ERROR:
                 found.texts[row, column] = error_text(xlrd.error_text_from_code.get(cell.value, ""))
             elif cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and uncalculated:
                 found.texts[row, column] = UNCALCULATED
-            elif cell.ctype == xlrd.XL_CELL_NUMBER and (key := book.xf_list[cell.xf_index].format_key) in marking:
+            elif cell.value != "" and (key := book.xf_list[cell.xf_index].format_key) in marking:
                 found.formats[row, column] = marking[key]
     return found
 

@@ -5,26 +5,33 @@ from collections.abc import Iterator
 from zipfile import ZipFile
 
 from burrjax.io.cells import error_text
-from burrjax.io.workbook.details import Details, can_show_mark
+from burrjax.io.workbook.details import Details, shows_text
 from burrjax.io.workbook.xlsx import linked_part
 
 # Record types and error codes in [MS-XLSB].
 _ROW, _FORMAT, _STYLE, _SHEET, _MERGED, _CELL_STYLES = 0, 44, 47, 156, 176, 617
-_NUMBERS, _ERRORS = (2, 5, 9), (3, 11)
+_CELLS, _ERRORS = range(1, 12), (3, 11)
+_SHORT_CELLS = range(12, 19)  # those of types 1 to 7 without their column, which is the one after the last
+_HIDDEN = 0x10  # in the twelfth byte of a row
 _ERROR_NAMES = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
 
 
 def details(archive: ZipFile, name: str) -> Details:
     sheets = (_texts(body[8:]) for kind, body in _records(archive.read("xl/workbook.bin")) if kind == _SHEET)
     link = next(texts[0] for texts in sheets if texts[1:] == [name])
-    found, formats, row = Details(), _marking_styles(archive), 0
+    found, formats, row, column = Details(), _marking_styles(archive), 0, -1
     for kind, body in _records(archive.read(linked_part(archive, "workbook.bin", link))):
+        if kind in _SHORT_CELLS:
+            kind, body = kind - len(_CELLS), struct.pack("<I", column + 1) + body
         if kind == _ROW:
-            row = _integer(body[:4])
-        elif kind in _ERRORS:
-            found.texts[row, _integer(body[:4])] = error_text(_ERROR_NAMES.get(body[8], ""))
-        elif kind in _NUMBERS and (style := _integer(body[4:7])) in formats:
-            found.formats[row, _integer(body[:4])] = formats[style]
+            row, column = _integer(body[:4]), -1
+            found.hidden += [row] if body[11] & _HIDDEN else []
+        elif kind in _CELLS:
+            column = _integer(body[:4])
+            if kind in _ERRORS:
+                found.texts[row, column] = error_text(_ERROR_NAMES.get(body[8], ""))
+            elif (style := _integer(body[4:7])) in formats:
+                found.formats[row, column] = formats[style]
         elif kind == _MERGED:
             top, bottom, left, right = struct.unpack_from("<4I", body)
             found.merged.append(((top, left), (bottom, right)))
@@ -41,7 +48,7 @@ def _marking_styles(archive: ZipFile) -> dict[int, str]:
             used = []
         elif kind == _STYLE:
             used.append(codes.get(_integer(body[2:4]), ""))
-    return {index: code for index, code in enumerate(used) if can_show_mark(code)}
+    return {index: code for index, code in enumerate(used) if shows_text(code)}
 
 
 def _records(part: bytes) -> Iterator[tuple[int, bytes]]:

@@ -10,9 +10,10 @@ from zipfile import ZipFile
 
 from burrjax.io.cells import UNCALCULATED, error_text
 from burrjax.io.limits import LIMITS, check_limit
-from burrjax.io.workbook.details import Details, Place, can_show_mark
+from burrjax.io.workbook.details import Details, Place, shows_text
 
 _FORMULA_OR_ERROR = re.compile(rb"""<(?:\w+:)?f[ />]| t=["']e["']""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row(?=[^>]* hidden=["'](?:1|true))[^>]* r=["'](\d+)""")
 
 
 def details(archive: ZipFile, name: str) -> Details:
@@ -22,6 +23,7 @@ def details(archive: ZipFile, name: str) -> Details:
     xml = archive.read(linked_part(archive, "workbook.xml", link))
     formats, rules = _marking_styles(archive)
     found = Details(has_marking_rules=any(f'dxfId="{rule}"'.encode() in xml for rule in rules))
+    found.hidden = [int(line) - 1 for line in _HIDDEN_ROW.findall(xml)]
     if not formats and not _FORMULA_OR_ERROR.search(xml):
         return found
     results: dict[Place, str | None] = {}
@@ -49,7 +51,7 @@ def linked_part(archive: ZipFile, book: str, link: str) -> str:
 
 
 def _marking_styles(archive: ZipFile) -> tuple[dict[int, str], list[int]]:
-    """The number formats that can show a mark, by cell style, and the conditional styles that have one."""
+    """The number formats that show text, by cell style, and the conditional styles that show a mark."""
     if "xl/styles.xml" not in archive.namelist():
         return {}, []
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
@@ -58,9 +60,9 @@ def _marking_styles(archive: ZipFile) -> tuple[dict[int, str], list[int]]:
     rules = [
         index
         for index, rule in enumerate(styles.iterfind("{*}dxfs/*"))
-        if any(can_show_mark(each.get("formatCode", "")) for each in rule.iterfind("{*}numFmt"))
+        if any(shows_text(each.get("formatCode", ""), marks_only=True) for each in rule.iterfind("{*}numFmt"))
     ]
-    return {index: code for index, code in enumerate(used) if can_show_mark(code)}, rules
+    return {index: code for index, code in enumerate(used) if shows_text(code)}, rules
 
 
 def _cells(xml: bytes) -> Iterator[tuple[Place, Element]]:

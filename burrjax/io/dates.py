@@ -1,0 +1,131 @@
+"""Columns of dates, and the days between them."""
+
+import datetime
+import functools
+import math
+import re
+
+import numpy as np
+
+from burrjax.io.cells import MISSING, kind_of
+from burrjax.io.errors import Choice, ReadError, Unsure
+from burrjax.io.options import DATE_ORDERS, ReadOptions, columns_for
+from burrjax.io.table import Table
+from burrjax.io.text import quoted, tidy
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_DATE = re.compile(
+    r"(\d{1,4}|[a-z]{3,9})(?:[-/. ]{1,2}|(?=[a-z]))(\d\d?|[a-z]{3,9})(?:[-/., ]{1,2}|(?<=[a-z]))(\d{4}|\d\d?)"
+    r"(?:[ t:,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|utc|([+-]\d\d):?(\d\d)?)?)?"
+)
+_COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)$")
+_LAST_OF_CENTURY = 68  # two digits are a year from 1969 to 2068, as in POSIX
+_ORDERS_SPELT = {"dmy": "the day comes first", "mdy": "the month comes first", "ymd": "the year comes first"}
+
+
+@functools.lru_cache(maxsize=2**16)
+def readings_of(text: str) -> dict[str, float]:
+    """A date as a number of days, under each order of day, month and year that makes sense of it."""
+    text = _COMPACT.sub(r"\1-\2-\3", tidy(text).casefold())
+    if not (found := _DATE.fullmatch(re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))):
+        return {}
+    *parts, hour, minute, second, half, zone, zone_minute = found.groups("")
+    hours = int(hour or 0) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+    hours -= int(zone or 0) + int(zone[:1] + (zone_minute or "0")) / 60
+    clock = (hours + int(minute or 0) / 60 + float(second or 0) / 3600) / 24
+    named = next((place for place, part in enumerate(parts) if part.isalpha()), None)
+    if len(parts[0]) == 4 and parts[0].isdecimal():
+        return dict.fromkeys(DATE_ORDERS if (day := _day(*parts)) else (), day + clock)
+    if named is not None:
+        day = _day(parts[2], parts[named], parts[named == 0])
+        return dict.fromkeys(DATE_ORDERS if day else (), day + clock)
+    days = {order: _day(*(parts[order.index(letter)] for letter in "ymd")) for order in DATE_ORDERS}
+    return {order: day + clock for order, day in days.items() if day}
+
+
+def _day(year: str, month: str, day: str) -> int:
+    """The day's ordinal, or 0 if there is no such day."""
+    try:
+        century = {4: 0, 2: 1900 if int(year) > _LAST_OF_CENTURY else 2000}[len(year)]
+        number = int(month) if month.isdecimal() else _MONTHS.index(month[:3]) + 1
+        return datetime.date(century + int(year), number, int(day)).toordinal()
+    except (KeyError, ValueError):
+        return 0
+
+
+def is_date(text: str) -> bool:
+    return bool(readings_of(text))
+
+
+def holds_dates(table: Table, column: int) -> bool:
+    def compute() -> bool:
+        texts = [text for text in table.glimpse(column) if kind_of(text) != MISSING]
+        return 2 * sum(map(is_date, texts)) > len(texts)
+
+    return table.remembered(("dates", column), compute)
+
+
+def rough_days(table: Table, column: int, order: str) -> np.ndarray:
+    """A column's dates as days, with NaN for all else."""
+
+    def compute() -> np.ndarray:
+        days = {text: readings_of(text).get(order, math.nan) for text in table.distinct(column)}
+        return np.array([days[text] for text in table.column(column)])
+
+    return table.remembered(("days", column, order), compute)
+
+
+def is_fixed_date(table: Table, given: str | int) -> bool:
+    """Whether an option that takes a date or a column was given a date."""
+    return not table.has(str(given)) and is_date(str(given))
+
+
+def days_since_start(table: Table, end: str | int, options: ReadOptions) -> np.ndarray:
+    """For each row, the days from `options.start` to a date, or to a column given by its position from 1."""
+    order = options.date_order or _date_order(table.whole, options)
+    start = options.start or ""
+    start = start if is_fixed_date(table, start) else table.find(start, "start") + 1
+    begun, ended = (_days(table, each, order, options) for each in (start, end))
+    if isinstance(start, int):
+        table.refuse(np.isnan(begun) & ~np.isnan(ended), start - 1, "gives no date for the start", "Fill it in")
+    return np.round(ended - begun, 9)  # a double holds a date to 1e-10 days
+
+
+def last_date(table: Table, options: ReadOptions) -> str:
+    """The latest date in the table, at which watching may have ended."""
+    order = options.date_order or _date_order(table, options)
+    dated = [rough_days(table, i, order) for i in range(len(table.names)) if holds_dates(table, i)]
+    return datetime.date.fromordinal(math.ceil(np.nanmax([1, *np.ravel(dated)]))).isoformat()
+
+
+def _days(table: Table, given: str | int, order: str, options: ReadOptions) -> np.ndarray:
+    if isinstance(given, str):
+        if order not in readings_of(given):
+            raise ReadError(f"{quoted(given)} is not a date in the file's order", fix="Write it as 2024-12-31")
+        return np.full(len(table.rows), readings_of(given)[order])
+    column = given - 1
+    empty = table.where(column, lambda text: kind_of(text) == MISSING or text in options.missing)
+    days = np.where(empty, np.nan, rough_days(table, column, order))
+    fix = "Write it as 2024-12-31, or check --date-order. If it means no date, give it to --missing"
+    table.refuse(np.isnan(days) & ~empty, column, "is not a date as the others are", fix)
+    return days
+
+
+def _date_order(whole: Table, options: ReadOptions) -> str:
+    """The order that fits most of the dates. Where several do, and disagree on one, it is asked for."""
+    ends = [*columns_for(options, "start"), *columns_for(options, "end")]
+    columns = [whole.find(each, "end") for each in ends if not is_fixed_date(whole, each)]
+    timed = ("entry", "last_inspected", "cutoff")
+    columns += [whole.find(each, role) for role in timed for each in columns_for(options, role)]
+    fitting = {order: sum(np.isfinite(rough_days(whole, i, order)).sum() for i in columns) for order in DATE_ORDERS}
+    first, *others = orders = [order for order in DATE_ORDERS if fitting[order] == max(fitting.values())]
+    choices = [Choice(_ORDERS_SPELT[order], {"date_order": order}) for order in orders]
+    cause, fix = "could be more than one date, and nothing else in the file says which", "Or write it as 2024-12-31"
+    for column in columns:
+        for other in others:
+            differ = np.abs(rough_days(whole, column, first) - rough_days(whole, column, other)) > 0
+            whole.refuse(differ, column, cause, fix, choices)
+    for date in (str(each) for each in ends if is_fixed_date(whole, each)):
+        if len({readings_of(date).get(order) for order in orders} - {None}) > 1:
+            raise Unsure(f"{quoted(date)} {cause}", choices, fix)
+    return first
