@@ -5,17 +5,18 @@ every set of flags that is advised is complete, has been tried, and is shown wit
 """
 
 import heapq
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from burrjax.io.errors import Caution, Choice, Evidence, ReadError, Unsure, with_fix
-from burrjax.io.flags import spelled
+from burrjax.io.errors import Caution, Choice, Evidence, ReadError, Unsure, spelled, with_fix
 from burrjax.io.options import ReadOptions, several
 from burrjax.io.reading import Reading
 
 Attempt = Callable[[ReadOptions], tuple[Reading, list[Caution]]]
 Layout = tuple[Choice, ...]
+Offer = tuple[float, str]  # its cost, and its sentence
 
 _MOST_IN_AN_ERROR, _MOST_IN_A_WARNING = 30, 8  # layouts; a warning has to be taken in beside a result
 _TRIES_TO_A_LAYOUT = 15  # most tries end in a further doubt, or repeat a layout
@@ -25,16 +26,10 @@ _OF_VALUES = {"value", "lower", "start"}
 _LISTS = ("ignore", "missing")
 _UNEXPLAINED = {Evidence.POSSIBLE: 0.6, Evidence.WEAK: 2.0}  # the cost of a doubt that a layout leaves open
 _UNPROMPTED = 0.7  # the cost of a choice with no evidence, which puts it just after leaving the column out
-_ROWS_LEFT_OUT = 1.0
-
-
-class _Offer(NamedTuple):
-    cost: float
-    text: str
 
 
 def advised(attempt: Attempt, options: ReadOptions, cells: int) -> Reading:
-    """The reading, with advice in its warnings; or an error with advice. `cells` measures the work of one attempt."""
+    """The reading, with advice in its warnings; or an error with advice. `cells` is the work of an attempt."""
 
     def advice(choices: Sequence[Choice], fix: str, most: int) -> str:
         tries = min(most * _TRIES_TO_A_LAYOUT, max(_CELLS_TRIED // cells, _FEWEST_TRIES))
@@ -69,8 +64,8 @@ def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tri
 
     for root, choice in enumerate(choices):
         add((), choice, root)
-    offers: dict[object, _Offer] = {}
-    faults: dict[int, _Offer] = {}
+    offers: dict[object, Offer] = {}
+    faults: dict[int, Offer] = {}
     read = set()
     while queue and (tries := tries - 1) >= 0:
         cost, _, root, layout = heapq.heappop(queue)
@@ -84,22 +79,21 @@ def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tri
             # A likely layout must not be hidden by one bad cell.
             if error.line and not further and not cost and _OF_VALUES & settings.keys():
                 reason = str(error).partition(" (in Python")[0].removesuffix(".")
-                faults.setdefault(root, _Offer(cost, f"{_sentence(layout)}, but first see to {reason}"))
+                faults.setdefault(root, (cost, f"{_sentence(layout)}, but first see to {reason}"))
         else:
             read.add(root)
-            cost += sum(_UNEXPLAINED[each.evidence] for each in cautions if each.choices)
-            offer = _Offer(
-                cost + _ROWS_LEFT_OUT * bool(reading.empty_lines), f"{_sentence(layout)} ({_outcome(reading)})"
+            cost += sum(_UNEXPLAINED[each.evidence] for each in cautions if each.choices) + bool(
+                reading.empty_lines
             )
-            if offer.cost < offers.setdefault(sample := _fingerprint(reading), offer).cost:
-                offers[sample] = offer
+            if cost < offers.get(sample := _fingerprint(reading), (math.inf,))[0]:
+                offers[sample] = cost, f"{_sentence(layout)} ({_outcome(reading)})"
             for each in cautions:
                 extra = _UNPROMPTED * (each.evidence == Evidence.POSSIBLE)
-                further += [choice._replace(cost=choice.cost + extra) for choice in each.choices]
+                further += [choice.dearer(extra) for choice in each.choices]
         for choice in further:
             add(layout, choice, root)
     found = [*(fault for root, fault in faults.items() if root not in read), *offers.values()]
-    return [offer.text for offer in sorted(found, key=lambda offer: offer.cost)], not queue
+    return [text for _, text in sorted(found, key=lambda offer: offer[0])], not queue
 
 
 def _joined(layout: Layout, choice: Choice, given: ReadOptions) -> Layout | None:
@@ -107,7 +101,7 @@ def _joined(layout: Layout, choice: Choice, given: ReadOptions) -> Layout | None
     if _OF_VALUES & choice.options.keys():
         replaced = [each for each in layout if _OF_VALUES & each.options.keys()]
         layout = tuple(each for each in layout if each not in replaced)
-        choice = choice._replace(cost=choice.cost + sum(each.cost for each in replaced))
+        choice = choice.dearer(sum(each.cost for each in replaced))
     settled = vars(given) | _options(layout)
     for name in choice.options.keys() - {"value", "end", *_LISTS}:
         if several(settled[name]) not in ((), several(choice.options[name])):

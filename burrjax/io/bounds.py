@@ -1,61 +1,49 @@
-"""From the columns of values, bounds and statuses to each row's interval."""
+"""From the columns of values, dates, bounds and statuses to each row's interval."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from burrjax.io import choices, names
 from burrjax.io.brackets import as_bounds, holds_ranges
-from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, MISSING, NONDETECT, RIGHT, kind_of, parse_cell
-from burrjax.io.dates import days_since_start, is_fixed_date
+from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, MISSING, NONDETECT, RIGHT, parse_cell
+from burrjax.io.dates import date_or_column, days_since_start
+from burrjax.io.draft import Draft
 from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.matching import unmatched
-from burrjax.io.numbers import read_numbers, read_unmarked
-from burrjax.io.options import ReadOptions, columns_for, names_a_column
-from burrjax.io.roles import Roles, main_column, value_columns, value_name
+from burrjax.io.numbers import read_numbers
+from burrjax.io.options import several
 from burrjax.io.status import SIDES, UNMARKED, read_status
-from burrjax.io.table import Table
-from burrjax.io.text import quoted
 
 _IGNORE = "Correct the row, or pass the status column to --ignore"
+Bounds = tuple[np.ndarray, np.ndarray]
 
 
-class Bounds(NamedTuple):
-    """For each of the table's `rows` that has a value, its interval. A row of two lists is there twice."""
-
-    rows: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-
-
-def read_bounds(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:
+def read_bounds(draft: Draft) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows that have a value, and their lower and upper bounds. A row of two lists is there twice."""
+    table, roles = draft.table, draft.roles
     if "lower" in roles:
-        return _from_bounds(table, roles, options, notes)
-    if "value" in roles and "value 2" not in roles and holds_ranges(table.whole, roles["value"]):
-        notes.append(
-            f"Column {quoted(table.names[roles['value']])} was read as ranges, with their ends as written."
-        )
+        lower, upper = _from_bounds(draft)
+    elif len(draft.columns("value")) == 1 and holds_ranges(table.whole, draft.main):
+        draft.notes.append(f"Column {draft.name(draft.main)} was read as ranges, with their ends as written.")
         ends = {"lower": len(table.names), "upper": len(table.names) + 1}
-        others = {role: column for role, column in roles.items() if role != "value"}
-        found = _from_bounds(as_bounds(table, roles["value"]), others | ends, options, notes)
+        lower, upper = _from_bounds(replace(draft, table=as_bounds(table, draft.main), roles=roles | ends))
     else:
-        found = _from_values(table, roles, options, notes)
-    if "suspensions" not in roles:
-        return found
-    column = roles["suspensions"]
-    times, kinds = read_numbers(table, column, options, notes)
+        lower, upper = _from_values(draft)
+    rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
+    if (column := roles.get("suspensions")) is None:
+        return rows, lower[rows], upper[rows]
+    times, kinds = read_numbers(table, column, draft.options, draft.notes)
     table.refuse(np.isin(kinds, (LEFT, NONDETECT)) | np.isinf(times), column, "is not the time of a suspension")
-    rows = np.flatnonzero(kinds != MISSING)
+    listed = kinds != MISSING
     if roles.keys() & {"count", "entry", "cutoff", "survey_weight"}:
         cause = "shares its row with a failure, so it is unclear to which the count, weight or limits belong"
-        table.refuse(np.isin(np.arange(len(times)), np.intersect1d(rows, found.rows)), column, cause)
-    survivors = Bounds(rows, times[rows], np.full(len(rows), np.inf))
-    return Bounds(*map(np.concatenate, zip(found, survivors, strict=True)))
-
-
-def limit_column(table: Table, limit: float | str | None, flag: str) -> int | None:
-    """The column of limits, where the option names one."""
-    return table.find(str(limit), flag) if names_a_column(limit) else None
+        table.refuse(listed & np.isin(np.arange(len(times)), rows), column, cause)
+    return (
+        np.r_[rows, np.flatnonzero(listed)],
+        np.r_[lower[rows], times[listed]],
+        np.r_[upper[rows], [np.inf] * sum(listed)],
+    )
 
 
 def fixed_limit(limit: float | str, flag: str) -> float:
@@ -66,155 +54,119 @@ def fixed_limit(limit: float | str, flag: str) -> float:
     return limit
 
 
-def _from_values(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:
-    dated = options.start is not None
+def _from_values(draft: Draft) -> Bounds:
+    table, options, dated = draft.table, draft.options, draft.options.start is not None
+    sources: list[int | str] = [date_or_column(table, end) for end in several(options.end)] or [
+        *draft.columns("value")
+    ]
+    labels = [each if isinstance(each, str) else draft.name(each) for each in sources]
+    values, kinds, places = _first_filled(draft, sources)
+    status, plain = np.full(len(kinds), UNMARKED), kinds == EXACT
     if dated:
-        start, *labels = (
-            quoted(str(end) if is_fixed_date(table, end) else table.names[table.find(end, "end")])
-            for end in (*columns_for(options, "start"), *columns_for(options, "end"))
+        table.refuse(
+            values < 0, draft.main, "puts the end before the start", "Correct it, or check --start and --end"
         )
-        values, kinds, sources = _first_dated(table, main_column(roles), options)
-        notes.append(f"Values are the days from {start} to {labels[0]}.")
-    else:
-        labels = [quoted(table.names[column]) for column in value_columns(roles)]
-        values, kinds, sources = _first_filled(table, value_columns(roles), options, notes)
-    status = np.full(len(kinds), UNMARKED)
-    plain = kinds == EXACT
-    if "event" in roles:
-        kinds, status = _with_status(table, roles, kinds, options, notes)
+        draft.notes.append(f"Values are the days from the start to {labels[0]}.")
+    if "event" in draft.roles:
+        kinds, status = _with_status(draft, kinds)
     for place, label in enumerate(labels[1:], 1):
-        taken, side = plain & (sources == place), options.side or ("right" if dated else None)
-        unstated = taken & (status == UNMARKED)
+        taken, side = plain & (places == place), options.side or ("right" if dated else None)
         if dated or names.has(label, f"{names.LIMIT} LAST {names.SURVIVAL}"):
-            column = value_columns(roles)[0 if dated else place]
-            cause = "gives no end" if dated else "is all that the row has"
-            cause += ", though its status says that the value is exact"
-            table.refuse(taken & (status == EXACT), column, cause, "Fill in the value, or correct the status")
-            if unstated.any() and side is None:
-                cause = "the values taken from here seem to be censored"
-                raise Unsure(cause, choices.SIDES, column=table.names[column])
-        if side is not None:
-            kinds[unstated] = SIDES[side]
-        notes.append(f"Rows with no value before it took one from {label}: {(sources == place).sum():,}.")
-    if (kinds == NONDETECT).any():
-        bare = np.flatnonzero(kinds == NONDETECT)
-        values[bare], kinds[bare] = _detection_limits(table.take(bare), roles, options, notes), LEFT
-    if options.detection_limit is not None and not names_a_column(options.detection_limit) and LEFT not in kinds:
-        unmatched(table, "cell is a non-detect, such as ND", "detection-limit", notes)
-    rows = np.flatnonzero(kinds != MISSING)
-    values, kinds = values[rows], kinds[rows]
-    return Bounds(rows, np.where(kinds == LEFT, -np.inf, values), np.where(kinds == RIGHT, np.inf, values))
+            cause = f"gives way to {label}, though the row's status says that the value is exact"
+            table.refuse(taken & (status == EXACT), draft.main, cause, "Fill in the value, or correct the status")
+            if side is None and (taken & (status == UNMARKED)).any():
+                raise Unsure(f"the values taken from {label} seem to be censored", choices.SIDES)
+        kinds[taken & (status == UNMARKED)] = SIDES.get(side or "", EXACT)
+        draft.notes.append(f"Rows with no value before it took one from {label}: {(places == place).sum():,}.")
+    if (bare := np.flatnonzero(kinds == NONDETECT)).size:
+        values[bare], kinds[bare] = _detection_limits(replace(draft, table=table.take(bare))), LEFT
+    elif options.detection_limit is not None and "detection_limit" not in draft.limits and LEFT not in kinds:
+        unmatched(draft, "cell is a non-detect, such as ND", "detection-limit")
+    return np.where(kinds == LEFT, -np.inf, values), np.where((kinds == RIGHT) & ~np.isnan(values), np.inf, values)
 
 
-def _first_filled(
-    table: Table, columns: list[int], options: ReadOptions, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's number and kind, and the place of the column that gave them. A bare ND takes its limit from a later column."""
-    size = len(table.rows)
-    values, kinds, sources = np.full(size, np.nan), np.full(size, MISSING), np.zeros(size, int)
-    for place, column in enumerate(columns):
+def _first_filled(draft: Draft, sources: list[int | str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's number and kind, and the place of its source. A bare ND takes its limit from a later column."""
+    size = len(draft.table.rows)
+    values, kinds, places = np.full(size, np.nan), np.full(size, MISSING), np.zeros(size, int)
+    for place, source in enumerate(sources):
         rows = np.flatnonzero(np.isnan(values))
-        part = table if len(rows) == size else table.take(rows)
-        numbers, found = read_numbers(part, column, options, notes)
-        part.refuse(np.isinf(numbers), column, "is not a finite value", "Write a censored value as >120 or <0.5")
+        part = draft.table if len(rows) == size else draft.table.take(rows)
+        if isinstance(source, str) or draft.options.start is not None:
+            numbers = days_since_start(part, source, draft.options)
+            found = np.where(np.isnan(numbers), MISSING, EXACT)
+        else:
+            numbers, found = read_numbers(part, source, draft.options, draft.notes)
+            part.refuse(
+                np.isinf(numbers), source, "is not a finite value", "Write a censored value as >120 or <0.5"
+            )
         found = np.where((kinds[rows] == NONDETECT) & (found == EXACT), LEFT, found)
         filled = found != MISSING
-        values[rows[filled]], kinds[rows[filled]], sources[rows[filled]] = numbers[filled], found[filled], place
-    return values, kinds, sources
+        values[rows[filled]], kinds[rows[filled]], places[rows[filled]] = numbers[filled], found[filled], place
+    return values, kinds, places
 
 
-def _first_dated(table: Table, column: int, options: ReadOptions) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The same for the days to each row's first end."""
-    ends = [end if is_fixed_date(table, end) else table.find(end, "end") + 1 for end in columns_for(options, "end")]
-    spans = np.array([days_since_start(table, end, options) for end in ends])
-    sources = np.isfinite(spans).argmax(axis=0)
-    days = spans[sources, np.arange(len(sources))]
-    table.refuse(days < 0, column, "puts the end before the start", "Correct it, or check --start and --end")
-    return days, np.where(np.isnan(days), MISSING, EXACT), sources
-
-
-def _statuses(
-    table: Table, roles: Roles, present: np.ndarray, options: ReadOptions, notes: list[str]
-) -> tuple[np.ndarray, int | None]:
-    """A row with neither a value nor a status is only an empty row."""
-    column = roles["event"]
-    needed = present.copy()
-    needed[~present] = [kind_of(table.rows[row][column]) != MISSING for row in np.flatnonzero(~present)]
-    status, side = np.full(len(needed), UNMARKED), None
-    if needed.any():
-        part = table if needed.all() else table.take(np.flatnonzero(needed))
-        status[needed], side = read_status(part, column, value_name(table, roles), options, notes)
-    return status, side
-
-
-def _sided(table: Table, column: int, side: int | None) -> int:
+def _sided(draft: Draft, side: int | None) -> int:
     if side is None:
-        raise Unsure("it is unclear on which side rows are censored", choices.SIDES, column=table.names[column])
+        name = draft.table.names[draft.roles["event"]]
+        raise Unsure("it is unclear on which side rows are censored", choices.SIDES, column=name)
     return side
 
 
-def _with_status(
-    table: Table, roles: Roles, kinds: np.ndarray, options: ReadOptions, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
+def _with_status(draft: Draft, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows' kinds, and what the status alone says of them."""
-    column = roles["event"]
-    status, side = _statuses(table, roles, kinds != MISSING, options, notes)
-    if "last_inspected" in roles:
-        begun = np.array([kind_of(text) != MISSING for text in table.column(roles["last_inspected"])])
-        status[(status == INTERVAL) & begun] = EXACT
+    table, column = draft.table, draft.roles["event"]
+    status, side = read_status(draft, kinds != MISSING)
+    if "last_inspected" in draft.roles:
+        status[(status == INTERVAL) & table.filled(draft.roles["last_inspected"])] = EXACT
     table.refuse(status == INTERVAL, column, "needs two bounds", "Name them with --lower and --upper")
     marks = np.where(kinds == NONDETECT, LEFT, kinds)
     agrees = (status == marks) | (status == UNMARKED) | (status == CENSORED)
-    table.refuse(np.isin(marks, (LEFT, RIGHT)) & ~agrees, main_column(roles), "contradicts its status", _IGNORE)
-    unsided = (status == CENSORED) & (kinds == EXACT)
-    if unsided.any():
-        status[unsided] = _sided(table, column, side)
+    table.refuse(np.isin(marks, (LEFT, RIGHT)) & ~agrees, draft.main, "contradicts its status", _IGNORE)
+    if (unsided := (status == CENSORED) & (kinds == EXACT)).any():
         opposed = (status == CENSORED) & np.isin(marks, (LEFT, RIGHT)) & (marks != side)
-        if options.side is None and opposed.any():
-            _sided(table, column, None)
+        status[unsided] = _sided(draft, None if draft.options.side is None and opposed.any() else side)
     below = (status == LEFT) | ((status == CENSORED) & (side == LEFT))
     kinds = np.where((kinds == MISSING) & below, NONDETECT, kinds)  # dropping these would bias the sample
     return np.where((kinds == EXACT) & (status != UNMARKED), status, kinds), status
 
 
-def _detection_limits(bare: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> np.ndarray | float:
-    limit = options.detection_limit
+def _detection_limits(bare: Draft) -> np.ndarray | float:
+    table, limit = bare.table, bare.options.detection_limit
     if limit is None:
-        limits = [i for i, name in enumerate(bare.names) if names.has(name, names.LIMIT) and bare.is_numeric(i)]
-        offered = [choices.choose(bare, "{detection_limit} has it", detection_limit=i) for i in limits]
+        limits = [i for i in bare.unused if names.has(table.names[i], names.LIMIT)]
+        offered = [choices.choose(table, "{detection_limit} has it", detection_limit=i) for i in limits]
         fix = "Write it as <0.5, or give --detection-limit a number or a column"
-        raise bare.error(0, main_column(roles), "is a non-detect with no limit", fix, offered)
-    if (column := limit_column(bare, limit, "detection-limit")) is not None:
-        notes.append(f"Non-detects with no limit of their own took it from {quoted(bare.names[column])}.")
-        return read_unmarked(bare, column, options, notes)
+        raise table.error(0, bare.main, "is a non-detect with no limit", fix, offered)
+    if (column := bare.limits.get("detection_limit")) is not None:
+        bare.notes.append(f"Non-detects with no limit of their own took it from {bare.name(column)}.")
+        return bare.read(column)
     limit = fixed_limit(limit, "detection-limit")
-    notes.append(f"Non-detects with no limit of their own were read as <{limit:g}.")
+    bare.notes.append(f"Non-detects with no limit of their own were read as <{limit:g}.")
     return limit
 
 
-def _from_bounds(table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> Bounds:
-    lower = read_unmarked(table, roles["lower"], options, notes, may_be_open=True)
-    upper = read_unmarked(table, roles["upper"], options, notes, may_be_open=True)
+def _from_bounds(draft: Draft) -> Bounds:
+    table, roles = draft.table, draft.roles
+    lower, upper = (draft.read(roles[end], may_be_open=True) for end in ("lower", "upper"))
     table.refuse(lower == np.inf, roles["lower"], "cannot be a lower bound")
     table.refuse(upper == -np.inf, roles["upper"], "cannot be an upper bound")
     table.refuse(lower > upper, roles["lower"], "is above the upper bound", "Check --lower and --upper")
     lower, upper = np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)
-    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+    if "event" not in roles:
+        return lower, upper
+    has_lower, has_upper, equal = np.isfinite(lower), np.isfinite(upper), lower == upper
     present = has_lower | has_upper
-    if "event" in roles:
-        status, side = _statuses(table, roles, present, options, notes)
-        equal = lower == upper
-        if (unsided := equal & (status == CENSORED)).any():
-            status[unsided] = _sided(table, roles["event"], side)
-        wrong = (
-            ((status == LEFT) & ~(has_upper & (~has_lower | equal | (lower == 0))))
-            | ((status == RIGHT) & ~(has_lower & (~has_upper | equal)))
-            | ((status == INTERVAL) & equal)
-            | ((status == EXACT) & ~has_upper)
-        )
-        table.refuse(wrong & present, roles["event"], "contradicts the bounds", _IGNORE)
-        if ((status == EXACT) & present & ~equal).any():
-            notes.append("Failures whose bounds differ were read as lying between them.")
-        lower, upper = np.where(status == LEFT, -np.inf, lower), np.where(status == RIGHT, np.inf, upper)
-    rows = np.flatnonzero(present)
-    return Bounds(rows, lower[rows], upper[rows])
+    status, side = read_status(draft, present)
+    if (unsided := equal & (status == CENSORED)).any():
+        status[unsided] = _sided(draft, side)
+    wrong = (
+        ((status == LEFT) & ~(has_upper & (~has_lower | equal | (lower == 0))))
+        | ((status == RIGHT) & ~(has_lower & (~has_upper | equal)))
+        | ((status == INTERVAL) & equal)
+        | ((status == EXACT) & ~has_upper)
+    )
+    table.refuse(wrong & present, roles["event"], "contradicts the bounds", _IGNORE)
+    if ((status == EXACT) & present & ~equal).any():
+        draft.notes.append("Failures whose bounds differ were read as lying between them.")
+    return np.where(status == LEFT, -np.inf, lower), np.where(status == RIGHT, np.inf, upper)

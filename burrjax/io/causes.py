@@ -7,73 +7,63 @@ import numpy as np
 
 from burrjax.io.cells import CENSORED, MISSING, RIGHT, kind_of
 from burrjax.io.codes import code_of, codes_in, guess_of, may_be_going, meaning_of
-from burrjax.io.errors import Caution, Choice, ReadError
+from burrjax.io.draft import Draft
+from burrjax.io.errors import Choice, ReadError
 from burrjax.io.matching import require_codes
-from burrjax.io.options import ReadOptions
-from burrjax.io.patterns import MOST_LEVELS
-from burrjax.io.roles import Roles, main_column
 from burrjax.io.table import Table
-from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
+from burrjax.io.text import folded, names_listed, quoted, tidy
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample
     from burrjax.schemes import Scheme
 
 
-def with_causes(
-    table: Table, roles: Roles, lower: np.ndarray, upper: np.ndarray, options: ReadOptions, notes: list[str]
-) -> np.ndarray:
-    """The upper bounds, with the rows open that the column of causes marks as censored."""
-    column, failed, name = roles["cause"], lower == upper, quoted(table.names[roles["cause"]])
+def apply_causes(draft: Draft, column: int) -> None:
+    """Open the rows that the column of causes marks as censored."""
+    table, options, failed, name = draft.table, draft.options, draft.exact, draft.name(column)
     # Only then is the likelihood a product over the causes.
     objection = "is not an exact or a right-censored value, as competing causes need"
-    table.refuse(~failed & np.isfinite(upper), main_column(roles), objection)
-    listed = "event" not in roles and (options.failure or options.right_codes)
-    if "event" in roles or not failed.all():
-        causes = set(table.take(np.flatnonzero(failed)).distinct(column))
-        if (named := table.where(column, causes.__contains__) & ~failed).any() and "suspensions" not in roles:
-            lines = lines_listed(table.lines[named].tolist())
-            notes.append(Caution(f"Column {name} gives a cause on {lines}, read as censored"))
+    table.refuse(~failed & np.isfinite(draft.upper), draft.main, objection)
+    listed = "event" not in draft.roles and (options.failure or options.right_codes)
+    if "event" in draft.roles or not failed.all():
+        named = table.where(column, set(table.take(np.flatnonzero(failed)).distinct(column)).__contains__) & ~failed
+        if named.any() and "suspensions" not in draft.roles:
+            draft.warn(f"Column {name} gives a cause on {draft.lines(named)}, read as censored")
     else:
-        failed = ~table.where(column, _survivors(table, column, "removed" in roles, options, notes).__contains__)
+        failed = ~table.where(column, _survivors(draft, column).__contains__)
         kinds = {"causes of failure": failed, "right-censored": ~failed}
         texts = {kind: table.take(np.flatnonzero(rows)).distinct(column) for kind, rows in kinds.items()}
         read = "; ".join(f"{names_listed(found)} as {kind}" for kind, found in texts.items() if found)
-        notes.append(f"Column {name} was read with {read} (--right-codes, --failure).")
-    unnamed = table.where(column, lambda text: _is_empty(text, options) or (not listed and _is_no_cause(text)))
+        draft.notes.append(f"Column {name} was read with {read} (--right-codes, --failure).")
+    unnamed = table.where(column, lambda text: text in options.missing or (not listed and _is_no_cause(text)))
     fix = "Fill in its cause; if that is not known, give all such failures one name"
-    table.refuse(failed & unnamed, column, "gives no cause for a failure", fix)
-    return np.where(failed, upper, np.inf)
+    table.refuse(failed & (unnamed | ~table.filled(column)), column, "gives no cause for a failure", fix)
+    draft.upper = np.where(failed, draft.upper, np.inf)
 
 
-def _survivors(table: Table, column: int, counted: bool, options: ReadOptions, notes: list[str]) -> set[str]:
-    """The labels that are no causes. Where none is known for one, any could be, unless survivors are `counted`."""
-    texts, name = table.whole.distinct(column), quoted(table.names[column])
+def _survivors(draft: Draft, column: int) -> set[str]:
+    """The labels that are no causes. Where none is known for one, any could be."""
+    options, texts, name = draft.options, draft.table.whole.distinct(column), draft.name(column)
     if options.failure or options.right_codes:
-        require_codes(table.whole, column, options, notes)
+        require_codes(draft, column)
         causes, ends = (set(map(code_of, codes)) for codes in (options.failure, options.right_codes))
         return {text for text in texts if code_of(text) in ends or (causes and code_of(text) not in causes)}
     survivors = {text for text in texts if code_of(text) in ("0", "none", "running") or _is_no_cause(text)}
-    if empty := {text for text in texts if _is_empty(text, options)} - survivors:
-        doubt = f"Rows with no cause in {name} were read as right-censored"
-        notes.append(Caution(doubt, "If some failed from an unknown cause, give that cause a name"))
+    if empty := {text for text in texts if kind_of(text) == MISSING or text in options.missing} - survivors:
+        fix = "If some failed from an unknown cause, give that cause a name"
+        draft.warn(f"Rows with no cause in {name} were read as right-censored", fix)
     survivors |= empty
-    labels = [text for text in codes_in(table.whole, column).values() if text not in survivors]
+    labels = [text for text in codes_in(draft.table.whole, column).values() if text not in survivors]
     doubted = [text for text in labels if may_be_going(text) or meaning_of(text) in (RIGHT, CENSORED)]
-    if doubted := doubted or ([] if survivors or counted or len(labels) < 2 else labels[:MOST_LEVELS]):
+    if doubted := doubted or ([] if survivors or "removed" in draft.roles or len(labels) < 2 else labels):
         choices = [
-            Choice(f"{quoted(text)} marks a survivor", {"right_codes": (*sorted(survivors), text)})
-            for text in doubted
+            Choice(f"{quoted(t)} marks a survivor", {"right_codes": (*sorted(survivors), t)}) for t in doubted
         ]
-        doubt = (
-            f"In {name}, {names_listed(doubted)} {'were read as causes' if doubted[1:] else 'was read as a cause'}"
+        fix = "To confirm the causes, list them with --failure"
+        draft.warn(
+            f"Column {name} was read with {names_listed(doubted)} among the causes of failure", fix, *choices
         )
-        notes.append(Caution(f"{doubt} of failure", "To confirm the causes, list them with --failure", choices))
     return survivors
-
-
-def _is_empty(text: str, options: ReadOptions) -> bool:
-    return kind_of(text) == MISSING or text in options.missing
 
 
 def _is_no_cause(text: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from burrjax.io.cells import MISSING, kind_of
 from burrjax.io.errors import Choice, ReadError, Unsure
-from burrjax.io.options import DATE_ORDERS, ReadOptions, columns_for
+from burrjax.io.options import DATE_ORDERS, ReadOptions, several
 from burrjax.io.table import Table
 from burrjax.io.text import quoted, tidy
 
@@ -20,7 +20,8 @@ _DATE = re.compile(
 )
 _COMPACT = re.compile(r"^((?:19|20)\d\d)(\d\d)(\d\d)$")
 _LAST_OF_CENTURY = 68  # two digits are a year from 1969 to 2068, as in POSIX
-_ORDERS_SPELT = {"dmy": "the day comes first", "mdy": "the month comes first", "ymd": "the year comes first"}
+_FIRST = {"d": "day", "m": "month", "y": "year"}
+_PLAINLY = "Write it as 2024-12-31"
 
 
 @functools.lru_cache(maxsize=2**16)
@@ -30,7 +31,7 @@ def readings_of(text: str) -> dict[str, float]:
     if not (found := _DATE.fullmatch(re.sub(r"(?<=\d)(?:st|nd|rd|th)\b", "", text))):
         return {}
     *parts, hour, minute, second, half, zone, zone_minute = found.groups("")
-    hours = int(hour or 0) % 12 + 12 * (half == "pm") if half else int(hour or 0)
+    hours: float = int(hour or 0) % 12 + 12 * (half == "pm") if half else int(hour or 0)
     hours -= int(zone or 0) + int(zone[:1] + (zone_minute or "0")) / 60
     clock = (hours + int(minute or 0) / 60 + float(second or 0) / 3600) / 24
     named = next((place for place, part in enumerate(parts) if part.isalpha()), None)
@@ -75,24 +76,25 @@ def rough_days(table: Table, column: int, order: str) -> np.ndarray:
     return table.remembered(("days", column, order), compute)
 
 
-def is_fixed_date(table: Table, given: str | int) -> bool:
-    """Whether an option that takes a date or a column was given a date."""
-    return not table.has(str(given)) and is_date(str(given))
+def date_or_column(table: Table, given: str | int) -> str | int:
+    """The text of a date, or else a column."""
+    return str(given) if is_date(str(given)) and not table.has(str(given)) else table.find(given, "start or --end")
 
 
 def days_since_start(table: Table, end: str | int, options: ReadOptions) -> np.ndarray:
-    """For each row, the days from `options.start` to a date, or to a column given by its position from 1."""
-    order = options.date_order or _date_order(table.whole, options)
-    start = options.start or ""
-    start = start if is_fixed_date(table, start) else table.find(start, "start") + 1
+    """For each row, the days from `options.start` to a date or a column."""
+    start, order = (
+        date_or_column(table, options.start or 0),
+        options.date_order or _date_order(table.whole, options),
+    )
     begun, ended = (_days(table, each, order, options) for each in (start, end))
-    if isinstance(start, int):
-        table.refuse(np.isnan(begun) & ~np.isnan(ended), start - 1, "gives no date for the start", "Fill it in")
+    if isinstance(start, int) and isinstance(end, int):
+        table.refuse(np.isnan(begun) & ~np.isnan(ended), start, "gives no date for the start", "Fill it in")
     return np.round(ended - begun, 9)  # a double holds a date to 1e-10 days
 
 
 def last_date(table: Table, options: ReadOptions) -> str:
-    """The latest date in the table, at which watching may have ended."""
+    """The latest date in the table, on which watching may have ended."""
     order = options.date_order or _date_order(table, options)
     dated = [rough_days(table, i, order) for i in range(len(table.names)) if holds_dates(table, i)]
     return datetime.date.fromordinal(math.ceil(np.nanmax([1, *np.ravel(dated)]))).isoformat()
@@ -101,31 +103,26 @@ def last_date(table: Table, options: ReadOptions) -> str:
 def _days(table: Table, given: str | int, order: str, options: ReadOptions) -> np.ndarray:
     if isinstance(given, str):
         if order not in readings_of(given):
-            raise ReadError(f"{quoted(given)} is not a date in the file's order", fix="Write it as 2024-12-31")
+            raise ReadError(f"{quoted(given)} is not a date in the file's order", fix=_PLAINLY)
         return np.full(len(table.rows), readings_of(given)[order])
-    column = given - 1
-    empty = table.where(column, lambda text: kind_of(text) == MISSING or text in options.missing)
-    days = np.where(empty, np.nan, rough_days(table, column, order))
-    fix = "Write it as 2024-12-31, or check --date-order. If it means no date, give it to --missing"
-    table.refuse(np.isnan(days) & ~empty, column, "is not a date as the others are", fix)
+    empty = ~table.filled(given) | table.where(given, options.missing.__contains__)
+    days = np.where(empty, np.nan, rough_days(table, given, order))
+    fix = f"{_PLAINLY}, or check --date-order. If it means no date, give it to --missing"
+    table.refuse(np.isnan(days) & ~empty, given, "is not a date", fix)
     return days
 
 
 def _date_order(whole: Table, options: ReadOptions) -> str:
     """The order that fits most of the dates. Where several do, and disagree on one, it is asked for."""
-    ends = [*columns_for(options, "start"), *columns_for(options, "end")]
-    columns = [whole.find(each, "end") for each in ends if not is_fixed_date(whole, each)]
-    timed = ("entry", "last_inspected", "cutoff")
-    columns += [whole.find(each, role) for role in timed for each in columns_for(options, role)]
-    fitting = {order: sum(np.isfinite(rough_days(whole, i, order)).sum() for i in columns) for order in DATE_ORDERS}
-    first, *others = orders = [order for order in DATE_ORDERS if fitting[order] == max(fitting.values())]
-    choices = [Choice(_ORDERS_SPELT[order], {"date_order": order}) for order in orders]
-    cause, fix = "could be more than one date, and nothing else in the file says which", "Or write it as 2024-12-31"
-    for column in columns:
-        for other in others:
-            differ = np.abs(rough_days(whole, column, first) - rough_days(whole, column, other)) > 0
-            whole.refuse(differ, column, cause, fix, choices)
-    for date in (str(each) for each in ends if is_fixed_date(whole, each)):
-        if len({readings_of(date).get(order) for order in orders} - {None}) > 1:
-            raise Unsure(f"{quoted(date)} {cause}", choices, fix)
-    return first
+    ends = [date_or_column(whole, each) for each in (*several(options.start), *several(options.end))]
+    dates = {t: end for end in ends for t in ([end] if isinstance(end, str) else whole.distinct(end))}
+    fitting = {order: sum(order in readings_of(text) for text in dates) for order in DATE_ORDERS}
+    orders = [order for order in DATE_ORDERS if fitting[order] == max(fitting.values())]
+    for text, end in dates.items() if orders[1:] else ():
+        if len({readings_of(text).get(order) for order in orders} - {None}) > 1:
+            cause = "could be more than one date, and nothing else in the file says which"
+            choices = [Choice(f"the {_FIRST[order[0]]} comes first", {"date_order": order}) for order in orders]
+            if isinstance(end, str):
+                raise Unsure(cause, choices, text=text)
+            raise whole.error(whole.column(end).index(text), end, cause, choices=choices)
+    return orders[0]

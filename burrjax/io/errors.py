@@ -1,6 +1,7 @@
 """The reader's one error and its one warning, and the choices that they offer."""
 
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
@@ -78,6 +79,9 @@ class Choice(NamedTuple):
     options: Mapping[str, Any]  # fields of `ReadOptions`
     cost: float = 0  # 0 for the likeliest way, and about 1 for a rare one; the cheapest layouts are listed first
 
+    def dearer(self, cost: float) -> "Choice":
+        return self._replace(cost=self.cost + cost)
+
 
 class Unsure(ReadError):
     """A stop with `choices`. `advice.py` tries them, and raises a `ReadError` that lists those that work."""
@@ -113,3 +117,14 @@ def with_fix(cause: str, fix: str) -> str:
     flags = dict.fromkeys(re.findall(r"(?<!\S)--([a-z][a-z-]*)", fix))
     keywords = ", ".join(flag.replace("-", "_") + "=" for flag in flags)
     return f"{cause}. {fix}" + (f" (in Python: {keywords})" if keywords else "") + "."
+
+
+def spelled(options: Mapping[str, Any]) -> str:
+    """The flags for some fields of `ReadOptions`, to paste into a shell. What cannot be typed shows as TEXT."""
+    flags = []
+    for name, given in options.items():
+        texts = [str(each) for each in (given if isinstance(given, tuple) else (given,))]
+        for text in texts if "," in "".join(texts) else [",".join(texts)]:
+            typed = shlex.quote(text) if text.isprintable() else "TEXT"
+            flags.append(f"--{name.replace('_', '-')}{'=' if text.startswith('-') else ' '}{typed}")
+    return " ".join(flags)

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from burrjax.io.cells import EXACT, is_fault, parse_cell
+from burrjax.io.cells import EXACT, parse_cell
 from burrjax.io.codes import code_of, parts_of
+from burrjax.io.draft import Draft
 from burrjax.io.errors import Caution, ReadError
-from burrjax.io.flags import reference
 from burrjax.io.options import CODE_LISTS, COLUMN_LISTS, ReadOptions, several, split
 from burrjax.io.table import Table
-from burrjax.io.text import folded, names_listed, tidy
+from burrjax.io.text import folded, names_listed
 
 
 def with_lists_split(table: Table, options: ReadOptions, notes: list[str]) -> ReadOptions:
@@ -27,10 +28,13 @@ def with_lists_split(table: Table, options: ReadOptions, notes: list[str]) -> Re
         lists[name] = tuple(item for item in split(several(getattr(options, name)), table.has) if item != "")
     for role in ("event", "count", "removed"):  # as advice spells them, so that it can tell whether it agrees
         if (given := getattr(options, role)) is not None:
-            lists[role] = reference(table, table.find(given, role))
+            lists[role] = table.reference(table.find(given, role))
     if len(lists["value"]) == 1:
-        lists["value"] = reference(table, table.find(lists["value"][0], "value"))
-    spellings = {text: _spellings(table, text, options.decimal) for text in split(options.missing, is_cell)}
+        lists["value"] = table.reference(table.find(lists["value"][0], "value"))
+    spellings = {
+        text: table.remembered(("spelt", text), partial(_spellings, table, text, options.decimal))
+        for text in split(options.missing, is_cell)
+    }
     _require_one(spellings, "cell has ", "Give --missing only texts that are in the file", notes)
     return replace(options, **lists, missing=[cell for found in spellings.values() for cell in found])
 
@@ -41,43 +45,33 @@ def _cells(table: Table) -> list[str]:
 
 def _spellings(table: Table, text: str, decimal: str | None) -> list[str]:
     """The cells that say this, as 9999.0 says 9999. A workbook's #N/A is held as #N/A!, so that it is no gap."""
-
-    def compute() -> list[str]:
-        number, kind = parse_cell(text, decimal or ".")
-        marks, digit = decimal or ".,", text.strip("-+0., ")[:1]
-        alike = (cell for cell in _cells(table) if digit in cell or not digit.isdigit())
-        return [
-            cell
-            for cell in alike
-            if folded(cell) == folded(text)
-            or (is_fault(cell) and cell == f"{tidy(text)}!")
-            or (kind == EXACT and _is_number(cell, number, marks))
-        ]
-
-    return table.remembered(("spellings", text, decimal), compute)
+    number, digit = _numbers(text, decimal or "."), text.strip("-+0., ")[:1]
+    cells = (cell for cell in _cells(table) if digit in cell or not digit.isdigit())
+    texts = folded(text), f"{folded(text)}!" if text.startswith("#") else None
+    return [
+        cell for cell in cells if folded(cell) in texts or (number and _numbers(cell, decimal or ".,") == number)
+    ]
 
 
-def _is_number(cell: str, number: float, marks: str) -> bool:
+def _numbers(text: str, marks: str) -> set[float]:
     """Under each decimal mark that makes sense of it, so that 1,000 is not taken for 1."""
-    return {found for found, kind in (parse_cell(cell, mark) for mark in marks) if kind == EXACT} == {number}
+    return {number for number, kind in (parse_cell(text, mark) for mark in marks) if kind == EXACT}
 
 
-def require_codes(table: Table, column: int, options: ReadOptions, notes: list[str], noun: str = "") -> None:
+def require_codes(draft: Draft, column: int, noun: str = "") -> None:
     """Each list of codes must have one that is in the column."""
-    texts = table.distinct(column)
-    codes = table.remembered(
-        ("every code", column), lambda: {code for text in texts for code in (code_of(text), *parts_of(text))}
+    whole, texts = draft.table.whole, draft.table.whole.distinct(column)
+    codes = whole.remembered(
+        ("parts", column), lambda: {part for t in texts for part in (code_of(t), *parts_of(t))}
     )
     for name in CODE_LISTS:
-        found = {text: code_of(text) in codes for text in getattr(options, name)}
-        flag = f"--{name.replace('_', '-')}"
-        _require_one(
-            found, f"row has {noun}", f"Give {flag} one of {names_listed(texts)}", notes, table.names[column]
-        )
+        found = {text: code_of(text) in codes for text in getattr(draft.options, name)}
+        fix = f"Give --{name.replace('_', '-')} one of {names_listed(texts)}"
+        _require_one(found, f"row has {noun}", fix, draft.notes, whole.names[column])
 
 
 def _require_one(
-    found: Mapping[str, object], what: str, fix: str, notes: list[str], column: str | None = None
+    found: Mapping[str, Any], what: str, fix: str, notes: list[str], column: str | None = None
 ) -> None:
     """Stop if none of a flag's texts was found, and warn if only some were."""
     if absent := [text for text in found if not found[text]]:
@@ -86,8 +80,8 @@ def _require_one(
         notes.append(Caution(f"No {what}{names_listed(absent)}", fix))
 
 
-def unmatched(table: Table, what: str, flag: str, notes: list[str]) -> None:
-    """A flag that has no effect on the file is an error. On some of its rows, it may well have none."""
-    if not table.is_selection:
+def unmatched(draft: Draft, what: str, flag: str) -> None:
+    """A flag that has no effect on the file is an error. On the rows of one label, it may well have none."""
+    if not draft.is_selection:
         raise ReadError(f"no {what}", fix=f"Check --{flag}, or leave it out")
-    notes.append(f"No {what} in these rows (--{flag}).")
+    draft.notes.append(f"No {what} in these rows (--{flag}).")

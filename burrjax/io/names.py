@@ -56,23 +56,11 @@ LIMIT = "LIMIT DETECTION_LIMIT"
 SURVIVAL = "SURVIVAL CAPPED"
 _OUTCOME = f"FAILURE EVENT {SURVIVAL} BELOW"
 _OF_A_STATUS = "STATUS MARK KIND ENDPOINT CODE SUBJECT ind"
-_WHOLE_NAMES = {
-    "count": "count counts n freq frequency quantity qty numberinstate numberofunits nunits",
-    "entry": "entry entrytime entryage ageentry ageatentry enter truncation lefttruncation",
-    "removed": "removed removals removal withdrawn withdrawals nremoved numberremoved unitsremoved",
-}
 PER_VOLUME_OR_MASS = (
     r"(?:[mμunp]?(?:g|mol|eq)|cfu|mpn|copies|iu|bq|pci)[ ._]?(?:/|per|_)[ ._]?(?:100 ?)?(?:[mdμu]?l|k?g|m[3³])"
 )
 _CONCENTRATION_UNIT = re.compile(rf"(?<![a-z])(?:{PER_VOLUME_OR_MASS}|pp[mb])(?![a-z])")
 _MASS = re.compile(r"[ _(\[](?:[kmμu]?g|grams?|lbs?|oz)\W*$")
-_BOUNDS = (("lower", "upper"), ("left", "right"), ("low", "high"), ("lo", "hi"), ("from", "to"), ("l", "r"))
-# These also name things that are not bounds, such as the start and end of follow-up.
-_POSSIBLE_BOUNDS = (
-    *(("min", "max"), ("minimum", "maximum"), ("start", "end"), ("begin", "end"), ("start", "stop")),
-    *(("tstart", "tstop"), ("lb", "ub"), ("l", "u"), ("xl", "xr"), ("tl", "tr")),
-    *(("von", "bis"), ("desde", "hasta"), ("inf", "sup")),
-)
 _SAYS_NOTHING = re.compile(r"(?:[vx]|var|col|column|field|unnamed)? ?\d*|[a-z](?: \d)?|[cdfnrtwx]i")
 
 
@@ -106,13 +94,8 @@ def is_label(name: str) -> bool:
 
 def is_covariate(name: str) -> bool:
     """A name such as 'sex', 'smoking status' or 'prior failure', but not 'patient status' or 'patient died'."""
-    describing = has(name, "PERSON" if is_some_status(name) else "PERSON COVARIATE")
+    describing = has(name, "PERSON" if has(name, "status outcome") else "PERSON COVARIATE")
     return has(name, "EARLIER") or (describing and not may_be_status(name) and not may_count_units(name))
-
-
-def is_some_status(name: str) -> bool:
-    """A name such as 'graft status', which may or may not be the status of the values."""
-    return has(name, "status outcome")
 
 
 def says_nothing(name: str) -> bool:
@@ -170,7 +153,7 @@ def subject(name: str) -> set[str]:
 
 
 def names_role(name: str, role: str) -> bool:
-    return "".join(words(name)) in known(_WHOLE_NAMES[role])
+    return "".join(words(name)) in known(f"ONLY_{role.upper()}")
 
 
 def counts_units(name: str) -> bool:
@@ -222,27 +205,21 @@ def is_withdrawn(name: str) -> bool:
     return has(name, "CENSORING suspen* withdr* lost remov*")
 
 
-def is_bound(name: str) -> bool:
-    return has(name, "lower upper")
-
-
-def are_bounds(lower: str, upper: str) -> bool:
+@functools.lru_cache(maxsize=65536)
+def are_bounds(lower: str, upper: str, pairs: str = "BOUNDS") -> bool:
     """Whether two names differ only as 'Years Lower' and 'Years Upper' do."""
-    return _differ_by(lower, upper, _BOUNDS)
+    first, second = plain_words(lower), plain_words(upper)
+    swaps = (pair.split("/") for pair in known(pairs).whole)
+    return any(
+        low in first and tuple(high if word == low else word for word in first) == second for low, high in swaps
+    )
 
 
 def may_be_bounds(lower: str, upper: str) -> bool:
-    return _differ_by(lower, upper, _BOUNDS + _POSSIBLE_BOUNDS)
-
-
-def _differ_by(lower: str, upper: str, pairs: tuple[tuple[str, str], ...]) -> bool:
-    first, second = plain_words(lower), plain_words(upper)
-    return any(
-        low in first and tuple(high if word == low else word for word in first) == second for low, high in pairs
-    )
+    return are_bounds(lower, upper, "BOUNDS MAYBE_BOUNDS")
 
 
 def is_known(name: str) -> bool:
     """A short name that suggests its row is the header."""
-    roles = any(names_role(name, role) for role in _WHOLE_NAMES)
-    return len(words(name)) <= 2 and (roles or is_value_name(name) or is_status(name) or is_bound(name))
+    roles = any(names_role(name, role) for role in ("count", "entry", "removed"))
+    return len(words(name)) <= 2 and (roles or is_value_name(name) or is_status(name) or has(name, "lower upper"))

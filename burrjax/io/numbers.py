@@ -8,8 +8,7 @@ import numpy as np
 from burrjax.io.cells import BAD, CURRENCY, EXACT, LEFT, MISSING, RIGHT, parse_cell
 from burrjax.io.codes import may_be_going, suggests_censoring
 from burrjax.io.dates import days_since_start, holds_dates
-from burrjax.io.errors import ReadError
-from burrjax.io.flags import spelled
+from burrjax.io.errors import ReadError, spelled
 from burrjax.io.options import ReadOptions
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
@@ -30,7 +29,7 @@ def read_numbers(
     With `options.start`, dates are the days since then.
     """
     if options.start is not None and holds_dates(table.whole, column):
-        days = days_since_start(table, column + 1, options)
+        days = days_since_start(table, column, options)
         return days, np.where(np.isnan(days), MISSING, EXACT)
     texts = table.column(column)
     # Minitab writes an open end as *.
@@ -178,11 +177,4 @@ def read_unmarked(
     table.refuse((kinds != EXACT) & (kinds != MISSING), column, "has a censoring mark, which cannot go here")
     if not may_be_open:
         table.refuse(~np.isfinite(numbers), column, "should be a finite number")
-    return numbers
-
-
-def read_whole_numbers(table: Table, column: int, options: ReadOptions, notes: list[str]) -> np.ndarray:
-    numbers = read_unmarked(table, column, options, notes)
-    fix = "If the column holds survey weights, name it with --survey-weight; if it counts nothing, with --ignore"
-    table.refuse((numbers < 0) | (numbers != np.floor(numbers)), column, "is not a number of units", fix)
     return numbers

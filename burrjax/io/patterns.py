@@ -64,12 +64,10 @@ def paired(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def grow_together(first: np.ndarray, second: np.ndarray) -> bool:
     """Whether Spearman's correlation is clearly positive."""
-    ranks = [
-        np.searchsorted(np.sort(x), x) + np.searchsorted(np.sort(x), x, "right") for x in paired(first, second)
-    ]
+    ranks = [np.searchsorted(np.sort(x), x) for x in paired(first, second)]
     if not len(ranks[0]) or not all(map(np.ptp, ranks)):
         return False
-    return bool(np.corrcoef(*ranks)[0, 1] * np.sqrt(len(ranks[0]) - 1) > _CLEAR_TREND)
+    return bool(np.corrcoef(ranks[0], ranks[1])[0, 1] * np.sqrt(len(ranks[0]) - 1) > _CLEAR_TREND)
 
 
 def share_grows(values: np.ndarray, part: np.ndarray, whole: np.ndarray) -> bool:

@@ -1,38 +1,37 @@
 """The reader's entry points."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from burrjax.io import widening
 from burrjax.io.advice import advised
-from burrjax.io.bounds import limit_column, read_bounds
-from burrjax.io.causes import cause_labels, with_causes
-from burrjax.io.doubts import Rows, check_gaps, check_values, judge_unused
+from burrjax.io.bounds import read_bounds
+from burrjax.io.causes import apply_causes, cause_labels
+from burrjax.io.doubts.gaps import check_gaps
+from burrjax.io.doubts.heaps import check_values
+from burrjax.io.doubts.judge import judge_unused
+from burrjax.io.draft import Draft
 from burrjax.io.errors import Caution, ReadError, ReadWarning, Unsure
-from burrjax.io.extras import with_extras
-from burrjax.io.frame import frame_grid, is_frame
+from burrjax.io.extras import add_extras
+from burrjax.io.frame import frame_grid, is_frame, with_labels
 from burrjax.io.layout import build_table
 from burrjax.io.limits import check_limit
 from burrjax.io.matching import with_lists_split
-from burrjax.io.options import ROLES, ReadOptions
+from burrjax.io.options import ReadOptions, names_a_column
 from burrjax.io.reading import Reading
-from burrjax.io.roles import Roles, find_roles, main_column
+from burrjax.io.roles import find_roles
 from burrjax.io.source import Source, decode, load
 from burrjax.io.splitting import split_text
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
 from burrjax.io.units import check_units
-from burrjax.io.widening import rounded, widened
 from burrjax.io.workbook import is_workbook, sheet_grid
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample
-
-_MEASURED = ("value", "lower", "upper", "suspensions", "last_inspected", "entry", "cutoff")  # in the values' unit
 
 
 def read_sample(path: Source, options: ReadOptions | None = None, **settings: Any) -> "Sample":
@@ -120,7 +119,10 @@ def read_groups(
         (1, 3)
     """
     file = _File(source, replace(options or ReadOptions(), **settings), by)
-    file.check_roles()
+    try:
+        file.draft(file.table, file.options)
+    except Unsure:  # the columns' roles concern every group, and a reading raises this with advice
+        file.read(file.table)
     column = file.table.find(by, "by")
     keys = {text: folded(text) for text in file.table.distinct(column)}
     check_limit("groups", len(set(keys.values())))
@@ -129,7 +131,7 @@ def read_groups(
         members.setdefault(keys[text], []).append(row)
     groups: dict[str, Reading | ReadError] = {}
     for rows in members.values():
-        part = file.table.take(rows, selecting=True)
+        part = file.table.take(rows)
         label = tidy(part.column(column)[0])
         try:
             groups[label] = file.read(part, _selection_note(part, column))
@@ -145,38 +147,24 @@ def _selection_note(part: Table, column: int) -> str:
 class _File:
     """A file whose table is known, from which any set of rows can be read, under any options."""
 
-    def __init__(self, source: Source, options: ReadOptions, by: str | int | None = None) -> None:
+    def __init__(self, source: Any, options: ReadOptions, by: str | int | None = None) -> None:
         self.notes: list[str] = []
-        self.index = source.index if is_frame(source) else None  # type: ignore[union-attr]
-        if self.index is not None:  # pandas' users call a column by its label, even if that is a number
-            labels = list(getattr(source, "columns", ()))
-            named = {
-                role: given for role in ROLES if type(given := getattr(options, role)) is int and given in labels
-            }
-            options = replace(options, **{role: str(given) for role, given in named.items()})  # type: ignore[arg-type]
-        self.name, self.table = self._table_in(source, options)
-        whole = self.table
+        self.name, content = ("the DataFrame", None) if is_frame(source) else load(source)
+        if content is None:
+            options = with_labels(source, options)
+            grid = frame_grid(source, options, self.notes)
+        elif isinstance(content, bytes) and is_workbook(content):
+            grid = sheet_grid(content, options, self.notes)
+        else:
+            grid = split_text(decode(content, options.encoding, self.notes), options, self.notes)
+        if options.skip_lines:
+            self.notes.append(f"Left out {lines_listed(options.skip_lines)}, as asked.")
+        self.table = whole = build_table(grid, options, self.notes)
         self.options = with_lists_split(whole, options, self.notes)
         self.selecting = {self._select(name, text) for name, text in options.where.items()}
         self.selecting |= set() if by is None else {whole.find(by, "by")}
         for column in self.selecting:
             whole.refuse_faults(column, self.options.missing)
-
-    def _table_in(self, source: Source, options: ReadOptions) -> tuple[str, Table]:
-        notes = self.notes
-        name, content = ("the DataFrame", b"") if self.index is not None else load(source)
-        if self.index is not None:
-            _refuse_options(options, "a DataFrame", "sheet", "separator", "encoding")
-            grid = frame_grid(source, options.decimal, tuple(options.skip_lines), notes)
-            options = replace(options, header=options.header or 1)
-        elif isinstance(content, bytes) and is_workbook(content):
-            grid = sheet_grid(content, options, notes)
-        else:
-            _refuse_options(options, "a text file", "sheet")
-            grid = split_text(decode(content, options.encoding, notes), options, notes)
-        if options.skip_lines:
-            notes.append(f"Left out {lines_listed(options.skip_lines)}, as asked.")
-        return name, build_table(grid, options, notes)
 
     def _select(self, name: str, text: str) -> int:
         column = self.table.find(name, "where")
@@ -184,98 +172,63 @@ class _File:
         if not wanted.any():
             fix = f"Give --where one of {names_listed(self.table.distinct(column))}"
             raise ReadError(f"no row has {quoted(text)}", column=self.table.names[column], fix=fix)
-        self.table = self.table.take(np.flatnonzero(wanted), selecting=True)
+        self.table = self.table.take(np.flatnonzero(wanted))
         self.notes.append(_selection_note(self.table, column))
         return column
 
-    def check_roles(self) -> None:
-        """Raise, with advice, if the columns' roles are unclear, which concerns every set of rows."""
-        try:
-            self._columns(self.options)
-        except Unsure:
-            self.read(self.table)
-
     def read(self, table: Table, *remarks: str) -> Reading:
         cells = len(self.table.rows) * len(table.names)  # of all the groups, which share the time
-        with self._naming_rows():
-            return advised(lambda options: self._attempt(table, options, remarks), self.options, cells)
+        return advised(lambda options: self._attempt(self.draft(table, options, *remarks)), self.options, cells)
 
-    @contextmanager
-    def _naming_rows(self) -> Iterator[None]:
-        try:
-            yield
-        except ReadError as error:
-            if self.index is not None and (error.line or 0) > 1:
-                label = quoted(str(self.index[(error.line or 0) - 2]))
-                error.args = (f"{error} Line {error.line} is the row with the index {label}.",)
-            raise
+    def draft(self, table: Table, options: ReadOptions, *remarks: str) -> Draft:
+        whole = table.whole
+        options = with_lists_split(whole, options, [])
+        given = {name: getattr(options, name) for name in ("detection_limit", "censored_at")}
+        limits = {name: whole.find(x, name.replace("_", "-")) for name, x in given.items() if names_a_column(x)}
+        reserved = {whole.find(name, flag) for flag in ("covariates", "ignore") for name in getattr(options, flag)}
+        reserved |= set(limits.values())
+        roles = whole.remembered(repr(options), lambda: find_roles(whole, options, reserved, self.selecting))
+        unused = sorted(set(range(len(whole.names))) - reserved - self.selecting - set(roles.values()))
+        return Draft(table, options, [*self.notes, *remarks], roles, limits, unused, bool(self.selecting))
 
-    def _columns(self, options: ReadOptions) -> tuple[Roles, list[int], set[int], list[int]]:
-        """The columns that have roles, that hold limits, that are ignored, and that are left out."""
-        whole = self.table.whole
-
-        def compute() -> tuple[Roles, list[int], set[int], list[int]]:
-            flags = {"detection-limit": options.detection_limit, "censored-at": options.censored_at}
-            limits = [i for flag, limit in flags.items() if (i := limit_column(whole, limit, flag)) is not None]
-            reserved = {whole.find(name, "covariates") for name in options.covariates} | set(limits)
-            ignored = {whole.find(name, "ignore") for name in options.ignore}
-            roles = find_roles(whole, options, reserved | ignored, self.selecting)
-            used = reserved | self.selecting | set(roles.values())
-            return roles, limits, ignored, [column for column in range(len(whole.names)) if column not in used]
-
-        return whole.remembered(repr(options), compute)
-
-    def _attempt(
-        self, table: Table, options: ReadOptions, remarks: tuple[str, ...]
-    ) -> tuple[Reading, list[Caution]]:
-        options, notes = with_lists_split(table.whole, options, []), [*self.notes, *remarks]
-        roles, limits, ignored, left_out = self._columns(options)
-        unused, main = [column for column in left_out if column not in ignored], main_column(roles)
-        for column in [*roles.values(), *limits]:
+    def _attempt(self, draft: Draft) -> tuple[Reading, list[Caution]]:
+        table, options, roles = draft.table, draft.options, draft.roles
+        for column in [*roles.values(), *draft.limits.values()]:
             table.refuse_faults(column, options.missing)
-        rows, lower, upper = read_bounds(table, roles, options, notes)
-        empty = np.ones(len(table.rows), dtype=bool)
-        empty[rows] = False
-        empty_lines = tuple(table.lines[empty].tolist())
+        rows, draft.lower, draft.upper = read_bounds(draft)
         if not len(rows):
-            raise ReadError("no row has a value", column=table.names[main])
-        if "removed" in roles and "count" not in roles:
-            table.refuse(empty, main, "gives no failure time, which a progressive test needs on every row")
-        if empty_lines:
-            check_gaps(table, empty, roles, [*unused, *(i for i in limits if i not in ignored)], options, notes)
-        if empty_lines or "suspensions" in roles:
-            table = table.take(rows)
-        measured = [column for role, column in roles.items() if role.split()[0] in _MEASURED]
-        others = [i for i in range(len(table.names)) if i not in ignored and i not in roles.values()]
-        if measured:
-            check_units(table, [*measured, *limits], others, notes)
-        lower, upper = widened(table, roles, (lower, upper), options, notes)
+            raise ReadError("no row has a value", column=table.names[draft.main])
+        if (empty := ~np.isin(np.arange(len(table.rows)), rows)).any():
+            check_gaps(draft, empty)
+        if empty.any() or "suspensions" in roles:
+            draft.table = table.take(rows)
+        check_units(draft)
+        if options.censored_at is not None:
+            widening.censor_at_limit(draft, options.censored_at)
+        widening.widen_to_inspection(draft)
         if "cause" in roles:
-            upper = with_causes(table, roles, lower, upper, options, notes)
+            apply_causes(draft, roles["cause"])
         if options.step is not None:
-            lower, upper = rounded(table, main, lower, upper, options.step, options.rounded or "nearest", notes)
-        judge_unused(Rows(table, roles, lower, upper, options, unused), notes)
-        table, arrays = with_extras(table, roles, lower, upper, options, notes)
-        lower, upper = arrays["lower"], arrays["upper"]
-        check_values(Rows(table, roles, lower, upper, options, unused), arrays.get("count"), notes)
+            widening.widen_to_step(draft, options.step)
+        judge_unused(draft)
+        add_extras(draft)
+        check_values(draft)
+        left_out = sorted(
+            {*draft.unused, *draft.ignored} - {*roles.values(), *draft.limits.values(), *self.selecting}
+        )
+        arrays: dict[str, Any] = dict.fromkeys(("entry", "count", "removed")) | draft.extras
         reading = Reading(
             source=self.name,
-            **{role: arrays.get(role) for role in ("entry", "count", "removed", "cutoff", "survey_weight")},
-            lower=lower,
-            upper=upper,
-            lines=table.lines,
+            lower=draft.lower,
+            upper=draft.upper,
+            **arrays,
+            lines=draft.table.lines,
             columns={role: table.names[column] for role, column in roles.items()},
             unused_columns=tuple(table.names[i] for i in left_out if table.whole.kinds(i)),
-            empty_lines=empty_lines,
-            notes=tuple(dict.fromkeys(note for note in notes if not isinstance(note, Caution))),
-            cause=cause_labels(table, roles["cause"], np.isfinite(upper)) if "cause" in roles else None,
-            _table=table,
+            empty_lines=tuple(table.lines[empty].tolist()),
+            notes=tuple(dict.fromkeys(note for note in draft.notes if not isinstance(note, Caution))),
+            cause=cause_labels(draft.table, roles["cause"], np.isfinite(draft.upper)) if "cause" in roles else None,
+            _table=draft.table,
             _options=options,
         )
-        return reading, [note for note in notes if isinstance(note, Caution)]
-
-
-def _refuse_options(options: ReadOptions, source: str, *useless: str) -> None:
-    for name in useless:
-        if getattr(options, name) is not None:
-            raise ReadError(f"{source} has no {name}", fix=f"Leave out --{name}")
+        return reading, [note for note in draft.notes if isinstance(note, Caution)]

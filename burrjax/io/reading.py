@@ -210,7 +210,7 @@ class Reading:
         return self.entry is None and self.cutoff is None and self.survey_weight is None
 
     def _of_cause(self, label: str) -> "Reading":
-        lower, upper = bounds_for_cause(self.lower, self.upper, self.cause == label)
+        lower, upper = bounds_for_cause(self.lower, self.upper, np.asarray(self.cause) == label)
         return replace(self, lower=lower, upper=upper)
 
     def _unit_rows(self) -> "Sample":

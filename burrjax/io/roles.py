@@ -5,7 +5,7 @@ import numpy as np
 from burrjax.io import names
 from burrjax.io.choices import choose
 from burrjax.io.codes import TELLING, codes_in, meaning_of
-from burrjax.io.dates import holds_dates, is_fixed_date
+from burrjax.io.dates import date_or_column, holds_dates
 from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.options import ROLES, ReadOptions, columns_for
@@ -16,7 +16,7 @@ from burrjax.io.table import Table
 from burrjax.io.text import names_listed, words
 from burrjax.io.values import values_or_bounds
 
-Roles = dict[str, int]  # a role's further columns are "value 2", "value 3" and so on
+Roles = dict[str, int]
 _CLASHES = {
     "suspensions": ("lower", "start", "event", "removed"),
     "last_inspected": ("lower", "suspensions"),
@@ -24,22 +24,6 @@ _CLASHES = {
     "cause": ("survey_weight",),
     "survey_weight": ("removed",),
 }
-
-
-def columns_of(roles: Roles, *wanted: str) -> list[int]:
-    return [column for role, column in roles.items() if role.split()[0] in wanted]
-
-
-def value_columns(roles: Roles) -> list[int]:
-    return columns_of(roles, "value", "end")
-
-
-def main_column(roles: Roles) -> int:
-    return next(roles[role] for role in ("value", "end", "lower", "start") if role in roles)
-
-
-def value_name(table: Table, roles: Roles) -> str:
-    return "days" if roles.keys() & {"start", "end"} else table.names[main_column(roles)]
 
 
 def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting: set[int]) -> Roles:
@@ -68,25 +52,29 @@ def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting
     if not stated and "suspensions" not in roles and statuses:
         roles |= _status_of(table, statuses, roles.get("value"))
     if "examined" in roles and "count" not in roles:
-        counts = [
-            i for i in (*free(), *columns_of(roles, "examined")[1:], roles["examined"]) if holds_counts(table, i)
-        ]
+        counts = [i for i in (*free(), *roles.values()) if holds_counts(table, i)]
         choices = [choose(table, "{count} counts those that had failed", count=i) for i in counts]
         raise Unsure("nothing says how many of the units examined had failed", choices, "Name that with --count")
     coded = options.left_codes or ("cause" not in roles and (options.failure or options.right_codes))
     if "event" not in roles and coded:
         roles |= _coded_column(table, free(), options)
     roles |= _roles_in_other_words(table, roles, [i for i in free() if i not in selecting])
-    _refuse_clashes(roles)
-    return dict(sorted(roles.items(), key=lambda item: ROLES.index(item[0].split()[0])))
+    for role, other in [(one, two) for one in roles for two in _CLASHES.get(one, ()) if two in roles]:
+        fix = f"Give --{role} or --{other}, and pass the other column to --ignore".replace("_", "-")
+        raise ReadError("these two kinds of column cannot be combined", fix=fix)
+    return {role: roles[role] for role in sorted(roles, key=_place)}
+
+
+def _place(role: str) -> int:
+    return ROLES.index(role.split()[0])
 
 
 def _given_roles(table: Table, options: ReadOptions) -> Roles:
     roles: Roles = {}
     for role in ROLES:
-        named = [
-            x for x in columns_for(options, role) if role not in ("start", "end") or not is_fixed_date(table, x)
-        ]
+        named = columns_for(options, role)
+        if role in ("start", "end"):
+            named = tuple(each for each in named if isinstance(date_or_column(table, each), int))
         for place, name in enumerate(named, 1):
             column = table.find(name, role.replace("_", "-"))
             first = next((other for other in roles if roles[other] == column), None)
@@ -97,14 +85,6 @@ def _given_roles(table: Table, options: ReadOptions) -> Roles:
     if options.start is not None and not roles.keys() & {"start", "end"}:
         raise ReadError("every life would be the same", fix="Give --start or --end a column")
     return roles
-
-
-def _refuse_clashes(roles: Roles) -> None:
-    for role, others in _CLASHES.items():
-        for other in others if role in roles else ():
-            if other in roles:
-                fix = f"Give --{role} or --{other}, and pass the other column to --ignore".replace("_", "-")
-                raise ReadError("these two kinds of column cannot be combined", fix=fix)
 
 
 def _only(table: Table, found: list[int], what: str, role: str) -> int:
@@ -126,7 +106,7 @@ def _fits(table: Table, column: int, role: str) -> bool:
 
 def _roles_in_other_words(table: Table, roles: Roles, free: list[int]) -> Roles:
     """Names such as 'Truncation Hours' and 'number of events' give a role only if the contents bear them out."""
-    main = main_column(roles)
+    main = roles[min(roles, key=_place)]
     kinds = table.column(roles["event"]) if "event" in roles else None
 
     def precedes(column: int) -> bool:

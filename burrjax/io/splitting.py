@@ -32,6 +32,8 @@ class Grid:
 
 
 def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
+    if options.sheet is not None:
+        raise ReadError("a text file has no sheets", fix="Leave out --sheet")
     check_limit("lines", text.count("\n"))
     lines = text.split("\n")
     separator = options.separator
@@ -56,15 +58,13 @@ def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
     return without_empty_rows(rows, starts, separator, split_comments)
 
 
-def stored_grid(
-    cells: Sequence[Sequence[object]], decimal: str | None, skipped: Sequence[int], keep_empty: bool = False
-) -> Grid:
+def stored_grid(cells: Sequence[Sequence[object]], options: ReadOptions, keep_empty: bool = False) -> Grid:
     """The cells of a sheet or a DataFrame, as text."""
-    _check_skipped(skipped, len(cells))
+    _check_skipped(options.skip_lines, len(cells))
     # A stored 1.234 is what it seems, but one typed as text needs the same evidence as in a text file.
     typed = not any(isinstance(cell, str) and _DOUBTFUL.search(cell) for row in cells for cell in row)
-    lines = sorted(set(range(1, len(cells) + 1)) - set(skipped))
-    rows = [tuple(as_text(cell, decimal, typed) for cell in cells[line - 1]) for line in lines]
+    lines = sorted(set(range(1, len(cells) + 1)) - set(options.skip_lines))
+    rows = [tuple(as_text(cell, options.decimal, typed) for cell in cells[line - 1]) for line in lines]
     return (Grid if keep_empty else without_empty_rows)(rows, lines, None if typed else "", {})
 
 

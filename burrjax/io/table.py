@@ -1,16 +1,18 @@
 """Named columns of text, each row with its line in the file."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from burrjax.io.cells import BAD, MISSING, UNCALCULATED, is_fault, kind_of
-from burrjax.io.errors import Choice, ReadError, Unsure
+from burrjax.io.errors import Choice, ReadError, Unsure, spelled
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, words
 
 T = TypeVar("T")
 _GLIMPSE = 500
+_LONGEST_NAME = 80  # a position is easier to type than more
 
 
 class Table:
@@ -27,7 +29,6 @@ class Table:
     ) -> None:
         self.names, self.rows, self.lines = tuple(names), rows, lines
         self.separator, self.header_line = separator, header_line
-        self.is_selection = False  # whether the user chose these rows, by their labels
         self._whole = whole
         self._memory: dict[Hashable, Any] = {}
 
@@ -56,6 +57,9 @@ class Table:
         passed = set(filter(test, self.distinct(column)))
         return np.fromiter(map(passed.__contains__, self.column(column)), bool, len(self.rows))
 
+    def filled(self, column: int) -> np.ndarray:
+        return self.where(column, lambda text: kind_of(text) != MISSING)
+
     def glimpse(self, column: int) -> list[str]:
         """Cells from all through the column: enough to tell what sort it is."""
         step = (len(self.rows) // _GLIMPSE) | 1
@@ -78,12 +82,10 @@ class Table:
         kinds = self.kinds(column)
         return self.remembered(("numeric", column), lambda: bool(kinds) and 2 * kinds.count(BAD) <= len(kinds))
 
-    def take(self, rows: Sequence[int] | np.ndarray, selecting: bool = False) -> "Table":
+    def take(self, rows: Sequence[int] | np.ndarray) -> "Table":
         chosen = np.asarray(rows, dtype=int)
         kept = [self.rows[row] for row in chosen.tolist()]
-        part = Table(self.names, kept, self.lines[chosen], self.separator, self.header_line, self.whole)
-        part.is_selection = selecting or self.is_selection
-        return part
+        return Table(self.names, kept, self.lines[chosen], self.separator, self.header_line, self.whole)
 
     def has(self, name: str) -> bool:
         return folded(name) in map(folded, self.names)
@@ -105,6 +107,19 @@ class Table:
         if all(name.isdecimal() for name in self.names):
             fix += ", or give --header the line of the names"
         raise ReadError(f"there is no column {quoted(text)}", fix=fix)
+
+    def reference(self, column: int) -> str:
+        """A column's name, or its position where the name would not find it."""
+        name = self.names[column]
+        unique = self.whole.remembered("spellings", lambda: Counter(map(folded, self.names)))[folded(name)] == 1
+        plain = name.isprintable() and "," not in name and not name.startswith("-")
+        return name if unique and plain and len(name) <= _LONGEST_NAME else str(column + 1)
+
+    def flag(self, flag: str, *columns: int) -> str:
+        return spelled({flag: tuple(map(self.reference, columns))})
+
+    def ignoring(self, *columns: int) -> str:
+        return f"To leave {'them' if columns[1:] else 'it'} out, give {self.flag('ignore', *columns)}"
 
     def error(self, row: int, column: int, cause: str, fix: str = "", choices: Sequence[Choice] = ()) -> ReadError:
         place: dict[str, Any] = {"line": int(self.lines[row]), "column": self.names[column]}

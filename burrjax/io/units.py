@@ -6,8 +6,8 @@ import numpy as np
 
 from burrjax.io import names
 from burrjax.io.cells import CURRENCY, MISSING, kind_of
-from burrjax.io.errors import Caution, ReadError
-from burrjax.io.flags import flag_for
+from burrjax.io.draft import Draft
+from burrjax.io.errors import ReadError
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.table import Table
 from burrjax.io.text import folded, names_listed, plain_words, quoted
@@ -20,11 +20,14 @@ _OTHER_UNIT = re.compile(
     r"[kcmu]?m|[kmun]?g|[kmg]?pa|[pk]si|k?n|k?v|lbs?|in|ft|%|usd|eur|gbp|chf|jpy|cad|aud|[$€£]"
 )
 _BEYOND_NUMBERS = re.compile(r"[^0-9\s.,<>+e-]")
+_MEASURED = ("value", "lower", "upper", "suspensions", "last_inspected", "entry", "cutoff")
 _MOST_UNITS = 50  # a column with more texts holds labels
 
 
-def check_units(table: Table, measured: list[int], others: list[int], notes: list[str]) -> None:
-    """`measured` are the columns that gave the values and their limits, and `others` may name their units."""
+def check_units(draft: Draft) -> None:
+    """Any other column may name the units of those that gave the values and their limits."""
+    table, measured = draft.table, [*draft.columns(*_MEASURED), *draft.limits.values()]
+    others = sorted(set(range(len(table.names))) - draft.ignored - set(draft.roles.values())) if measured else []
     _check_currency(table, measured)
     by_owner: dict[int | None, dict[str, str]] = {}
     for column in others:
@@ -32,7 +35,7 @@ def check_units(table: Table, measured: list[int], others: list[int], notes: lis
         if table.whole.is_numeric(column) or not (units := _units_in(table, column, measured)):
             continue
         fix = "Convert them, or choose rows with --where or --by. If these are not their units, give "
-        fix += flag_for(table, "ignore", column)
+        fix += table.flag("ignore", column)
         follows = column == measured[0] + 1 and _lacks_a_time_unit(table.names[measured[0]])
         if follows or names.has(name, "UNIT") or all(map(_SURE_UNIT.fullmatch, units)):
             # A limit that stands in for a value must be in its unit.
@@ -45,7 +48,7 @@ def check_units(table: Table, measured: list[int], others: list[int], notes: lis
             doubt = (
                 f"Column {quoted(name)} may give the values different units: {names_listed(list(units.values()))}"
             )
-            notes.append(Caution(doubt, fix))
+            draft.warn(doubt, fix)
 
 
 def _lacks_a_time_unit(name: str) -> bool:

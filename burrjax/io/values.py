@@ -4,26 +4,13 @@ import itertools
 
 import numpy as np
 
-from burrjax.io import names
+from burrjax.io import names, patterns
 from burrjax.io.brackets import holds_ranges
-from burrjax.io.cells import BAD, LEFT, NONDETECT, RIGHT, is_value
-from burrjax.io.choices import RARE, as_bounds, choose
+from burrjax.io.cells import BAD, LEFT, NONDETECT, RIGHT
+from burrjax.io.choices import RARE, as_bounds, as_spells, choose
 from burrjax.io.dates import holds_dates
-from burrjax.io.errors import Choice, ReadError, Unsure
+from burrjax.io.errors import Choice, Unsure
 from burrjax.io.numbers import rough_numbers
-from burrjax.io.patterns import (
-    UNLIKELY,
-    are_brackets,
-    chance_of_order,
-    holds_codes,
-    holds_counts,
-    is_series,
-    numbers_the_rows,
-    owner_by_name,
-    paired,
-    repeats_few,
-    spells_of,
-)
 from burrjax.io.table import Table
 from burrjax.io.text import names_listed
 
@@ -34,12 +21,13 @@ _FIX = "Name the values with --value, with --lower and --upper, or with --start 
 
 def values_or_bounds(table: Table, free: list[int], has_status: bool) -> dict[str, int]:
     label = table.names
-    numeric = [i for i in free if table.is_numeric(i) and not holds_dates(table, i)]
-    named = [i for i in free if names.is_value_name(label[i]) and set(table.kinds(i)) - {BAD}]
-    named = [i for i in named if not holds_dates(table, i)]
+    undated = [i for i in free if not holds_dates(table, i)]
+    numeric = [i for i in undated if table.is_numeric(i)]
+    named = [i for i in undated if names.is_value_name(label[i]) and set(table.kinds(i)) - {BAD}]
 
     def unsure(cause: str, likely: list[int], column: str | None = None) -> Unsure:
         fix = _FIX if table.header_line else f"{_FIX}; or give --flatten if this is one list"
+        fix += "" if numeric else "; or check --separator"
         return Unsure(cause, value_choices(table, free, likely), fix, column=column)
 
     def several(found: list[int]) -> Unsure:
@@ -55,7 +43,7 @@ def values_or_bounds(table: Table, free: list[int], has_status: bool) -> dict[st
     found = sorted({*named, *marked}) if named else numeric
     if len(found) > 1 and table.header_line:
         plausible = [i for i in found if not names.is_label(label[i])]
-        found = [i for i in plausible if i in named or not numbers_the_rows(table, i)] or found
+        found = [i for i in plausible if i in named or not patterns.numbers_the_rows(table, i)] or found
     if len(found) > 1:
         found = _without_companions(table, found)
     ranges = [i for i in free if holds_ranges(table, i)] if not named else []
@@ -66,10 +54,7 @@ def values_or_bounds(table: Table, free: list[int], has_status: bool) -> dict[st
     if not found:
         if len(label) == 1:
             return {"value": 0}  # its first bad cell says more than a general complaint would
-        cause = f"no column of values was found among {names_listed(label)}"
-        if any(is_value(cell) for row in table.rows[:100] for cell in row) or spells_of(table, free):
-            raise unsure(cause, [])
-        raise ReadError(cause, fix=f"{_FIX}; or check --separator")
+        raise unsure(f"no column of values was found among {names_listed(label)}", [])
     if objection := _objection(table, found[0], free, found[0] in marked):
         raise unsure(f"this is the only column of numbers left, but {objection}", [], label[found[0]])
     return {"value": found[0]}
@@ -78,17 +63,19 @@ def values_or_bounds(table: Table, free: list[int], has_status: bool) -> dict[st
 def _objection(table: Table, column: int, free: list[int], marked: bool) -> str | None:
     """Why being the only column of numbers is no evidence, if it is not."""
     name = table.names[column]
-    if names.is_bound(name) or (len(table.names) > 1 and (names.is_label(name) or names.is_last_inspection(name))):
+    if names.has(name, "lower upper") or (
+        len(table.names) > 1 and (names.is_label(name) or names.is_last_inspection(name))
+    ):
         return "its name does not suggest values"
     if marked or names.may_be_value(name):
         return None
-    if spells_of(table, free):
+    if patterns.spells_of(table, free):
         return "the values could be the days between two dates"
     dates = [i for i in free if holds_dates(table, i)]
-    repeating = holds_counts(table, column) and repeats_few(rough_numbers(table, column))
+    repeating = patterns.holds_counts(table, column) and patterns.repeats_few(rough_numbers(table, column))
     # Whole numbers may well repeat in a series, unless they never change; and among people's ages.
     counted = len(table.distinct(column)) > 1 and (
-        names.has(name, "PERSON") or any(is_series(table, i) for i in dates)
+        names.has(name, "PERSON") or any(patterns.is_series(table, i) for i in dates)
     )
     if dates and repeating and not counted:
         return "the table has dates, and these repeat as a label's do"
@@ -98,21 +85,20 @@ def _objection(table: Table, column: int, free: list[int], marked: bool) -> str 
 def value_choices(table: Table, columns: list[int], likely: list[int]) -> list[Choice]:
     """Each column that could hold the values, and each pair that could hold them between them."""
     label = table.names
-    choices = [
-        choose(table, "lives ran from {start} to {end}", start=start, end=end)
-        for start, end in spells_of(table, columns)
-    ]
+    choices = as_spells(table, patterns.spells_of(table, columns))
     numeric = [i for i in columns if (table.is_numeric(i) or holds_ranges(table, i)) and not holds_dates(table, i)]
-    numeric = [i for i in numeric if not holds_codes(table, i)] or numeric
+    numeric = [i for i in numeric if not patterns.holds_codes(table, i)] or numeric
     costs = {i: _cost_as_values(table, i) + RARE * (i not in likely) for i in numeric}
     ranked = sorted((i for i in numeric if i in likely or not names.is_label(label[i])), key=costs.__getitem__)
     for lower, upper in itertools.permutations(ranked[:_MOST_COMPARED], 2):
-        low, high = paired(rough_numbers(table, lower), rough_numbers(table, upper))
+        low, high = patterns.paired(rough_numbers(table, lower), rough_numbers(table, upper))
         if names.may_be_bounds(label[lower], label[upper]):
             choices.append(as_bounds(table, lower, upper))
             choices.append(choose(table, "units were watched from {entry} to {value}", entry=lower, value=upper))
         elif (low <= high).all():
-            overlap = len(low) and (low.max() >= high.min() or chance_of_order(low, high) < UNLIKELY)
+            overlap = len(low) and (
+                low.max() >= high.min() or patterns.chance_of_order(low, high) < patterns.UNLIKELY
+            )
             choices.append(as_bounds(table, lower, upper, costs[lower] / 2 + costs[upper] + RARE * (not overlap)))
     return choices + [choose(table, "{value} holds the values", costs[i], value=i) for i in ranked]
 
@@ -121,24 +107,22 @@ def _cost_as_values(table: Table, column: int) -> float:
     if holds_ranges(table, column):
         return -RARE
     numbers = rough_numbers(table, column)
-    small = holds_counts(table, column) and numbers.min() <= 1 and len(np.unique(numbers)) < len(numbers)
-    signs = small, numbers_the_rows(table, column), names.is_covariate(table.names[column])
-    return RARE * sum(signs)
+    small = (
+        patterns.holds_counts(table, column) and int(numbers.min() <= 1) and len(np.unique(numbers)) < len(numbers)
+    )
+    return RARE * (small + patterns.numbers_the_rows(table, column) + names.is_covariate(table.names[column]))
 
 
 def _bounds(table: Table, columns: list[int], named: list[int], has_status: bool) -> list[tuple[int, int]]:
     label, columns = table.names, columns[:_MOST_PAIRED]
-    possible = table.remembered(
-        ("bounds among", *columns),
-        lambda: [(i, j) for i in columns for j in columns if names.may_be_bounds(label[i], label[j])],
-    )
+    possible = [(i, j) for i in columns for j in columns if names.may_be_bounds(label[i], label[j])]
     if pairs := [(i, j) for i, j in possible if names.are_bounds(label[i], label[j])]:
         return pairs
     if len(possible) == 1 and not has_status and set(named) <= set(possible[0]):
         lower, upper = (rough_numbers(table, column) for column in possible[0])
         # Spells from a start to an end may follow one another too, but seldom from 0, and always have a start.
         no_spells = "min" in label[possible[0][0]].casefold() or not (lower > 0).all()
-        if (no_spells and are_brackets(lower, upper)) or "*" in table.column(possible[0][0]):
+        if (no_spells and patterns.are_brackets(lower, upper)) or "*" in table.column(possible[0][0]):
             return possible
     return []
 
@@ -150,16 +134,16 @@ def _without_companions(table: Table, found: list[int]) -> list[int]:
     def is_code(column: int) -> bool:
         if names.has(label[column], "CODE MARK") and "" in table.glimpse(column):
             return True
-        return holds_codes(table, column) and not names.is_value_name(label[column])
+        return patterns.holds_codes(table, column) and not names.is_value_name(label[column])
 
     def may_be_status(column: int) -> bool:
         name = label[column]
         marking = names.says_nothing(name) or names.may_be_status(name) or names.has(name, "CODE")
-        return marking or owner_by_name(table, column, found) is not None
+        return marking or patterns.owner_by_name(table, column, found) is not None
 
     def qualifies_a_value(column: int) -> bool:
         name = label[column]
-        counts = names.may_count_units(name) and holds_counts(table, column)
+        counts = names.may_count_units(name) and patterns.holds_counts(table, column)
         return counts or names.has(name, f"{names.LIMIT} DEDUCTIBLE") or names.is_last_inspection(name)
 
     rest = [i for i in found if not is_code(i)] if table.header_line else found

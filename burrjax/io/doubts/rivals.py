@@ -1,99 +1,71 @@
-"""Could an unused column hold the values, or some of them, or show that they are of several kinds?"""
+"""Could an unused column hold the values, or some of them?"""
 
 import numpy as np
 
-from burrjax.io import names
+from burrjax.io import names, patterns
 from burrjax.io.brackets import holds_ranges
-from burrjax.io.choices import RARE, choose
+from burrjax.io.choices import RARE, as_spells, choose
 from burrjax.io.dates import holds_dates
-from burrjax.io.doubts.rows import Doubt, Rows, strong_if, weak_if
+from burrjax.io.doubts.rows import Doubt, Rows, graded
 from burrjax.io.errors import Evidence
-from burrjax.io.flags import flag_for
 from burrjax.io.numbers import rough_numbers
-from burrjax.io.patterns import (
-    grow_together,
-    has_a_tail,
-    holds_codes,
-    holds_counts,
-    is_series,
-    numbers_the_rows,
-    spells_of,
-)
-from burrjax.io.text import folded
-from burrjax.io.values import value_choices
-
-_COULD = "hold the values"
 
 
 def as_values(rows: Rows, column: int) -> Doubt | None:
-    table, whole, name, value = rows.table, rows.table.whole, rows.table.names[column], rows.main
-    if "value" not in rows.roles or holds_codes(whole, column):
+    table, whole, name = rows.table, rows.table.whole, rows.table.names[column]
+    if "value" not in rows.roles or patterns.holds_codes(whole, column):
         return None
-    numeric = whole.is_numeric(column) and not holds_ranges(whole, column)
-    if numeric and not numbers_the_rows(whole, column) and (doubt := _as_list(rows, column)):
-        return doubt
     if rows.options.value is not None:
-        return None
+        return _as_survivors(rows, column)
+    if holds_dates(whole, column):
+        return _as_dates(rows, column)
     choices = [choose(table, "{value} holds the values", value=column)]
-    tallied = holds_counts(table, value) and not names.may_be_value(rows.value_name) and "count" not in rows.roles
-    if tallied:
-        choices.insert(0, choose(table, "{count} counts the units at each {value}", value=column, count=value))
-    if numeric and numbers_the_rows(whole, column):  # or ages from 1, with counts beside them
-        ages = tallied and not rows.is_described(column) and not name.isdecimal() and whole.header_line
-        return Doubt(_COULD, weak_if(has_a_tail(rows.values)), choices) if ages else None
-    if rows.has_censoring:
-        return None
-    if numeric:
-        rival = (names.has(name, "AMOUNT") or names.is_concentration(name)) and not names.is_covariate(name)
-        return Doubt(_COULD, Evidence.WEAK, choices) if rival and names.is_time(rows.value_name) else None
-    if names.may_be_value(rows.value_name) or not any(map(str.isdigit, "".join(table.glimpse(column)))):
-        return None
-    tallied = tallied and len(table.distinct(column)) == len(table.rows)
-    if tallied and holds_ranges(whole, column):
-        return Doubt(_COULD, Evidence.STRONG, choices)
-    counted = tallied and names.may_count_units(rows.value_name)
-    if (counted or names.may_be_value(name)) and not names.is_label(name):
-        fix = (
-            f"If so, write them as numbers or as ranges such as 10-20, and give {flag_for(table, 'value', column)}"
-        )
-        return Doubt(_COULD, strong_if(counted), fix=fix)
+    known = names.may_be_value(rows.value_name)
+    # What was taken for the values may count the units in each class, or at each age from 1.
+    tallied = patterns.holds_counts(table, rows.main) and not known and "count" not in rows.roles
+    if tallied and len(table.distinct(column)) == len(table.rows) and not rows.is_described(column):
+        choices.insert(0, choose(table, "{count} counts the units at each {value}", value=column, count=rows.main))
+        classes = names.may_count_units(rows.value_name) and any(map(str.isdigit, "".join(table.glimpse(column))))
+        if holds_ranges(whole, column) or (classes and not whole.is_numeric(column)):
+            return Doubt("hold the values", Evidence.STRONG, choices, "Write classes as 10-20, or as 20+")
+        if patterns.numbers_the_rows(whole, column) and not name.isdecimal():
+            return Doubt("hold the values", graded(False, patterns.has_a_tail(rows.values)), choices)
+    measured = names.has(name, "AMOUNT") or names.is_concentration(name)
+    rival = (measured and names.is_time(rows.value_name)) or (names.may_be_value(name) and not known)
+    if (
+        rival
+        and not rows.has_censoring
+        and not rows.is_described(column)
+        and any(map(str.isdigit, whole.column(column)[0]))
+    ):
+        return Doubt("hold the values", Evidence.WEAK, choices)
     return None
 
 
-def _as_list(rows: Rows, column: int) -> Doubt | None:
-    """A second list, of survivors, ends where it likes."""
+def _as_survivors(rows: Rows, column: int) -> Doubt | None:
+    """A second list ends where it likes."""
     filled = np.isfinite(rough_numbers(rows.table, column))
-    if rows.has_censoring or not rows.one_is_left or rows.is_described(column) or rows.options.value is None:
+    if (
+        rows.has_censoring
+        or rows.numeric != [column]
+        or rows.is_described(column)
+        or (filled[1:] > filled[:-1]).any()
+    ):
         return None
-    shorter = not filled.all() and not (filled[1:] & ~filled[:-1]).any()
-    apart = rough_numbers(rows.table, column)[filled].max(initial=-np.inf) < rows.values.min()
-    if not shorter and (apart or not filled.all()):
-        return None
-    choice = choose(rows.table, "{suspensions} lists survivors", RARE * (not shorter), suspensions=column)
-    return Doubt("list survivors", weak_if(shorter), [choice])
+    choice = choose(rows.table, "{suspensions} lists survivors", RARE * filled.all(), suspensions=column)
+    return Doubt("list survivors", graded(False, not filled.all()), [choice])
 
 
-def as_dates(rows: Rows, column: int) -> Doubt | None:
-    """Values that were not asked for, beside dates, need a name that is known or agreement with the dates."""
-    whole = rows.table.whole
+def _as_dates(rows: Rows, column: int) -> Doubt | None:
+    """Beside dates, values that were not asked for need a known name, or to agree with the days between them."""
+    whole, survivors = rows.table.whole, np.isposinf(rows.upper).any()
     dates = [i for i in rows.unused if holds_dates(whole, i)]
-    if dates[:1] != [column] or "value" not in rows.roles or rows.options.value is not None:
-        return None
-    if spells := spells_of(rows.table, dates):
-        agreed = any(grow_together(days, rows.values) for days in spells.values())
-        timed = np.isposinf(rows.upper).any() or names.may_be_time(rows.value_name)
-        evidence = Evidence.NONE if agreed or not timed else Evidence.WEAK
-        return Doubt("give the lives, as days between dates", evidence, value_choices(rows.table, dates, []))
-    listed = holds_counts(whole, rows.main) and not is_series(whole, column)
-    if names.may_be_value(rows.value_name) or not (np.isposinf(rows.upper).any() or listed):
-        return None
-    fix = f"If so, give --start and --end, each a column or a date. If not, give {flag_for(whole, 'value', rows.main)}"
-    return Doubt("date the start or the end of each life", Evidence.WEAK, fix=fix)
-
-
-def as_quantities(rows: Rows, column: int) -> Doubt | None:
-    table = rows.table
-    if not names.has(table.names[column], "QUANTITY") or len(set(map(folded, table.distinct(column))) - {""}) < 2:
-        return None
-    fix = f"To fit each, give {flag_for(table, 'by', column)}, or choose one with --where"
-    return Doubt("show that the values are of different things", Evidence.WEAK, fix=fix)
+    if spells := patterns.spells_of(rows.table, dates):
+        agreed = any(patterns.grow_together(days, rows.values) for days in spells.values())
+        doubted = not agreed and (survivors or names.may_be_time(rows.value_name))
+    else:
+        listed = patterns.holds_counts(whole, rows.main) and not patterns.is_series(whole, column)
+        doubted = not names.may_be_value(rows.value_name) and (survivors or listed)
+    fix = f"If so, --start and --end each take a column or a date. If not, give {whole.flag('value', rows.main)}"
+    doubt = Doubt("date the start or the end of each life", Evidence.WEAK, as_spells(whole, spells), fix)
+    return doubt if doubted and column == dates[0] else None

@@ -49,7 +49,7 @@ def sheet_grid(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     _restore(cells, details, options, notes)
     check_limit("lines", len(cells))
     _fill_merged(cells, merged, notes)
-    return stored_grid(cells, options.decimal, options.skip_lines)
+    return stored_grid(cells, options)
 
 
 def _choose(book: Any, names: list[str], wanted: str | int | None) -> str:
