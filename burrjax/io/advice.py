@@ -37,9 +37,7 @@ def advised(attempt: Attempt, options: ReadOptions, cells: int) -> Reading:
         more = not finished or len(offers) > most
         rest = ["Other layouts may fit: name the columns that you are sure of, to see them"] * more
         text = ". ".join([*offers[:most], *rest])
-        unsaid = [
-            sentence for sentence in fix.split(". ") if f"give {sentence.partition('give ')[2]} (" not in text
-        ]
+        unsaid = [part for part in fix.split(". ") if f"give {part.partition('give ')[2]} (" not in text]
         return ". ".join(filter(None, [text, *unsaid]))
 
     try:
@@ -82,9 +80,7 @@ def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tri
                 faults.setdefault(root, (cost, f"{_sentence(layout)}, but first see to {reason}"))
         else:
             read.add(root)
-            cost += sum(_UNEXPLAINED[each.evidence] for each in cautions if each.choices) + bool(
-                reading.empty_lines
-            )
+            cost += bool(reading.empty_lines) + sum(_UNEXPLAINED[c.evidence] for c in cautions if c.choices)
             if cost < offers.get(sample := _fingerprint(reading), (math.inf,))[0]:
                 offers[sample] = cost, f"{_sentence(layout)} ({_outcome(reading)})"
             for each in cautions:

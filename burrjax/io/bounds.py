@@ -39,11 +39,8 @@ def read_bounds(draft: Draft) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if roles.keys() & {"count", "entry", "cutoff", "survey_weight"}:
         cause = "shares its row with a failure, so it is unclear to which the count, weight or limits belong"
         table.refuse(listed & np.isin(np.arange(len(times)), rows), column, cause)
-    return (
-        np.r_[rows, np.flatnonzero(listed)],
-        np.r_[lower[rows], times[listed]],
-        np.r_[upper[rows], [np.inf] * sum(listed)],
-    )
+    more = np.flatnonzero(listed)
+    return np.r_[rows, more], np.r_[lower[rows], times[more]], np.r_[upper[rows], np.full(len(more), np.inf)]
 
 
 def fixed_limit(limit: float | str, flag: str) -> float:
@@ -56,16 +53,12 @@ def fixed_limit(limit: float | str, flag: str) -> float:
 
 def _from_values(draft: Draft) -> Bounds:
     table, options, dated = draft.table, draft.options, draft.options.start is not None
-    sources: list[int | str] = [date_or_column(table, end) for end in several(options.end)] or [
-        *draft.columns("value")
-    ]
+    sources = [*(date_or_column(table, end) for end in several(options.end)), *draft.columns("value")]
     labels = [each if isinstance(each, str) else draft.name(each) for each in sources]
     values, kinds, places = _first_filled(draft, sources)
     status, plain = np.full(len(kinds), UNMARKED), kinds == EXACT
     if dated:
-        table.refuse(
-            values < 0, draft.main, "puts the end before the start", "Correct it, or check --start and --end"
-        )
+        table.refuse(values < 0, draft.main, "puts the end before the start", "Check it, and --start and --end")
         draft.notes.append(f"Values are the days from the start to {labels[0]}.")
     if "event" in draft.roles:
         kinds, status = _with_status(draft, kinds)
@@ -97,9 +90,7 @@ def _first_filled(draft: Draft, sources: list[int | str]) -> tuple[np.ndarray, n
             found = np.where(np.isnan(numbers), MISSING, EXACT)
         else:
             numbers, found = read_numbers(part, source, draft.options, draft.notes)
-            part.refuse(
-                np.isinf(numbers), source, "is not a finite value", "Write a censored value as >120 or <0.5"
-            )
+            part.refuse(np.isinf(numbers), source, "is not a finite value", "Write a censored one as >120 or <0.5")
         found = np.where((kinds[rows] == NONDETECT) & (found == EXACT), LEFT, found)
         filled = found != MISSING
         values[rows[filled]], kinds[rows[filled]], places[rows[filled]] = numbers[filled], found[filled], place

@@ -3,7 +3,7 @@
 import re
 
 from burrjax.io.cells import CURRENCY, EXACT, MISSING, kind_of
-from burrjax.io.table import Table
+from burrjax.io.table import Table, remembered
 from burrjax.io.text import tidy
 
 _END = rf" *((?:{CURRENCY.pattern})? ?\d(?:[\d.,' ]*\d)?(?: ?(?:{CURRENCY.pattern}))?) *"
@@ -34,24 +34,19 @@ def ends_of(text: str) -> tuple[str, str] | None:
     return None
 
 
+@remembered
 def holds_ranges(table: Table, column: int) -> bool:
     """Whether most cells are ranges. One or two among numbers are more likely slips."""
-
-    def compute() -> bool:
-        ends = [ends_of(text) for text in table.glimpse(column) if kind_of(text) != MISSING]
-        ranges = [pair for pair in ends if pair and pair[0] != pair[1]]
-        return 2 * len(ranges) > len(ends) and any(map(all, ranges))
-
-    return table.remembered(("ranges", column), compute)
+    ends = [ends_of(text) for text in table.glimpse(column) if kind_of(text) != MISSING]
+    ranges = [pair for pair in ends if pair and pair[0] != pair[1]]
+    return 2 * len(ranges) > len(ends) and any(map(all, ranges))
 
 
+@remembered
 def as_bounds(table: Table, column: int) -> Table:
     """The table with the ranges' lower and upper bounds as two more columns, under the same name."""
-
-    def widened(part: Table, whole: Table | None) -> Table:
-        ends = {text: ends_of(text) or (text, text) for text in part.distinct(column)}
-        rows = [row + ends[text] for row, text in zip(part.rows, part.column(column), strict=True)]
-        labels = (*part.names, part.names[column], part.names[column])
-        return Table(labels, rows, part.lines, part.separator, part.header_line, whole)
-
-    return widened(table, table.whole.remembered(("bounds", column), lambda: widened(table.whole, None)))
+    ends = {text: ends_of(text) or (text, text) for text in table.distinct(column)}
+    rows = [row + ends[text] for row, text in zip(table.rows, table.column(column), strict=True)]
+    labels = (*table.names, table.names[column], table.names[column])
+    whole = None if table is table.whole else as_bounds(table.whole, column)
+    return Table(labels, rows, table.lines, table.separator, table.header_line, whole)

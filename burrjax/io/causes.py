@@ -41,28 +41,24 @@ def apply_causes(draft: Draft, column: int) -> None:
     draft.upper = np.where(failed, draft.upper, np.inf)
 
 
-def _survivors(draft: Draft, column: int) -> set[str]:
+def _survivors(draft: Draft, column: int) -> list[str]:
     """The labels that are no causes. Where none is known for one, any could be."""
     options, texts, name = draft.options, draft.table.whole.distinct(column), draft.name(column)
     if options.failure or options.right_codes:
         require_codes(draft, column)
         causes, ends = (set(map(code_of, codes)) for codes in (options.failure, options.right_codes))
-        return {text for text in texts if code_of(text) in ends or (causes and code_of(text) not in causes)}
-    survivors = {text for text in texts if code_of(text) in ("0", "none", "running") or _is_no_cause(text)}
-    if empty := {text for text in texts if kind_of(text) == MISSING or text in options.missing} - survivors:
+        return [text for text in texts if code_of(text) in ends or (causes and code_of(text) not in causes)]
+    survivors = [text for text in texts if code_of(text) in ("0", "none", "running") or _is_no_cause(text)]
+    if empty := [t for t in texts if t not in survivors and (kind_of(t) == MISSING or t in options.missing)]:
         fix = "If some failed from an unknown cause, give that cause a name"
         draft.warn(f"Rows with no cause in {name} were read as right-censored", fix)
-    survivors |= empty
+    survivors += empty
     labels = [text for text in codes_in(draft.table.whole, column).values() if text not in survivors]
     doubted = [text for text in labels if may_be_going(text) or meaning_of(text) in (RIGHT, CENSORED)]
     if doubted := doubted or ([] if survivors or "removed" in draft.roles or len(labels) < 2 else labels):
-        choices = [
-            Choice(f"{quoted(t)} marks a survivor", {"right_codes": (*sorted(survivors), t)}) for t in doubted
-        ]
-        fix = "To confirm the causes, list them with --failure"
-        draft.warn(
-            f"Column {name} was read with {names_listed(doubted)} among the causes of failure", fix, *choices
-        )
+        choices = [Choice(f"{quoted(t)} marks survivors", {"right_codes": (*survivors, t)}) for t in doubted]
+        doubt = f"Column {name} was read with {names_listed(doubted)} among the causes of failure"
+        draft.warn(doubt, "To confirm the causes, list them with --failure", *choices)
     return survivors
 
 

@@ -7,17 +7,7 @@ import numpy as np
 
 from burrjax.io import names
 from burrjax.io.cells import EXACT, LEFT, RIGHT
-from burrjax.io.codes import (
-    MARKS,
-    TRUTH,
-    code_of,
-    codes_in,
-    guess_of,
-    may_be_going,
-    meaning_of,
-    parts_of,
-    true_is_censored,
-)
+from burrjax.io.codes import TRUTH, code_of, codes_in, likely_kind, parts_of, true_is_censored
 from burrjax.io.errors import Choice
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.patterns import MOST_LEVELS, holds_counts, share_grows
@@ -58,10 +48,10 @@ def by_codes(table: Table, column: int, side: str, *texts: str, right: Sequence[
     return Choice(f"{quoted(table.names[column])} has {' and '.join(meanings)} the number given", options)
 
 
-def as_status(table: Table, column: int, side: str | None) -> list[Choice]:
+def senses(table: Table, column: int, side: str | None) -> list[Choice]:
     """Each sense of a column's codes. `side` is that on which such values are usually censored, if known."""
     texts = list(codes_in(table, column).values())
-    likely = {text: _likely_kind(text, side) for text in texts}
+    likely = {text: likely_kind(text, side == "right") for text in texts}
     below, above = ([text for text in texts if likely[text] == kind] for kind in (LEFT, RIGHT))
     if sorted(map(code_of, texts)) == ["-1", "0", "1"]:
         below, above = ["-1"], ["1"]
@@ -90,19 +80,12 @@ def as_status(table: Table, column: int, side: str | None) -> list[Choice]:
     return choices
 
 
-def _likely_kind(text: str, side: str | None) -> int | None:
-    guess = meaning_of(text) if code_of(text) in MARKS else guess_of(text)
-    withdrawn = names.is_withdrawn(text) and side == "right" and not names.is_negated(text)
-    return RIGHT if (withdrawn and guess != LEFT) or (guess is None and may_be_going(text)) else guess
-
-
 def other_senses(table: Table, column: int) -> str:
     """Many codes have more senses than can be listed."""
     codes = sorted({part for text in codes_in(table, column).values() for part in parts_of(text)})
     how = f"For other meanings give {table.flag('event', column)}, and say which of {names_listed(codes)} mark a"
-    return f"{how} value below the number given with --left-codes, and above it with --right-codes" * (
-        len(codes) > 2
-    )
+    how += " value below the number given with --left-codes, and above it with --right-codes"
+    return how if len(codes) > 2 else ""
 
 
 def with_counts(table: Table, failed: int, rest: int, values: np.ndarray) -> list[Choice]:
@@ -111,15 +94,10 @@ def with_counts(table: Table, failed: int, rest: int, values: np.ndarray) -> lis
     cost, within = RARE * (names.lists_units(table.names[failed]) != "failures"), (part <= other).all()
     likely = 0 if share_grows(values, part, other if within else part + other) else cost
     once = "units were examined once, and {count} had failed of {examined}"
-    return [
-        *[choose(table, once, likely, examined=rest, count=failed)] * bool(within),
-        choose(
-            table, f"{once} together", UNUSUAL + (cost if within else likely), examined=(failed, rest), count=failed
-        ),
-        choose(
-            table, "{count} failed at each value and {removed} left", UNUSUAL + cost / 2, count=failed, removed=rest
-        ),
-    ]
+    total = choose(table, once, likely, examined=rest, count=failed)
+    parts = choose(table, f"{once} together", cost if within else likely, examined=(failed, rest), count=failed)
+    choices = [parts, choose(table, "{count} failed and {removed} left then", cost / 2, count=failed, removed=rest)]
+    return [total] * bool(within) + [choice.dearer(UNUSUAL) for choice in choices]
 
 
 def as_counts(table: Table, column: int, others: Iterable[int], values: np.ndarray) -> list[Choice]:

@@ -5,40 +5,18 @@ import re
 
 from burrjax.io import names
 from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, RIGHT, parse_cell
-from burrjax.io.table import Table
+from burrjax.io.table import Table, remembered
 from burrjax.io.text import folded, plain_words, without_commas
 
 _MOST_CODES = 1000  # a column with more is judged by its first
 _LONGEST_PART = 3  # characters; longer ones are the words of a phrase
-
-
-def _set(text: str) -> set[str]:
-    return set(text.split())
-
-
-FAILED = _set(
-    "f fail failed failure dead died death deceased event broken verstorben ausgefallen ausfall decede mort "
-    "fallecido muerto falla obito"
-)
-DETECTED = _set("detected detect j")
-_BELOW = _set("< <= nd nd< nondetect nondetected notdetected bdl <lod <loq u uj")
-_ABOVE = _set("> >= + s suspended suspension survived alive running runout")
-_ALSO_BELOW = _set("blq bql <mdl <rl <dl <lloq lessthan undetected")
-_ALSO_ABOVE = _set("living survivor unfailed notfailed noevent stillrunning greaterthan >uloq lebend vivant vivo")
-_MEANINGS = (
-    dict.fromkeys(FAILED | DETECTED | _set("exact observed uncensored notcensored d ="), EXACT)
-    | dict.fromkeys(_BELOW | _ALSO_BELOW | _set("left leftcensored l"), LEFT)
-    | dict.fromkeys(_ABOVE | _ALSO_ABOVE | _set("right rightcensored r"), RIGHT)
-    | dict.fromkeys(_set("interval intervalcensored i"), INTERVAL)
-    | dict.fromkeys(_set("censored censor cens c zensiert censure censurado"), CENSORED)
-)
-# Words that give a status column away whatever its name. Left and Right alone may be sides of a body.
-TELLING = _BELOW | _ABOVE | _set("leftcensored rightcensored interval intervalcensored censored censor cens")
-TELLING -= _set("u uj s + running")
-MARKS = _BELOW | DETECTED | _set("= > >= +") | {""}
-TRUTH = dict.fromkeys(_set("1 true t yes y wahr vrai ja checked oui si sí sim"), True)
-TRUTH |= dict.fromkeys(_set("0 false f no n falsch faux unchecked nein non não"), False)
-
+FAILED, DETECTED, BELOW = (names.known(f"CODES_{kind}").whole for kind in ("FAILED", "DETECTED", "BELOW"))
+_KINDS = {"FAILED": EXACT, "DETECTED": EXACT, "EXACT": EXACT, "BELOW": LEFT, "LEFT": LEFT, "RIGHT": RIGHT}
+_KINDS |= {"INTERVAL": INTERVAL, "CENSORED": CENSORED}
+_MEANINGS = {code: kind for name, kind in _KINDS.items() for code in names.known(f"CODES_{name}").whole}
+TELLING = names.known("CODES_TELLING").whole
+MARKS = BELOW | DETECTED | {"", "=", ">", ">=", "+"}
+TRUTH = {code: truth for truth in (True, False) for code in names.known(f"CODES_{truth}".upper()).whole}
 _OF_DETECTION = "DETECTION_LIMIT detect* quanti* reporting uloq"
 
 
@@ -52,15 +30,10 @@ def code_of(text: str) -> str:
     return re.sub(r"[ ._-]", "", without_commas(folded(text)))
 
 
+@remembered
 def codes_in(table: Table, column: int) -> dict[str, str]:
     """The column's codes, each with one of its spellings."""
-    return table.remembered(
-        ("codes", column), lambda: {code_of(text): text for text in table.distinct(column)[:_MOST_CODES]}
-    )
-
-
-def is_number(code: str) -> bool:
-    return parse_cell(code, ".")[1] == EXACT
+    return {code_of(text): text for text in table.distinct(column)[:_MOST_CODES]}
 
 
 def parts_of(text: str) -> list[str]:
@@ -88,7 +61,7 @@ def meaning_of(text: str) -> int | None:
 def guess_of(text: str) -> int | None:
     """The kind of row that a text suggests, which is reason enough to ask."""
     # A single letter, or a word such as 'Left', is as often a label.
-    ambiguous = (len(text) == 1 and text.isalpha()) or code_of(text) in _set("left right running + interval")
+    ambiguous = (len(text) == 1 and text.isalpha()) or code_of(text) in names.known("left right running + interval")
     if not ambiguous and (kind := meaning_of(text)) is not None:
         return kind
     negated = names.is_negated(text)
@@ -102,6 +75,13 @@ def guess_of(text: str) -> int | None:
     if negated and (names.has(text, "FAILURE DAMAGE free") or names.is_only_a_status(text)):
         return RIGHT
     return EXACT if names.names_an_outcome(text) and not may_be_going(text) else None
+
+
+def likely_kind(text: str, timed: bool) -> int | None:
+    """The same for a status that is being asked about, in which withdrawals and 'Open' are likely survivors."""
+    guess = meaning_of(text) if code_of(text) in MARKS else guess_of(text)
+    withdrawn = timed and names.is_withdrawn(text) and not names.is_negated(text)
+    return RIGHT if (withdrawn and guess != LEFT) or (guess is None and may_be_going(text)) else guess
 
 
 def true_is_censored(name: str) -> bool:

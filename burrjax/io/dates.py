@@ -7,10 +7,9 @@ import re
 
 import numpy as np
 
-from burrjax.io.cells import MISSING, kind_of
 from burrjax.io.errors import Choice, ReadError, Unsure
 from burrjax.io.options import DATE_ORDERS, ReadOptions, several
-from burrjax.io.table import Table
+from burrjax.io.table import Table, remembered
 from burrjax.io.text import quoted, tidy
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -58,22 +57,15 @@ def is_date(text: str) -> bool:
     return bool(readings_of(text))
 
 
+@remembered
 def holds_dates(table: Table, column: int) -> bool:
-    def compute() -> bool:
-        texts = [text for text in table.glimpse(column) if kind_of(text) != MISSING]
-        return 2 * sum(map(is_date, texts)) > len(texts)
-
-    return table.remembered(("dates", column), compute)
+    return 2 * sum(map(is_date, table.glimpse(column))) > len(table.kinds(column))
 
 
+@remembered
 def rough_days(table: Table, column: int, order: str) -> np.ndarray:
     """A column's dates as days, with NaN for all else."""
-
-    def compute() -> np.ndarray:
-        days = {text: readings_of(text).get(order, math.nan) for text in table.distinct(column)}
-        return np.array([days[text] for text in table.column(column)])
-
-    return table.remembered(("days", column, order), compute)
+    return np.array([readings_of(text).get(order, math.nan) for text in table.column(column)])
 
 
 def date_or_column(table: Table, given: str | int) -> str | int:
@@ -83,10 +75,8 @@ def date_or_column(table: Table, given: str | int) -> str | int:
 
 def days_since_start(table: Table, end: str | int, options: ReadOptions) -> np.ndarray:
     """For each row, the days from `options.start` to a date or a column."""
-    start, order = (
-        date_or_column(table, options.start or 0),
-        options.date_order or _date_order(table.whole, options),
-    )
+    start = date_or_column(table, options.start or 0)
+    order = options.date_order or _date_order(table.whole, options)
     begun, ended = (_days(table, each, order, options) for each in (start, end))
     if isinstance(start, int) and isinstance(end, int):
         table.refuse(np.isnan(begun) & ~np.isnan(ended), start, "gives no date for the start", "Fill it in")

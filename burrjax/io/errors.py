@@ -58,7 +58,7 @@ class ReadWarning(UserWarning):
         >>> with warnings.catch_warnings(record=True, action="always", category=bj.io.ReadWarning) as caught:
         ...     sample = bj.read_sample(StringIO("hours\n12\n-999\n30\n"))
         >>> print(caught[0].message)
-        -999 was read as a value on line 3, but looks like a code. If -999 means no value, give --missing=-999
+        -999 was read as a value on line 3, but may be a code. If -999 means no value, give --missing=-999
         (2 exact, 1 row left out) (in Python: missing=).
     """
 

@@ -54,14 +54,12 @@ def _drop_zeros(draft: Draft, role: str, noted: bool = True) -> None:
 def _read_open(draft: Draft, column: int, empty: float, meaning: str) -> np.ndarray:
     numbers = draft.read(column, may_be_open=True)
     if (absent := np.isnan(numbers)).any():
-        draft.warn(
-            f"Column {draft.name(column)} is empty on {draft.lines(absent)}, whose units were taken {meaning}"
-        )
+        draft.warn(f"Column {draft.name(column)} is empty on {draft.lines(absent)}, whose units {meaning}")
     return np.where(absent, empty, numbers)
 
 
 def _add_entries(draft: Draft, column: int) -> None:
-    entry = draft.extras["entry"] = _read_open(draft, column, -np.inf, "as seen from the start")
+    entry = draft.extras["entry"] = _read_open(draft, column, -np.inf, "were taken as seen from the start")
     lower, upper = draft.lower, draft.upper
     if draft.options.step is not None:  # a unit cannot have failed before it entered
         bounded = np.isfinite(lower) & (entry < upper) & np.isfinite(upper)
@@ -76,7 +74,7 @@ def _add_cutoffs(draft: Draft, limit: float | str) -> None:
         raise ReadError("right truncation cannot be fitted here", fix=f"Give --cutoff or --{role}, but not both")
     lower, upper = draft.lower, draft.upper
     if (column := draft.roles.get("cutoff")) is not None:
-        cutoff, where = _read_open(draft, column, np.inf, "to have no cutoff"), draft.name(column)
+        cutoff, where = _read_open(draft, column, np.inf, "were given no cutoff"), draft.name(column)
     else:
         cutoff = np.full(len(lower), fixed_limit(limit, "cutoff"))
         where = f"{cutoff[0]:g}"
@@ -93,16 +91,12 @@ def _progressive(draft: Draft, column: int) -> None:
     table, in_order = draft.table, not (draft.lower[1:] < draft.lower[:-1]).any()
     # A 'Removed' of 0 and 1 may mark the row's own unit. A progressive test is nearly always listed in order.
     if draft.options.removed is None and set(draft.extras["removed"]) == {0, 1}:
-        doubt = "could count units withdrawn at each failure, or be a status"
-        choices = [
-            choose(table, "it counts them", removed=column),
-            *(by_codes(table, column, "right", x) for x in "10"),
-        ]
+        doubt, fix = "could count units withdrawn at each failure, or be a status", table.ignoring(column)
+        choices = [choose(table, "it counts them", removed=column)]
+        choices += [by_codes(table, column, "right", code) for code in "10"]
         if not in_order:
-            raise Unsure(f"it {doubt}", choices, table.ignoring(column), column=table.names[column])
-        draft.warn(
-            f"Column {draft.name(column)} {doubt}, and was read as a count", table.ignoring(column), *choices
-        )
+            raise Unsure(f"it {doubt}", choices, fix, column=table.names[column])
+        draft.warn(f"Column {draft.name(column)} {doubt}, and was read as a count", fix, *choices)
     fix = "Pass the column of removals, or the other one, to --ignore"
     if "entry" in draft.extras:
         raise ReadError("removals cannot be combined with entry times", fix=fix)

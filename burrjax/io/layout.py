@@ -61,7 +61,7 @@ def build_table(grid: Grid, options: ReadOptions, notes: list[str]) -> Table:
     if len(header) == 1 and (gaps := lines[-1] - lines[0] + 1 - len(set(lines))):
         notes.append(f"Lines with no value among the data: {gaps:,}.")
     labels = [" ".join(tidy(name).split()) or str(position) for position, name in enumerate(header, 1)]
-    return Table(labels, rows, np.array(lines), grid.separator, header_line)
+    return Table(tuple(labels), rows, np.array(lines), grid.separator, header_line)
 
 
 def _filled(row: Row) -> Row:

@@ -36,9 +36,7 @@ def known(lists: str) -> Words:
 def has(text: str, lists: str) -> bool:
     """Whether a word of the text is known, or two neighbours run together, as 'followup' is for 'follow up'."""
     parts, found = plain_words(text), known(lists)
-    return any(map(found.__contains__, parts)) or not found.whole.isdisjoint(
-        map("".join, itertools.pairwise(parts))
-    )
+    return any(word in found for word in parts) or any(a + b in found.whole for a, b in itertools.pairwise(parts))
 
 
 def has_only(text: str, lists: str) -> bool:
@@ -152,10 +150,6 @@ def subject(name: str) -> set[str]:
     return {word for word in plain_words(name) if word not in known(f"{TIME} MEASUREMENT FILLER va")}
 
 
-def names_role(name: str, role: str) -> bool:
-    return "".join(words(name)) in known(f"ONLY_{role.upper()}")
-
-
 def counts_units(name: str) -> bool:
     """A name such as 'number of events' or 'Anzahl', but not 'number of children', 'part number' or 'No.'."""
     parts = plain_words(name)
@@ -210,9 +204,7 @@ def are_bounds(lower: str, upper: str, pairs: str = "BOUNDS") -> bool:
     """Whether two names differ only as 'Years Lower' and 'Years Upper' do."""
     first, second = plain_words(lower), plain_words(upper)
     swaps = (pair.split("/") for pair in known(pairs).whole)
-    return any(
-        low in first and tuple(high if word == low else word for word in first) == second for low, high in swaps
-    )
+    return any(low in first and tuple(high if x == low else x for x in first) == second for low, high in swaps)
 
 
 def may_be_bounds(lower: str, upper: str) -> bool:
@@ -221,5 +213,5 @@ def may_be_bounds(lower: str, upper: str) -> bool:
 
 def is_known(name: str) -> bool:
     """A short name that suggests its row is the header."""
-    roles = any(names_role(name, role) for role in ("count", "entry", "removed"))
+    roles = "".join(words(name)) in known("ONLY_COUNT ONLY_ENTRY ONLY_REMOVED")
     return len(words(name)) <= 2 and (roles or is_value_name(name) or is_status(name) or has(name, "lower upper"))

@@ -10,7 +10,7 @@ from burrjax.io.codes import may_be_going, suggests_censoring
 from burrjax.io.dates import days_since_start, holds_dates
 from burrjax.io.errors import ReadError, spelled
 from burrjax.io.options import ReadOptions
-from burrjax.io.table import Table
+from burrjax.io.table import Table, remembered
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
 
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -36,7 +36,7 @@ def read_numbers(
     if absent := set(options.missing) | ({"*"} if may_be_open else set()):
         texts = ["" if text in absent else text for text in texts]
     decimal = options.decimal or _decimal_mark(table, column, texts, notes)
-    numbers, kinds = table.remembered(("parsed", column, decimal, *absent), lambda: _parsed(texts, decimal))
+    numbers, kinds = table.recall(("parsed", column, decimal, *absent), lambda: _parsed(texts, decimal))
     if (kinds == BAD).any():
         row = int(np.argmax(kinds == BAD))
         if parse_cell(texts[row], "," if decimal == "." else ".")[1] != BAD:
@@ -46,13 +46,10 @@ def read_numbers(
     return numbers, kinds
 
 
+@remembered
 def rough_numbers(table: Table, column: int) -> np.ndarray:
     """A column's numbers, with NaN for all else. They serve to judge what it holds, and never as data."""
-
-    def compute() -> np.ndarray:
-        return _parsed(table.column(column), _evidence(table.whole.glimpse(column), table.typed)[0] or ".")[0]
-
-    return table.remembered(("rough", column), compute)
+    return _parsed(table.column(column), _evidence(table.whole.glimpse(column), table.typed)[0] or ".")[0]
 
 
 def _parsed(texts: list[str], decimal: str) -> tuple[np.ndarray, np.ndarray]:
@@ -135,7 +132,7 @@ def _evidence(texts: Iterable[str], typed: bool) -> tuple[str | None, str | None
 def _decimal_mark(table: Table, column: int, texts: list[str], notes: list[str]) -> str:
     mark, doubtful = _evidence(texts, table.typed)
     if mark is None and doubtful is not None:
-        mark = table.whole.remembered(("decimal", column), lambda: _mark_elsewhere(table.whole, column))
+        mark = _mark_elsewhere(table.whole, column)
         if mark is None and ("," in tidy(doubtful) or _points_may_group(table, texts)):
             point, comma = parse_cell(doubtful, ".")[0], parse_cell(doubtful, ",")[0]
             cause = f"could be {point:g} or {comma:g}, and nothing else in the file says which"
@@ -149,6 +146,7 @@ def _decimal_mark(table: Table, column: int, texts: list[str], notes: list[str])
     return mark or "."
 
 
+@remembered
 def _mark_elsewhere(whole: Table, column: int) -> str | None:
     """The mark in the column's other rows, or else the one that the other columns of numbers agree on."""
     if mark := _evidence(whole.column(column), whole.typed)[0]:

@@ -3,12 +3,10 @@
 import numpy as np
 
 from burrjax.io import names
-from burrjax.io.choices import choose
-from burrjax.io.errors import Unsure
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.patterns import holds_codes, holds_counts, may_be_at_risk
 from burrjax.io.table import Table
-from burrjax.io.text import names_listed, words
+from burrjax.io.text import words
 
 
 def paired_roles(table: Table, roles: dict[str, int], free: list[int]) -> dict[str, int]:
@@ -19,25 +17,14 @@ def paired_roles(table: Table, roles: dict[str, int], free: list[int]) -> dict[s
         return {}
     pair = failures, suspensions = by_kind["failures"], by_kind["suspensions"]
     others = [table.names[i] for i in free if i not in pair and table.is_numeric(i)]
-    rival = any(
-        names.may_be_value(name) or not (names.is_covariate(name) or names.is_label(name)) for name in others
-    )
+    rival = any(names.may_be_value(x) or not (names.is_covariate(x) or names.is_label(x)) for x in others)
     if "lower" in roles or (roles["value"] not in pair if "value" in roles else rival):
         counts = {"count": failures, "removed": suspensions}
         agreed = all(roles.get(role, column) == column for role, column in counts.items())
         return counts if agreed and _are_counts(table, *pair) else {}
     if roles.get("value") == suspensions or "removed" in roles or any(holds_codes(table, i) for i in pair):
         return {}
-    if _are_lists(table, *pair):
-        return {"value": failures, "suspensions": suspensions}
-    if "value" in roles:
-        return {}
-    cause = f"several columns could hold the values: {names_listed([table.names[i] for i in pair])}"
-    choices = [
-        choose(table, "every cell is a unit of its own", value=failures, suspensions=suspensions),
-        choose(table, "a row is one unit, which survived where it has no failure", value=pair, side="right"),
-    ]
-    raise Unsure(cause, choices)
+    return {"value": failures, "suspensions": suspensions} if _are_lists(table, *pair) else {}
 
 
 def _is_plural(name: str) -> bool:

@@ -1,6 +1,7 @@
 """Patterns in a table's numbers that show what a column is for."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from burrjax.io.codes import TRUTH, code_of, codes_in
 from burrjax.io.dates import holds_dates, rough_days
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.options import DATE_ORDERS
-from burrjax.io.table import Table
+from burrjax.io.table import Table, remembered
 from burrjax.io.text import plain_words
 
 MOST_LEVELS = 8  # a status seldom has more
@@ -22,7 +23,6 @@ _MOST_DATES = 8  # columns among which a start and an end are looked for
 _STATUS_NUMBERS = {"-1", "0", "1", "2", "3"}  # all that the usual programs use
 _ROWS_TO_A_RUN = 4  # a table sorted within groups restarts no more often
 _MOST_RESTARTS = 3  # one run for each kind of row; with more, a list is sorted by its covariates
-_LONGEST_NAME = 8  # words; a longer name is a sentence, and has too many subsets to try
 _ROWS_TO_A_HEAP = 3  # on average; measured values tie less often
 _FEWEST_DISTINCT = 5  # fewer values often differ by chance
 _MOSTLY_DISTINCT = 0.8  # the share of distinct values that shows them to be finely measured
@@ -35,6 +35,7 @@ def numbers_the_rows(table: Table, column: int) -> bool:
     return len(start) > 3 and any(counted)
 
 
+@remembered
 def holds_codes(table: Table, column: int) -> bool:
     """Whether the column repeats a few small numbers, or true and false."""
     if len(set(table.glimpse(column))) > 2 * len(_STATUS_NUMBERS):
@@ -45,10 +46,8 @@ def holds_codes(table: Table, column: int) -> bool:
 
 
 def holds_counts(table: Table, column: int) -> bool:
-    if not table.is_numeric(column) or BAD in table.kinds(column):
-        return False
-    numbers = rough_numbers(table, column)
-    return bool(((numbers >= 0) & (numbers == np.floor(numbers))).all())
+    numeric = table.is_numeric(column) and BAD not in table.kinds(column)
+    return numeric and np.array_equal(numbers := rough_numbers(table, column), abs(numbers).round())
 
 
 def has_a_tail(numbers: np.ndarray) -> bool:
@@ -94,14 +93,12 @@ def spells_of(table: Table, columns: list[int]) -> dict[tuple[int, int], np.ndar
 
 def is_tabulated(values: np.ndarray, kinds: list[str] | np.ndarray | None = None) -> bool:
     """Whether the rows are as a frequency table has them: in order, and with no value twice for one kind of row."""
-    if len(values) < 2:
-        return False
     steps = np.diff(values)
     restarts = min((steps < 0).sum(), (steps > 0).sum())
     if restarts > min((len(values) - 1) // _ROWS_TO_A_RUN, _MOST_RESTARTS):
         return False
     repeated = steps == 0 if kinds is None else (steps == 0) & (np.asarray(kinds)[1:] == np.asarray(kinds)[:-1])
-    return not repeated.any()
+    return len(values) > 1 and not repeated.any()
 
 
 def is_evenly_spaced(values: np.ndarray) -> bool:
@@ -131,14 +128,6 @@ def chance_of_order(smaller: np.ndarray, larger: np.ndarray) -> float:
     return float(np.prod(np.maximum(choices, 0) / (len(smaller) - taken)))
 
 
-def chance_of_confinement(marked: np.ndarray, region: np.ndarray) -> float:
-    """The probability that as many rows, taken at random, would all be in the region; or 1 if these are not."""
-    if not region[marked].all():
-        return 1.0
-    taken = np.arange(marked.sum())
-    return float(np.prod((region.sum() - taken) / (len(region) - taken)))
-
-
 def repeats_few(numbers: np.ndarray) -> bool:
     """Whether numbers look chosen from a short list, as limits and stopping times are."""
     return len(numbers) >= _ROWS_TO_A_HEAP * max(len(np.unique(numbers)), 2)
@@ -153,30 +142,26 @@ def are_heaped(own: np.ndarray, rest: np.ndarray) -> bool:
     return bool((np.diff(heaps) > np.median(np.diff(others))).all())
 
 
+@remembered
 def levels_of(table: Table, column: int) -> dict[str, np.ndarray]:
     """The rows of each code, under one of its spellings. Empty if there are too many codes for a status."""
-
-    def compute() -> dict[str, np.ndarray]:
-        codes = np.array(list(map(code_of, table.column(column))), object)
-        return {text: codes == code for code, text in codes_in(table, column).items()}
-
-    return table.remembered(("levels", column), compute) if len(codes_in(table, column)) <= MOST_LEVELS else {}
+    codes = codes_in(table, column)
+    cells = np.array(list(map(code_of, table.column(column))) if len(codes) <= MOST_LEVELS else [], object)
+    return {text: cells == code for code, text in codes.items() if len(cells)}
 
 
-def measured_columns(table: Table) -> list[int]:
+@remembered
+def measured_columns(table: Table) -> tuple[int, ...]:
     """The columns of numbers that are neither codes, limits nor labels."""
-
-    def is_measured(column: int, name: str) -> bool:
-        if names.is_label(name) or names.has(name, names.LIMIT) or not table.is_numeric(column):
-            return False
-        return not holds_codes(table, column) and not numbers_the_rows(table, column)
-
-    return table.remembered("measured", lambda: [i for i, name in enumerate(table.names) if is_measured(i, name)])
+    named = [i for i, name in enumerate(table.names) if not (names.is_label(name) or names.has(name, names.LIMIT))]
+    numeric = filter(table.is_numeric, named)
+    return tuple(i for i in numeric if not holds_codes(table, i) and not numbers_the_rows(table, i))
 
 
+@remembered
 def describes_another(table: Table, column: int, value: int) -> bool:
     """Whether a column is named after another measurement than the values, as 'Lead MDL' is beside 'Zinc'."""
-    owner = table.remembered(("owner", column), lambda: owner_by_name(table, column, measured_columns(table)))
+    owner = owner_by_name(table, column, measured_columns(table))
     if owner is None or owner == value or names.is_negated(table.names[column]):
         return False
     # 'Age at entry' is not about the column 'age', nor is 'Hours lower' about 'Hours'.
@@ -184,19 +169,12 @@ def describes_another(table: Table, column: int, value: int) -> bool:
     return not names.is_covariate(name) and bool(names.subject(name) - names.subject(table.names[value]))
 
 
-def owner_by_name(table: Table, column: int, candidates: list[int]) -> int | None:
+def owner_by_name(table: Table, column: int, candidates: Sequence[int]) -> int | None:
     """The column that another is named after, as Zn is by ZnCen and Nitrate2 by remarkCode2."""
-
-    def by_words() -> dict[frozenset[str], int]:
-        return {frozenset(plain_words(table.names[i])): i for i in reversed(candidates)}
-
-    known, parts = table.remembered(("by words", tuple(candidates)), by_words), plain_words(table.names[column])
-    distinct = list(dict.fromkeys(parts))[:_LONGEST_NAME]
-    for size in range(len(distinct) - 1, 0, -1):
-        for some in map(frozenset, itertools.combinations(distinct, size)):
-            if some in known:
-                return known[some]
-    if len(parts) > 1 and parts[-1].isdecimal():
-        beside = {i: plain_words(table.names[i]) for i in (column - 1, column + 1) if i in candidates}
-        return next((i for i, other in beside.items() if len(other) > 1 and other[-1] == parts[-1]), None)
-    return None
+    parts = plain_words(table.names[column])
+    sets = table.recall("words", lambda: [{*plain_words(x)} for x in table.names])
+    if owners := [i for i in candidates if sets[i] and sets[i] < sets[column]]:
+        return max(owners, key=lambda i: len(sets[i]))
+    beside = {i: plain_words(table.names[i]) for i in (column - 1, column + 1) if i in candidates}
+    numbered = len(parts) > 1 and parts[-1].isdecimal()
+    return next((i for i, other in beside.items() if numbered and other[1:] and other[-1] == parts[-1]), None)

@@ -187,7 +187,7 @@ class _File:
         limits = {name: whole.find(x, name.replace("_", "-")) for name, x in given.items() if names_a_column(x)}
         reserved = {whole.find(name, flag) for flag in ("covariates", "ignore") for name in getattr(options, flag)}
         reserved |= set(limits.values())
-        roles = whole.remembered(repr(options), lambda: find_roles(whole, options, reserved, self.selecting))
+        roles = whole.recall(repr(options), lambda: find_roles(whole, options, reserved, self.selecting))
         unused = sorted(set(range(len(whole.names))) - reserved - self.selecting - set(roles.values()))
         return Draft(table, options, [*self.notes, *remarks], roles, limits, unused, bool(self.selecting))
 
@@ -213,9 +213,8 @@ class _File:
         judge_unused(draft)
         add_extras(draft)
         check_values(draft)
-        left_out = sorted(
-            {*draft.unused, *draft.ignored} - {*roles.values(), *draft.limits.values(), *self.selecting}
-        )
+        used = {*roles.values(), *draft.limits.values(), *self.selecting}
+        left_out = sorted({*draft.unused, *draft.ignored} - used)
         arrays: dict[str, Any] = dict.fromkeys(("entry", "count", "removed")) | draft.extras
         reading = Reading(
             source=self.name,

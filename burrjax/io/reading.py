@@ -190,9 +190,8 @@ class Reading:
             empty = table.where(column, lambda text: _is_absent(text, self._options))
             table.refuse_faults(column, self._options.missing)
             censored = (self.lower != self.upper)[empty].any()
-            table.refuse(
-                empty, column, "gives no covariate", "Fill it in" + ", or use --skip-lines" * (not censored)
-            )
+            fix = "Fill it in" if censored else "Fill it in, or use --skip-lines"
+            table.refuse(empty, column, "gives no covariate", fix)
             if table.is_numeric(column):
                 columns[name] = read_unmarked(table, column, self._options, [])
             else:

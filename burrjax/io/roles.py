@@ -38,8 +38,7 @@ def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting
 
     given = bool(roles.keys() & {"value", "lower", "start", "end"})
     for role in ("count", "entry") if "examined" in roles else ("count", "entry", "removed"):
-        found = [i for i in free() if names.names_role(table.names[i], role) and _fits(table, i, role)]
-        found = [i for i in found if not holds_dates(table, i) or (role == "entry" and options.start is not None)]
+        found = [i for i in free() if _is_called(table, i, role, options.start is not None)]
         if role not in roles and found and len(table.names) > 1:
             roles[role] = _only(table, found, f"could hold the {role}", role)
     stated = bool(roles.keys() & {"event", "suspensions", "examined"})
@@ -52,12 +51,14 @@ def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting
     if not stated and "suspensions" not in roles and statuses:
         roles |= _status_of(table, statuses, roles.get("value"))
     if "examined" in roles and "count" not in roles:
-        counts = [i for i in (*free(), *roles.values()) if holds_counts(table, i)]
-        choices = [choose(table, "{count} counts those that had failed", count=i) for i in counts]
+        choices = [choose(table, "{count} counts them", count=i) for i in range(len(table.names))]
         raise Unsure("nothing says how many of the units examined had failed", choices, "Name that with --count")
     coded = options.left_codes or ("cause" not in roles and (options.failure or options.right_codes))
     if "event" not in roles and coded:
-        roles |= _coded_column(table, free(), options)
+        found = [i for i in free() if holds_codes(table, i) and not names.is_covariate(table.names[i])]
+        if not found:
+            raise ReadError("a code was given, but no status column was found", fix="Give --event")
+        roles["event"] = _only(table, found, "could hold the codes given", "event")
     roles |= _roles_in_other_words(table, roles, [i for i in free() if i not in selecting])
     for role, other in [(one, two) for one in roles for two in _CLASHES.get(one, ()) if two in roles]:
         fix = f"Give --{role} or --{other}, and pass the other column to --ignore".replace("_", "-")
@@ -95,7 +96,9 @@ def _only(table: Table, found: list[int], what: str, role: str) -> int:
     return found[0]
 
 
-def _fits(table: Table, column: int, role: str) -> bool:
+def _is_called(table: Table, column: int, role: str, dated: bool) -> bool:
+    if "".join(words(table.names[column])) not in names.known(f"ONLY_{role.upper()}") or holds_dates(table, column):
+        return dated and role == "entry" and words(table.names[column]) == ("entry",)
     if words(table.names[column]) == ("n",):  # also a row number, or nitrogen
         whole = all(text.isdecimal() for text in table.glimpse(column))
         return whole and not numbers_the_rows(table, column)
@@ -140,15 +143,6 @@ def _is_status(table: Table, column: int) -> bool:
     if names.is_value_name(name) and table.is_numeric(column) and not names.hints_at_status(name):
         return False
     return "truncation" not in words(name) and looks_like_status(table, column)
-
-
-def _coded_column(table: Table, free: list[int], options: ReadOptions) -> Roles:
-    """Codes were given, so one column must hold them."""
-    found = [i for i in free if holds_codes(table, i) and not names.is_covariate(table.names[i])]
-    if len(found) != 1:
-        given = "a failure code" if options.failure else "a code"
-        raise ReadError(f"{given} was given, but no status column was found", fix="Give --event")
-    return {"event": found[0]}
 
 
 def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from burrjax.io import choices, codes, names
-from burrjax.io.cells import BAD, CENSORED, EXACT, INTERVAL, LEFT, RIGHT
+from burrjax.io.cells import BAD, CENSORED, EXACT, INTERVAL, LEFT, RIGHT, kind_of
 from burrjax.io.codes import DETECTED, FAILED, MARKS, TRUTH, code_of, codes_in, meaning_of
 from burrjax.io.draft import Draft
 from burrjax.io.errors import ReadError, Unsure
@@ -29,10 +29,8 @@ def looks_like_status(table: Table, column: int) -> bool:
     """Whether the contents, helped by the name, show a column to hold statuses."""
     name = table.names[column]
     hinted = names.hints_at_status(name) and not names.is_covariate(name)
-    explained = hinted and (
-        names.explains_truth(name, table.names)
-        or (names.has(name, "status outcome") and any(map(names.is_time, table.names)))
-    )
+    timed = names.has(name, "status outcome") and any(map(names.is_time, table.names))
+    explained = hinted and (timed or names.explains_truth(name, table.names))
     if table.is_numeric(column) and any(kind == EXACT for kind in table.kinds(column)):
         return explained and codes_in(table, column).keys() <= {"0", "1", "2", ""}
     spellings = codes_in(table, column)
@@ -42,15 +40,12 @@ def looks_like_status(table: Table, column: int) -> bool:
     if filled and filled <= TRUTH.keys() and filled != {"f"}:
         return explained and not (len(filled) == 1 and names.has(name, "MARK"))  # as a remark 'checked' is not
     understood = bool(filled) and all(meaning_of(spellings[code]) is not None for code in filled)
-    if hinted:
-        return understood or "u" in filled
-    return (
-        understood and len(found) > 1 and (any(map(codes.suggests_censoring, spellings.values())) or "uj" in found)
-    )
+    telling = len(found) > 1 and ("uj" in found or any(map(codes.suggests_censoring, spellings.values())))
+    return understood or "u" in filled if hinted else understood and telling
 
 
 def read_status(draft: Draft, present: np.ndarray) -> tuple[np.ndarray, int | None]:
-    """Each row's kind, and the side that CENSORED stands for if that is known. Rows not `present` need no status."""
+    """Each row's kind, and the side that CENSORED stands for, if known. Rows not `present` need no status."""
     table, options, column = draft.table, draft.options, draft.roles["event"]
     whole, name, needed = table.whole, table.names[column], present | table.filled(column)
     spellings = codes_in(whole, column)
@@ -61,7 +56,7 @@ def read_status(draft: Draft, present: np.ndarray) -> tuple[np.ndarray, int | No
         side = side or (RIGHT if names.is_time(draft.value_name) else None)
     elif words(name) == ("cnsr",) and all(map(str.isdecimal, filled)):  # CDISC numbers the reasons for censoring
         meaning, side = {t: EXACT if code_of(t) == "0" else RIGHT for t in whole.distinct(column) if t}.get, RIGHT
-    elif other := next((code for code in spellings if codes.is_number(code) and code not in TRUTH), None):
+    elif other := next((code for code in spellings if kind_of(code) == EXACT and code not in TRUTH), None):
         cause = f"is not 0 or 1, so the codes {names_listed(sorted(filled))} do not say which is a failure"
         raise _unsure(draft, cause, whole, spellings[other])
     elif filled & (TRUTH.keys() - {"f"}) and all(meaning_of(spellings[code]) is None for code in filled - {"f"}):
@@ -80,7 +75,7 @@ def read_status(draft: Draft, present: np.ndarray) -> tuple[np.ndarray, int | No
 def _unsure(draft: Draft, cause: str, part: Table | None = None, text: str = "") -> ReadError:
     """A stop at a `text` of the status, with each way to read that column. Small numbers may count failures."""
     whole, column = draft.table.whole, draft.roles["event"]
-    offered = choices.as_status(whole, column, usual_side(whole, whole.names[column], draft.value_name))
+    offered = choices.senses(whole, column, usual_side(whole, whole.names[column], draft.value_name))
     if holds_counts(whole, column):
         others = [i for i in (*draft.unused, *draft.columns("count")) if not names.is_covariate(whole.names[i])]
         others = others if len(others) <= _MOST_PARTNERS else []
@@ -106,11 +101,8 @@ def _is_laboratory_value(table: Table, value_name: str) -> bool:
     named = (i for i, name in enumerate(table.names) if names.has(name, "UNIT QUANTITY"))
     texts = {value_name, *(text for i in named for text in table.glimpse(i))}
     detected = ("d", *words(value_name)) in map(words, table.names)  # as ProUCL names its flags
-    return (
-        detected
-        or any(names.has(name, "DETECTION_LIMIT") for name in table.names)
-        or any(map(names.is_concentration, texts))
-    )
+    limited = any(names.has(name, "DETECTION_LIMIT") for name in table.names)
+    return detected or limited or any(map(names.is_concentration, texts))
 
 
 def _side_of_codes(table: Table, name: str, value_name: str) -> int | None:
@@ -157,10 +149,8 @@ def _from_truth_values(draft: Draft, column: int) -> tuple[Meaning, int | None]:
     unclear = "it is unclear whether 1 means censored or not"
     # A header that explains its codes, as 'Status (1 = censored)' does, outranks any convention.
     if legend := dict(re.findall(r"\b([01]) *(?:[=:]|if|for) *([^,;()\[\]\d]*)", folded(name))):
-        told, said = (
-            {code: meaning_of(word.strip()) for code, word in legend.items()},
-            set(map(code_of, legend.values())),
-        )
+        told = {code: meaning_of(word.strip()) for code, word in legend.items()}
+        said = set(map(code_of, legend.values()))
         if None in told.values():
             raise _unsure(draft, unclear)
         told = dict.fromkeys("01", CENSORED if EXACT in told.values() else EXACT) | told
@@ -168,26 +158,21 @@ def _from_truth_values(draft: Draft, column: int) -> tuple[Meaning, int | None]:
     # Both senses of a 0/1 'censor' column are in wide use, and of a 'vital status'. CDISC defines CNSR's.
     either = names.has(name, names.SURVIVAL) and names.has(name, "FAILURE event")
     either |= names.mentions_censoring(name) and not parts & {"censored", "iscensored", "cnsr"}
-    flipped = codes.true_is_censored(name)
-    assumed = "vital" in parts or (
-        names.has(name, "MARK") and not (flipped or names.names_an_outcome(name) or "status" in parts)
-    )
-    if (either and codes_in(table, column).keys() & {"0", "1"}) or (
-        assumed and not given and not names.may_be_time(value_name)
-    ):
+    flipped, timed = codes.true_is_censored(name), names.may_be_time(value_name)
+    told_by_name = flipped or names.names_an_outcome(name) or "status" in parts
+    assumed = "vital" in parts or (names.has(name, "MARK") and not told_by_name)
+    if (either and codes_in(table, column).keys() & {"0", "1"}) or (assumed and not given and not timed):
         raise _unsure(draft, unclear)
     if assumed:
         doubt = f"Column {quoted(name)} does not say whether 1 marks an exact value, as was assumed"
-        draft.warn(doubt, "", *choices.as_status(table, column, usual_side(table, name, value_name)))
+        draft.warn(doubt, "", *choices.senses(table, column, usual_side(table, name, value_name)))
     elif not given and not names.explains_truth(name, table.names):
         offered = choices.choose(table, "it is the status", event=column), choices.leaving_out(table, column)
         draft.warn(f"Column {quoted(name)} was read as the status, but may describe something else", "", *offered)
     side = _side_of_codes(table, name, value_name)
-    known = names.may_be_time(value_name) or names.names_an_outcome(name) or "strength" in words(value_name)
+    known = timed or names.names_an_outcome(name) or "strength" in words(value_name)
     if side == RIGHT and draft.options.side is None and not known:
-        draft.warn(
-            f"Censored values of {quoted(value_name)} were taken to lie above the number given", "", *choices.SIDES
-        )
+        draft.warn(f"Censored values of {quoted(value_name)} were taken to lie to the right", "", *choices.SIDES)
     meanings = {code: CENSORED if truth == flipped else EXACT for code, truth in TRUTH.items()}
     return lambda text: meanings.get(code_of(text)), side
 

@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,26 +13,27 @@ from burrjax.io.errors import Choice, ReadError, Unsure, spelled
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, words
 
 T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
 _GLIMPSE = 500
 _LONGEST_NAME = 80  # a position is easier to type than more
 
 
+def remembered(function: F) -> F:
+    """Keep the results of a function of a table with that table. Advice reads it many times."""
+    return cast(F, wraps(function)(lambda self, *key: self.recall((function, key), lambda: function(self, *key))))
+
+
+@dataclass(eq=False)
 class Table:
     """`whole` is the table that this one was cut from: what a column means is decided there."""
 
-    def __init__(
-        self,
-        names: Sequence[str],
-        rows: list[tuple[str, ...]],
-        lines: np.ndarray,
-        separator: str | None,
-        header_line: int,
-        whole: "Table | None" = None,
-    ) -> None:
-        self.names, self.rows, self.lines = tuple(names), rows, lines
-        self.separator, self.header_line = separator, header_line
-        self._whole = whole
-        self._memory: dict[Hashable, Any] = {}
+    names: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+    lines: np.ndarray
+    separator: str | None
+    header_line: int
+    _whole: "Table | None" = None
+    _memory: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
     def whole(self) -> "Table":
@@ -41,16 +44,18 @@ class Table:
         """Whether numbers were stored as numbers, so that a point is surely a decimal point."""
         return self.separator is None
 
-    def remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._memory:
             self._memory[key] = compute()
         return self._memory[key]
 
+    @remembered
     def column(self, column: int) -> list[str]:
-        return self.remembered(("column", column), lambda: [row[column].strip() for row in self.rows])
+        return [row[column].strip() for row in self.rows]
 
+    @remembered
     def distinct(self, column: int) -> list[str]:
-        return self.remembered(("distinct", column), lambda: list(dict.fromkeys(self.column(column))))
+        return list(dict.fromkeys(self.column(column)))
 
     def where(self, column: int, test: Callable[[str], object]) -> np.ndarray:
         """For each row, whether its cell passes the test."""
@@ -60,27 +65,20 @@ class Table:
     def filled(self, column: int) -> np.ndarray:
         return self.where(column, lambda text: kind_of(text) != MISSING)
 
+    @remembered
     def glimpse(self, column: int) -> list[str]:
         """Cells from all through the column: enough to tell what sort it is."""
-        step = (len(self.rows) // _GLIMPSE) | 1
-        return self.remembered(("glimpse", column), lambda: [row[column].strip() for row in self.rows[::step]])
+        return [row[column].strip() for row in self.rows[:: (len(self.rows) // _GLIMPSE) | 1]]
 
+    @remembered
     def kinds(self, column: int) -> list[int]:
-        """The kinds of the cells glimpsed, or of the first filled ones where those are all empty.
+        """The kinds of the cells glimpsed, or of the first filled ones. A spreadsheet's errors say nothing."""
+        texts = self.glimpse(column) if any(self.glimpse(column)) else self.distinct(column)[:_GLIMPSE]
+        return [kind for text in texts if (kind := kind_of(text)) != MISSING and not is_fault(text)]
 
-        A spreadsheet's errors say nothing of what a column is for, and are left out.
-        """
-
-        def compute() -> list[int]:
-            texts = self.glimpse(column)
-            texts = texts if any(texts) else self.distinct(column)[:_GLIMPSE]
-            return [kind for text in texts if (kind := kind_of(text)) != MISSING and not is_fault(text)]
-
-        return self.remembered(("kinds", column), compute)
-
+    @remembered
     def is_numeric(self, column: int) -> bool:
-        kinds = self.kinds(column)
-        return self.remembered(("numeric", column), lambda: bool(kinds) and 2 * kinds.count(BAD) <= len(kinds))
+        return 2 * self.kinds(column).count(BAD) <= len(self.kinds(column)) > 0
 
     def take(self, rows: Sequence[int] | np.ndarray) -> "Table":
         chosen = np.asarray(rows, dtype=int)
@@ -111,7 +109,7 @@ class Table:
     def reference(self, column: int) -> str:
         """A column's name, or its position where the name would not find it."""
         name = self.names[column]
-        unique = self.whole.remembered("spellings", lambda: Counter(map(folded, self.names)))[folded(name)] == 1
+        unique = self.whole.recall("spellings", lambda: Counter(map(folded, self.names)))[folded(name)] == 1
         plain = name.isprintable() and "," not in name and not name.startswith("-")
         return name if unique and plain and len(name) <= _LONGEST_NAME else str(column + 1)
 

@@ -9,16 +9,14 @@ from burrjax.io.cells import CURRENCY, MISSING, kind_of
 from burrjax.io.draft import Draft
 from burrjax.io.errors import ReadError
 from burrjax.io.numbers import rough_numbers
-from burrjax.io.table import Table
+from burrjax.io.table import Table, remembered
 from burrjax.io.text import folded, names_listed, plain_words, quoted
 
 _TIMES = ["s|secs?|seconds?", "mins?|minutes?", "h|hrs?|hours?", "d|days?", "wks?|weeks?", "mos?|months?"]
 _TIMES += ["y|yrs?|years?", "cycles?", "km|kilomet(?:er|re)s?", "mi|miles?"]
 _TIME = re.compile("|".join(f"({spellings})" for spellings in _TIMES))
 _SURE_UNIT = re.compile(rf"(?:{names.PER_VOLUME_OR_MASS}|pp[mbt]).*|cfs|cms|m[3³]/s|ft[3³]/s")
-_OTHER_UNIT = re.compile(
-    r"[kcmu]?m|[kmun]?g|[kmg]?pa|[pk]si|k?n|k?v|lbs?|in|ft|%|usd|eur|gbp|chf|jpy|cad|aud|[$€£]"
-)
+_OTHER_UNIT = r"[kcmu]?m|[kmun]?g|[kmg]?pa|[pk]si|k?n|k?v|lbs?|in|ft|%|usd|eur|gbp|chf|jpy|cad|aud|[$€£]"
 _BEYOND_NUMBERS = re.compile(r"[^0-9\s.,<>+e-]")
 _MEASURED = ("value", "lower", "upper", "suspensions", "last_inspected", "entry", "cutoff")
 _MOST_UNITS = 50  # a column with more texts holds labels
@@ -26,7 +24,7 @@ _MOST_UNITS = 50  # a column with more texts holds labels
 
 def check_units(draft: Draft) -> None:
     """Any other column may name the units of those that gave the values and their limits."""
-    table, measured = draft.table, [*draft.columns(*_MEASURED), *draft.limits.values()]
+    table, measured = draft.table, (*draft.columns(*_MEASURED), *draft.limits.values())
     others = sorted(set(range(len(table.names))) - draft.ignored - set(draft.roles.values())) if measured else []
     _check_currency(table, measured)
     by_owner: dict[int | None, dict[str, str]] = {}
@@ -45,10 +43,8 @@ def check_units(draft: Draft) -> None:
                 cause = f"the values are in different units: {names_listed(list(mixed.values()))}"
                 raise ReadError(cause, column=name, fix=fix)
         elif len(units) > 1:
-            doubt = (
-                f"Column {quoted(name)} may give the values different units: {names_listed(list(units.values()))}"
-            )
-            draft.warn(doubt, fix)
+            listing = names_listed(list(units.values()))
+            draft.warn(f"Column {quoted(name)} may give the values different units: {listing}", fix)
 
 
 def _lacks_a_time_unit(name: str) -> bool:
@@ -56,7 +52,7 @@ def _lacks_a_time_unit(name: str) -> bool:
     return names.is_time(name) and not any(map(_TIME.fullmatch, re.findall("[a-z]+", folded(name))))
 
 
-def _check_currency(table: Table, measured: list[int]) -> None:
+def _check_currency(table: Table, measured: tuple[int, ...]) -> None:
     signs: set[str] = set()
     for column in measured:
         if _BEYOND_NUMBERS.search(joined := "\n".join(table.column(column))):
@@ -66,7 +62,7 @@ def _check_currency(table: Table, measured: list[int]) -> None:
             raise ReadError(cause, column=table.names[column], fix="Convert them to one")
 
 
-def _units_in(table: Table, column: int, measured: list[int]) -> dict[str, str]:
+def _units_in(table: Table, column: int, measured: tuple[int, ...]) -> dict[str, str]:
     """The distinct units that a column gives to the measured ones, each with one of its spellings."""
     name, owner = table.names[column], _owner(table.whole, column, measured)
     if owner is not None and owner not in measured:
@@ -80,14 +76,8 @@ def _units_in(table: Table, column: int, measured: list[int]) -> dict[str, str]:
     spellings = {_standard(text): str(text) for text in texts if kind_of(text) != MISSING}
     if only_units:
         return spellings
-    if names.may_be_time(table.names[measured[0]]):
-        known = [unit for unit in spellings if _TIME.fullmatch(folded(spellings[unit]))]
-    else:
-        known = [
-            unit
-            for unit in spellings
-            if _SURE_UNIT.fullmatch(unit) or _OTHER_UNIT.fullmatch(unit) or unit in _TIMES
-        ]
+    other = None if names.may_be_time(table.names[measured[0]]) else f"{_SURE_UNIT.pattern}|{_OTHER_UNIT}"
+    known = [unit for unit in spellings if unit in _TIMES or (other and re.fullmatch(other, unit))]
     if names.has(name, "UNIT"):
         return spellings if 2 * len(known) >= len(spellings) else {}
     plain = len(known) == len(spellings) and all(len(text) > 1 for text in spellings.values())
@@ -100,16 +90,11 @@ def _standard(text: str) -> str:
     return _TIMES[time.lastindex - 1] if time and time.lastindex else text
 
 
-def _owner(table: Table, column: int, measured: list[int]) -> int | None:
+@remembered
+def _owner(table: Table, column: int, measured: tuple[int, ...]) -> int | None:
     """The column of numbers that shares most words with a column of units, as 'Dose' does with 'Dose unit'."""
-
-    def compute() -> int | None:
-        parts = {word for word in plain_words(table.names[column]) if word not in names.known("UNIT")}
-        shared = {i: len(parts & set(plain_words(name))) for i, name in enumerate(table.names) if i != column}
-        rivals = [i for i, size in shared.items() if size and (table.is_numeric(i) or not table.kinds(i))]
-        rivals = [i for i in rivals if not names.is_label(table.names[i])]
-        return max(
-            rivals, key=lambda i: (shared[i], -len(plain_words(table.names[i])), i in measured), default=None
-        )
-
-    return table.remembered(("unit of", column), compute) if names.has(table.names[column], "UNIT") else None
+    parts = [set(plain_words(name)) for name in table.names]
+    own = parts[column] - names.known("UNIT").whole if names.has(table.names[column], "UNIT") else set()
+    rivals = [i for i, x in enumerate(table.names) if i != column and own & parts[i] and not names.is_label(x)]
+    rivals = [i for i in rivals if table.is_numeric(i) or not table.kinds(i)]
+    return max(rivals, key=lambda i: (len(own & parts[i]), -len(parts[i]), i in measured), default=None)

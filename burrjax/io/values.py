@@ -63,9 +63,8 @@ def values_or_bounds(table: Table, free: list[int], has_status: bool) -> dict[st
 def _objection(table: Table, column: int, free: list[int], marked: bool) -> str | None:
     """Why being the only column of numbers is no evidence, if it is not."""
     name = table.names[column]
-    if names.has(name, "lower upper") or (
-        len(table.names) > 1 and (names.is_label(name) or names.is_last_inspection(name))
-    ):
+    labelled = len(table.names) > 1 and (names.is_label(name) or names.is_last_inspection(name))
+    if labelled or names.has(name, "lower upper"):
         return "its name does not suggest values"
     if marked or names.may_be_value(name):
         return None
@@ -74,10 +73,8 @@ def _objection(table: Table, column: int, free: list[int], marked: bool) -> str 
     dates = [i for i in free if holds_dates(table, i)]
     repeating = patterns.holds_counts(table, column) and patterns.repeats_few(rough_numbers(table, column))
     # Whole numbers may well repeat in a series, unless they never change; and among people's ages.
-    counted = len(table.distinct(column)) > 1 and (
-        names.has(name, "PERSON") or any(patterns.is_series(table, i) for i in dates)
-    )
-    if dates and repeating and not counted:
+    counted = names.has(name, "PERSON") or any(patterns.is_series(table, i) for i in dates)
+    if dates and repeating and not (counted and len(table.distinct(column)) > 1):
         return "the table has dates, and these repeat as a label's do"
     return None
 
@@ -96,9 +93,7 @@ def value_choices(table: Table, columns: list[int], likely: list[int]) -> list[C
             choices.append(as_bounds(table, lower, upper))
             choices.append(choose(table, "units were watched from {entry} to {value}", entry=lower, value=upper))
         elif (low <= high).all():
-            overlap = len(low) and (
-                low.max() >= high.min() or patterns.chance_of_order(low, high) < patterns.UNLIKELY
-            )
+            overlap = low.max(initial=-np.inf) >= high.min(initial=np.inf)
             choices.append(as_bounds(table, lower, upper, costs[lower] / 2 + costs[upper] + RARE * (not overlap)))
     return choices + [choose(table, "{value} holds the values", costs[i], value=i) for i in ranked]
 
@@ -107,10 +102,8 @@ def _cost_as_values(table: Table, column: int) -> float:
     if holds_ranges(table, column):
         return -RARE
     numbers = rough_numbers(table, column)
-    small = (
-        patterns.holds_counts(table, column) and int(numbers.min() <= 1) and len(np.unique(numbers)) < len(numbers)
-    )
-    return RARE * (small + patterns.numbers_the_rows(table, column) + names.is_covariate(table.names[column]))
+    small = patterns.holds_counts(table, column) and numbers.min() <= 1 and len(set(numbers)) < len(numbers)
+    return RARE * (int(small) + patterns.numbers_the_rows(table, column) + names.is_covariate(table.names[column]))
 
 
 def _bounds(table: Table, columns: list[int], named: list[int], has_status: bool) -> list[tuple[int, int]]:

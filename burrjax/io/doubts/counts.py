@@ -23,9 +23,7 @@ def as_count(rows: Rows, column: int) -> Doubt | None:
     brackets = rows.are_ordered and patterns.are_brackets(rows.lower, rows.upper)
     cumulative = names.is_about(name, "cum cumul* kumul*", "COUNTING COUNTED FAILURE") and words(name)[1:]
     if cumulative and rows.are_ordered and (np.diff(numbers) >= 0).all():
-        return Doubt(
-            "count units cumulatively", Evidence.STRONG, fix="Replace it by each row's own count, for --count"
-        )
+        return Doubt("count units cumulatively", Evidence.STRONG, fix="Give --count each row's own count")
     if names.has(name, "SHARE") or (numbers % 1 > 0).any():
         fix = "If it shares out the units seen, convert it to whole numbers of them, and name it with --count"
         sharing = brackets and (names.has(name, "SHARE WEIGHT") or names.may_count_units(name))
@@ -44,36 +42,24 @@ def as_count(rows: Rows, column: int) -> Doubt | None:
 
 
 def _of_a_count(rows: Rows, column: int, brackets: bool) -> Evidence:
-    name, alone, ordered = rows.table.names[column], len(rows.numeric) <= 1, rows.are_ordered
-    numbers, coded = rough_numbers(rows.table, column), patterns.holds_codes(rows.table.whole, column)
+    name, numbers, ordered = rows.table.names[column], rough_numbers(rows.table, column), rows.are_ordered
+    coded = patterns.holds_codes(rows.table.whole, column)
     if names.counts_units(name) or (names.is_status(name) and not coded and "event" not in rows.roles):
         return Evidence.STRONG
-    if not (numbers > 1).any():
-        return Evidence.POSSIBLE if ordered and not rows.is_described(column) else Evidence.NONE
+    if not (numbers > 1).any() or names.may_be_value(name) or names.has(name, f"{names.LIMIT} DEDUCTIBLE START"):
+        return Evidence.POSSIBLE if ordered and coded and not rows.is_described(column) else Evidence.NONE
     if names.may_count_units(name) and (len(words(name)) == 1 or not names.is_label(name)):
-        return graded(ordered or (alone and not names.is_label(name) and name.casefold() != "number"))
-    if rows.is_described(column) or np.isnan(numbers).any():
-        return Evidence.NONE
-    # Failures come one at a time, and survivors in batches.
+        return graded(ordered or (rows.is_alone and not names.is_label(name) and name.casefold() != "number"))
+    # Failures come one at a time, and survivors in batches. Measurements that are sorted are not evenly spaced.
     failures, rest = numbers[rows.exact], numbers[~rows.exact]
-    if (
-        len(failures) > 1
-        and len(rest)
-        and numbers.min() == 1 == np.median(failures)
-        and rest.mean() >= _BATCH * failures.mean()
-    ):
-        return Evidence.STRONG
-    # Measurements that happen to be sorted are not evenly spaced.
-    classes = brackets or (ordered and patterns.is_evenly_spaced(rows.values))
-    if names.is_about(name, "WEIGHT", "case freq*"):
-        return graded(classes, alone or ordered or names.has(name, "case freq* fweight"))
-    if rows.is_nameless(column):
-        return graded(ordered, alone or name.casefold() in ("n", "w", "f", "r"))
-    if names.may_be_value(name) or names.has(name, f"{names.LIMIT} DEDUCTIBLE ENTRY START"):
-        return Evidence.NONE
-    tally = alone and ordered and len(numbers) >= _FEWEST_ORDERED and np.ptp(numbers) > 0
-    from_one = alone and rows.are_unknown and numbers.min() == 1 and not names.has(name, "COUNTING")
-    return graded(brackets or (tally and classes and not coded and patterns.has_a_tail(numbers)), tally or from_one)
+    singly = len(failures) > 1 and len(rest) and numbers.min() == 1 == np.median(failures)
+    tally = rows.is_alone and ordered and len(numbers) >= _FEWEST_ORDERED
+    classes = tally and patterns.is_evenly_spaced(rows.values) and not coded and patterns.has_a_tail(numbers)
+    sure = brackets or classes or (singly and rest.mean() >= _BATCH * failures.mean())
+    evidence = rows.weigh(column, "fweight", sure, ordered and (tally or names.says_nothing(name)))
+    from_one = numbers.min() == 1 and not names.may_be_value(rows.value_name) and not names.has(name, "COUNTING")
+    suggestive = from_one or names.says_nothing(name) or names.may_be_weight(name)
+    return max(evidence, Evidence.WEAK) if evidence and rows.is_alone and suggestive else evidence
 
 
 def _beside_a_count(rows: Rows, column: int, count: int) -> Doubt | None:
@@ -89,30 +75,27 @@ def _beside_a_count(rows: Rows, column: int, count: int) -> Doubt | None:
     named, ages = at_risk or names.lists_units(name), rows.are_ordered and rows.exact.all()
     if not named and (rows.is_described(column) or not rows.exact.any() or not rows.few_are_left):
         return None
-    evidence = graded(
-        named or (ages and growing and any(map(patterns.has_a_tail, both))), ages or growing or of_failures
-    )
+    likely = ages or growing or of_failures
+    sure = named or (ages and growing and any(map(patterns.has_a_tail, both)))
     fix = "A life table needs a column of failures, for --count, and one of units withdrawn, for --removed"
     choices = [*with_counts(table, count, column, rows.values), *with_counts(table, column, count, rows.values)]
-    return Doubt("count survivors, or all the units", evidence, choices, fix * at_risk)
+    return Doubt("count survivors, or all the units", graded(sure, likely), choices, fix * at_risk)
 
 
 def as_weight(rows: Rows, column: int) -> Doubt | None:
     """Taken for counts, survey weights would make the errors far too small; left out, they bias the fit."""
     name, numbers = rows.table.names[column], rough_numbers(rows.table, column)
-    named, alone = names.may_be_weight(name) or name.casefold() == "w", len(rows.numeric) <= 1
-    if "survey_weight" in rows.roles or not 0 <= np.nanmin([*numbers, np.inf]) < np.nanmax([*numbers, 0]):
+    named, fractional = names.may_be_weight(name) or name.casefold() == "w", (numbers % 1 > 0).any()
+    if "survey_weight" in rows.roles or (numbers < 0).any() or not (numbers > np.nanmin([*numbers, np.inf])).any():
         return None
-    if not named and (rows.is_described(column) or names.has(name, "WEIGHT") or not (numbers % 1 > 0).any()):
+    if not named and (rows.is_described(column) or names.has(name, "WEIGHT") or not fractional):
         return None
-    likely = named or abs(numbers.mean() - 1) < _NEAR_ONE or (alone and names.has(rows.value_name, "AMOUNT"))
+    surveyed = rows.is_alone and names.has(rows.value_name, "AMOUNT")
+    likely = named or surveyed or abs(numbers.mean() - 1) < _NEAR_ONE
     when = "each row is a sampled unit that stands for {survey_weight} of the population"
     choices = [choose(rows.table, when, RARE * (not likely), survey_weight=column)]
-    return (
-        Doubt("hold survey weights", graded(False, likely), choices)
-        if likely or (alone and rows.are_unknown)
-        else None
-    )
+    possible = likely or (rows.is_alone and not names.may_be_value(rows.value_name))
+    return Doubt("hold survey weights", graded(False, likely), choices) if possible else None
 
 
 def check_counts(rows: Rows) -> None:
@@ -121,7 +104,7 @@ def check_counts(rows: Rows) -> None:
     if (count := rows.roles.get("count")) is None:
         return
     if names.may_be_weight(label[count]) and not names.has(label[count], "COUNTING fweight"):
-        fix = f"If it holds survey weights the errors are far too small: give {table.flag('survey-weight', count)} instead"
+        fix = f"If it holds weights the errors are far too small: give {table.flag('survey-weight', count)} instead"
         rows.warn(f"Column {rows.name(count)} was read as counts, as though that many units had been seen", fix)
     if removed is not None and rows.options.removed is None and not names.is_withdrawn(label[removed]):
         doubt = f"The units in {rows.name(count)} were read as failing at their row's value"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from burrjax.io import names, patterns
+from burrjax.io import names
 from burrjax.io.cells import EXACT, MISSING, kind_of
 from burrjax.io.choices import BEYOND, RARE, UNUSUAL, as_bounds, choose, leaving_out
 from burrjax.io.codes import suggests_censoring
@@ -14,6 +14,7 @@ from burrjax.io.draft import Draft
 from burrjax.io.errors import Caution, Choice
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.options import several
+from burrjax.io.patterns import UNLIKELY, chance_of_order, describes_another, holds_codes, levels_of, paired
 from burrjax.io.status import read_status
 from burrjax.io.text import names_listed, quoted
 
@@ -28,12 +29,8 @@ def check_gaps(draft: Draft, empty: np.ndarray) -> None:
     if draft.options.start is not None:
         _check_ends(draft, empty & (table.filled(roles["start"]) if "start" in roles else True))
     stated = empty & (table.filled(roles["event"]) if "event" in roles else False)
-    others = [
-        i
-        for i in (*draft.unused, *draft.limits.values())
-        if not patterns.describes_another(table.whole, i, draft.main)
-    ]
-    others = [i for i in others if i not in draft.ignored and not names.is_label(table.names[i])]
+    others = [i for i in (*draft.unused, *draft.limits.values()) if not names.is_label(table.names[i])]
+    others = [i for i in others if i not in draft.ignored and not describes_another(table.whole, i, draft.main)]
     numeric = [i for i in others if table.whole.is_numeric(i) and "value" in roles]
     for column in others:
         if column in numeric:
@@ -64,9 +61,7 @@ def _check_statuses(draft: Draft, stated: np.ndarray, numeric: list[int]) -> Non
     # Where no censored row has a value, the gap is how the file writes a survivor, and was not left by chance.
     systematic = censored.sum() > 1 and stated[censored].all()
     rows = stated & (~table.where(main, draft.options.missing.__contains__) | (censored & systematic))
-    rivals = [
-        i for i in numeric if not names.is_covariate(table.names[i]) and not patterns.holds_codes(table.whole, i)
-    ]
+    rivals = [i for i in numeric if not names.is_covariate(table.names[i]) and not holds_codes(table.whole, i)]
     choices = [choose(table, _FIRST_FILLED, value=(*draft.columns("value"), i)) for i in rivals]
     if not censored[rows].any():
         texts = tuple(table.take(np.flatnonzero(rows)).distinct(main))
@@ -84,10 +79,8 @@ def _check_labels(draft: Draft, column: int, empty: np.ndarray) -> None:
     if not numeric:
         cause = "suggests a censored value, but the row has no number"
         table.refuse(empty & table.where(column, suggests_censoring), column, cause, fix)
-    levels = {} if "event" in draft.roles or empty.sum() < 2 else patterns.levels_of(table, column)
-    for text in (
-        text for text in levels if (levels[text] == empty).all() and not (numeric and kind_of(text) == MISSING)
-    ):
+    levels = {} if "event" in draft.roles or empty.sum() < 2 else levels_of(table, column)
+    for text in (t for t in levels if (levels[t] == empty).all() and not (numeric and kind_of(t) == MISSING)):
         cause = f"is on just the rows with no value, {draft.lines(empty)}"
         if names.may_be_time(draft.value_name) and table.filled(column).all():  # a rare remark may only say why
             table.refuse(empty, column, cause, fix)
@@ -98,32 +91,28 @@ def _check_numbers(draft: Draft, column: int, empty: np.ndarray, stated: np.ndar
     """Another column may hold the limit, the time or the bound that these rows lack."""
     table, main, name = draft.table, draft.main, draft.table.names[column]
     filled, limiting = np.isfinite(rough_numbers(table, column)), names.has(name, names.LIMIT)
-    if not (rows := empty & filled).any() or (patterns.holds_codes(table.whole, column) and not limiting):
+    if not (rows := empty & filled).any() or (holds_codes(table.whole, column) and not limiting):
         return
     of_times, described = names.may_be_time(draft.value_name), names.is_covariate(name)
-    timed = of_times and names.may_be_time(name)
+    timed, ordered = of_times and names.may_be_time(name), False
     columns = tuple(sorted([*draft.columns("value"), column], key=lambda i: names.has(table.names[i], "LAST")))
     choices = [choose(table, _FIRST_FILLED, value=columns)] if stated[rows].all() else []
     for side, way in () if choices else BEYOND.items():
         cost = UNUSUAL + RARE * (of_times if side == "left" else names.has(name, "DETECTION_LIMIT"))
         choices.append(choose(table, f"{_FIRST_FILLED}, and lies {way} the second", cost, value=columns, side=side))
-    choices.append(
-        choose(table, "{suspensions} lists survivors", 2 * UNUSUAL + RARE * limiting, suspensions=column)
-    )
+    choices.append(choose(table, "{suspensions} lists survivors", 2 * UNUSUAL + limiting, suspensions=column))
     for pair in ((column, main), (main, column)):
-        lower, upper = patterns.paired(*(rough_numbers(table, i) for i in pair))
+        lower, upper = paired(*(rough_numbers(table, i) for i in pair))
         if len(lower) and (lower <= upper).all():
-            timed |= of_times and patterns.chance_of_order(lower, upper) < patterns.UNLIKELY
+            ordered |= of_times and chance_of_order(lower, upper) < UNLIKELY
             choices.append(as_bounds(table, *pair, 2 * RARE * (lower == upper).any()))
-    ending = (
-        names.has(name, "LAST")
-        or names.lists_units(name)
-        or (names.may_be_time(name) and names.names_an_outcome(name))
-    )
+    ending = names.has(name, "LAST") or names.lists_units(name) or (timed and names.names_an_outcome(name))
     instead = not (filled & ~empty).any() and not described  # filled just where the values are not
     if instead or limiting or (ending and (of_times or stated[rows].all())):
         cause = f"gives no value, but {quoted(name)} has a number on {draft.lines(rows)}"
         table.refuse(rows, main, cause, table.ignoring(column), [*choices, leaving_out(table, column)])
-    if timed or not described:
+    if timed or ordered or not described:
         cause = f"Left out {draft.lines(rows)}, with no value, though {quoted(name)} has a number there"
-        draft.notes.append(Caution(cause, table.ignoring(column), choices, graded(False, timed or alone)))
+        draft.notes.append(
+            Caution(cause, table.ignoring(column), choices, graded(False, timed or ordered or alone))
+        )

@@ -21,10 +21,7 @@ def check_values(draft: Draft) -> None:
     kept, values = draft.exact & (draft.options.start is not None or ~_coded(draft)), draft.values
     levels, places = np.unique(values[kept], return_inverse=True)
     units = np.bincount(places, draft.extras["count"][kept] if "count" in draft.extras else None).astype(int)
-    stated = {
-        "right": np.isposinf(draft.upper).any() or "removed" in draft.roles,
-        "left": np.isneginf(draft.lower).any(),
-    }
+    stated = {"right": np.isposinf(draft.upper).any(), "left": np.isneginf(draft.lower).any()}
     for side, step, which in (("right", -1, "largest"), ("left", 1, "smallest")) if len(levels) >= _NEXT else ():
         end, tied = _spelt(levels[::step][0]), units[::step][0]
         rounded = {"0": "down", "1": "up"}.get(end) if side == "left" and not (levels % 1).any() else None
@@ -33,16 +30,12 @@ def check_values(draft: Draft) -> None:
             choices = [Choice(f"all were rounded {rounded}", {"step": 1, "rounded": rounded})] if rounded else []
             censoring = Choice(f"they stand for values {BEYOND[side]} it", {"censored_at": end, "side": side})
             choices += [censoring] * (not instant) + [Choice("it means no value", {"missing": end}, UNUSUAL)]
-            draft.warn(
-                f"The {which} value, {end}, is that of {tied:,} of the {units.sum():,} exact ones", "", *choices
-            )
+            draft.warn(f"The {which} value, {end}, has {tied:,} of the {units.sum():,} exact units", "", *choices)
     with np.errstate(all="ignore"):
         summed = len(values) > 4 and values[-1] > 0 and np.isclose(values[:-1].sum(), values[-1], 1e-6, 0)
     if summed and draft.exact[-1]:
-        draft.warn(
-            "The last value is the sum of the others",
-            f"If it is a total, give --skip-lines {draft.table.lines[-1]}",
-        )
+        fix = f"If it is a total, give --skip-lines {draft.table.lines[-1]}"
+        draft.warn("The last value is the sum of the others", fix)
 
 
 def _is_heap(levels: np.ndarray, units: np.ndarray) -> bool:
@@ -66,13 +59,9 @@ def _coded(draft: Draft) -> np.ndarray:
     coded = np.isin([draft.lower, draft.upper], [*low, *high]).any(axis=0)
     if texts := tuple(map(_spelt, [*low, *high])):
         choices = [Choice(f"{' or '.join(texts)} means no value", {"missing": texts})]
-        for code in high[:1]:
-            choices.append(
-                Choice("it stands for larger values", {"censored_at": _spelt(code), "side": "right"}, UNUSUAL)
-            )
-        draft.warn(
-            f"{listed(texts)} was read as a value on {draft.lines(coded)}, but looks like a code", "", *choices
-        )
+        for code in map(_spelt, high[:1]):
+            choices.append(Choice("it stands for larger values", {"censored_at": code, "side": "right"}, UNUSUAL))
+        draft.warn(f"{listed(texts)} was read as a value on {draft.lines(coded)}, but may be a code", "", *choices)
     return coded
 
 

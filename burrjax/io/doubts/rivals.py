@@ -30,27 +30,16 @@ def as_values(rows: Rows, column: int) -> Doubt | None:
             return Doubt("hold the values", Evidence.STRONG, choices, "Write classes as 10-20, or as 20+")
         if patterns.numbers_the_rows(whole, column) and not name.isdecimal():
             return Doubt("hold the values", graded(False, patterns.has_a_tail(rows.values)), choices)
-    measured = names.has(name, "AMOUNT") or names.is_concentration(name)
-    rival = (measured and names.is_time(rows.value_name)) or (names.may_be_value(name) and not known)
-    if (
-        rival
-        and not rows.has_censoring
-        and not rows.is_described(column)
-        and any(map(str.isdigit, whole.column(column)[0]))
-    ):
-        return Doubt("hold the values", Evidence.WEAK, choices)
-    return None
+    rival = names.is_time(rows.value_name) and (names.has(name, "AMOUNT") or names.is_concentration(name))
+    doubted = rival and whole.is_numeric(column) and not rows.has_censoring and not rows.is_described(column)
+    return Doubt("hold the values", Evidence.WEAK, choices) if doubted else None
 
 
 def _as_survivors(rows: Rows, column: int) -> Doubt | None:
     """A second list ends where it likes."""
     filled = np.isfinite(rough_numbers(rows.table, column))
-    if (
-        rows.has_censoring
-        or rows.numeric != [column]
-        or rows.is_described(column)
-        or (filled[1:] > filled[:-1]).any()
-    ):
+    ragged = (filled[1:] > filled[:-1]).any()
+    if ragged or rows.has_censoring or rows.numeric != [column] or rows.is_described(column):
         return None
     choice = choose(rows.table, "{suspensions} lists survivors", RARE * filled.all(), suspensions=column)
     return Doubt("list survivors", graded(False, not filled.all()), [choice])

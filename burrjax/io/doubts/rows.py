@@ -1,4 +1,4 @@
-"""What an unused column is judged against, and the outcome."""
+"""What an unused column is judged against, and the one rule that weighs the evidence."""
 
 import re
 from collections.abc import Sequence
@@ -10,10 +10,10 @@ import numpy as np
 from burrjax.io import names, patterns
 from burrjax.io.draft import Draft
 from burrjax.io.errors import Choice, Evidence
-from burrjax.io.text import words
+from burrjax.io.text import plain_words
 
 # What programs call a column with no name, and what textbooks call a status, a count or a bound.
-_USUAL_SYMBOL = re.compile(r"(?:v|var|col|column|field|unnamed) \d+|[cdefklnrsuw]i?|t 0|\d*")
+_SYMBOL = re.compile(r"(?:v|var|col|column|field|unnamed) \d+|[cdefklnrsuw]i?|t 0|\d*")
 _FEW = 3  # unknown columns; among more, each is most likely a covariate
 
 
@@ -31,6 +31,28 @@ def graded(strong: object, weak: object = True) -> Evidence:
 class Rows(Draft):
     """A draft that has its bounds, and no longer changes."""
 
+    def weigh(self, column: int, role: str, sure: object, likely: object, beside: str = "") -> Evidence:
+        """The evidence that a column which fits a role has it. `role` and `beside` are words, for `names.known`.
+
+        Its contents are `sure` if chance cannot explain them, and `likely` if they are as the role's usually are.
+        """
+        name, own = self.table.names[column], plain_words(self.value_name)
+        rest = " ".join(word for word in plain_words(name) if word not in own)
+        if names.is_about(rest, role, f"{beside} SUBJECT"):
+            return Evidence.STRONG
+        mentioned = names.has(name, role)
+        if self.is_described(column):
+            return Evidence.STRONG if sure and mentioned else Evidence.NONE
+        # Most letters beside a named value are covariates.
+        lettered = (names.says_nothing(self.value_name) or (self.is_alone and rest in "xy")) and own != ("y",)
+        symbol = bool(rest) and (_SYMBOL.fullmatch(rest) or (lettered and names.says_nothing(name)))
+        return graded(sure or (likely and symbol), likely and (mentioned or self.few_are_left))
+
+    def is_described(self, column: int) -> bool:
+        """Whether its name shows a column to be a covariate or a label."""
+        name = self.table.names[column]
+        return names.is_covariate(name) or names.is_label(name) or names.is_about(name, "DIMENSION", "WEIGHT")
+
     @cached_property
     def has_censoring(self) -> bool:
         """Whether the file has already said which rows are censored."""
@@ -41,39 +63,21 @@ class Rows(Draft):
         return names.may_be_time(self.value_name) or names.says_nothing(self.value_name)
 
     @cached_property
-    def are_unknown(self) -> bool:
-        """Whether the values' name says nothing of what they are."""
-        return not names.may_be_value(self.value_name) and not self.is_described(self.main)
-
-    @cached_property
     def are_ordered(self) -> bool:
         return patterns.is_tabulated(self.values, np.isfinite(self.lower) + 2 * np.isfinite(self.upper))
 
     @cached_property
     def numeric(self) -> list[int]:
         """The columns of numbers that have no role, and are no labels."""
-        whole = self.table.whole
-        left = (
-            i for i, name in enumerate(whole.names) if i not in self.roles.values() and not names.is_label(name)
-        )
+        whole, taken = self.table.whole, self.roles.values()
+        left = (i for i, name in enumerate(whole.names) if i not in taken and not names.is_label(name))
         return [i for i in left if whole.is_numeric(i) and not patterns.numbers_the_rows(whole, i)]
+
+    @property
+    def is_alone(self) -> bool:
+        return len(self.numeric) <= 1
 
     @cached_property
     def few_are_left(self) -> bool:
         coded = (column for column in self.unused if len(patterns.levels_of(self.table.whole, column)) > 1)
         return sum(not self.is_described(column) for column in {*self.numeric, *coded}) <= _FEW
-
-    def is_described(self, column: int) -> bool:
-        """Whether its name shows a column to be a covariate or a label."""
-        name = self.table.names[column]
-        return names.is_covariate(name) or names.is_label(name) or names.is_about(name, "DIMENSION", "WEIGHT")
-
-    def is_nameless(self, column: int) -> bool:
-        """Whether a column has a symbol for a name. Most letters beside a named value are covariates."""
-        name = self.table.names[column]
-        if name.isdecimal() or not names.says_nothing(name):
-            return name == str(column + 1)
-        lettered = names.says_nothing(self.value_name) or (len(self.numeric) <= 1 and name.lower() in "xy")
-        return (lettered and self.value_name.casefold() != "y") or bool(
-            _USUAL_SYMBOL.fullmatch(" ".join(words(name)))
-        )

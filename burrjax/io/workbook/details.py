@@ -26,7 +26,7 @@ class Shown(NamedTuple):
 
 @dataclass
 class Details:
-    """`texts` replace the cells' values. `formats` are the codes of those number formats that show more than digits."""
+    """`texts` replace the cells' values. `formats` are the codes of number formats that show more than digits."""
 
     texts: dict[Place, str] = field(default_factory=dict)
     formats: dict[Place, str] = field(default_factory=dict)

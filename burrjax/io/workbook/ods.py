@@ -38,7 +38,7 @@ def details(archive: ZipFile, name: str) -> Details:
 
 
 def _cells(archive: ZipFile, name: str, hidden: list[int]) -> Iterator[tuple[range, range, Element]]:
-    """Each cell of the sheet, with the rows and the columns over which it repeats. `hidden` gains the hidden rows."""
+    """Each cell of the sheet, with the rows and columns over which it repeats. `hidden` gains the hidden rows."""
     sheet, rows = None, range(0)
     with archive.open("content.xml") as xml:
         for event, element in ElementTree.iterparse(xml, ("start", "end")):
@@ -91,7 +91,7 @@ def _literals(archive: ZipFile) -> set[str]:
 
 
 def _format(cell: Element, literals: set[str]) -> str | None:
-    """The file keeps what a cell showed. With its digits taken out, that serves as a format for the stored value."""
+    """The file keeps what a cell showed. Without its digits, that serves as a format for the stored value."""
     stored, shown = cell.get(f"{_OFFICE}value"), _shown(cell).replace('"', "")
     if stored is None:
         stored = cell.get(f"{_OFFICE}string-value")

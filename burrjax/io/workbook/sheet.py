@@ -91,9 +91,7 @@ def _details(content: bytes, archive: zipfile.ZipFile | None, name: str, notes: 
     except ReadError:
         raise
     except Exception:  # calamine forgives flaws that other parsers do not
-        doubt = (
-            "The sheet could not be searched for error cells, uncalculated formulas and formats that show marks."
-        )
+        doubt = "The sheet could not be searched for errors, uncalculated formulas and formats that show marks."
         notes.append(Caution(f"{doubt} Save it again in a spreadsheet program."))
         return Details()
 
@@ -109,9 +107,7 @@ def _restore(cells: Cells, details: Details, options: ReadOptions, notes: list[s
     for (row, column), text in details.texts.items():
         cells[row][column] = text
     _apply_formats(cells, details.formats, options.decimal, notes)
-    if hidden := [
-        row + 1 for row in sorted(details.hidden) if row < height and any(cell != "" for cell in cells[row])
-    ]:
+    if hidden := [row + 1 for row in sorted(details.hidden) if row < height and set(cells[row]) != {""}]:
         notes.append(f"Rows that are hidden or filtered out were read too: {lines_listed(hidden)} (--skip-lines).")
     if details.has_marking_rules:
         caution = "Conditional formatting shows some numbers with a mark such as <, but they were read as exact."
@@ -158,9 +154,7 @@ def _fill_merged(cells: Cells, ranges: list[tuple[Place, Place]], notes: list[st
                 cells[row][left : left + width] = [content] * width
             lines.add(top + 1)
     if lines:
-        notes.append(
-            f"Merged cells were repeated over the cells that they span, from {lines_listed(sorted(lines))}."
-        )
+        notes.append(f"Merged cells were repeated over their span, from {lines_listed(sorted(lines))}.")
 
 
 def _holding(book: Any, names: list[str], test: Callable[[str], bool]) -> list[str]:
