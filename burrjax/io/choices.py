@@ -10,7 +10,7 @@ from burrjax.io.cells import EXACT, LEFT, RIGHT
 from burrjax.io.codes import TRUTH, code_of, codes_in, likely_kind, parts_of, true_is_censored
 from burrjax.io.errors import Choice
 from burrjax.io.numbers import rough_numbers
-from burrjax.io.patterns import MOST_LEVELS, holds_counts, share_grows
+from burrjax.io.patterns import MOST_LEVELS, grow_together, holds_counts
 from burrjax.io.table import Table
 from burrjax.io.text import names_listed, quoted, without_commas
 
@@ -92,7 +92,7 @@ def with_counts(table: Table, failed: int, rest: int, values: np.ndarray) -> lis
     """Each layout in which one column counts failures, and another all the units or the survivors."""
     part, other = rough_numbers(table, failed), rough_numbers(table, rest)
     cost, within = RARE * (names.lists_units(table.names[failed]) != "failures"), (part <= other).all()
-    likely = 0 if share_grows(values, part, other if within else part + other) else cost
+    likely = 0 if grow_together(values, part / np.maximum(other if within else part + other, 1)) else cost
     once = "units were examined once, and {count} had failed of {examined}"
     total = choose(table, once, likely, examined=rest, count=failed)
     parts = choose(table, f"{once} together", cost if within else likely, examined=(failed, rest), count=failed)

@@ -44,4 +44,4 @@ def frame_grid(frame: Any, options: ReadOptions, notes: list[str]) -> Grid:
             column = column.dt.total_seconds() / _SECONDS_IN_A_DAY
             notes.append(Caution(f"Column {quoted(name)} holds durations, which were taken in days"))
         columns.append([name, *column.astype(object).where(column.notna(), "")])
-    return stored_grid(list(zip(*columns, strict=True)), options, keep_empty=True)
+    return stored_grid(list(zip(*columns, strict=True)), options)

@@ -170,10 +170,6 @@ def may_be_weight(name: str) -> bool:
     return has(name, "WEIGHT SURVEY_WEIGHT") and not has(name, "DIMENSION") and not _MASS.search(folded(name))
 
 
-def is_survey_weight(name: str) -> bool:
-    return may_be_weight(name) and has(name, "SURVEY SURVEY_WEIGHT")
-
-
 def is_entry(name: str, value_name: str) -> bool:
     """A name such as 'Truncation Hours', in no other unit than the values'."""
     rest = " ".join(word for word in words(name) if word not in words(value_name))
@@ -192,6 +188,10 @@ def lists_units(name: str) -> str | None:
     if has_only(name, f"{neutral} FAILURE event events"):
         return "failures"
     return "suspensions" if has_only(name, f"{neutral} {SURVIVAL} CENSORING withdr* lost") else None
+
+
+def is_plural(name: str) -> bool:
+    return any(word.endswith("s") and word not in known("TIME_UNIT") for word in words(name))
 
 
 def is_withdrawn(name: str) -> bool:

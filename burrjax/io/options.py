@@ -18,6 +18,7 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 ROUNDINGS = {"nearest": (0.5, 0.5), "up": (1, 0), "down": (0, 1)}  # the steps below and above a rounded value
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " ", "none": ""}
 _DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_WORDS = {"side": ("left", "right"), "decimal": (*_DECIMALS,), "rounded": (*ROUNDINGS,), "date_order": DATE_ORDERS}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,19 +132,15 @@ class ReadOptions:
             raise _bad("skip_lines", self.skip_lines, "line numbers")
         if self.header is not None and not (isinstance(self.header, Integral) and self.header >= 0):
             raise _bad("header", self.header, "a line number, or 0")
-        if self.side not in (None, "left", "right"):
-            raise _bad("side", self.side, "left or right")
-        if self.decimal is not None:
-            if self.decimal not in _DECIMALS:
-                raise _bad("decimal", self.decimal, "point or comma")
-            store("decimal", _DECIMALS[self.decimal])
+        for name, allowed in _WORDS.items():
+            if getattr(self, name) not in (None, *allowed):
+                raise _bad(name, getattr(self, name), " or ".join(filter(str.isalpha, allowed)))
+        store("decimal", _DECIMALS.get(self.decimal or ""))
         if self.separator is not None:
             separator = SEPARATORS.get(self.separator, self.separator.replace("\\t", "\t"))
             if len(separator) > 1 or separator in ('"', "\n", "\r", "\0"):
                 raise _bad("separator", self.separator, f"one character or one of {', '.join(SEPARATORS)}")
             store("separator", separator)
-        if self.date_order not in (None, *DATE_ORDERS):
-            raise _bad("date_order", self.date_order, "dmy, mdy or ymd")
         self._check_limits_and_steps()
         for first, second in (("lower", "upper"), ("start", "end")):
             ends = [folded(str(each)) for each in (getattr(self, first), getattr(self, second)) if each is not None]
@@ -164,12 +161,8 @@ class ReadOptions:
             raise ReadError("the limit has no side", fix=fix)
         if self.step is not None and not (isinstance(self.step, Real) and 0 < float(self.step) < math.inf):
             raise _bad("step", self.step, "a positive number")
-        if self.rounded is not None and self.rounded not in ROUNDINGS:
-            raise _bad("rounded", self.rounded, "up, down or nearest")
         if self.rounded is not None and self.step is None:
-            raise ReadError(
-                "the rounding has no step", fix="With --rounded, give --step, such as 1 for whole numbers"
-            )
+            raise ReadError("the rounding has no step", fix="Give --step too, such as 1 for whole numbers")
 
 
 def columns_for(options: ReadOptions, role: str) -> tuple[str | int, ...]:

@@ -26,7 +26,6 @@ _MOST_RESTARTS = 3  # one run for each kind of row; with more, a list is sorted 
 _ROWS_TO_A_HEAP = 3  # on average; measured values tie less often
 _FEWEST_DISTINCT = 5  # fewer values often differ by chance
 _MOSTLY_DISTINCT = 0.8  # the share of distinct values that shows them to be finely measured
-_FEWEST_EVEN_STEPS = 3  # two equal steps are often chance
 
 
 def numbers_the_rows(table: Table, column: int) -> bool:
@@ -47,7 +46,7 @@ def holds_codes(table: Table, column: int) -> bool:
 
 def holds_counts(table: Table, column: int) -> bool:
     numeric = table.is_numeric(column) and BAD not in table.kinds(column)
-    return numeric and np.array_equal(numbers := rough_numbers(table, column), abs(numbers).round())
+    return numeric and np.array_equal(numbers := rough_numbers(table, column), np.nan_to_num(abs(numbers)).round())
 
 
 def has_a_tail(numbers: np.ndarray) -> bool:
@@ -67,11 +66,6 @@ def grow_together(first: np.ndarray, second: np.ndarray) -> bool:
     if not len(ranks[0]) or not all(map(np.ptp, ranks)):
         return False
     return bool(np.corrcoef(ranks[0], ranks[1])[0, 1] * np.sqrt(len(ranks[0]) - 1) > _CLEAR_TREND)
-
-
-def share_grows(values: np.ndarray, part: np.ndarray, whole: np.ndarray) -> bool:
-    with np.errstate(all="ignore"):
-        return grow_together(values, part / whole)
 
 
 def is_series(table: Table, dates: int) -> bool:
@@ -99,11 +93,6 @@ def is_tabulated(values: np.ndarray, kinds: list[str] | np.ndarray | None = None
         return False
     repeated = steps == 0 if kinds is None else (steps == 0) & (np.asarray(kinds)[1:] == np.asarray(kinds)[:-1])
     return len(values) > 1 and not repeated.any()
-
-
-def is_evenly_spaced(values: np.ndarray) -> bool:
-    steps = np.diff(np.unique(values))
-    return len(steps) >= _FEWEST_EVEN_STEPS and bool(np.isclose(steps, steps.min()).mean() > 0.5)
 
 
 def are_brackets(lower: np.ndarray, upper: np.ndarray) -> bool:

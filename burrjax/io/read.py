@@ -28,7 +28,7 @@ from burrjax.io.splitting import split_text
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
 from burrjax.io.units import check_units
-from burrjax.io.workbook import is_workbook, sheet_grid
+from burrjax.io.workbook.sheet import is_workbook, sheet_grid
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample

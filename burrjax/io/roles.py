@@ -9,12 +9,11 @@ from burrjax.io.dates import date_or_column, holds_dates
 from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.options import ROLES, ReadOptions, columns_for
-from burrjax.io.pairs import paired_roles
 from burrjax.io.patterns import holds_codes, holds_counts, is_tabulated, numbers_the_rows, owner_by_name
 from burrjax.io.status import looks_like_status
 from burrjax.io.table import Table
 from burrjax.io.text import names_listed, words
-from burrjax.io.values import values_or_bounds
+from burrjax.io.values import paired_roles, values_or_bounds
 
 Roles = dict[str, int]
 _CLASHES = {
@@ -165,7 +164,8 @@ def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:
         sides = [step for step in (1, -1) if all(status + step in measured for status in found)]
         if len(sides) == 1 and value - sides[0] in found:
             found = [value - sides[0]]
-    if len(found) > 1 and all(_split_rows_alike(table, found[0], other) for other in found[1:]):
+    kinds = len(set(zip(*map(table.column, found), strict=True))) if found[1:] else 0
+    if all(len(table.distinct(i)) == kinds for i in found):  # they split the rows alike
         found = [i for i in found if None not in map(meaning_of, table.distinct(i))][:1] or found
     found = [i for i in found if names.hints_at_status(label[i]) or codes_in(table, i).keys() & TELLING] or found
     column = _only(table, found, "could hold the status", "event")
@@ -173,8 +173,3 @@ def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:
         fix = "If every value is exact, pass the column to --ignore"
         raise ReadError("the status column is empty", column=label[column], fix=fix)
     return {"event": column}
-
-
-def _split_rows_alike(table: Table, first: int, second: int) -> bool:
-    pairs = set(zip(table.column(first), table.column(second), strict=True))
-    return len(pairs) == len(table.distinct(first)) == len(table.distinct(second))

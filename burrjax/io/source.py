@@ -81,7 +81,7 @@ def _decode_bytes(data: bytes, encoding: str | None, notes: list[str]) -> str:
         if data.startswith(signature):
             raise ReadError(f"the input is {what}", fix="Save it as CSV or as a workbook")
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = encoding or _unmarked_wide_encoding(data[:4096])
+    encoding = encoding or (_unmarked_wide_encoding(data[:4096]) if data[3:] else None)
     try:
         return data.decode(encoding or "utf-8")
     except LookupError:
@@ -104,16 +104,8 @@ def _decode_bytes(data: bytes, encoding: str | None, notes: list[str]) -> str:
 
 def _unmarked_wide_encoding(start: bytes) -> str | None:
     """Digits and separators are ASCII, so UTF-16 and UTF-32 show as zeros in fixed positions."""
-    if len(start) < 4:
-        return None
-    zeros = tuple(2 * start[i::4].count(0) > len(start[i::4]) for i in range(4))
-    patterns: dict[tuple[bool, ...], str] = {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-    }
-    return patterns.get(zeros)
+    zeros = "".join("0" if 2 * start[i::4].count(0) > len(start[i::4]) else "x" for i in range(4))
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
 
 
 def _code_page(data: bytes) -> str:

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from burrjax.io.cells import is_value
 from burrjax.io.dates import is_date
@@ -23,12 +23,16 @@ _COMMENT = re.compile(r" *#+ ")
 
 @dataclass
 class Grid:
-    """Rows that are not empty, each with its line. `separator` is None where numbers were stored as such."""
+    """Rows, each with its line. `separator` is None where numbers were stored as such."""
 
     rows: list[Row]
     lines: list[int]
     separator: str | None
     comments: dict[int, Row]
+
+    def without_empty_rows(self) -> "Grid":
+        kept = [index for index, row in enumerate(self.rows) if "".join(row).strip()]
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
 
 
 def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
@@ -55,17 +59,17 @@ def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
         check_limit("cells", text.count(separator))
     rows, starts = _records(lines, separator, notes)
     split_comments = {line: _split_line(content, separator) for line, content in comments.items()}
-    return without_empty_rows(rows, starts, separator, split_comments)
+    return Grid(rows, starts, separator, split_comments).without_empty_rows()
 
 
-def stored_grid(cells: Sequence[Sequence[object]], options: ReadOptions, keep_empty: bool = False) -> Grid:
+def stored_grid(cells: Sequence[Sequence[object]], options: ReadOptions) -> Grid:
     """The cells of a sheet or a DataFrame, as text."""
     _check_skipped(options.skip_lines, len(cells))
     # A stored 1.234 is what it seems, but one typed as text needs the same evidence as in a text file.
     typed = not any(isinstance(cell, str) and _DOUBTFUL.search(cell) for row in cells for cell in row)
     lines = sorted(set(range(1, len(cells) + 1)) - set(options.skip_lines))
     rows = [tuple(as_text(cell, options.decimal, typed) for cell in cells[line - 1]) for line in lines]
-    return (Grid if keep_empty else without_empty_rows)(rows, lines, None if typed else "", {})
+    return Grid(rows, lines, None if typed else "", {})
 
 
 def as_text(cell: object, decimal: str | None, typed: bool) -> str:
@@ -80,11 +84,6 @@ def as_text(cell: object, decimal: str | None, typed: bool) -> str:
 def _check_skipped(skipped: Sequence[int], lines: int) -> None:
     if beyond := [line for line in skipped if line > lines]:
         raise ReadError(f"the input ends before {lines_listed(beyond)}", fix="Check --skip-lines")
-
-
-def without_empty_rows(rows: list[Row], lines: list[int], separator: str | None, comments: dict[int, Row]) -> Grid:
-    kept = [index for index, row in enumerate(rows) if "".join(row).strip()]
-    return Grid([rows[index] for index in kept], [lines[index] for index in kept], separator, comments)
 
 
 def _split_line(line: str, separator: str) -> Row:

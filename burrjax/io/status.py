@@ -62,7 +62,9 @@ def read_status(draft: Draft, present: np.ndarray) -> tuple[np.ndarray, int | No
     elif filled & (TRUTH.keys() - {"f"}) and all(meaning_of(spellings[code]) is None for code in filled - {"f"}):
         meaning, side = _from_truth_values(draft, column)
     else:
-        meaning, side = _from_words(spellings, draft.value_name)
+        marks = not {meaning_of(text) for code, text in spellings.items() if code not in MARKS} & {EXACT, INTERVAL}
+        meaning = {t: UNMARKED if marks and not code_of(t) else meaning_of(t) for t in part.distinct(column)}.get
+        side = LEFT if filled & DETECTED else RIGHT if filled & FAILED or names.is_time(draft.value_name) else None
     side = SIDES[options.side] if options.side else side
     by_text = {text: BAD if (kind := meaning(text)) is None else kind for text in part.distinct(column)}
     if unknown := [text for text, kind in by_text.items() if kind == BAD]:
@@ -175,13 +177,6 @@ def _from_truth_values(draft: Draft, column: int) -> tuple[Meaning, int | None]:
         draft.warn(f"Censored values of {quoted(value_name)} were taken to lie to the right", "", *choices.SIDES)
     meanings = {code: CENSORED if truth == flipped else EXACT for code, truth in TRUTH.items()}
     return lambda text: meanings.get(code_of(text)), side
-
-
-def _from_words(spellings: dict[str, str], value_name: str) -> tuple[Meaning, int | None]:
-    unmarked = not {meaning_of(text) for code, text in spellings.items() if code not in MARKS} & {EXACT, INTERVAL}
-    side = RIGHT if spellings.keys() & FAILED or names.is_time(value_name) else None
-    side = LEFT if spellings.keys() & DETECTED else side
-    return lambda text: UNMARKED if unmarked and not code_of(text) else meaning_of(text), side
 
 
 def _explanation(name: str, by_text: dict[str, int], side: int | None) -> str:

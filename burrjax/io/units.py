@@ -15,7 +15,7 @@ from burrjax.io.text import folded, names_listed, plain_words, quoted
 _TIMES = ["s|secs?|seconds?", "mins?|minutes?", "h|hrs?|hours?", "d|days?", "wks?|weeks?", "mos?|months?"]
 _TIMES += ["y|yrs?|years?", "cycles?", "km|kilomet(?:er|re)s?", "mi|miles?"]
 _TIME = re.compile("|".join(f"({spellings})" for spellings in _TIMES))
-_SURE_UNIT = re.compile(rf"(?:{names.PER_VOLUME_OR_MASS}|pp[mbt]).*|cfs|cms|m[3³]/s|ft[3³]/s")
+_SURE = re.compile(rf"(?:{names.PER_VOLUME_OR_MASS}|pp[mbt]).*|cfs|cms|m[3³]/s|ft[3³]/s")
 _OTHER_UNIT = r"[kcmu]?m|[kmun]?g|[kmg]?pa|[pk]si|k?n|k?v|lbs?|in|ft|%|usd|eur|gbp|chf|jpy|cad|aud|[$€£]"
 _BEYOND_NUMBERS = re.compile(r"[^0-9\s.,<>+e-]")
 _MEASURED = ("value", "lower", "upper", "suspensions", "last_inspected", "entry", "cutoff")
@@ -26,40 +26,24 @@ def check_units(draft: Draft) -> None:
     """Any other column may name the units of those that gave the values and their limits."""
     table, measured = draft.table, (*draft.columns(*_MEASURED), *draft.limits.values())
     others = sorted(set(range(len(table.names))) - draft.ignored - set(draft.roles.values())) if measured else []
-    _check_currency(table, measured)
-    by_owner: dict[int | None, dict[str, str]] = {}
-    for column in others:
-        name = table.names[column]
-        if table.whole.is_numeric(column) or not (units := _units_in(table, column, measured)):
-            continue
-        fix = "Convert them, or choose rows with --where or --by. If these are not their units, give "
-        fix += table.flag("ignore", column)
-        follows = column == measured[0] + 1 and _lacks_a_time_unit(table.names[measured[0]])
-        if follows or names.has(name, "UNIT") or all(map(_SURE_UNIT.fullmatch, units)):
-            # A limit that stands in for a value must be in its unit.
-            by_owner[_owner(table.whole, column, measured)] = units
-            every = {unit: text for found in by_owner.values() for unit, text in found.items()}
-            if len(mixed := every if len(measured) > 1 else units) > 1:
-                cause = f"the values are in different units: {names_listed(list(mixed.values()))}"
+    texts = "\n".join(text for column in measured for text in table.column(column))
+    if _BEYOND_NUMBERS.search(texts) and len(signs := sorted(set(CURRENCY.findall(texts)))) > 1:
+        cause = f"the values are in different currencies: {names_listed(signs)}"
+        raise ReadError(cause, column=table.names[draft.main], fix="Convert them to one")
+    # A time such as 'Life' may have its unit in the next column, but 'Hours' and 'Life (h)' have their own.
+    name = folded(draft.value_name)
+    unitless = names.is_time(draft.value_name) and not any(map(_TIME.fullmatch, re.findall("[a-z]+", name)))
+    stated: dict[str, str] = {}
+    for column in (i for i in others if not table.whole.is_numeric(i)):
+        name, units = table.names[column], _units_in(table, column, measured)
+        fix = f"Convert them, or choose rows with --where or --by. {table.ignoring(column)}"
+        if (unitless and column == measured[0] + 1) or names.has(name, "UNIT") or all(map(_SURE.fullmatch, units)):
+            stated = stated | units if measured[1:] else units  # a limit in place of a value must be in its unit
+            if len(stated) > 1:
+                cause = f"the values are in different units: {names_listed([*stated.values()])}"
                 raise ReadError(cause, column=name, fix=fix)
         elif len(units) > 1:
-            listing = names_listed(list(units.values()))
-            draft.warn(f"Column {quoted(name)} may give the values different units: {listing}", fix)
-
-
-def _lacks_a_time_unit(name: str) -> bool:
-    """As 'Life' does, but not 'Hours' or 'Life (h)'."""
-    return names.is_time(name) and not any(map(_TIME.fullmatch, re.findall("[a-z]+", folded(name))))
-
-
-def _check_currency(table: Table, measured: tuple[int, ...]) -> None:
-    signs: set[str] = set()
-    for column in measured:
-        if _BEYOND_NUMBERS.search(joined := "\n".join(table.column(column))):
-            signs |= set(CURRENCY.findall(joined))
-        if len(signs) > 1:
-            cause = f"the values are in different currencies: {names_listed(sorted(signs))}"
-            raise ReadError(cause, column=table.names[column], fix="Convert them to one")
+            draft.warn(f"Column {quoted(name)} may give different units: {names_listed([*units.values()])}", fix)
 
 
 def _units_in(table: Table, column: int, measured: tuple[int, ...]) -> dict[str, str]:
@@ -76,7 +60,7 @@ def _units_in(table: Table, column: int, measured: tuple[int, ...]) -> dict[str,
     spellings = {_standard(text): str(text) for text in texts if kind_of(text) != MISSING}
     if only_units:
         return spellings
-    other = None if names.may_be_time(table.names[measured[0]]) else f"{_SURE_UNIT.pattern}|{_OTHER_UNIT}"
+    other = None if names.may_be_time(table.names[measured[0]]) else f"{_SURE.pattern}|{_OTHER_UNIT}"
     known = [unit for unit in spellings if unit in _TIMES or (other and re.fullmatch(other, unit))]
     if names.has(name, "UNIT"):
         return spellings if 2 * len(known) >= len(spellings) else {}

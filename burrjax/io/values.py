@@ -25,17 +25,15 @@ def values_or_bounds(table: Table, free: list[int], has_status: bool) -> dict[st
     numeric = [i for i in undated if table.is_numeric(i)]
     named = [i for i in undated if names.is_value_name(label[i]) and set(table.kinds(i)) - {BAD}]
 
-    def unsure(cause: str, likely: list[int], column: str | None = None) -> Unsure:
+    def unsure(likely: list[int], cause: str = "", column: str | None = None) -> Unsure:
+        cause = cause or f"several columns could hold the values: {names_listed([label[i] for i in likely])}"
         fix = _FIX if table.header_line else f"{_FIX}; or give --flatten if this is one list"
         fix += "" if numeric else "; or check --separator"
         return Unsure(cause, value_choices(table, free, likely), fix, column=column)
 
-    def several(found: list[int]) -> Unsure:
-        return unsure(f"several columns could hold the values: {names_listed([label[i] for i in found])}", found)
-
     if pairs := _bounds(table, [i for i in free if i in numeric or not table.kinds(i)], named, has_status):
         if len(rivals := sorted({*itertools.chain(*pairs), *named})) > 2:
-            raise several(rivals)
+            raise unsure(rivals)
         return {"lower": pairs[0][0], "upper": pairs[0][1]}
     if {"aval", "cnsr"} <= set(spelt := list(map(str.casefold, label))) and spelt.index("aval") in free:  # CDISC
         return {"value": spelt.index("aval")}
@@ -50,13 +48,12 @@ def values_or_bounds(table: Table, free: list[int], has_status: bool) -> dict[st
     if len(ranges) == 1 and all(i in ranges or names.may_count_units(label[i]) for i in found):
         return {"value": ranges[0]}
     if len(found) > 1:
-        raise several(found)
-    if not found:
-        if len(label) == 1:
-            return {"value": 0}  # its first bad cell says more than a general complaint would
-        raise unsure(f"no column of values was found among {names_listed(label)}", [])
+        raise unsure(found)
+    if not found and len(label) > 1:
+        raise unsure([], f"no column of values was found among {names_listed(label)}")
+    found = found or [0]  # its first bad cell says more than a general complaint would
     if objection := _objection(table, found[0], free, found[0] in marked):
-        raise unsure(f"this is the only column of numbers left, but {objection}", [], label[found[0]])
+        raise unsure([], f"this is the only column of numbers left, but {objection}", label[found[0]])
     return {"value": found[0]}
 
 
@@ -122,26 +119,58 @@ def _bounds(table: Table, columns: list[int], named: list[int], has_status: bool
 
 def _without_companions(table: Table, found: list[int]) -> list[int]:
     """The one column, if the rest look like its statuses, limits or counts. Those are judged later."""
-    label = table.names
-
-    def is_code(column: int) -> bool:
-        if names.has(label[column], "CODE MARK") and "" in table.glimpse(column):
-            return True
-        return patterns.holds_codes(table, column) and not names.is_value_name(label[column])
-
-    def may_be_status(column: int) -> bool:
-        name = label[column]
-        marking = names.says_nothing(name) or names.may_be_status(name) or names.has(name, "CODE")
-        return marking or patterns.owner_by_name(table, column, found) is not None
-
-    def qualifies_a_value(column: int) -> bool:
-        name = label[column]
+    label, statuses, companions = table.names, set(), set()
+    for column, name in ((i, label[i]) for i in found if table.header_line):
+        marks = names.has(name, "CODE MARK") and "" in table.glimpse(column)
+        coded = marks or (patterns.holds_codes(table, column) and not names.is_value_name(name))
+        named = names.says_nothing(name) or names.may_be_status(name) or names.has(name, "CODE")
+        if coded and (named or patterns.owner_by_name(table, column, found) is not None):
+            statuses.add(column)
         counts = names.may_count_units(name) and patterns.holds_counts(table, column)
-        return counts or names.has(name, f"{names.LIMIT} DEDUCTIBLE") or names.is_last_inspection(name)
-
-    rest = [i for i in found if not is_code(i)] if table.header_line else found
-    if len(rest) == 1 and not names.is_covariate(label[rest[0]]) and all(map(may_be_status, {*found} - {*rest})):
+        earlier = names.is_last_inspection(name) or any(names.is_entry(name, label[i]) for i in {*found} - {column})
+        if coded or counts or earlier or names.has(name, f"{names.LIMIT} DEDUCTIBLE"):
+            companions.add(column)
+    if len(rest := [*{*found} - statuses]) == 1 and not names.is_covariate(label[rest[0]]):
         return rest
-    rest = [i for i in rest if not qualifies_a_value(i)]
-    rest = [i for i in rest if not any(names.is_entry(label[i], label[j]) for j in rest if j != i)]
-    return rest if len(rest) == 1 and names.may_be_value(label[rest[0]]) else found
+    return rest if len(rest := [*{*found} - companions]) == 1 and names.may_be_value(label[rest[0]]) else found
+
+
+def paired_roles(table: Table, roles: dict[str, int], free: list[int]) -> dict[str, int]:
+    """A column of failures beside one of suspensions. They list values, or count units at another's."""
+    columns = {*free, *(roles[role] for role in ("value", "count", "removed") if role in roles)}
+    listing = [i for i in columns if names.lists_units(table.names[i]) and table.is_numeric(i)]
+    by_kind = {names.lists_units(table.names[i]): i for i in listing}
+    if not len(listing) == len(by_kind) == 2:
+        return {}
+    pair = failures, suspensions = by_kind["failures"], by_kind["suspensions"]
+    others = [table.names[i] for i in free if i not in pair and table.is_numeric(i)]
+    rival = any(names.may_be_value(x) or not (names.is_covariate(x) or names.is_label(x)) for x in others)
+    if "lower" in roles or (roles["value"] not in pair if "value" in roles else rival):
+        counts = {"count": failures, "removed": suspensions}
+        agreed = all(roles.get(role, column) == column for role, column in counts.items())
+        return counts if agreed and _are_counts(table, *pair) else {}
+    coded = any(patterns.holds_codes(table, i) for i in pair)
+    listed = roles.get("value") != suspensions and "removed" not in roles and not coded and _are_lists(table, *pair)
+    return {"value": failures, "suspensions": suspensions} if listed else {}
+
+
+def _are_counts(table: Table, failures: int, suspensions: int) -> bool:
+    """Not two statuses, nor the failures and the number still at risk."""
+    if not all(
+        patterns.holds_counts(table, i) and not names.is_time(table.names[i]) for i in (failures, suspensions)
+    ):
+        return False
+    if not names.is_withdrawn(table.names[suspensions]) and patterns.may_be_at_risk(table, suspensions, failures):
+        return False
+    coded = patterns.holds_codes(table, failures) and patterns.holds_codes(table, suspensions)
+    return not coded or names.is_plural(table.names[failures]) or names.counts_units(table.names[failures])
+
+
+def _are_lists(table: Table, failures: int, suspensions: int) -> bool:
+    """Whether every cell is a unit of its own, where a row could give two times for one unit."""
+    first, second = (np.isfinite(rough_numbers(table, column)) for column in (failures, suspensions))
+    if not (first & second).any():
+        return True
+    unbroken = not any((filled[1:] & ~filled[:-1]).any() for filled in (first, second))
+    alone = sum(bool(table.kinds(i)) for i in range(len(table.names))) == 2
+    return unbroken and alone and names.is_plural(table.names[failures])

@@ -16,7 +16,8 @@ _NEAR_ONE = 0.01  # how far from 1 the mean of weights that were scaled, and the
 
 def as_count(rows: Rows, column: int) -> Doubt | None:
     table, name, numbers = rows.table, rows.table.names[column], rough_numbers(rows.table, column)
-    if {"removed", "examined"} & rows.roles.keys() or (numbers < 0).any() or names.is_survey_weight(name):
+    surveyed = names.may_be_weight(name) and names.has(name, "SURVEY SURVEY_WEIGHT")
+    if {"removed", "examined"} & rows.roles.keys() or (numbers < 0).any() or surveyed:
         return None
     if "count" in rows.roles:
         return _beside_a_count(rows, column, rows.roles["count"]) if "event" not in rows.roles else None
@@ -24,7 +25,7 @@ def as_count(rows: Rows, column: int) -> Doubt | None:
     cumulative = names.is_about(name, "cum cumul* kumul*", "COUNTING COUNTED FAILURE") and words(name)[1:]
     if cumulative and rows.are_ordered and (np.diff(numbers) >= 0).all():
         return Doubt("count units cumulatively", Evidence.STRONG, fix="Give --count each row's own count")
-    if names.has(name, "SHARE") or (numbers % 1 > 0).any():
+    if names.has(name, "SHARE") or (numbers > np.floor(numbers)).any():
         fix = "If it shares out the units seen, convert it to whole numbers of them, and name it with --count"
         sharing = brackets and (names.has(name, "SHARE WEIGHT") or names.may_count_units(name))
         return Doubt("weigh the rows", Evidence.STRONG, fix=fix) if sharing else None
@@ -54,7 +55,9 @@ def _of_a_count(rows: Rows, column: int, brackets: bool) -> Evidence:
     failures, rest = numbers[rows.exact], numbers[~rows.exact]
     singly = len(failures) > 1 and len(rest) and numbers.min() == 1 == np.median(failures)
     tally = rows.is_alone and ordered and len(numbers) >= _FEWEST_ORDERED
-    classes = tally and patterns.is_evenly_spaced(rows.values) and not coded and patterns.has_a_tail(numbers)
+    steps = np.diff(np.unique(rows.values))
+    even = tally and len(steps) > 2 and np.isclose(steps, steps.min()).mean() > 0.5
+    classes = even and not coded and patterns.has_a_tail(numbers)
     sure = brackets or classes or (singly and rest.mean() >= _BATCH * failures.mean())
     evidence = rows.weigh(column, "fweight", sure, ordered and (tally or names.says_nothing(name)))
     from_one = numbers.min() == 1 and not names.may_be_value(rows.value_name) and not names.has(name, "COUNTING")
@@ -71,7 +74,7 @@ def _beside_a_count(rows: Rows, column: int, count: int) -> Doubt | None:
     of_failures = names.lists_units(table.names[count]) == "failures" and not names.is_covariate(name)
     at_risk = names.has(name, "AT_RISK") or (of_failures and patterns.may_be_at_risk(table, column, count))
     # Among units examined once, the share that has failed grows with their age.
-    growing = any(patterns.share_grows(rows.values, part, failed + other) for part in both)
+    growing = any(patterns.grow_together(rows.values, part / np.maximum(failed + other, 1)) for part in both)
     named, ages = at_risk or names.lists_units(name), rows.are_ordered and rows.exact.all()
     if not named and (rows.is_described(column) or not rows.exact.any() or not rows.few_are_left):
         return None
@@ -85,7 +88,7 @@ def _beside_a_count(rows: Rows, column: int, count: int) -> Doubt | None:
 def as_weight(rows: Rows, column: int) -> Doubt | None:
     """Taken for counts, survey weights would make the errors far too small; left out, they bias the fit."""
     name, numbers = rows.table.names[column], rough_numbers(rows.table, column)
-    named, fractional = names.may_be_weight(name) or name.casefold() == "w", (numbers % 1 > 0).any()
+    named, fractional = names.may_be_weight(name) or name in ("w", "W"), (numbers > np.floor(numbers)).any()
     if "survey_weight" in rows.roles or (numbers < 0).any() or not (numbers > np.nanmin([*numbers, np.inf])).any():
         return None
     if not named and (rows.is_described(column) or names.has(name, "WEIGHT") or not fractional):

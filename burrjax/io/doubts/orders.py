@@ -5,6 +5,7 @@ import numpy as np
 from burrjax.io import names
 from burrjax.io.choices import BEYOND, RARE, UNUSUAL, as_bounds, choose
 from burrjax.io.doubts.rows import Doubt, Rows, graded
+from burrjax.io.errors import Evidence
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.patterns import MOSTLY, UNLIKELY, are_heaped, chance_of_order, holds_codes, paired, repeats_few
 
@@ -47,7 +48,9 @@ def as_start(rows: Rows, column: int) -> Doubt | None:
     if names.has(name, "DEDUCTIBLE") and choices:
         fix = f"If the values are net of it, add it to them and give {entry}"
         return Doubt("be a deductible", graded(in_order), choices, fix)
-    role, beside = "ENTRY START lower left" if choices else "lower", f"{names.TIME} EARLIER"
+    timed = rows.may_be_times or names.has(rows.value_name, "age")
+    role, beside = "lower" + " left ENTRY threshold" * len(choices), f"{names.TIME} EARLIER"
+    role += " START" * (timed and bool(choices))
     if rows.exact.any() and not rows.roles.keys() & {"lower", "last_inspected"}:
         choices.append(choose(table, "each failure came after {last_inspected}", UNUSUAL, last_inspected=column))
         role, beside = f"{role} INSPECTED neg negative good ok", f"{beside} LAST"
@@ -59,6 +62,7 @@ def as_start(rows: Rows, column: int) -> Doubt | None:
     deducted = repeats_few(starts) and names.has(rows.value_name, "AMOUNT")
     likely = in_order and starts.min() >= 0 and (chance < UNLIKELY or deducted) and not names.has(name, names.LIMIT)
     evidence = rows.weigh(column, f"{role} EARLIER" if sure else role, sure, likely, beside)
+    evidence = Evidence.STRONG if _precedes(name, rows.value_name) else evidence
     fix = "" if in_order else f"Correct the rows where it exceeds the value, and give {entry}"
     return Doubt("be an entry time or a lower bound", evidence, choices, fix)
 
@@ -76,8 +80,8 @@ def as_end(rows: Rows, column: int) -> Doubt | None:
         return Doubt("truncate the values on the right", graded(truncating), [cutoff])
     if "value" not in rows.roles or names.has(name, names.LIMIT) or _has_a_partner(rows, name):
         return None
-    paired_by_name, likely = names.may_be_bounds(rows.value_name, name), chance_of_order(values, ends) < UNLIKELY
-    evidence = rows.weigh(column, "upper right", paired_by_name, likely, names.TIME)
+    likely = chance_of_order(values, ends) < UNLIKELY
+    evidence = rows.weigh(column, "upper right", _precedes(rows.value_name, name), likely, names.TIME)
     return Doubt("be an upper bound", evidence, [as_bounds(table, rows.main, column), cutoff.dearer(RARE)])
 
 
@@ -85,3 +89,9 @@ def _has_a_partner(rows: Rows, name: str) -> bool:
     """With a partner of its own, a column such as 'lower' bounds a confidence interval."""
     others = (other for other in rows.table.names if other != rows.value_name)
     return any(names.are_bounds(other, name) or names.are_bounds(name, other) for other in others)
+
+
+def _precedes(first: str, second: str) -> bool:
+    """As 'from' precedes 'to', 'time0' precedes 'time1', and 'time' precedes 'time2'."""
+    numbered = first.rstrip("01") == second.rstrip("12") and (first.endswith("0") or second.endswith("2"))
+    return names.may_be_bounds(first, second) or (numbered and names.may_be_time(second))

@@ -13,7 +13,7 @@ from burrjax.io.errors import Choice, Evidence
 from burrjax.io.text import plain_words
 
 # What programs call a column with no name, and what textbooks call a status, a count or a bound.
-_SYMBOL = re.compile(r"(?:v|var|col|column|field|unnamed) \d+|[cdefklnrsuw]i?|t 0|\d*")
+_SYMBOL = re.compile(r"(?:v|var|col|column|field|unnamed) \d+|[cdefklnrsuw]i?|t 0")
 _FEW = 3  # unknown columns; among more, each is most likely a covariate
 
 
@@ -45,7 +45,8 @@ class Rows(Draft):
             return Evidence.STRONG if sure and mentioned else Evidence.NONE
         # Most letters beside a named value are covariates.
         lettered = (names.says_nothing(self.value_name) or (self.is_alone and rest in "xy")) and own != ("y",)
-        symbol = bool(rest) and (_SYMBOL.fullmatch(rest) or (lettered and names.says_nothing(name)))
+        usual = _SYMBOL.fullmatch(" ".join(plain_words(name))) or name == str(column + 1)
+        symbol = names.says_nothing(name) and (usual or (lettered and not name.isdecimal()))
         return graded(sure or (likely and symbol), likely and (mentioned or self.few_are_left))
 
     def is_described(self, column: int) -> bool:

@@ -84,6 +84,7 @@ def _by_codes(rows: Rows, column: int) -> Evidence:
         likely = two or spelt in ({"-1", "0", "1"}, {"0", "1", "2"})
         role += f"{events} ENDPOINT MARK {names.LIMIT} BELOW CAPPED code" if likely else events
         sure = likely and rows.may_be_times and names.names_an_outcome(name) and not codes.may_be_going(name)
+        sure = sure or (likely and patterns.owner_by_name(whole, column, [rows.main]) is not None)
         evidence = rows.weigh(column, role, sure, likely, "STATUS KIND CODE NEGATION ind service")
         return max(evidence, Evidence.WEAK) if two and evidence else evidence
     if whole.is_numeric(column):

@@ -30,7 +30,9 @@ def sheet_grid(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
-        archive = _checked_archive(content) if content.startswith(b"PK") else None
+        if archive := zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None:
+            check_limit("bytes when unpacked", sum(member.file_size for member in archive.infolist()))
+            xlsx.check_extents(archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         name = _choose(book, names, options.sheet)
@@ -49,7 +51,7 @@ def sheet_grid(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
     _restore(cells, details, options, notes)
     check_limit("lines", len(cells))
     _fill_merged(cells, merged, notes)
-    return stored_grid(cells, options)
+    return stored_grid(cells, options).without_empty_rows()
 
 
 def _choose(book: Any, names: list[str], wanted: str | int | None) -> str:
@@ -69,25 +71,15 @@ def _choose(book: Any, names: list[str], wanted: str | int | None) -> str:
     return choices[folded(str(wanted))]
 
 
-def _checked_archive(content: bytes) -> zipfile.ZipFile:
-    """Refuse what would exhaust memory."""
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    check_limit("bytes when unpacked", sum(member.file_size for member in archive.infolist()))
-    xlsx.check_extents(archive)
-    return archive
-
-
 def _details(content: bytes, archive: zipfile.ZipFile | None, name: str, notes: list[str]) -> Details:
-    if archive is None:
-        from burrjax.io.workbook import xls
+    try:
+        if archive is None:
+            from burrjax.io.workbook import xls
 
-        search = functools.partial(xls.details, content)
-    else:
+            return xls.details(content, name)
         parts = archive.namelist()
         module = xlsb if "xl/workbook.bin" in parts else ods if "content.xml" in parts else xlsx
-        search = functools.partial(module.details, archive)
-    try:
-        return search(name)
+        return module.details(archive, name)
     except ReadError:
         raise
     except Exception:  # calamine forgives flaws that other parsers do not
