@@ -77,7 +77,7 @@ def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tri
             # A likely layout must not be hidden by one bad cell.
             if error.line and not further and not cost and _OF_VALUES & settings.keys():
                 reason = str(error).partition(" (in Python")[0].removesuffix(".")
-                faults.setdefault(root, (cost, f"{_sentence(layout)}, but first see to {reason}"))
+                faults.setdefault(root, (_UNPROMPTED, f"{_sentence(layout)}, but first see to {reason}"))
         else:
             read.add(root)
             cost += bool(reading.empty_lines) + sum(_UNEXPLAINED[c.evidence] for c in cautions if c.choices)
@@ -93,11 +93,9 @@ def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tri
 
 
 def _joined(layout: Layout, choice: Choice, given: ReadOptions) -> Layout | None:
-    """The layout with one more choice, unless that contradicts it or the user. Values may be chosen anew."""
+    """The layout with one more choice, unless that contradicts it or the user. Other values start it anew."""
     if _OF_VALUES & choice.options.keys():
-        replaced = [each for each in layout if _OF_VALUES & each.options.keys()]
-        layout = tuple(each for each in layout if each not in replaced)
-        choice = choice.dearer(sum(each.cost for each in replaced))
+        layout, choice = (), choice.dearer(sum(each.cost for each in layout))
     settled = vars(given) | _options(layout)
     for name in choice.options.keys() - {"value", "end", *_LISTS}:
         if several(settled[name]) not in ((), several(choice.options[name])):
@@ -106,9 +104,8 @@ def _joined(layout: Layout, choice: Choice, given: ReadOptions) -> Layout | None
 
 
 def _options(layout: Layout) -> dict[str, Any]:
-    """The values first, and what is left out last."""
     settings: dict[str, Any] = {}
-    for choice in sorted(layout, key=lambda each: ("ignore" in each.options, not _OF_VALUES & each.options.keys())):
+    for choice in sorted(layout, key=lambda each: "ignore" in each.options):
         for name, setting in choice.options.items():
             settings[name] = (*settings.get(name, ()), *several(setting)) if name in _LISTS else setting
     return settings

@@ -57,7 +57,7 @@ def senses(table: Table, column: int, side: str | None) -> list[Choice]:
         below, above = ["-1"], ["1"]
     choices = [by_codes(table, column, "left", *below, right=above)] if below or above else []
     if len(texts) > MOST_LEVELS:
-        return choices
+        return choices + [by_codes(table, column, "right", "")] * ("" in texts)
     name, event = table.names[column], table.reference(column)
 
     def doubt(text: str) -> float:

@@ -58,6 +58,9 @@ def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
     if separator.strip(" "):
         check_limit("cells", text.count(separator))
     rows, starts = _records(lines, separator, notes)
+    names = rows[0][0].split() if separator == "\t" and len(rows[0]) == 1 and rows[1:] else []
+    if names and len(names) == len(rows[1]) and any(map(is_known, names)) and is_value(rows[1][0]):
+        rows[0] = tuple(names)  # typed with spaces, over columns that were pasted with tabs
     split_comments = {line: _split_line(content, separator) for line, content in comments.items()}
     return Grid(rows, starts, separator, split_comments).without_empty_rows()
 

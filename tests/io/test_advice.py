@@ -1,6 +1,6 @@
 """A known sample is written in a random layout, under names that mean nothing.
 
-The reader gets it right or says that it is unsure, and then one of the sets of flags that it advises gives the sample.
+The reader gets it right or says that it is unsure, and then some flags that it advises give the sample.
 """
 
 import datetime

@@ -61,3 +61,30 @@ def test_failures_dated_by_an_inspection_give_a_warning(read_with):
 def test_shares_are_not_left_out(read_with):
     with pytest.raises(ReadError, match=r"'percent'.*weigh the rows"):
         read_with(table("lower;upper;percent", [0, 10, 20], [10, 20, ""], [20.5, 60, 19.5]))
+
+
+EXAMINED = [(-INF, 3, 1), (3, INF, 9), (6, INF, 8), (-INF, 9, 5)]
+
+
+@pytest.mark.parametrize(("last", "flags"), [([10, 8, 5], "--examined b"), ([9, 8, 0], "--examined a,b")])
+def test_units_examined_once(read_with, last, flags):
+    reading = read_with(table("age;a;b", [3, 6, 9], [1, 0, 5], last), f"--count a {flags}")
+    assert list(zip(reading.lower, reading.upper, reading.count, strict=True)) == EXAMINED
+
+
+def test_what_units_examined_once_need(read_with):
+    text = table("age;a;b", [3, 6, 9], [1, 0, 5], [9, 8, 0])
+    with pytest.raises(ReadError, match=r"line 4.*more than the units examined"):
+        read_with(text, "--examined b --count a")
+    with pytest.raises(ReadError, match="--count a"):
+        read_with(text, "--value age --examined a,b")
+
+
+def test_the_dead_and_the_living_may_have_been_examined_once(read_with):
+    (warning,) = read_with(table("days;dead;alive", CLASSES, [1, 4, 9, 12, 19], [20, 9, 14, 6, 3])).warnings
+    assert "--examined dead,alive --count dead (0 exact, 45 left-censored, 52 right-censored)" in warning
+
+
+def test_a_bad_cell_does_not_hide_the_likely_layout(read_with):
+    with pytest.raises(ReadError, match=r"give --value zinc, but first see to line 3, column 'zinc': '2x'"):
+        read_with(table("zinc;lead", [1.5, "2x", 3.5, 0.7], [2.5, 0.4, 1.2, 9.1]))

@@ -101,3 +101,20 @@ def test_causes_under_a_progressive_test():
 def test_refusals(read_with, text, flags, words):
     with pytest.raises(ReadError, match=words):
         read_with(text, flags)
+
+
+@pytest.mark.parametrize("survivor", ["event-free", "no event", "alive"])
+def test_death_is_a_cause_and_a_survivor_is_not(read_with, survivor):
+    reading = read_with(beside("fate", ["death", survivor, "relapse", "death", survivor]), "--cause fate")
+    assert (reading.cause.tolist(), reading.warnings) == (["death", "", "relapse", "death", ""], ())
+
+
+def test_any_cause_could_be_the_survivors_where_none_is_marked(read_with):
+    (warning,) = read_with(beside("fate", ["kuoli", "elossa", "uusi", "kuoli", "elossa"]), "--cause fate").warnings
+    assert "--right-codes elossa (3 exact, 2 right-censored)" in warning
+
+
+def test_rounded_failures_from_another_cause_are_censored_midway(read_with):
+    reading = read_with("days,mode\n0,a\n3,b\n7,none\n", "--cause mode --step 1 --rounded down")
+    rows = reading.by_cause()["a"].rows
+    assert (rows.lower.tolist(), rows.upper.tolist()) == ([0, 3.5, 7], [1, math.inf, math.inf])

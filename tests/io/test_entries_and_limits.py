@@ -42,10 +42,9 @@ def test_bounds_are_asked_about(follow):
 
 def test_truncation_on_the_right_is_asked_about(read_with, follow):
     text = table("Hours;Truncation Hours;Truncation Indicator", VALUES, [99] * 8, ["Right"] * 8)
-    with pytest.raises(ReadError, match=r"mark truncation on the right\. If so, give --cutoff"):
+    assert follow(text, "Truncation Hours", "--cutoff 'Truncation Hours'").cutoff.tolist() == [99] * 8
+    with pytest.raises(ReadError, match=r"truncate the values on the right.*give --cutoff 'Truncation Hours'"):
         read_with(text)
-    advice = "--cutoff 'Truncation Hours'", "--ignore 'Truncation Indicator'"
-    assert follow(text, "Truncation Indicator", *advice).cutoff.tolist() == [99] * 8
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,7 @@ TEXTS = {
     "write.table": '"time" "event"\n"1" 12.5 1\n"2" 120 0\n"3" 1234.5 1\n"4" 2000 0\n',
     "pandas index": ",x,event\n0,12.5,1\n1,120,0\n2,1234.5,1\n3,2000,0\n",
     "aligned tabs": "\tMiles\t\tEvent\n\t12.5\tF\n\t120\t\tS\n\t1234.5\tF\n\t2000\tS\n",
+    "spaces over tabs": PLAIN.replace(",", "\t").replace("\t", " ", 1),
     "unit in a spaced header": "Time (h)  event\n" + PLAIN.split("\n", 1)[1].replace(",", " "),
     "markdown": "```\n| time | event |\n|---|---|\n|12.5|1|\n|120|0|\n|1234.5|1|\n|2000|0|\n```",
     "list": "12.5\n120+\n1234.5\n>2000\n",

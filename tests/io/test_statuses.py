@@ -182,3 +182,13 @@ def test_the_side_of_a_concentration_is_never_assumed(read_with, text):
     with pytest.raises(ReadError, match="--side left"):
         read_with(text)
     assert bounds(read_with(text, "--side left")) == LEFT
+
+
+def test_every_positive_cnsr_is_censored(read_with):
+    text = table("AGE;AVAL;CNSR;EVNTDESC", VALUES[::-1], VALUES, [0, 0, 1, 0, 7, 0, 12, 0], coded("Death", "Alive"))
+    assert bounds(read_with(text)) == RIGHT
+
+
+def test_a_remark_on_every_row_is_no_status(read_with):
+    reading = read_with(table("lower;upper;Remarks", [1, 2, 3], [2, "", 3], ["checked"] * 3))
+    assert (bounds(reading), reading.warnings) == (([1, 2, 3], [2, INF, 3]), ())

@@ -18,7 +18,7 @@ INF = np.inf
 FILES = Path(__file__).with_name("files")
 
 
-def xlsx(rows, merged=(), formats=None, rule=None):
+def xlsx(rows, merged=(), formats=None, rule=None, hidden=()):
     book, file = openpyxl.Workbook(), io.BytesIO()
     for row in rows:
         book.active.append(row)
@@ -26,6 +26,8 @@ def xlsx(rows, merged=(), formats=None, rule=None):
         book.active.merge_cells(cells)
     for cell, code in (formats or {}).items():
         book.active[cell].number_format = code
+    for line in hidden:
+        book.active.row_dimensions[line].hidden = True
     if rule:
         book.active.conditional_formatting.add("A2:A9", rule)
     book.save(file)
@@ -67,6 +69,10 @@ def bounds(content, **options):
         ("[Red][>100]0.0;0.0", 200, (200, 200)),
         ("0.00E+00", 200, (200, 200)),
         ("+0;-0", 2, (2, 2)),
+        ('0"+ h"', 9, (9, INF)),
+        ('0.0" mg/L ND"', 0.5, (-INF, 0.5)),
+        ('"<"@', 0.5, (-INF, 0.5)),
+        ('"<"@', "0.5", (-INF, 0.5)),
     ],
 )
 def test_number_formats(code, number, row):
@@ -159,11 +165,11 @@ def wide(text):
     return struct.pack("<I", len(text)) + text.encode("utf-16-le")
 
 
-def xlsb(second_cell, after=b""):
+def xlsb(second_cell, after=b"", hidden=None):
     """Columns `id` and `x`, with x = 2 on the first row of data."""
 
     def row(index, *cells):
-        return record(0, struct.pack("<I13x", index)) + b"".join(cells)
+        return record(0, struct.pack("<I7xB5x", index, 16 * (index == hidden))) + b"".join(cells)
 
     def text(column, content):
         return record(6, struct.pack("<II", column, 0) + wide(content))
@@ -195,3 +201,51 @@ def test_xlsb():
     assert bounds(xlsb(b"", record(176, struct.pack("<4I", 1, 2, 1, 1)))) == [(2, 2), (2, 2)]
     with pytest.raises(ReadError, match="line 3, column 'x': '#DIV/0!'"):
         bounds(xlsb(record(3, struct.pack("<IIB", 1, 0, 7))))
+
+
+def test_short_cells_of_xlsb():
+    """They leave out their column."""
+    assert bounds(xlsb(record(16, struct.pack("<Id", 1, 0.5)))) == [(2, 2), (-INF, 0.5)]
+    with pytest.raises(ReadError, match="line 3, column 'x': '#DIV/0!'"):
+        bounds(xlsb(record(14, struct.pack("<IB", 0, 7))))
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown", "row"),
+    [
+        (1200, "&gt;1.200", (1200, INF)),
+        (1.125, "&lt;1,125", (-INF, 1.125)),
+        (0.25, "&lt;0.3", (-INF, 0.25)),
+        (-0.5, "&lt;0.5", (-INF, 0.5)),
+        (0.2, "&lt;0.7", (-INF, 0.7)),
+    ],
+)
+def test_opendocument_gives_the_stored_value_with_the_mark_shown(stored, shown, row):
+    """Unless its format shows a fixed text, as one does here for the last."""
+    cell = f'<table:table-cell office:value-type="float" office:value="{stored}"><text:p>{shown}</text:p>'
+    style = b'<n:text xmlns:n="urn:oasis:names:tc:opendocument:xmlns:datastyle:1.0">&lt;0.7</n:text><office:body>'
+    content = edited(ods(cell.encode() + b"</table:table-cell>"), "content.xml", b"<office:body>", style)
+    assert bounds(content, value="upper", ignore="lower")[1] == row
+
+
+@pytest.mark.parametrize(
+    ("code", "cells", "warns"),
+    [('0.0" U"', "2", True), ('0" S"', "234", True), ('0" h"', "2", True), ('0" h"', "234", False)],
+)
+def test_a_word_shown_is_a_unit_only_if_every_number_has_it(code, cells, warns):
+    content = xlsx([["result"], [1], [5], [7]], formats={f"A{line}": code for line in cells})
+    assert bool(read_data(io.BytesIO(content)).warnings) == warns
+
+
+def test_hidden_rows_are_read_and_noted():
+    row = b'<table:table-row><table:table-cell office:value-type="float" office:value="2">'
+    contents = [
+        xlsx([["x"], [2], [5]], hidden=[3]),
+        xlsb(record(5, struct.pack("<IId", 1, 0, 5)), hidden=2),
+        edited(ods(b""), "content.xml", row, row.replace(b"-row>", b'-row table:visibility="filter">')),
+    ]
+    for content in contents:
+        reading = read_data(io.BytesIO(content))
+        assert (3 in reading.lines, "hidden or filtered out were read too: line 3" in reading.describe()) == (
+            True,
+        ) * 2

@@ -17,7 +17,7 @@ _NEAR_ONE = 0.01  # how far from 1 the mean of weights that were scaled, and the
 def as_count(rows: Rows, column: int) -> Doubt | None:
     table, name, numbers = rows.table, rows.table.names[column], rough_numbers(rows.table, column)
     surveyed = names.may_be_weight(name) and names.has(name, "SURVEY SURVEY_WEIGHT")
-    if {"removed", "examined"} & rows.roles.keys() or (numbers < 0).any() or surveyed:
+    if {"removed", "examined"} & rows.roles.keys() or surveyed or (np.isinf(numbers) | (numbers < 0)).any():
         return None
     if "count" in rows.roles:
         return _beside_a_count(rows, column, rows.roles["count"]) if "event" not in rows.roles else None
@@ -88,7 +88,8 @@ def _beside_a_count(rows: Rows, column: int, count: int) -> Doubt | None:
 def as_weight(rows: Rows, column: int) -> Doubt | None:
     """Taken for counts, survey weights would make the errors far too small; left out, they bias the fit."""
     name, numbers = rows.table.names[column], rough_numbers(rows.table, column)
-    named, fractional = names.may_be_weight(name) or name in ("w", "W"), (numbers > np.floor(numbers)).any()
+    fractional = (numbers > np.floor(numbers)).any() and numbers.all()  # a weight of 0 would drop its row
+    named = names.may_be_weight(name) or (name in ("w", "W") and numbers.all())
     if "survey_weight" in rows.roles or (numbers < 0).any() or not (numbers > np.nanmin([*numbers, np.inf])).any():
         return None
     if not named and (rows.is_described(column) or names.has(name, "WEIGHT") or not fractional):

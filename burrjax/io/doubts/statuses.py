@@ -5,6 +5,7 @@ import numpy as np
 from burrjax.io import codes, names, patterns
 from burrjax.io.cells import EXACT, MISSING, kind_of
 from burrjax.io.choices import BEYOND, by_codes, choose, other_senses, senses
+from burrjax.io.dates import holds_dates
 from burrjax.io.doubts.rows import Doubt, Rows, graded
 from burrjax.io.errors import Choice, Evidence
 from burrjax.io.status import usual_side
@@ -75,6 +76,8 @@ def _by_codes(rows: Rows, column: int) -> Evidence:
     whole, name = rows.table.whole, rows.table.names[column]
     levels, spelt = patterns.levels_of(whole, column), codes.codes_in(whole, column).keys()
     ticks, two = len(spelt - {""}) == 1, len(spelt - {"", "na"}) <= 2
+    if holds_dates(whole, column):  # which only failed units may have
+        return Evidence.WEAK if rows.may_be_times and "" in spelt else Evidence.NONE
     if not levels or names.is_covariate(name) or (ticks and names.has(name, "MARK COMMENT")):
         return Evidence.NONE
     # A relapse can censor a time, but hardly a weight. A limit can censor anything.
