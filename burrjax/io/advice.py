@@ -95,7 +95,8 @@ def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tri
 def _joined(layout: Layout, choice: Choice, given: ReadOptions) -> Layout | None:
     """The layout with one more choice, unless that contradicts it or the user. Other values start it anew."""
     if _OF_VALUES & choice.options.keys():
-        layout, choice = (), choice.dearer(sum(each.cost for each in layout))
+        choice = choice.dearer(sum(each.cost for each in layout))
+        layout = ()
     settled = vars(given) | _options(layout)
     for name in choice.options.keys() - {"value", "end", *_LISTS}:
         if several(settled[name]) not in ((), several(choice.options[name])):

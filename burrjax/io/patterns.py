@@ -17,7 +17,7 @@ from burrjax.io.text import plain_words
 MOST_LEVELS = 8  # a status seldom has more
 UNLIKELY = 0.05  # the chance below which a pattern is not believed to be an accident
 MOSTLY = 0.9  # the share of rows in order at which the rest look like slips
-_CLEAR_TREND = 2.0  # standard errors of a rank correlation
+_CLEAR_TREND = 1.96  # standard errors of a rank correlation
 _TAIL = 1 / 3  # of the largest count; a score or a reading seldom falls so far
 _MOST_DATES = 8  # columns among which a start and an end are looked for
 _STATUS_NUMBERS = {"-1", "0", "1", "2", "3"}  # all that the usual programs use
@@ -135,8 +135,9 @@ def are_heaped(own: np.ndarray, rest: np.ndarray) -> bool:
 def levels_of(table: Table, column: int) -> dict[str, np.ndarray]:
     """The rows of each code, under one of its spellings. Empty if there are too many codes for a status."""
     codes = codes_in(table, column)
-    cells = np.array(list(map(code_of, table.column(column))) if len(codes) <= MOST_LEVELS else [], object)
-    return {text: cells == code for code, text in codes.items() if len(cells)}
+    few = len(codes) <= min(MOST_LEVELS, max(len(table.rows) - 1, 2))
+    cells = np.array(list(map(code_of, table.column(column))) if few else [], object)
+    return {text: cells == code for code, text in codes.items() if few}
 
 
 @remembered

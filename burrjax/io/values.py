@@ -100,7 +100,8 @@ def _cost_as_values(table: Table, column: int) -> float:
         return -RARE
     numbers = rough_numbers(table, column)
     small = patterns.holds_counts(table, column) and numbers.min() <= 1 and len(set(numbers)) < len(numbers)
-    return RARE * (int(small) + patterns.numbers_the_rows(table, column) + names.is_covariate(table.names[column]))
+    odd = int(small or (numbers < 0).any())
+    return RARE * (odd + patterns.numbers_the_rows(table, column) + names.is_covariate(table.names[column]))
 
 
 def _bounds(table: Table, columns: list[int], named: list[int], has_status: bool) -> list[tuple[int, int]]:

@@ -12,10 +12,13 @@ from burrjax.io import ReadError, read_data, read_groups
 NAMES = "time x event Censored lower upper count entry removed flag units n".split()  # noqa: SIM905
 NUMBERS = ["0", "1", "1", "0", "2", "7", "2.5", "12", "", "<3", "4+"]
 ODD = "-1 2,5 1,234 1.234 1e308 1e999 inf -inf NA ND <LOD F S TRUE Left Interval < Total # \" ' ² h".split()  # noqa: SIM905
+ODD += ["2020-01-31", "3/4/21"]
 cells = st.one_of(*[st.sampled_from(NUMBERS)] * 4, st.sampled_from(ODD), st.text(max_size=4))
 columns = st.sampled_from([*NAMES, 1, 2])
 choices = {
     **dict.fromkeys(("value", "event", "count", "entry", "removed", "ignore", "covariates"), columns),
+    **dict.fromkeys(("examined", "cause", "suspensions"), columns),
+    "missing": cells,
     "failure": st.sampled_from(["1", "2", "F", ""]),
     "side": st.sampled_from(["left", "right"]),
     "decimal": st.sampled_from(".,"),

@@ -241,6 +241,7 @@ def test_hidden_rows_are_read_and_noted():
     row = b'<table:table-row><table:table-cell office:value-type="float" office:value="2">'
     contents = [
         xlsx([["x"], [2], [5]], hidden=[3]),
+        (FILES / "hidden.xls").read_bytes(),
         xlsb(record(5, struct.pack("<IId", 1, 0, 5)), hidden=2),
         edited(ods(b""), "content.xml", row, row.replace(b"-row>", b'-row table:visibility="filter">')),
     ]

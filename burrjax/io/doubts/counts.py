@@ -79,7 +79,8 @@ def _beside_a_count(rows: Rows, column: int, count: int) -> Doubt | None:
     if not named and (rows.is_described(column) or not rows.exact.any() or not rows.few_are_left):
         return None
     likely = ages or growing or of_failures
-    sure = named or (ages and growing and any(map(patterns.has_a_tail, both)))
+    examined = (growing and any(map(patterns.has_a_tail, both))) or (of_failures and (failed <= other).all())
+    sure = named or (ages and examined)
     fix = "A life table needs a column of failures, for --count, and one of units withdrawn, for --removed"
     choices = [*with_counts(table, count, column, rows.values), *with_counts(table, column, count, rows.values)]
     return Doubt("count survivors, or all the units", graded(sure, likely), choices, fix * at_risk)

@@ -22,11 +22,12 @@ def check_values(draft: Draft) -> None:
     levels, places = np.unique(values[kept], return_inverse=True)
     units = np.bincount(places, draft.extras["count"][kept] if "count" in draft.extras else None).astype(int)
     stated = {"right": np.isposinf(draft.upper).any(), "left": np.isneginf(draft.lower).any()}
+    near = len(levels) if "count" in draft.extras else _NEXT  # batches of units differ widely
     for side, step, which in (("right", -1, "largest"), ("left", 1, "smallest")) if len(levels) >= _NEXT else ():
         end, tied = _spelt(levels[::step][0]), units[::step][0]
         rounded = {"0": "down", "1": "up"}.get(end) if side == "left" and not (levels % 1).any() else None
         instant = rounded == "down" and names.may_be_time(draft.value_name)
-        if instant or (not stated[side] and _is_heap(levels[::step], units[::step])):
+        if instant or (not stated[side] and _is_heap(levels[::step], units[::step], near)):
             choices = [Choice(f"all were rounded {rounded}", {"step": 1, "rounded": rounded})] if rounded else []
             censoring = Choice(f"they stand for values {BEYOND[side]} it", {"censored_at": end, "side": side})
             choices += [censoring] * (not instant) + [Choice("it means no value", {"missing": end}, UNUSUAL)]
@@ -38,11 +39,11 @@ def check_values(draft: Draft) -> None:
         draft.warn("The last value is the sum of the others", fix)
 
 
-def _is_heap(levels: np.ndarray, units: np.ndarray) -> bool:
-    """Whether the first value has far more units than the next few, or is round and alone in being tied."""
+def _is_heap(levels: np.ndarray, units: np.ndarray, near: int) -> bool:
+    """Whether the first value has far more units than the `near` ones, or is round and alone in being tied."""
     digits = [len(_spelt(abs(level)).replace(".", "").strip("0")) for level in levels[: 1 + _NEXT]]
     lone = units[0] > 1 == units[1:].max() and digits[0] <= 1 < np.median(digits[1:])
-    return bool(lone or units[0] >= _HEAP * max(units[1 : 1 + _NEXT].max(), units[1:].mean()))
+    return bool(lone or units[0] >= _HEAP * max(units[1 : 1 + near].max(), units[1:].mean()))
 
 
 def _coded(draft: Draft) -> np.ndarray:
