@@ -80,6 +80,11 @@ def test_what_units_examined_once_need(read_with):
         read_with(text, "--value age --examined a,b")
 
 
+def test_sound_units_with_no_age_are_not_left_out_unnoticed(read_with):
+    text = table("age;a;b", [3, "", 9], [1, 0, 5], [10, 8, 5])
+    assert "their counts: '0', '8'" in read_with(text, "--examined b --count a").warnings[0]
+
+
 def test_the_dead_and_the_living_may_have_been_examined_once(read_with):
     (warning,) = read_with(table("days;dead;alive", CLASSES, [1, 4, 9, 12, 19], [20, 9, 14, 6, 3])).warnings
     assert "--examined dead,alive --count dead (0 exact, 45 left-censored, 52 right-censored)" in warning

@@ -100,3 +100,8 @@ def test_one_message_names_every_column(follow):
     text = table("loss;deductible;limit", [700, 5000, 1200, 9000], [500, 500, 250, 250], [5000, 5000, 9000, 9000])
     reading = follow(text, "limit", "--entry deductible", "--censored-at limit --side right")
     assert (reading.entry.tolist(), reading.upper.tolist()) == ([500, 500, 250, 250], [700, INF, 1200, INF])
+
+
+def test_payments_capped_net_of_the_deductible(read_with):
+    with pytest.raises(ReadError, match="by just the deductible"):
+        read_with(table("paid;deductible;limit", [700, 4500, 1200], [500] * 3, [5000] * 3), "--ignore deductible")

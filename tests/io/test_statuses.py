@@ -184,6 +184,11 @@ def test_the_side_of_a_concentration_is_never_assumed(read_with, text):
     assert bounds(read_with(text, "--side left")) == LEFT
 
 
+def test_qualifiers_under_an_unknown_name(follow):
+    text = table("zinc;Befund", VALUES, ["", "J", "U", "", "U", "", "U", ""])
+    assert bounds(follow(text, "Befund", "--event Befund --left-codes U")) == LEFT
+
+
 def test_every_positive_cnsr_is_censored(read_with):
     text = table("AGE;AVAL;CNSR;EVNTDESC", VALUES[::-1], VALUES, [0, 0, 1, 0, 7, 0, 12, 0], coded("Death", "Alive"))
     assert bounds(read_with(text)) == RIGHT

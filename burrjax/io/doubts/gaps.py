@@ -39,10 +39,11 @@ def check_gaps(draft: Draft, empty: np.ndarray) -> None:
             _check_labels(draft, column, empty & ~stated)
     if stated.any():
         _check_statuses(draft, stated, numeric)
-    if "count" in roles:
-        lost = [table.rows[row][roles["count"]] for row in np.flatnonzero(empty)]
+    if counts := draft.columns("count", "examined", "removed"):
+        lost = [table.rows[row][column] for row in np.flatnonzero(empty) for column in dict.fromkeys(counts)]
         note = f"The rows with no value were left out with their counts: {names_listed(lost)}."
-        draft.notes.append(Caution(note) if (rough_numbers(table, roles["count"])[empty] > 0).any() else note)
+        units = any((rough_numbers(table, column)[empty] > 0).any() for column in counts)
+        draft.notes.append(Caution(note) if units else note)
 
 
 def _check_ends(draft: Draft, begun: np.ndarray) -> None:

@@ -21,6 +21,12 @@ def as_limit(rows: Rows, column: int) -> Doubt | None:
     tied, named = values == limits, names.has(name, names.LIMIT)
     side, ends = ("right", (values, limits)) if (values <= limits).all() else ("left", (limits, values))
     detection = names.has(name, "DETECTION_LIMIT") and not names.has(name, "UPPER")
+    net = [rough_numbers(rows.table, i) for i, each in enumerate(rows.table.names) if names.has(each, "DEDUCTIBLE")]
+    gaps = abs(rows.values - rough_numbers(rows.table, column))
+    # A limit may apply to the loss where the values are payments, or the other way about.
+    if named and not tied.any() and any(np.isclose(gaps, each)[rows.exact].any() for each in net):
+        fix = "Some values differ from it by just the deductible. If they are capped, write them as 9500+"
+        return Doubt("be a limit that some values reach", graded(not survivors), fix=fix)
     # Non-detects are often written as half of the limit.
     if named and (detection or (values == limits / 2).sum() > 1) and (values <= limits).any():
         side = "left"
@@ -31,7 +37,8 @@ def as_limit(rows: Rows, column: int) -> Doubt | None:
         return None
     # Two measurements can agree on many rows, but not again and again at the same few numbers.
     heaped, likely = are_heaped(values[tied], values[~tied]), tied.sum() > 1 and chance_of_order(*ends) < UNLIKELY
-    evidence = graded(side == "left" or not survivors) if named else rows.weigh(column, "CENSORING", heaped, likely)
+    evidence = rows.weigh(column, "CENSORING" + " UPPER" * (side == "right"), heaped, likely, names.TIME)
+    evidence = graded(side == "left" or not survivors) if named else evidence
     when = f"values at {{censored_at}} lie {BEYOND[side]} it"
     choice = choose(rows.table, when, -UNUSUAL, censored_at=column, side=side)
     return Doubt("be a limit that some values reach", evidence, [choice])
@@ -49,8 +56,8 @@ def as_start(rows: Rows, column: int) -> Doubt | None:
         fix = f"If the values are net of it, add it to them and give {entry}"
         return Doubt("be a deductible", graded(in_order), choices, fix)
     timed = rows.may_be_times or names.has(rows.value_name, "age")
-    role, beside = "lower" + " left ENTRY threshold" * len(choices), f"{names.TIME} EARLIER"
-    role += " START" * (timed and bool(choices))
+    role, beside = "ENTRY threshold" * len(choices), f"{names.TIME} EARLIER"
+    role += " lower left START" * (timed and bool(choices))
     if rows.exact.any() and not rows.roles.keys() & {"lower", "last_inspected"}:
         choices.append(choose(table, "each failure came after {last_inspected}", UNUSUAL, last_inspected=column))
         role, beside = f"{role} INSPECTED neg negative good ok", f"{beside} LAST"

@@ -62,10 +62,11 @@ def _by_words(rows: Rows, column: int) -> Evidence:
     if few and opposed and EXACT in map(codes.guess_of, spelt.values()) and not whole.is_numeric(column):
         # A measurement that passed or failed its specification is exact either way.
         return graded(rows.may_be_times or not any(code.startswith("pass") for code in spelt))
-    if _holds_marks(rows, column) or spelt.keys() <= {"", "lt", "le", "eq", "ge", "gt"}:
+    qualifiers = spelt.keys() <= {"", "lt", "le", "eq", "ge", "gt"} or {"", "u"} <= spelt.keys() <= codes.MARKS
+    if qualifiers or _holds_marks(rows, column):
         return Evidence.STRONG
     remarks = names.has(name, "COMMENT MARK CODE status outcome state")
-    lettered = "".join(sorted(spelt)) in ("*", "u", "cf", "ad", "cd", "ce")
+    lettered = "".join(sorted(spelt)) in ("*", "cf", "ad", "cd", "ce")
     if names.is_covariate(name) or whole.is_numeric(column) or not (lettered or (censored and (few or remarks))):
         return Evidence.NONE
     return graded(rows.may_be_times or remarks)
@@ -77,7 +78,7 @@ def _by_codes(rows: Rows, column: int) -> Evidence:
     levels, spelt = patterns.levels_of(whole, column), codes.codes_in(whole, column).keys()
     ticks, two = len(spelt - {""}) == 1, len(spelt - {"", "na"}) <= 2
     if holds_dates(whole, column):  # which only failed units may have
-        return Evidence.WEAK if rows.may_be_times and "" in spelt else Evidence.NONE
+        return Evidence.WEAK if "" in spelt and (rows.may_be_times or names.may_be_status(name)) else Evidence.NONE
     if not levels or names.is_covariate(name) or (ticks and names.has(name, "MARK COMMENT")):
         return Evidence.NONE
     # A relapse can censor a time, but hardly a weight. A limit can censor anything.
@@ -85,14 +86,14 @@ def _by_codes(rows: Rows, column: int) -> Evidence:
     events = " FAILURE EVENT SURVIVAL" * (rows.may_be_times or names.may_be_value(rows.value_name))
     if patterns.holds_codes(whole, column) or spelt <= {"", "x", "✓", "✔"}:
         likely = two or spelt in ({"-1", "0", "1"}, {"0", "1", "2"})
-        role += f"{events} ENDPOINT MARK {names.LIMIT} BELOW CAPPED code" if likely else events
+        role += f"{events} ENDPOINT MARK {names.LIMIT} BELOW CAPPED{' code' * two}" if likely else events
         sure = likely and rows.may_be_times and names.names_an_outcome(name) and not codes.may_be_going(name)
         sure = sure or (likely and patterns.owner_by_name(whole, column, [rows.main]) is not None)
         evidence = rows.weigh(column, role, sure, likely, "STATUS KIND CODE NEGATION ind service")
         return max(evidence, Evidence.WEAK) if two and evidence else evidence
     if whole.is_numeric(column):
-        repeated = len(spelt) <= min(len(whole.rows) // 2, _MOST_FATES)
-        return rows.weigh(column, role, False, False) if repeated else Evidence.NONE
+        repeated = len(spelt) <= min(len(whole.rows) // 2, len(spelt) if names.may_be_status(name) else _MOST_FATES)
+        return rows.weigh(column, role + events, False, False, "CODE") if repeated else Evidence.NONE
     describing = names.has(name, "OF_FAILURE FAILURE MARK ENDPOINT COMMENT GROUP") and not names.has(name, role)
     if describing or any(names.has(text, "GROUP") for text in levels):
         return Evidence.NONE
@@ -104,7 +105,8 @@ def _by_codes(rows: Rows, column: int) -> Evidence:
     unknown = not names.may_be_value(rows.value_name) and len(levels) <= _MOST_FATES
     going = rows.may_be_times and any(map(codes.may_be_going, levels))
     likely = going or (two and unknown) or ((two or unknown) and not planned)
-    return rows.weigh(column, role, False, likely, "KIND" + events)
+    evidence = rows.weigh(column, role, False, likely, "KIND CODE" + events)
+    return min(evidence, Evidence.WEAK) if names.says_nothing(name) else evidence  # a symbol stands over numbers
 
 
 def _holds_marks(rows: Rows, column: int) -> bool:
