@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from burrjax.io.advice import flag_with
 from burrjax.io.cells import BAD, CURRENCY, EXACT, LEFT, MISSING, RIGHT, parse_cell
 from burrjax.io.codes import may_be_going, suggests_censoring
-from burrjax.io.errors import ReadError
+from burrjax.io.dates import days_since_start, holds_dates
+from burrjax.io.errors import ReadError, spelled
 from burrjax.io.options import ReadOptions
-from burrjax.io.table import Table
+from burrjax.io.table import Table, remembered
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
 
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -24,13 +24,19 @@ _THREE_PLACES = re.compile(r"[<>]?[1-9]\d{0,2}([.,])\d{3}\+?")
 def read_numbers(
     table: Table, column: int, options: ReadOptions, notes: list[str], *, may_be_open: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The number and the kind of each cell. A cell that says nothing sensible is an error."""
+    """The number and the kind of each cell. A cell that says nothing sensible is an error.
+
+    With `options.start`, dates are the days since then.
+    """
+    if options.start is not None and holds_dates(table.whole, column):
+        days = days_since_start(table, column, options)
+        return days, np.where(np.isnan(days), MISSING, EXACT)
     texts = table.column(column)
     # Minitab writes an open end as *.
-    if absent := {tidy(text) for text in options.missing} | ({"*"} if may_be_open else set()):
+    if absent := set(options.missing) | ({"*"} if may_be_open else set()):
         texts = ["" if text in absent else text for text in texts]
     decimal = options.decimal or _decimal_mark(table, column, texts, notes)
-    numbers, kinds = _parsed(texts, decimal)
+    numbers, kinds = table.recall(("parsed", column, decimal, *absent), lambda: _parsed(texts, decimal))
     if (kinds == BAD).any():
         row = int(np.argmax(kinds == BAD))
         if parse_cell(texts[row], "," if decimal == "." else ".")[1] != BAD:
@@ -40,13 +46,10 @@ def read_numbers(
     return numbers, kinds
 
 
+@remembered
 def rough_numbers(table: Table, column: int) -> np.ndarray:
     """A column's numbers, with NaN for all else. They serve to judge what it holds, and never as data."""
-
-    def compute() -> np.ndarray:
-        return _parsed(table.column(column), _evidence(table.whole.glimpse(column), table.typed)[0] or ".")[0]
-
-    return table.remembered(("rough", column), compute)
+    return _parsed(table.column(column), _evidence(table.whole.glimpse(column), table.typed)[0] or ".")[0]
 
 
 def _parsed(texts: list[str], decimal: str) -> tuple[np.ndarray, np.ndarray]:
@@ -65,10 +68,12 @@ def _unreadable(table: Table, column: int, rows: np.ndarray, may_be_open: bool) 
     if len(rows) > 1:
         cause += f" ({lines_listed(part.lines.tolist())})"
     fix = "Correct it; a censored value is written as <0.5 or >120"
-    if may_be_open:
+    if holds_dates(table, column):
+        fix = "For the days between two dates, give --start and --end"
+    elif may_be_open:
         fix = "Correct it"
         if len(texts) <= _MOST_NAMED and not any(map(str.isdigit, "".join(texts))):
-            fix += f", or if it stands for an open end, give {flag_with('missing', texts)}"
+            fix += f", or if it stands for an open end, give {spelled({'missing': tuple(texts)})}"
     elif len(rows) <= _MOST_NAMED and all(_is_remark(row, column, table.names) for row in part.rows):
         fix += f". If it is a remark and not a unit, give --skip-lines {','.join(map(str, part.lines))}"
     if rows[0] == 0 and table.header_line:
@@ -127,7 +132,7 @@ def _evidence(texts: Iterable[str], typed: bool) -> tuple[str | None, str | None
 def _decimal_mark(table: Table, column: int, texts: list[str], notes: list[str]) -> str:
     mark, doubtful = _evidence(texts, table.typed)
     if mark is None and doubtful is not None:
-        mark = table.whole.remembered(("decimal", column), lambda: _mark_elsewhere(table.whole, column))
+        mark = _mark_elsewhere(table.whole, column)
         if mark is None and ("," in tidy(doubtful) or _points_may_group(table, texts)):
             point, comma = parse_cell(doubtful, ".")[0], parse_cell(doubtful, ",")[0]
             cause = f"could be {point:g} or {comma:g}, and nothing else in the file says which"
@@ -141,6 +146,7 @@ def _decimal_mark(table: Table, column: int, texts: list[str], notes: list[str])
     return mark or "."
 
 
+@remembered
 def _mark_elsewhere(whole: Table, column: int) -> str | None:
     """The mark in the column's other rows, or else the one that the other columns of numbers agree on."""
     if mark := _evidence(whole.column(column), whole.typed)[0]:
@@ -169,11 +175,4 @@ def read_unmarked(
     table.refuse((kinds != EXACT) & (kinds != MISSING), column, "has a censoring mark, which cannot go here")
     if not may_be_open:
         table.refuse(~np.isfinite(numbers), column, "should be a finite number")
-    return numbers
-
-
-def read_whole_numbers(table: Table, column: int, options: ReadOptions, notes: list[str]) -> np.ndarray:
-    numbers = read_unmarked(table, column, options, notes)
-    fix = "If the column holds survey weights, name it with --survey-weight; if it counts nothing, with --ignore"
-    table.refuse((numbers < 0) | (numbers != np.floor(numbers)), column, "is not a number of units", fix)
     return numbers

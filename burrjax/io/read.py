@@ -6,39 +6,42 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from burrjax.io.bounds import limit_column, read_bounds
-from burrjax.io.causes import cause_labels, with_causes
-from burrjax.io.errors import Caution, ReadError, ReadWarning
-from burrjax.io.extras import with_extras
-from burrjax.io.gaps import check_gaps
+from burrjax.io import widening
+from burrjax.io.advice import advised
+from burrjax.io.bounds import read_bounds
+from burrjax.io.causes import apply_causes, cause_labels
+from burrjax.io.doubts.gaps import check_gaps
+from burrjax.io.doubts.heaps import check_values
+from burrjax.io.doubts.judge import judge_unused
+from burrjax.io.draft import Draft
+from burrjax.io.errors import Caution, ReadError, ReadWarning, Unsure
+from burrjax.io.extras import add_extras
+from burrjax.io.frame import frame_grid, is_frame, with_labels
 from burrjax.io.layout import build_table
 from burrjax.io.limits import check_limit
-from burrjax.io.options import ReadOptions
+from burrjax.io.matching import with_lists_split
+from burrjax.io.options import ReadOptions, names_a_column
 from burrjax.io.reading import Reading
-from burrjax.io.roles import find_roles, main_column
+from burrjax.io.roles import find_roles
 from burrjax.io.source import Source, decode, load
 from burrjax.io.splitting import split_text
 from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
 from burrjax.io.units import check_units
-from burrjax.io.unused import Rows, judge_unused
-from burrjax.io.widening import widened
-from burrjax.io.workbook import is_workbook, sheet_grid
+from burrjax.io.workbook.sheet import is_workbook, sheet_grid
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample
 
-_UNMEASURED = ("event", "count", "removed", "survey_weight", "cause")  # roles that are not in the values' unit
-
 
 def read_sample(path: Source, options: ReadOptions | None = None, **settings: Any) -> "Sample":
-    r"""Read a sample from a text table, a list of numbers or a workbook.
+    r"""Read a sample from a text table, a list of numbers, a workbook or a pandas DataFrame.
 
     A doubt too weak to stop the reading gives a `burrjax.io.ReadWarning`. `burrjax.io.read_data` tells how the file
     was understood.
 
     Args:
-        path: A path, "-" for standard input, or a file object.
+        path: A path, "-" for standard input, a file object, or a DataFrame.
         options: What the file leaves open.
         **settings: Fields of `burrjax.io.ReadOptions`, which override those of `options`.
 
@@ -66,7 +69,7 @@ def read_data(source: Source, options: ReadOptions | None = None, **settings: An
     r"""Read a file as `read_sample` does, and keep the account of how it was understood.
 
     Args:
-        source: A path, "-" for standard input, or a file object.
+        source: A path, "-" for standard input, a file object, or a DataFrame.
         options: What the file leaves open.
         **settings: Fields of `burrjax.io.ReadOptions`, which override those of `options`.
 
@@ -97,7 +100,7 @@ def read_groups(
     Labels that differ only in letter case, spacing or a final point are one group.
 
     Args:
-        source: A path, "-" for standard input, or a file object.
+        source: A path, "-" for standard input, a file object, or a DataFrame.
         by: The column of labels, by name or by position from 1.
         options: What the file leaves open.
         **settings: Fields of `burrjax.io.ReadOptions`, which override those of `options`.
@@ -116,6 +119,10 @@ def read_groups(
         (1, 3)
     """
     file = _File(source, replace(options or ReadOptions(), **settings), by)
+    try:
+        file.draft(file.table, file.options)
+    except Unsure:  # the columns' roles concern every group, and a reading raises this with advice
+        file.read(file.table)
     column = file.table.find(by, "by")
     keys = {text: folded(text) for text in file.table.distinct(column)}
     check_limit("groups", len(set(keys.values())))
@@ -138,97 +145,89 @@ def _selection_note(part: Table, column: int) -> str:
 
 
 class _File:
-    """A file whose table and roles are known, from which any set of rows can be read."""
+    """A file whose table is known, from which any set of rows can be read, under any options."""
 
-    def __init__(self, source: Source, options: ReadOptions, by: str | int | None = None) -> None:
-        self.options = options
+    def __init__(self, source: Any, options: ReadOptions, by: str | int | None = None) -> None:
         self.notes: list[str] = []
-        self.name, content = load(source)
-        self.table = whole = self._table_in(content)
-        limits = {"detection-limit": options.detection_limit, "censored-at": options.censored_at}
-        self.limits = [i for flag, limit in limits.items() if (i := limit_column(whole, limit, flag)) is not None]
-        reserved = {whole.find(name, "covariates") for name in options.covariates} | set(self.limits)
-        self.ignored = {whole.find(name, "ignore") for name in options.ignore}
-        selecting = {self._select(name, text) for name, text in options.where.items()}
-        selecting |= set() if by is None else {whole.find(by, "by")}
-        for column in selecting:
-            whole.refuse_faults(column)
-        self.roles = find_roles(whole, options, reserved | self.ignored, selecting)
-        used = reserved | selecting | set(self.roles.values())
-        self.left_out = [column for column in range(len(whole.names)) if column not in used]
-        self.unused = [column for column in self.left_out if column not in self.ignored]
-
-    def _table_in(self, content: bytes | str) -> Table:
-        options, notes = self.options, self.notes
-        if isinstance(content, bytes) and is_workbook(content):
-            grid = sheet_grid(content, options, notes)
+        self.name, content = ("the DataFrame", None) if is_frame(source) else load(source)
+        if content is None:
+            options = with_labels(source, options)
+            grid = frame_grid(source, options, self.notes)
+        elif isinstance(content, bytes) and is_workbook(content):
+            grid = sheet_grid(content, options, self.notes)
         else:
-            grid = split_text(decode(content, options.encoding, notes), options, notes)
+            grid = split_text(decode(content, options.encoding, self.notes), options, self.notes)
         if options.skip_lines:
-            notes.append(f"Left out {lines_listed(options.skip_lines)}, as asked.")
-        return build_table(grid, options, notes)
+            self.notes.append(f"Left out {lines_listed(options.skip_lines)}, as asked.")
+        self.table = whole = build_table(grid, options, self.notes)
+        self.options = with_lists_split(whole, options, self.notes)
+        self.selecting = {self._select(name, text) for name, text in options.where.items()}
+        self.selecting |= set() if by is None else {whole.find(by, "by")}
+        for column in self.selecting:
+            whole.refuse_faults(column, self.options.missing)
 
     def _select(self, name: str, text: str) -> int:
         column = self.table.find(name, "where")
-        labels = self.table.distinct(column)
-        wanted = {label for label in labels if folded(label) == folded(text)}
-        if not wanted:
-            fix = f"Give --where one of {names_listed(labels)}"
+        wanted = self.table.where(column, lambda label: folded(label) == folded(text))
+        if not wanted.any():
+            fix = f"Give --where one of {names_listed(self.table.distinct(column))}"
             raise ReadError(f"no row has {quoted(text)}", column=self.table.names[column], fix=fix)
-        self.table = self.table.take([i for i, cell in enumerate(self.table.column(column)) if cell in wanted])
+        self.table = self.table.take(np.flatnonzero(wanted))
         self.notes.append(_selection_note(self.table, column))
         return column
 
     def read(self, table: Table, *remarks: str) -> Reading:
-        roles, options, notes = self.roles, self.options, [*self.notes, *remarks]
-        for column in [*roles.values(), *self.limits]:
-            table.refuse_faults(column)
-        rows, lower, upper = read_bounds(table, roles, options, notes)
-        empty = np.ones(len(table.rows), dtype=bool)
-        empty[rows] = False
-        empty_lines = tuple(table.lines[empty].tolist())
+        cells = len(self.table.rows) * len(table.names)  # of all the groups, which share the time
+        return advised(lambda options: self._attempt(self.draft(table, options, *remarks)), self.options, cells)
+
+    def draft(self, table: Table, options: ReadOptions, *remarks: str) -> Draft:
+        whole = table.whole
+        options = with_lists_split(whole, options, [])
+        given = {name: getattr(options, name) for name in ("detection_limit", "censored_at")}
+        limits = {name: whole.find(x, name.replace("_", "-")) for name, x in given.items() if names_a_column(x)}
+        reserved = {whole.find(name, flag) for flag in ("covariates", "ignore") for name in getattr(options, flag)}
+        reserved |= set(limits.values())
+        roles = whole.recall(repr(options), lambda: find_roles(whole, options, reserved, self.selecting))
+        unused = sorted(set(range(len(whole.names))) - reserved - self.selecting - set(roles.values()))
+        return Draft(table, options, [*self.notes, *remarks], roles, limits, unused, bool(self.selecting))
+
+    def _attempt(self, draft: Draft) -> tuple[Reading, list[Caution]]:
+        table, options, roles = draft.table, draft.options, draft.roles
+        for column in [*roles.values(), *draft.limits.values()]:
+            table.refuse_faults(column, options.missing)
+        rows, draft.lower, draft.upper = read_bounds(draft)
         if not len(rows):
-            raise ReadError("no row has a value", column=table.names[main_column(roles)])
-        if "removed" in roles and "count" not in roles:
-            cause = "gives no failure time, which a progressive test needs on every row"
-            table.refuse(empty, main_column(roles), cause)
-        if empty_lines:
-            check_gaps(
-                table,
-                empty,
-                roles,
-                [*self.unused, *(i for i in self.limits if i not in self.ignored)],
-                options,
-                notes,
-            )
-        if empty_lines or "suspensions" in roles:
-            table = table.take(rows)
-        measured = [column for role, column in roles.items() if role not in _UNMEASURED]
-        others = [i for i in range(len(table.names)) if i not in self.ignored and i not in roles.values()]
-        check_units(table, [*measured, *self.limits], others, notes)
-        lower, upper = widened(table, roles, (lower, upper), options, notes)
+            raise ReadError("no row has a value", column=table.names[draft.main])
+        if (empty := ~np.isin(np.arange(len(table.rows)), rows)).any():
+            check_gaps(draft, empty)
+        if empty.any() or "suspensions" in roles:
+            draft.table = table.take(rows)
+        check_units(draft)
+        if options.censored_at is not None:
+            widening.censor_at_limit(draft, options.censored_at)
+        widening.widen_to_inspection(draft)
         if "cause" in roles:
-            upper = with_causes(table, roles, lower, upper, options, notes)
-        given = options.value is not None, options.event is not None
-        judge_unused(Rows(table, roles, lower, upper, *given), self.unused, notes)
-        table, arrays = with_extras(table, roles, lower, upper, options, notes)
-        notes, failed = list(dict.fromkeys(notes)), arrays["lower"] == arrays["upper"]
-        return Reading(
+            apply_causes(draft, roles["cause"])
+        if options.step is not None:
+            widening.widen_to_step(draft, options.step)
+        judge_unused(draft)
+        add_extras(draft)
+        check_values(draft)
+        used = {*roles.values(), *draft.limits.values(), *self.selecting}
+        left_out = sorted({*draft.unused, *draft.ignored} - used)
+        arrays: dict[str, Any] = dict.fromkeys(("entry", "count", "removed")) | draft.extras
+        reading = Reading(
             source=self.name,
-            lower=arrays["lower"],
-            upper=arrays["upper"],
-            entry=arrays.get("entry"),
-            count=arrays.get("count"),
-            removed=arrays.get("removed"),
-            lines=table.lines,
+            lower=draft.lower,
+            upper=draft.upper,
+            **arrays,
+            lines=draft.table.lines,
             columns={role: table.names[column] for role, column in roles.items()},
-            unused_columns=tuple(table.names[i] for i in self.left_out if table.whole.kinds(i)),
-            empty_lines=empty_lines,
-            notes=tuple(note for note in notes if not isinstance(note, Caution)),
-            warnings=tuple(str(note) for note in notes if isinstance(note, Caution)),
-            cutoff=arrays.get("cutoff"),
-            survey_weight=arrays.get("survey_weight"),
-            cause=cause_labels(table, roles["cause"], failed) if "cause" in roles else None,
-            _table=table,
+            unused_columns=tuple(table.names[i] for i in left_out if table.whole.kinds(i)),
+            empty_lines=tuple(table.lines[empty].tolist()),
+            notes=tuple(dict.fromkeys(note for note in draft.notes if not isinstance(note, Caution))),
+            cause=cause_labels(draft.table, roles["cause"], np.isfinite(draft.upper)) if "cause" in roles else None,
+            _table=draft.table,
             _options=options,
         )
+        return reading, [note for note in draft.notes if isinstance(note, Caution)]

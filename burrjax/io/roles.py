@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from burrjax.io import names, vocabulary
+from burrjax.io import names
+from burrjax.io.choices import choose
 from burrjax.io.codes import TELLING, codes_in, meaning_of
-from burrjax.io.errors import ReadError
+from burrjax.io.dates import date_or_column, holds_dates
+from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.options import ROLES, ReadOptions, columns_for
-from burrjax.io.pairs import paired_roles
 from burrjax.io.patterns import holds_codes, holds_counts, is_tabulated, numbers_the_rows, owner_by_name
 from burrjax.io.status import looks_like_status
 from burrjax.io.table import Table
 from burrjax.io.text import names_listed, words
-from burrjax.io.values import values_or_bounds
+from burrjax.io.values import paired_roles, values_or_bounds
 
-Roles = dict[str, int]  # further columns of values are "value 2", "value 3" and so on
-
-
-def value_columns(roles: Roles) -> list[int]:
-    return [column for role, column in roles.items() if role.startswith("value")]
-
-
-def main_column(roles: Roles) -> int:
-    return roles["value" if "value" in roles else "lower"]
+Roles = dict[str, int]
+_CLASHES = {
+    "suspensions": ("lower", "start", "event", "removed"),
+    "last_inspected": ("lower", "suspensions"),
+    "examined": ("lower", "event", "suspensions", "last_inspected", "removed", "cause"),
+    "cause": ("survey_weight",),
+    "survey_weight": ("removed",),
+}
 
 
 def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting: set[int]) -> Roles:
@@ -35,64 +35,69 @@ def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting
     def free() -> list[int]:
         return [i for i in range(len(table.names)) if i not in reserved and i not in roles.values()]
 
-    for role in ("count", "entry", "removed"):
-        found = [i for i in free() if names.names_role(table.names[i], role) and _fits(table, i, role)]
+    given = bool(roles.keys() & {"value", "lower", "start", "end"})
+    for role in ("count", "entry") if "examined" in roles else ("count", "entry", "removed"):
+        found = [i for i in free() if _is_called(table, i, role, options.start is not None)]
         if role not in roles and found and len(table.names) > 1:
             roles[role] = _only(table, found, f"could hold the {role}", role)
-    if "event" not in roles and "suspensions" not in roles:
+    stated = bool(roles.keys() & {"event", "suspensions", "examined"})
+    if not stated and options.start is None:
         roles |= paired_roles(table, roles, [i for i in free() if i not in selecting])
     statuses = [i for i in free() if len(table.names) > 1 and _is_status(table, i)]
-    if "value" not in roles and "lower" not in roles:
+    if not given and "value" not in roles:
         candidates = [i for i in free() if i not in statuses and i not in selecting]
         roles |= values_or_bounds(table, candidates, bool(statuses) or "event" in roles)
-    if "event" not in roles and "suspensions" not in roles and statuses:
+    if not stated and "suspensions" not in roles and statuses:
         roles |= _status_of(table, statuses, roles.get("value"))
+    if "examined" in roles and "count" not in roles:
+        choices = [choose(table, "{count} counts them", count=i) for i in range(len(table.names))]
+        raise Unsure("nothing says how many of the units examined had failed", choices, "Name that with --count")
     coded = options.left_codes or ("cause" not in roles and (options.failure or options.right_codes))
     if "event" not in roles and coded:
-        roles |= _coded_column(table, free(), options)
+        found = [i for i in free() if holds_codes(table, i) and not names.is_covariate(table.names[i])]
+        if not found:
+            raise ReadError("a code was given, but no status column was found", fix="Give --event")
+        roles["event"] = _only(table, found, "could hold the codes given", "event")
     roles |= _roles_in_other_words(table, roles, [i for i in free() if i not in selecting])
-    _refuse_clashes(roles)
-    return dict(sorted(roles.items(), key=lambda item: ROLES.index(item[0].split()[0])))
+    for role, other in [(one, two) for one in roles for two in _CLASHES.get(one, ()) if two in roles]:
+        fix = f"Give --{role} or --{other}, and pass the other column to --ignore".replace("_", "-")
+        raise ReadError("these two kinds of column cannot be combined", fix=fix)
+    return {role: roles[role] for role in sorted(roles, key=_place)}
+
+
+def _place(role: str) -> int:
+    return ROLES.index(role.split()[0])
 
 
 def _given_roles(table: Table, options: ReadOptions) -> Roles:
     roles: Roles = {}
     for role in ROLES:
-        for place, name in enumerate(_each_name(table, options, role), 1):
+        named = columns_for(options, role)
+        if role in ("start", "end"):
+            named = tuple(each for each in named if isinstance(date_or_column(table, each), int))
+        for place, name in enumerate(named, 1):
             column = table.find(name, role.replace("_", "-"))
-            if first := next((other for other in roles if roles[other] == column), None):
+            first = next((other for other in roles if roles[other] == column), None)
+            if first and not (first == "count" and role == "examined" and named[1:]):  # a part of the sum
                 fix = f"Give --{first.split()[0]} and --{role} different columns".replace("_", "-")
                 raise ReadError("one column cannot have two roles", column=table.names[column], fix=fix)
             roles[role if place == 1 else f"{role} {place}"] = column
+    if options.start is not None and not roles.keys() & {"start", "end"}:
+        raise ReadError("every life would be the same", fix="Give --start or --end a column")
     return roles
 
 
-def _each_name(table: Table, options: ReadOptions, role: str) -> tuple[str | int, ...]:
-    """Only the values can have several columns, in a list or in one text with commas."""
-    given = columns_for(options, role)
-    if role == "value" and len(given) == 1 and isinstance(text := given[0], str) and not table.has(text):
-        return tuple(name.strip() for name in text.split(","))
-    return given
-
-
-def _refuse_clashes(roles: Roles) -> None:
-    clashes = {"suspensions": ("lower", "event", "removed"), "last_inspected": ("lower", "suspensions")}
-    clashes |= {"cause": ("survey_weight",), "survey_weight": ("removed",)}
-    for role, others in clashes.items():
-        for other in others if role in roles else ():
-            if other in roles:
-                fix = f"Give --{role} or --{other}, and pass the other column to --ignore".replace("_", "-")
-                raise ReadError("these two kinds of column cannot be combined", fix=fix)
-
-
-def _only(table: Table, found: list[int], what: str, flag: str) -> int:
+def _only(table: Table, found: list[int], what: str, role: str) -> int:
     if len(found) > 1:
         cause = f"several columns {what}: {names_listed([table.names[i] for i in found])}"
-        raise ReadError(cause, fix=f"Name one with --{flag}")
+        choices = [choose(table, f"it is {{{role}}}", 0, **{role: i}) for i in found]
+        raise Unsure(cause, choices, f"Name one with --{role}")
     return found[0]
 
 
-def _fits(table: Table, column: int, role: str) -> bool:
+def _is_called(table: Table, column: int, role: str, dated: bool) -> bool:
+    if "".join(words(table.names[column])) not in names.known(f"ONLY_{role.upper()}") or holds_dates(table, column):
+        return dated and role == "entry" and words(table.names[column]) == ("entry",)
     if words(table.names[column]) == ("n",):  # also a row number, or nitrogen
         whole = all(text.isdecimal() for text in table.glimpse(column))
         return whole and not numbers_the_rows(table, column)
@@ -103,7 +108,7 @@ def _fits(table: Table, column: int, role: str) -> bool:
 
 def _roles_in_other_words(table: Table, roles: Roles, free: list[int]) -> Roles:
     """Names such as 'Truncation Hours' and 'number of events' give a role only if the contents bear them out."""
-    main = main_column(roles)
+    main = roles[min(roles, key=_place)]
     kinds = table.column(roles["event"]) if "event" in roles else None
 
     def precedes(column: int) -> bool:
@@ -121,7 +126,7 @@ def _roles_in_other_words(table: Table, roles: Roles, free: list[int]) -> Roles:
         "last_inspected": lambda i: "value" in roles and names.is_last_inspection(table.names[i]) and precedes(i),
         "count": lambda i: names.counts_units(table.names[i]) and counts(i),
     }
-    numeric = [i for i in free if table.is_numeric(i)]
+    numeric = [i for i in free if table.is_numeric(i) and "examined" not in roles]
     found = {role: [i for i in numeric if test(i)] for role, test in tests.items() if role not in roles}
     if "entry" in found:
         found["entry"] = [i for i in found["entry"] if not holds_codes(table, i)]
@@ -130,6 +135,8 @@ def _roles_in_other_words(table: Table, roles: Roles, free: list[int]) -> Roles:
 
 def _is_status(table: Table, column: int) -> bool:
     name = table.names[column]
+    if holds_dates(table, column) or words(name) == ("cnsr",):
+        return not holds_dates(table, column)
     if names.is_status(name):  # unless it is like 'Failure' or 'Observed' over the values themselves
         return not (table.is_numeric(column) and len(set(table.glimpse(column))) > 4)
     if names.is_value_name(name) and table.is_numeric(column) and not names.hints_at_status(name):
@@ -137,25 +144,17 @@ def _is_status(table: Table, column: int) -> bool:
     return "truncation" not in words(name) and looks_like_status(table, column)
 
 
-def _coded_column(table: Table, free: list[int], options: ReadOptions) -> Roles:
-    """Codes were given, so one column must hold them."""
-    found = [i for i in free if holds_codes(table, i) and not names.is_covariate(table.names[i])]
-    if len(found) != 1:
-        given = "a failure code" if options.failure else "a code"
-        raise ReadError(f"{given} was given, but no status column was found", fix="Give --event")
-    return {"event": found[0]}
-
-
 def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:
     """The status column that belongs to the values, if any does."""
     label = table.names
     measured = [i for i in range(len(label)) if i not in statuses and table.is_numeric(i)]
-    measured = [i for i in measured if i == value or not vocabulary.LIMIT.occurs_in(label[i])]
+    measured = [i for i in measured if i == value or not names.has(label[i], names.LIMIT)]
     owners = {status: owner_by_name(table, status, measured) for status in statuses}
     own = [status for status in statuses if value is not None and owners[status] == value]
     found = own or [status for status in statuses if owners[status] is None or value is None]
     if not found:
         return {}
+    found = [i for i in found if words(label[i]) == ("cnsr",)] or found  # CDISC's other flags are not statuses
     subject = set() if value is None else names.subject(label[value])
     found = [i for i in found if subject and subject < names.subject(label[i])] or found
     found = [i for i in found if names.is_status(label[i])] or found
@@ -165,7 +164,8 @@ def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:
         sides = [step for step in (1, -1) if all(status + step in measured for status in found)]
         if len(sides) == 1 and value - sides[0] in found:
             found = [value - sides[0]]
-    if len(found) > 1 and all(_split_rows_alike(table, found[0], other) for other in found[1:]):
+    kinds = len(set(zip(*map(table.column, found), strict=True))) if found[1:] else 0
+    if all(len(table.distinct(i)) == kinds for i in found):  # they split the rows alike
         found = [i for i in found if None not in map(meaning_of, table.distinct(i))][:1] or found
     found = [i for i in found if names.hints_at_status(label[i]) or codes_in(table, i).keys() & TELLING] or found
     column = _only(table, found, "could hold the status", "event")
@@ -173,8 +173,3 @@ def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:
         fix = "If every value is exact, pass the column to --ignore"
         raise ReadError("the status column is empty", column=label[column], fix=fix)
     return {"event": column}
-
-
-def _split_rows_alike(table: Table, first: int, second: int) -> bool:
-    pairs = set(zip(table.column(first), table.column(second), strict=True))
-    return len(pairs) == len(table.distinct(first)) == len(table.distinct(second))

@@ -4,13 +4,16 @@ import codecs
 import os
 import re
 import sys
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 from burrjax.io.errors import ReadError
 from burrjax.io.limits import LIMITS, check_limit
 from burrjax.io.text import printable, quoted
 
-Source = str | os.PathLike[str] | IO[Any]
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame"
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +43,7 @@ def load(source: Source) -> tuple[str, bytes | str]:
             reason = getattr(error, "strerror", None) or str(error)
             raise ReadError(f"cannot open '{printable(name)}': {reason}") from None
     if not hasattr(source, "read"):
-        raise TypeError(f"source must be a path, '-' or a file object, not {type(source).__name__}")
+        raise TypeError(f"source must be a path, '-', a file object or a DataFrame, not {type(source).__name__}")
     return str(getattr(source, "name", "the input")), _drain(source)
 
 
@@ -78,7 +81,7 @@ def _decode_bytes(data: bytes, encoding: str | None, notes: list[str]) -> str:
         if data.startswith(signature):
             raise ReadError(f"the input is {what}", fix="Save it as CSV or as a workbook")
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = encoding or _unmarked_wide_encoding(data[:4096])
+    encoding = encoding or (_unmarked_wide_encoding(data[:4096]) if data[3:] else None)
     try:
         return data.decode(encoding or "utf-8")
     except LookupError:
@@ -101,16 +104,8 @@ def _decode_bytes(data: bytes, encoding: str | None, notes: list[str]) -> str:
 
 def _unmarked_wide_encoding(start: bytes) -> str | None:
     """Digits and separators are ASCII, so UTF-16 and UTF-32 show as zeros in fixed positions."""
-    if len(start) < 4:
-        return None
-    zeros = tuple(2 * start[i::4].count(0) > len(start[i::4]) for i in range(4))
-    patterns: dict[tuple[bool, ...], str] = {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-    }
-    return patterns.get(zeros)
+    zeros = "".join("0" if 2 * start[i::4].count(0) > len(start[i::4]) else "x" for i in range(4))
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
 
 
 def _code_page(data: bytes) -> str:

@@ -2,9 +2,11 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from burrjax.io.cells import is_value
+from burrjax.io.dates import is_date
 from burrjax.io.errors import ReadError
 from burrjax.io.limits import check_limit
 from burrjax.io.names import is_known
@@ -15,28 +17,35 @@ Row = tuple[str, ...]
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|((?:(?:ND +)?[<>≤≥]=? +(?=[\d.]))?[^ \t]+(?: \+$)?)')
 _NEEDS_CARE = re.compile(r'["<>+\x0b\x0c\x1c-\x1f]')
 _DECORATION = re.compile(r" *(```\w*|[-=|:+ ]*(---|===)[-=|:+ ]*)")
+_DOUBTFUL = re.compile(r"^\D{0,5}[1-9]\d{0,2}\.\d{3}\W{0,3}$")
 _COMMENT = re.compile(r" *#+ ")
 
 
 @dataclass
 class Grid:
-    """Rows that are not empty, each with its line. `separator` is None where numbers were stored as such."""
+    """Rows, each with its line. `separator` is None where numbers were stored as such."""
 
     rows: list[Row]
     lines: list[int]
     separator: str | None
     comments: dict[int, Row]
 
+    def without_empty_rows(self) -> "Grid":
+        kept = [index for index, row in enumerate(self.rows) if "".join(row).strip()]
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
+
 
 def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
+    if options.sheet is not None:
+        raise ReadError("a text file has no sheets", fix="Leave out --sheet")
     check_limit("lines", text.count("\n"))
     lines = text.split("\n")
     separator = options.separator
     if declared := re.fullmatch(r'"?sep=([^"\0])"?[,;\s]*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1] if separator is None else separator, ""
+    _check_skipped(options.skip_lines, len(lines) - (not lines[-1]))
     for line in options.skip_lines:
-        if line <= len(lines):
-            lines[line - 1] = ""
+        lines[line - 1] = ""
     comments = {}
     if any(sign in text for sign in ("# ", "```", "---", "===")):
         for index, content in enumerate(lines):
@@ -49,13 +58,35 @@ def split_text(text: str, options: ReadOptions, notes: list[str]) -> Grid:
     if separator.strip(" "):
         check_limit("cells", text.count(separator))
     rows, starts = _records(lines, separator, notes)
+    names = rows[0][0].split() if separator == "\t" and len(rows[0]) == 1 and rows[1:] else []
+    if names and len(names) == len(rows[1]) and any(map(is_known, names)) and is_value(rows[1][0]):
+        rows[0] = tuple(names)  # typed with spaces, over columns that were pasted with tabs
     split_comments = {line: _split_line(content, separator) for line, content in comments.items()}
-    return without_empty_rows(rows, starts, separator, split_comments)
+    return Grid(rows, starts, separator, split_comments).without_empty_rows()
 
 
-def without_empty_rows(rows: list[Row], lines: list[int], separator: str | None, comments: dict[int, Row]) -> Grid:
-    kept = [index for index, row in enumerate(rows) if "".join(row).strip()]
-    return Grid([rows[index] for index in kept], [lines[index] for index in kept], separator, comments)
+def stored_grid(cells: Sequence[Sequence[object]], options: ReadOptions) -> Grid:
+    """The cells of a sheet or a DataFrame, as text."""
+    _check_skipped(options.skip_lines, len(cells))
+    # A stored 1.234 is what it seems, but one typed as text needs the same evidence as in a text file.
+    typed = not any(isinstance(cell, str) and _DOUBTFUL.search(cell) for row in cells for cell in row)
+    lines = sorted(set(range(1, len(cells) + 1)) - set(options.skip_lines))
+    rows = [tuple(as_text(cell, options.decimal, typed) for cell in cells[line - 1]) for line in lines]
+    return Grid(rows, lines, None if typed else "", {})
+
+
+def as_text(cell: object, decimal: str | None, typed: bool) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    text = repr(float(cell)).removesuffix(".0")
+    if not typed and _DOUBTFUL.search(text):
+        text += "0"  # four decimals cannot be thousands
+    return text.replace(".", decimal or ".")
+
+
+def _check_skipped(skipped: Sequence[int], lines: int) -> None:
+    if beyond := [line for line in skipped if line > lines]:
+        raise ReadError(f"the input ends before {lines_listed(beyond)}", fix="Check --skip-lines")
 
 
 def _split_line(line: str, separator: str) -> Row:
@@ -101,7 +132,7 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
     scores = {}
     for separator in SEPARATORS.values():
         rows = (_split_line(line, separator) for _, line in start)
-        scores[separator] = sum((len(row) > 1 or not separator) and any(map(is_value, row)) for row in rows)
+        scores[separator] = sum(_sets_apart(row, separator) for row in rows)
     best = max(scores.values())
     for separator in ("\t", ";", "|"):
         if scores[separator] and 2 * scores[separator] >= best:
@@ -113,6 +144,12 @@ def _find_separator(lines: list[str], options: ReadOptions) -> str:
         if scores[separator] and (choice := _inside_or_between(start, separator, options)):
             return choice
     return "" if best else next((sign for sign in "\t;," if start and sign in start[0][1]), "")
+
+
+def _sets_apart(row: Row, separator: str) -> bool:
+    if len(row) == 1:
+        return not separator and is_value(row[0])
+    return any(map(is_value, row)) or (separator != " " and any(map(is_date, row)))
 
 
 def _inside_or_between(start: list[tuple[int, str]], separator: str, options: ReadOptions) -> str:

@@ -42,10 +42,9 @@ def test_bounds_are_asked_about(follow):
 
 def test_truncation_on_the_right_is_asked_about(read_with, follow):
     text = table("Hours;Truncation Hours;Truncation Indicator", VALUES, [99] * 8, ["Right"] * 8)
-    with pytest.raises(ReadError, match=r"mark truncation on the right\. If so, give --cutoff"):
+    assert follow(text, "Truncation Hours", "--cutoff 'Truncation Hours'").cutoff.tolist() == [99] * 8
+    with pytest.raises(ReadError, match=r"truncate the values on the right.*give --cutoff 'Truncation Hours'"):
         read_with(text)
-    advice = "--cutoff 'Truncation Hours'", "--ignore 'Truncation Indicator'"
-    assert follow(text, "Truncation Indicator", *advice).cutoff.tolist() == [99] * 8
 
 
 @pytest.mark.parametrize(
@@ -101,3 +100,8 @@ def test_one_message_names_every_column(follow):
     text = table("loss;deductible;limit", [700, 5000, 1200, 9000], [500, 500, 250, 250], [5000, 5000, 9000, 9000])
     reading = follow(text, "limit", "--entry deductible", "--censored-at limit --side right")
     assert (reading.entry.tolist(), reading.upper.tolist()) == ([500, 500, 250, 250], [700, INF, 1200, INF])
+
+
+def test_payments_capped_net_of_the_deductible(read_with):
+    with pytest.raises(ReadError, match="by just the deductible"):
+        read_with(table("paid;deductible;limit", [700, 4500, 1200], [500] * 3, [5000] * 3), "--ignore deductible")
