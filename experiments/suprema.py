@@ -70,6 +70,11 @@ def kumaraswamy_weibull(x: Any, a: Any, b: Any, c: Any, s: Any) -> Any:
     )
 
 
+def generalized_gompertz(x: Any, a: Any, b: Any, k: Any) -> Any:
+    hazard = a / b * np.expm1(b * x)
+    return np.log(k * a) + b * x - hazard + (k - 1) * log_gumbel(np.log(hazard))
+
+
 def marshall_olkin_burr(x: Any, a: Any, c: Any, k: Any, s: Any) -> Any:
     u = c * np.log(x / s)
     hazard = k * np.logaddexp(0, u)
@@ -136,6 +141,18 @@ CASES: dict[str, Callable[[], Case]] = {
         bj.Model(lambda c, a, b, g: {s: bj.family("weibull")(c, a * (s - g) ** -b) for s in STRESSES},
                  params={**positive("c a b"), "g": (0, STRESSES[0])}),
         (2, 1e6, 2, 240), lambda x, c, a, b, g: weibull(x, c, a * (np.array(STRESSES)[:, None] - g) ** -b)),
+    # These three were drawn at random from a list of twelve, once the search was written.
+    "Drawn later: generalized Gompertz (El-Gohary, Alshamrani and Al-Otaibi 2013)": lambda: Case(
+        law(lambda x, a, b, k: jnp.log(1 - (1 - jnp.exp(-a / b * (jnp.exp(b * x) - 1))) ** k), **positive("a b k")),
+        (0.2, 0.5, 1.5), generalized_gompertz),
+    "Drawn later: flexible Weibull (Bebbington, Lai and Zitikis 2007)": lambda: Case(
+        law(lambda x, a, b: -jnp.exp(a * x - b / x), **positive("a b")),
+        (0.3, 1.5), lambda x, a, b: np.log(a + b / x**2) + a * x - b / x - np.exp(a * x - b / x)),
+    "Drawn later: Weibull-geometric (Barreto-Souza, de Morais and Cordeiro 2011)": lambda: Case(
+        law(lambda x, p, c, b: jnp.log((1 - p) * jnp.exp(-((b * x) ** c)) / (1 - p * jnp.exp(-((b * x) ** c)))),
+            p=SHARE, **positive("c b")),
+        (0.6, 2, 0.5),
+        lambda x, p, c, b: np.log1p(-p) + weibull(x, c, 1 / b) - 2 * np.log(1 - p - p * np.expm1(-((b * x) ** c)))),
 }
 # fmt: on
 

@@ -86,20 +86,22 @@ def climbs(
 ) -> Climb:
     """The plan's free climbs, stacked. One that runs toward a limit, and cannot beat `floor`, is cut short."""
 
+    bounded = search.coordinates.closed_index is not None
+    wary = search.explores and search.breaks is None  # a jump gains more than any slope explains
+
     def climb(start: Start) -> tuple[Reached, Any]:
         hopeless = functools.partial(search.is_hopeless, start=start, floor=floor)
-        ascent = search.ascend(start, hopeless, bounded=search.coordinates.closed_index is not None, polish=polish)
+        ascent = search.ascend(start, hopeless, bounded=bounded, polish=polish, wary=wary)
         found = _conclude(search, ascent, start.origin)
+        left = jnp.sum(ascent.at_x.gradient[0] * ascent.step)
+        is_level = found.ended(End.FLAT, End.LEVELLED) & (left < LEVEL_GAIN)
+        settled = found.found | jnp.where(start.enough > 0, left < start.enough, is_level)
         if search.explores:
-            piled_up = ~found.ended(End.PEAK, End.SINGULAR) & is_piled_up(search.likelihood, found.theta)
+            is_spike = is_piled_up(search.likelihood, found.theta, still_rising=True)
+            piled_up = is_spike & ~settled & ~found.ended(End.SINGULAR)
             found = found._replace(end=jnp.where(piled_up, jnp.int32(int(End.PILED_UP)), found.end))
         counts = ~found.ended(*INFINITE)
-        left = jnp.sum(ascent.at_x.gradient[0] * ascent.step)
-        is_level = jnp.where(
-            start.enough > 0, left < start.enough, found.ended(End.FLAT, End.LEVELLED) & (left < LEVEL_GAIN)
-        )
-        settled = counts & (found.found | is_level)
-        reached = Reached(ascent.x, jnp.where(counts, found.loglik, -jnp.inf), found.found, settled)
+        reached = Reached(ascent.x, jnp.where(counts, found.loglik, -jnp.inf), found.found, counts & settled)
         return reached, (found, ascent.at_x.hessian[0], is_far(ascent.x - start.origin))
 
     (ends, hessians, far), supremum = plan.run(climb, active, value=lambda z: search.objective(z)[0])

@@ -44,8 +44,11 @@ def degeneracy_of(likelihood: Likelihood) -> Degeneracy:
     return Degeneracy(no_exact, uninformative, high <= low, piled, has_singularity(family, data))
 
 
-def is_piled_up(likelihood: Likelihood, theta: Array) -> Array:
-    """Whether some law, or a part of one, has shrunk onto a single exact value."""
+def is_piled_up(likelihood: Likelihood, theta: Array, still_rising: bool = False) -> Array:
+    """Whether some law, or a part of one, has shrunk onto a single exact value.
+
+    Where the likelihood is `still_rising` a lower spike will do, unless each row has a law to itself.
+    """
 
     def spike(curve: Curve, data: Placed) -> Array:
         assert data.exact is not None
@@ -56,7 +59,8 @@ def is_piled_up(likelihood: Likelihood, theta: Array) -> Array:
     piled = jnp.asarray(False)
     for (part, own), extent in zip(likelihood.at(theta), likelihood.extents.values(), strict=True):
         if part.data.exact is not None:
-            piled |= jnp.any(part.each(spike, own) + jnp.log(extent.spread) > _PILED_UP)
+            least = _ON_SPIKE if still_rising and part.counts is None else _PILED_UP
+            piled |= jnp.any(part.each(spike, own) + jnp.log(extent.spread) > least)
     return piled
 
 

@@ -133,7 +133,7 @@ class Search:
 
         return maximise(
             self.objective, start.z, free=start.free, active=start.active, abandon=ends, constraint=constraint,
-            breaks=self.breaks, wary=self.explores and self.breaks is None, **settings,
+            breaks=self.breaks, **settings,
         )  # fmt: skip
 
     def is_hopeless(self, progress: Progress, start: Start, floor: ArrayLike = -jnp.inf) -> Array:

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from burrjax.studies.identity import AUTO_CALIBRATES
 
 Manifest = dict[str, Any]
-_MADE = r"exponentiated|kumaraswamy|marshall_olkin|beta|gamma[_\[]|transmuted|unit|step_stress|inverse_(?!weibull|gen)"
+_MADE = (
+    r"exponentiated|kumaraswamy|marshall_olkin|beta|gamma[_\[]|transmuted|unit|step_stress|inverse_(?!weibull|gen)"
+)
 
 
 class Correction(NamedTuple):
@@ -29,7 +31,9 @@ def _has_users_code(manifest: Manifest) -> bool:
 def _has_unproved_search(manifest: Manifest) -> bool:
     """A law or a model of the user's, a regression, or a law that was made from another."""
     columns = [cell["columns"] for cell in manifest["outline"]["cells"]]
-    is_made = any(re.match(_MADE, str(each.get("fitted"))) or "regression" in str(each.get("fitted")) for each in columns)
+    is_made = any(
+        re.match(_MADE, str(each.get("fitted"))) or "regression" in str(each.get("fitted")) for each in columns
+    )
     return is_made or _has_users_code(manifest)
 
 
