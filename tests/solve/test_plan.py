@@ -68,7 +68,9 @@ def test_a_ridge_that_overflows_is_extrapolated(profile, supremum):
     def surface(z):
         return jnp.where(z[0] < 700, profile(z[0]), jnp.nan) - (z[1] - jnp.log(z[0])) ** 2
 
-    assert searched(surface, [[9, 2]], follows_ridge=True)[1] == pytest.approx(supremum, abs=1e-4, nan_ok=True)
+    # Within a hundredth of what is left to gain at the overflow.
+    allowed = abs(supremum - profile(700.0)) / 100 if np.isfinite(supremum) else 0
+    assert searched(surface, [[9, 2]], follows_ridge=True)[1] == pytest.approx(supremum, abs=allowed, nan_ok=True)
 
 
 def test_a_peak_far_along_a_ridge_is_found():
