@@ -63,6 +63,7 @@ class Climb(NamedTuple):
     loglik: Array  # on the working axis
     drift: Array  # on a run, the way that the unconstrained parameters go
     z: Array  # in the search's coordinates
+    variance: Array  # the largest of those coordinates'
 
     def ended(self, *ends: End) -> Array:
         return functools.reduce(operator.or_, (self.end == int(end) for end in ends))
@@ -132,10 +133,10 @@ def _conclude(search: Search, ascent: Ascent, origin: Array) -> Climb:
         others = np.arange(len(gradient)) != coordinates.closed_index
         curvature, gradient = restrict(curvature, others), jnp.where(others, gradient, 0)
         jacobian = jnp.where(others[:, None], jacobian, 0)
-    factors = factorise(curvature)
+    inverse = (factors := factorise(curvature)).inverse()
     peak, step = ascent.outcome == int(Outcome.PEAK), product(ascent.step, jacobian)
     free = seen.free + jnp.where(peak, step, 0)
-    spread = product(jacobian.T, product(factors.inverse(), jacobian))
+    spread = product(jacobian.T, product(inverse, jacobian))
     if coordinates.power_index is not None:
         # Given the rest, log k has variance 1/m, whatever the data.
         spread += jnp.diag(floats(np.arange(len(free)) == coordinates.power_index)) / exact_units(
@@ -165,7 +166,15 @@ def _conclude(search: Search, ascent: Ascent, origin: Array) -> Climb:
     long_step = jnp.where(jnp.max(jnp.abs(ascent.step), initial=0) > LONG_STEP, step, 0)
     drift = jnp.where(abs(long_step) > abs(flattest), long_step, flattest)
     z = ascent.x + jnp.where(ascent.outcome == int(Outcome.PEAK), ascent.step, 0)
-    return Climb(end, theta, spread * slope[:, None] * slope[None, :], ascent.value, drift, z)
+    return Climb(
+        end,
+        theta,
+        spread * slope[:, None] * slope[None, :],
+        ascent.value,
+        drift,
+        z,
+        jnp.max(jnp.diag(inverse), initial=0),
+    )
 
 
 def _is_sound(search: Search, climb: Climb, hessian: Array, far: Array) -> Array:

@@ -4,7 +4,8 @@
 2. Along profiles. One coordinate is held at points further and further out, the rest are maximised, and a free
    climb sets out from the top of each rise. Most other peaks and limits lie along such a line, behind a valley.
 3. From random starts, while the climbs disagree. After n starts with w different ends, the expected number of ends
-   is w (n − 1)/(n − w − 2). The search stops once that is below w + 1/2 (Boender and Rinnooy Kan 1987).
+   is w (n − 1)/(n − w − 2). For two ends that is below w + 1/2 from n = 17 (Boender and Rinnooy Kan 1987). If a
+   second end is nearly as high as the first, all the starts are used: the highest may have a small basin.
 4. Along the ridge of the highest climb, if that ended nowhere. The coordinate that ran furthest goes on until the
    profile falls or levels off. If a parameter overflows first, the heights are extrapolated to their limit.
 """
@@ -36,6 +37,7 @@ _MOST_GROWTH = 3.0  # of a ridge's gain from one point to the next; a larger one
 # A random start is the best of a few candidates. They span a factor of about 100, or in turn of 10,000.
 _SCATTERS, _CANDIDATES = (1.3, 2.5), 4
 _HOPS = (2.5, 0.01)  # the longest and the shortest move of a jump, in large steps
+_STARTS_FOR_TWO_ENDS = 17
 _RIVAL = 8.0  # an end that is lower by more than this is no sign of a higher one
 _MOST_ENDS = 160  # that are recorded
 
@@ -212,15 +214,18 @@ class _Exploration:
     def _wanted(self, ends: Reached, count: Array) -> Array:
         """For each task, whether these ends call for it."""
         plan, best = self.plan, jnp.argmax(ends.height)
-        # Ends that did not settle count as one, with those that are far below.
-        heights = jnp.where(ends.is_settled & (ends.height > ends.height[best] - _RIVAL), ends.height, -jnp.inf)
-        same = (heights[:, None] == heights[None]) | (abs(heights[:, None] - heights[None]) < SAME_HEIGHT)
-        kinds = jnp.sum(~jnp.any(jnp.tril(same, -1), axis=1) & (np.arange(self.rows, dtype=np.int32) < count))
-        agreed = (kinds == 1) & ends.is_settled[best]
-        lines = np.ones(len(plan.lines), bool)
-        draws = ~agreed & (self.first_line + np.arange(plan.draws) <= 2 * kinds**2 + 3 * kinds + 2)
-        ridge = jnp.full(int(plan.follows_ridge), ends.height[best] > jnp.max(heights) + SAME_HEIGHT)
-        return jnp.concatenate([self.flags, jnp.concatenate([lines, draws, ridge]) & self.active])
+        below = ends.height[best] - ends.height
+        made = np.arange(self.rows, dtype=np.int32) < count
+        differs = (below > SAME_HEIGHT) & (below < jnp.inf)
+        # Each value of the sample gives a peak beside a jump, however low the ones met so far.
+        rival = jnp.any(differs & jnp.where(below < _RIVAL, ends.is_settled, ends.is_peak & bool(plan.breaks)))
+        disagree = jnp.any(differs | (jnp.isinf(below) & made)) | ~ends.is_settled[best]
+        draws = rival | (disagree & (self.first_line + np.arange(plan.draws) < _STARTS_FOR_TWO_ENDS))
+        settled = jnp.max(jnp.where(ends.is_settled, ends.height, -jnp.inf))
+        ridge = jnp.full(int(plan.follows_ridge), ends.height[best] > settled + SAME_HEIGHT)
+        return jnp.concatenate(
+            [self.flags, jnp.concatenate([np.ones(len(plan.lines), bool), draws, ridge]) & self.active]
+        )
 
     def _drawn(self, index: Array, wanted: Array, otherwise: Array, ends: Reached) -> Array:
         plan, rng = self.plan, np.random.default_rng(0)

@@ -45,7 +45,7 @@ class ByProducts(NamedTuple):
 class Search:
     """If it `explores`, it goes beyond the model's own starts. Where those may not suffice, it does at once.
 
-    The exception is a smooth likelihood in a coordinate or two. Starts that agree are then enough.
+    The exception is a smooth likelihood in a coordinate or two. Starts that agree on a sharp peak are then enough.
     """
 
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates, explores: bool = False) -> None:

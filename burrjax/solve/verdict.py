@@ -39,6 +39,7 @@ _CLEARLY_HIGHER = 100  # tolerances of the solver's gain
 _SAME_HEIGHT = 1e-6  # of two climbs that both stopped short of one supremum
 _APPROACHED = 0.05  # a climb that ends this close to a limit's likelihood was on its way there
 _SAME_PEAK = 1e-3  # in standard errors, as found by two ways of computing
+_LOOSE_PEAK = 0.5  # with a larger variance in some coordinate, the data leave room for a peak beyond the starts
 _MOST_PEAKS = 6  # that are handed on
 _ON_EDGE = 4  # roundings
 
@@ -253,7 +254,7 @@ def solve(
         drift=jnp.where(undeclared, far.drift / jnp.max(jnp.abs(far.drift), initial=0), jnp.nan),
         peaks=_peaks(search, inside),
     )
-    unproved, answered = search.coordinates.needs_exploring, converged | boundary
+    unproved = search.coordinates.needs_exploring
     agreed = jnp.all((inside.loglik > jnp.nanmax(inside.loglik) - SAME_HEIGHT) | ~jnp.isfinite(inside.loglik))
     return Verdict(
         estimate=estimate,
@@ -263,7 +264,9 @@ def solve(
         loose=loose,
         escapes=escapes(likelihood, furthest.theta),
         spike=values_under_spike(likelihood, best.theta) if search.explores else floats(0.0),
-        stuck=(_among(status, Status.FAILED) | (unproved & ~(answered & agreed))) & active & (not search.explores),
+        stuck=(_among(status, Status.FAILED) | (unproved & ~(converged & agreed & (best.variance < _LOOSE_PEAK))))
+        & active
+        & (not search.explores),
         rests_on_search=jnp.asarray(unproved or search.explores),
     )
 
