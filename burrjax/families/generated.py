@@ -25,7 +25,10 @@ class GeneratedLaw(DerivedLaw):
             tail = self.log_tail(self.side, y, params)
             return jnp.where(tail == -jnp.inf, tail, self.log_hazard(self.side, y, params) + tail)
         old = self._old(y, params)
-        value = self.parent.logpdf(y, params) + self.generator.log_slope(old, *self._values(params))
+        # From the smaller tail, whose huge logarithm would cancel against the parent's log-density.
+        slope = self.generator.log_slope(old, *self._values(params))
+        below, above = (self.parent.log_hazard(side, y, params) + slope(side) for side in ("cdf", "sf"))
+        value = jnp.where(old("cdf") < old("sf"), below, above)
         return jnp.where(old("cdf") + old("sf") == -jnp.inf, -jnp.inf, value)
 
     def log_tail(self, side: Side, y: Array, params: Params) -> Array:

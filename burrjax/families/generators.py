@@ -25,7 +25,7 @@ class Generator:
     forward: Callable[..., Tails]  # from the parent's tails to the new ones
     inverse: Callable[..., Tails]
     log_elasticity: Callable[..., Tails] | None = None  # of the parent's tails: the log-ratio of the two hazards
-    log_slope: Callable[..., Array] | None = None  # log g′, where that is much cheaper than g
+    log_slope: Callable[..., Tails] | None = None  # log(g′ × the parent's tail), where that is much cheaper than g
 
     at_zero: Callable[..., tuple[ArrayLike, ArrayLike]]  # (log A, p) with g ~ A F^p
     at_one: Callable[..., ArrayLike] = lambda *_: 1.0  # q with 1 − g ~ S^q
@@ -105,6 +105,16 @@ def _log_factorial(a: Array) -> Array:
     return log_rising(jnp.ones_like(a), a)
 
 
+def _beta_slope(tails: Tails, a: Array, b: Array) -> Tails:
+    below, above, constant = tails("cdf"), tails("sf"), log_beta(a, b)
+    return pair(a * below + (b - 1) * above - constant, (a - 1) * below + b * above - constant)
+
+
+def _gamma_slope(tails: Tails, a: Array) -> Tails:
+    w, constant = log_depth("sf", tails), _log_factorial(a) - log(a)
+    return pair(a * w + (tails("cdf") - w) - constant, (a - 1) * w + tails("sf") - constant)
+
+
 # fmt: off
 EXPONENTIATED = Generator(  # G = F^a
     name="exponentiated", title="exponentiated", ranges=(POSITIVE,),
@@ -129,14 +139,14 @@ BETA = Generator(  # G = I_F(a, b): Eugene, Lee and Famoye (2002)
     name="beta", title="beta", ranges=(POSITIVE, POSITIVE),
     forward=lambda t, a, b: pair(*log_beta_tails(a, b, t("cdf"), t("sf"))),
     inverse=lambda t, a, b: _from_logit(beta_logit_quantile(a, b, t("cdf"), t("sf"))),
-    log_slope=lambda t, a, b: (a - 1) * t("cdf") + (b - 1) * t("sf") - log_beta(a, b),
+    log_slope=_beta_slope,
     at_zero=lambda a, b: (-jnp.log(a) - log_beta(a, b), a), at_one=lambda a, b: b,
 )
 GAMMA = Generator(  # G = P(a, −log S): Zografos and Balakrishnan (2009)
     name="gamma", title="gamma", ranges=(POSITIVE,),
     forward=lambda t, a: pair(*log_gamma_tails(a, log_depth("sf", t))),
     inverse=lambda t, a: _from_log_depth(gamma_log_quantile(a, t("cdf"), t("sf"))),
-    log_slope=lambda t, a: (a - 1) * log_depth("sf", t) + log(a) - _log_factorial(a),
+    log_slope=_gamma_slope,
     at_zero=lambda a: (-_log_factorial(a), a),
 )
 TRANSMUTED = Generator(  # G = F(1 + aS): Shaw and Buckley (2009)

@@ -33,7 +33,7 @@ _RIDGE_RATIO = 2**0.5
 _RIDGE_POINTS = np.array([1.0, 1.05, *_RIDGE_RATIO ** np.arange(1, 16)])
 _SLOWEST_DECAY, _LARGEST_CORRECTION = 0.9, 0.02  # beyond these, an extrapolation is not trusted
 _SAME_GAIN = 0.02  # the heights then grow as the logarithm of the distance
-_MOST_GROWTH = 3.0  # of a ridge's gain from one point to the next; a larger one is rounding error
+_MOST_GROWTH = 2.0  # of a ridge's slope from one point to the next; a larger one is rounding error
 # A random start is the best of a few candidates. They span a factor of about 100, or in turn of 10,000.
 _SCATTERS, _CANDIDATES = (1.3, 2.5), 4
 _HOPS = (2.5, 0.01)  # the longest and the shortest move of a jump, in large steps
@@ -75,6 +75,7 @@ class _Line(NamedTuple):
     place: Array  # of the next point
     points: Array  # the last two
     heights: Array  # the last four
+    slope: Array  # between the last two points
     top: Array  # the highest point of the present rise
     rising: Array
     released: Array  # the next climb is a free one, from `top`
@@ -187,7 +188,7 @@ class _Exploration:
             highest=jnp.where(on_ridge, -jnp.inf, highest),
             free=~(holds & line.held),
             enough=enough,
-            reach=jnp.where(goes_on, jnp.inf, floats(_TOO_FAR)),
+            reach=jnp.where(goes_on, jnp.where(holds, floats(FAR), jnp.inf), _TOO_FAR),
         )
         reached, result = self.climb(start)
         reached = reached._replace(height=jnp.where(jnp.isfinite(reached.height), reached.height, -jnp.inf))
@@ -268,6 +269,7 @@ class _Exploration:
             place=jnp.int32(0),
             points=jnp.stack([first, first]),
             heights=jnp.append(jnp.full(3, -jnp.inf, z.dtype), jnp.where(from_peak, ends.height[best], -jnp.inf)),
+            slope=floats(jnp.inf),
             top=first,
             rising=on_ridge,
             released=no,
@@ -302,6 +304,7 @@ class _Exploration:
             heights=jnp.where(
                 on_ridge & (line.place == 1), line.heights, jnp.append(line.heights[1:], reached.height)
             ),
+            slope=jnp.where(line.place == 0, jnp.inf, _slope_to(reached, line)),
             top=jnp.where(rising & ~falls, reached.z, line.top),
             rising=rising & ~falls,
             released=rising & (falls | done),
@@ -311,9 +314,12 @@ class _Exploration:
 
 
 def _is_usable(line: _Line, reached: Reached, on_ridge: Array) -> Array:
-    earlier, last = line.heights[-2:]
-    is_steady = ~(reached.height - last > _MOST_GROWTH * (last - earlier))
+    is_steady = (line.place == 0) | ~(_slope_to(reached, line) > _MOST_GROWTH * line.slope)
     return jnp.isfinite(reached.height) & (~on_ridge | (reached.is_settled & is_steady))
+
+
+def _slope_to(reached: Reached, line: _Line) -> Array:
+    return (reached.height - line.heights[-1]) / jnp.sum(jnp.where(line.held, abs(reached.z - line.points[1]), 0))
 
 
 def _limit_of(heights: Array) -> Array:
