@@ -26,6 +26,7 @@ _HOMES = {
     "fitting.result": "Fit",
     "information": "expected_information limiting_information order_expectation verify "
     "compare_schemes best_removals",
+    "information.verifying.derivation": "derive",
     "regression.front": "regress",
     "bayes.posterior": "posterior",
     "bayes.priors": "ConjugatePrior GammaPrior",

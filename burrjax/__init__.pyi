@@ -41,6 +41,7 @@ from burrjax.information import (
     order_expectation as order_expectation,
     verify as verify,
 )
+from burrjax.information.verifying.derivation import derive as derive
 from burrjax.io import read_sample as read_sample
 from burrjax.models.derivatives import (
     loglik as loglik,

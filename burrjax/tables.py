@@ -3,9 +3,17 @@
 import contextlib
 import html
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
+
+_LATEX = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--"},
+    "Δ": r"$\Delta$",
+}
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -41,6 +49,10 @@ def plot_label(text: str) -> str:
     cost in \$ (2020 \$)
     """
     return printable(text).replace("$", r"\$")
+
+
+def latex_escaped(text: str) -> str:
+    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(sign, sign) for sign in printable(text)))
 
 
 class Table(NamedTuple):

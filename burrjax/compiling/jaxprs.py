@@ -1,11 +1,12 @@
 """The one reader of JAX's traced programs, and all that differs between JAX's versions of them.
 
-Each use (rewriting, NumPy, logarithms, ranges, digests) is a rule for `walk`. Primitives are known by their names
-and nothing is imported from JAX's inner modules, so a later JAX can defeat a reader, but not an import.
+Each use (rewriting, NumPy, logarithms, ranges, digests, formulas) is a rule for `walk`. Primitives are known by
+their names and nothing is imported from JAX's inner modules, so a later JAX can defeat a reader, but not an import.
 """
 
 import functools
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import jax
@@ -27,6 +28,7 @@ _CALLS = {
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
 }
+_HOMES = (Path(jax.__file__).parent, Path(__file__).parents[1])
 
 
 def walk(
@@ -61,6 +63,19 @@ def walk(
 
 def never(_: Equation) -> bool:
     return False
+
+
+def name_of(equation: Equation) -> str:
+    """That of the function which a call holds; or else the primitive's."""
+    if (called := _CALLS.get(equation.primitive.name)) is None:
+        return equation.primitive.name
+    return equation.params.get("name") or without_constants(equation.params[called]).debug_info.func_name
+
+
+def is_library(equation: Equation) -> bool:
+    """Whether a call is of a function of JAX's or burrjax's, and not of a user's that may have the same name."""
+    source = without_constants(equation.params[_CALLS[equation.primitive.name]]).debug_info.func_filename
+    return source is None or any(Path(source).is_relative_to(home) for home in _HOMES)
 
 
 def is_program(value: Any) -> bool:

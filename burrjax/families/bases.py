@@ -124,6 +124,7 @@ _SINE_SERIES = [(-1) ** j * (2 * math.pi) ** (2 * j + 2) / math.factorial(2 * j 
 _SINC_SERIES = [(-1) ** j * math.pi ** (2 * j) / math.factorial(2 * j + 1) for j in range(11)]
 
 
+@jax.jit  # so that a formula can be read from its name, and not from its series
 def _cosine_log_tail(log_x: Array) -> Array:
     """log(x − sin(2πx)/2π) for x ≤ ½, by a series, since the two terms cancel near 0."""
     return 3 * log_x + log(polynomial(_SINE_SERIES, jnp.exp(2 * log_x)))

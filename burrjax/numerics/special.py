@@ -2,6 +2,7 @@
 
 import math
 
+import jax
 import jax.numpy as jnp
 
 from burrjax.compiling.elementwise import Function, elementwise
@@ -67,6 +68,7 @@ log_softplus = elementwise(
 )
 
 
+@jax.jit  # so that a formula can be read from its name
 def log_expm1_exp(w: Array) -> Array:
     """log(exp(e^w) − 1), the inverse of `log_softplus`."""
     return jnp.exp(w) + log1mexp_exp(w)

@@ -7,17 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from burrjax.tables import printable
+from burrjax.tables import latex_escaped, printable
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_LATEX = {
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", "–": "--"},
-    "Δ": r"$\Delta$",
-}
 
 Cells = Sequence[Sequence[str]]
 Destination = str | os.PathLike[str] | None
@@ -67,10 +60,6 @@ def markdown(header: Sequence[str], rows: Cells, labels: int, notes: Sequence[st
     lines = [map(escaped, header), rule, *(map(escaped, row) for row in rows)]
     table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
     return table + "".join(f"\n{escaped(note)}\n" for note in notes)
-
-
-def latex_escaped(text: str) -> str:
-    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(sign, sign) for sign in printable(text)))
 
 
 def latex(header: Sequence[str], rows: Cells, labels: int, notes: Sequence[str]) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-from burrjax.studies.export import latex_escaped
+from burrjax.tables import latex_escaped
 from burrjax.studies.wide import Group, Wide
 
 # In points, for the standard classes: a digit's width at each size, and what a page can hold within its margins.

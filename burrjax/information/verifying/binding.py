@@ -10,6 +10,8 @@ from burrjax.families.parametric import Arm
 
 _OF_SCHEME = ("n", "m", "removals", "gammas", "scheme")
 _OF_SAMPLE = ("x", "sample", "censored", "ranks")
+# Papers use these for a count or a time as often as for a parameter or the data, so their place says nothing.
+_NEVER_BY_PLACE = {"r", "M", "N", "T"}
 
 
 class Source(NamedTuple):
@@ -38,9 +40,12 @@ class Binding(NamedTuple):
     in_order: bool = True  # whether those places keep the usual order of the data and the parameters
 
 
-def bind(label: str, function: Callable[..., Any], model: Parametric, takes_data: bool) -> Binding:
+def bind(
+    label: str, function: Callable[..., Any], model: Parametric, takes_data: bool, names: Mapping[str, Any]
+) -> Binding:
     """Names that are not known take x, or else each arm's values, and then the parameters, in order."""
     offered = _offered(model, takes_data)
+    offered |= {letter: offered[meaning] for letter, meaning in names.items() if meaning in offered}
     data, parameters = [Source("x")] * takes_data, list(map(Source, model.names))
     try:
         listed = list(inspect.signature(function).parameters.values())
@@ -48,11 +53,13 @@ def bind(label: str, function: Callable[..., Any], model: Parametric, takes_data
         return Binding({source.name: source for source in data + parameters}, len(data + parameters), {})
     plain = [p for p in listed if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     unknown = [p.name for p in plain if p.name not in offered and p.default is p.empty]
+    for name in (p.name for p in plain if p.name in names and names[p.name] not in offered):
+        raise TypeError(f"{label} is a function, so names[{name!r}] must be one of {', '.join(offered)}")
     found = [_matched(listed, offered, data, parameters)]
     if takes_data and None not in model.arms:
         found.append(_matched_by_arm(listed, offered, model, parameters))
     fitting = [binding for binding in found if binding is not None]
-    if fitting and (takes_data or not set(unknown) & set(_offered(model, True))):
+    if fitting and not set(unknown) & (_NEVER_BY_PLACE if takes_data else {*_NEVER_BY_PLACE, *_offered(model, True)}):
         return max(fitting, key=lambda binding: binding.in_order)
     whole = [name for name, source in offered.items() if source.arm is None]
     arm = next(iter(model.arms))
@@ -60,14 +67,14 @@ def bind(label: str, function: Callable[..., Any], model: Parametric, takes_data
     raise TypeError(
         f"{label} takes ({', '.join(p.name for p in plain)}), but {', '.join(unknown)} cannot be matched: it may "
         f"take ({', '.join(map(str, data + parameters))}) in that order, "
-        f"or by name any of {', '.join(whole)}{parts}"
+        f"or by name any of {', '.join(whole)}{parts}. Say what another letter means as in names={{'r': 'm'}}"
     )
 
 
 def _offered(model: Parametric, takes_data: bool) -> dict[str, Source]:
     """The names that are known. Where two things have one name, a parameter has it first, and then an arm."""
     facts = [*_OF_SAMPLE * takes_data, *_OF_SCHEME]
-    offered = {name: Source(name) for name in facts}
+    offered = {name: Source(name) for name in facts} | {"R": Source("removals")}
     arms = [arm for arm in model.arms if arm is not None]
     for place, arm in enumerate(arms, 1):
         offered |= {f"{name}_{arm}": Source(name, arm) for name in facts}

@@ -59,6 +59,7 @@ def matrix_faults(formula: Formula, outcomes: Outcomes) -> list[str]:
     if len(formula.shape) != 2 or not all((i, j) in outcomes or (j, i) in outcomes for i, j in pairs):
         return []
     lopsided, indefinite = False, []
+    sign, subject = (-1, "Hessian") if formula.kind == "hessian" else (1, f"{formula.kind} information")
     for cells in zip(*(outcomes.get((i, j)) or outcomes[j, i] for i, j in pairs), strict=True):
         states = {cell.state for cell in cells}
         if "failed" in states or "wrong" not in states:
@@ -67,14 +68,15 @@ def matrix_faults(formula: Formula, outcomes: Outcomes) -> list[str]:
         lopsided |= bool(np.any(abs(value - value.T) > _CLOSE * allowed))
         # Away from the estimate a true observed information may be indefinite too.
         spread = np.outer(natural_sizes(truth), natural_sizes(truth))
-        least_true, least_given = np.linalg.eigvalsh([truth / spread, (value + value.T) / 2 / spread])[:, 0]
+        least_true, least_given = np.linalg.eigvalsh(sign * np.array([truth, (value + value.T) / 2]) / spread)[:, 0]
         if least_true > _DEFINITE >= least_given:
             indefinite.append(", ".join(f"{name}={cells[0].trial.known[name]!r}" for name in formula.names))
-    notes = [f"The {formula.kind} information given is not symmetric."] * lopsided
+    notes = [f"The {subject} given is not symmetric."] * lopsided
     if indefinite:
         notes.append(
-            f"The {formula.kind} information given is not positive definite in {len(indefinite)} trials where the "
-            f"true one is, as at {indefinite[0]}: its inverse is no covariance matrix."
+            f"The {subject} given is not {'positive' if sign > 0 else 'negative'} definite in {len(indefinite)} trials "
+            f"where the true one is, as at {indefinite[0]}: its inverse {'is' if sign > 0 else 'gives'} no covariance "
+            "matrix."
         )
     return notes
 
@@ -147,8 +149,9 @@ def _reciprocal(formula: Formula, index: Index, outcomes: list[Outcome]) -> str:
         theta = np.array([outcome.trial.known[name] for outcome in outcomes])
         stretch = (-(theta**2)) ** index.count(i)
         carried = truths * stretch
-        if formula.kind == "observed" and index == (i, i):
-            carried -= 2 * theta**3 * np.array([o.trial.truths["score"].value[i] for o in outcomes])
+        if formula.kind in ("observed", "hessian") and index == (i, i):
+            slopes = np.array([o.trial.truths["score"].value[i] for o in outcomes])
+            carried += 2 * theta**3 * (slopes if formula.kind == "hessian" else -slopes)
         values = _changed(formula, index, outcomes, functools.partial(_inverted, name))
         if _match(values, carried, allowed * abs(stretch)):
             return f"right for the parameter 1/{name}, where the family has {name}"

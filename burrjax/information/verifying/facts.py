@@ -11,9 +11,10 @@ from burrjax.families import Parametric
 from burrjax.families.parametric import Arm
 from burrjax.information.designs import Design, schemes_by_arm
 from burrjax.numerics.arrays import Array
-from burrjax.samples import Sample, Terms
+from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes import Scheme
 from burrjax.schemes.drawing import each_once
+from burrjax.schemes.joint import CompetingRisks
 from burrjax.schemes.sequential import withdrawals
 
 _UNOBSERVED = {"n": 0, "m": 0} | {name: np.zeros(0) for name in ("x", "removals", "gammas", "censored")}
@@ -24,18 +25,65 @@ def facts_of(model: Parametric, design: Design, drawn: Mapping[Arm, Sample]) -> 
     each = {arm: _of_scheme(scheme) for arm, scheme in schemes_by_arm(model, design).items()}
     for arm, sample in drawn.items():
         each[arm] |= _of_sample(sample, sample.terms.compact())
+    pooled = _pooled(design, drawn) if isinstance(design, Scheme) and design._is_joint and drawn else {}
+    for arm, own in each.items():
+        own["symbols"] = _symbols(own) | (_at_pooled_failures(drawn[arm], pooled["x"]) if pooled else {})
     if None in each:
         return each[None]
     facts: dict[str, Any] = {name: {} for own in each.values() for name in own}
     for arm in model.arms:
         for name, value in each.get(arm, dict.fromkeys(facts) | _UNOBSERVED).items():
             facts.get(name, {})[arm] = value
-    return facts | {"scheme": design}
+    return facts | {"scheme": design, "pooled": pooled}
 
 
 def for_each(function: Callable[[Any], Any], fact: Any) -> Any:
     """`function` of a fact, or of each arm's part of it."""
     return {arm: function(part) for arm, part in fact.items()} if isinstance(fact, Mapping) else function(fact)
+
+
+def _symbols(known: dict[str, Any]) -> dict[str, Any]:
+    """What a printed formula may name: the scheme's fields, and the facts above with R for the removals."""
+    scheme = known.get("scheme")
+    fields = {} if scheme is None else scheme._settings()
+    found = {name: value for name, value in fields.items() if type(value) in (int, float) or name == "times"}
+    found |= {name: known[name] for name in ("n", "m", "x", "gammas", "ranks", "censored") if name in known}
+    found |= {"R": known["removals"]} if "removals" in known else {}
+    if isinstance(scheme, schemes.Inspection):
+        found["inspections"] = len(scheme.times)
+    if "x" not in known:
+        return found
+    if isinstance(scheme, schemes.Inspection):
+        found["counts"] = found.pop("x")
+    elif isinstance(scheme, schemes.RandomCensoring):
+        points = np.append(known["x"], known["censored"])
+        found |= {"points": np.sort(points), "event": np.argsort(points) < known["m"]}
+    elif "time" in found or isinstance(scheme, schemes.Sequential):
+        right = known["sample"].terms.right
+        found["end"] = np.max(np.append(known["x"], right.at if right else []))
+        found |= {"early": np.sum(known["x"] < found["time"])} if "time" in found else {}
+    return found
+
+
+def _pooled(scheme: Any, drawn: Mapping[Arm, Sample]) -> dict[str, Any]:
+    """The symbols of the whole test under a joint scheme, as if its units were of one kind."""
+    terms = [sample.terms.compact() for sample in drawn.values()]
+    x = np.sort(np.concatenate([each.exact.at for each in terms if each.exact]))
+    points = [each.right for each in terms if each.right]
+    if isinstance(scheme, CompetingRisks):  # each arm lists every unit, and the first has some failures as censored
+        points = [group for group in (terms[0].right, terms[0].exact, Points(x, -np.ones(len(x)))) if group]
+    at, weight = (np.concatenate([x[:0], *(group[column] for group in points)]) for column in (0, 1))
+    distinct, which = np.unique(at, return_inverse=True)
+    pooled = Terms(each_once(x), right=Points(distinct, np.bincount(which, weight, len(distinct)))).compact()
+    known = _of_scheme(scheme._pooled) | _of_sample(Sample(pooled, None, scheme._pooled), pooled)
+    return _symbols(known)
+
+
+def _at_pooled_failures(drawn: Sample, x: Array) -> dict[str, Any]:
+    """At each failure of a joint test: whether it is this arm's, and how many of the arm's units are censored."""
+    terms = drawn.terms.compact()
+    at, weight = terms.right or (x[:0], x[:0])
+    return {"event": np.isin(x, terms.exact.at if terms.exact else []), "R": (x[:, None] == at) @ weight}
 
 
 def _of_scheme(scheme: Scheme) -> dict[str, Any]:

@@ -1,20 +1,22 @@
 """`verify`, as users call it."""
 
+import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from burrjax.compiling.snapshots import pinned
 from burrjax.families import Parametric
+from burrjax.formulas.text import is_printed, name_in, naming, require_within_limits
 from burrjax.information.designs import Design, as_designs, in_arm, label, require_no_covariates, schemes_by_arm
 from burrjax.information.quadrature import NoInformation
 from burrjax.information.verifying.binding import Source
 from burrjax.information.verifying.diagnosis import diagnose, is_complete, matrix_faults
-from burrjax.information.verifying.formulas import RANKS, Formula, Index, as_formulas
-from burrjax.information.verifying.outcomes import Outcomes, try_formula
-from burrjax.information.verifying.report import Report, judge
+from burrjax.information.verifying.formulas import RANKS, Formula, Function, Index, entries_of, entry_name
+from burrjax.information.verifying.outcomes import Outcome, Outcomes, try_formula
+from burrjax.information.verifying.report import Entry, Report, judge
 from burrjax.information.verifying.trials import Trial, expected_trials, parameter_ranges, sample_trials
 from burrjax.models.data import require_model
 from burrjax.numerics import checks
@@ -22,10 +24,11 @@ from burrjax.numerics.precision import in_float64
 from burrjax.numerics.sizes import as_size
 from burrjax.schemes import Complete
 
+if TYPE_CHECKING:
+    from burrjax.information.verifying.corrections import Paper
+
 _MOST_POINTS = 10**5  # each is kept, with its sample
 _SEED_STEP = 1009  # between schemes, so that a user's next seed does not repeat the next scheme's points
-
-Given = Callable[..., Any] | Mapping[Any, Callable[..., Any]] | None
 
 
 @in_float64
@@ -33,51 +36,64 @@ def verify(
     family: Parametric,
     scheme: Design | Iterable[Design],
     *,
-    loglik: Callable[..., Any] | None = None,
-    score: Given = None,
-    observed: Given = None,
-    expected: Given = None,
+    loglik: Any = None,
+    score: Any = None,
+    observed: Any = None,
+    expected: Any = None,
     ranges: Mapping[str, tuple[float, float]] | None = None,
     points: int = 30,
     tolerance: float = 1e-7,
     seed: int = 0,
+    hessian: Any = None,
+    third: Any = None,
+    names: Mapping[Any, Any] | None = None,
+    where: Any = None,
 ) -> Report:
-    """Check hand-derived formulas against automatic differentiation and quadrature.
+    r"""Check hand-derived formulas against automatic differentiation and quadrature, and correct them.
 
-    Under each scheme, the formulas are tried at seeded parameter values, each with a simulated sample. In a
-    formula, x holds the values seen, ascending. It may also name `n`, `m`, `removals`, `gammas` or `scheme`, and
-    all but `expected` may name `censored`, `ranks` or `sample`.
+    A formula is LaTeX, plain text, a SymPy expression or a function. Under each scheme, the formulas are tried at
+    seeded parameter values, each with a simulated sample. Text is parsed, and never run.
 
-    For a model, `x`, `n` and the rest are dicts by arm. A formula may instead name an arm to get its values, and
-    such as `n_stress` or `n2` to get one arm's part of the others.
+    A printed formula may use the parameters; `n` and `m`, the units on test and the values seen; `x_1` to `x_m`,
+    ascending; the removals `R_i`; and the scheme's other fields. For a model each has its arm's name, as `n_stress`.
+    Any other letter must be in `names` or be defined.
+
+    A function takes x and the parameters. It may also name `n`, `m`, `removals`, `gammas` or `scheme`, and all but
+    `expected` may name `censored`, `ranks` or `sample`. For a model these are dicts by arm. It may instead name an
+    arm to get its values, and such as `n_stress` or `n2` to get one arm's part of the others.
 
     Args:
         family: A family, or a `Model`.
         scheme: A scheme, or several. For a model, each is a dict by arm, or one scheme that tests the arms
             together.
-        loglik: The log-likelihood up to a constant, as a function of x and the parameters.
-        score: Its gradient, likewise; or single entries in a dict, such as `{"k": formula}`.
-        observed: Minus its Hessian, likewise; or single entries, such as `{("c", "k"): formula}`.
-        expected: The expected information, as a function of the parameters; or single entries.
+        loglik: The log-likelihood up to a constant.
+        score: Its gradient; or single entries in a dict, such as `{"k": formula}`.
+        observed: Minus its Hessian; or single entries, such as `{("c", "k"): formula}`.
+        expected: The expected information, which has no x; or single entries.
         ranges: (low, high) for any of the parameters. The default is 0.5 to 4 for a positive one, and −1.5 to 1.5
             for a real one. A scale follows the scheme's times, if it has any.
         points: The number of parameter values to try under each scheme, from 1 to 100,000.
         tolerance: An entry is wrong if its relative error exceeds this by more than its own rounding explains.
         seed: The seed of the parameters and the samples, at least 0.
+        hessian: The second derivatives; or single entries.
+        third: The third derivatives; or single entries, such as `{("c", "c", "k"): formula}`.
+        names: What the paper's own letters mean, such as `{"alpha": "c", "r": "n - m"}`.
+        where: Definitions for all the formulas: text such as `"u_i = 1 + x_i^c"`, a list of such, or a dict. A formula
+            may also end in a "where" clause of its own.
 
     Returns:
-        A report with a verdict on each entry. A formula that raises an error is reported as failed.
+        A report with a verdict on each entry, and the right formula. One that raises an error is reported as failed.
 
     Raises:
         TypeError: If no formula is given, or one has an argument that cannot be matched or that a scheme lacks.
-        ValueError: If an entry or a range is invalid, no parameter is free, or too few points in the ranges are
-            usable.
+        ValueError: If a text cannot be read, is past a limit or has a letter with no meaning; if an entry or a range
+            is invalid; if no parameter is free; or if too few points in the ranges are usable.
 
     Examples:
-        >>> slip = {"k": lambda x, c, k: len(x) / k - np.log1p(x**c).sum()}
-        >>> report = bj.verify(bj.burr12, bj.RightTypeII(10, 5), score=slip)
-        >>> report.ok, report["score[k]"].diagnosis
-        (False, 'right only without censoring')
+        >>> printed = {("k", "k"): r"-\frac{r}{\beta}"}
+        >>> report = bj.verify(bj.burr12, bj.RightTypeII(12, 8), hessian=printed, names={"beta": "k", "r": "m"})
+        >>> report.ok, report["hessian[k, k]"].fault, report["hessian[k, k]"].correct
+        (False, 'power', -r/beta**2)
     """
     require_model(family)
     require_no_covariates(family)
@@ -87,55 +103,96 @@ def verify(
     schemes = as_designs(family, scheme, "scheme")
     points, seed = as_size("points", points, _MOST_POINTS), checks.as_count("seed", seed, 0)
     tolerance = checks.as_number("tolerance", tolerance, lambda t: (t > 0) & (t < 1), "between 0 and 1")
-    given = dict(zip(RANKS, (loglik, score, observed, expected), strict=True))
-    formulas = [formula for kind, value in given.items() for formula in as_formulas(kind, value, family)]
-    if not formulas:
-        raise TypeError("give at least one formula: loglik, score, observed or expected")
-
+    names = _checked_names(names)
+    given = dict(zip(RANKS, (loglik, score, hessian, observed, third, expected), strict=True))
+    parts = [(kind, *each) for kind, value in given.items() for each in entries_of(kind, value, family, names)]
+    if not parts:
+        raise TypeError(f"give at least one formula: {', '.join(RANKS)}")
+    clauses = _clauses_of(where)
+    for kind, index, text in (part for part in parts if isinstance(part[2], str)):
+        with naming(entry_name(kind, index or (), family.names)):
+            require_within_limits(text)
+    functions = {
+        (kind, index): Function(kind, each, family, index, names) for kind, index, each in parts if not is_printed(each)
+    }
     uncensored_designs = _uncensored(family, schemes)
 
     @functools.cache
-    def trials_under(complete: bool, place: int, of_expected: bool) -> list[Trial]:
+    def trials_under(complete: bool, place: int, of_expected: bool, printed: bool) -> list[Trial]:
         design = (uncensored_designs if complete else schemes)[place]
-        make = expected_trials if of_expected else sample_trials
+        make = expected_trials if of_expected else functools.partial(sample_trials, inside=printed)
         own_seed = seed if complete else seed + _SEED_STEP * place
         return make(family, design, parameter_ranges(family, design, ranges), points, own_seed)
 
-    def outcomes_under(formula: Formula, complete: bool, places: Iterable[int]) -> Outcomes:
-        trials = [trial for place in places for trial in trials_under(complete, place, formula.kind == "expected")]
-        _require_arguments(formula, trials)
-        return try_formula(formula, trials, tolerance)
+    def trials_for(kind: str, printed: bool) -> list[Trial]:
+        return [each for place in range(len(schemes)) for each in trials_under(False, place, kind == "expected", printed)]
 
     @functools.cache
     def when_complete(formula: Formula, place: int) -> Outcomes:
         try:
-            return outcomes_under(formula, True, [place])
+            trials = trials_under(True, place, formula.kind == "expected", False)
         except NoInformation:
             return {}
+        return {} if formula.missing(trials[0].known) else try_formula(formula, trials, tolerance)
 
     def right_uncensored(formula: Formula, index: Index) -> bool:
         places = range(len(uncensored_designs))
         states = ({o.state for o in when_complete(formula, place).get(index, [])} for place in places)
         return any(state - {"rounding"} == {"agrees"} for state in states)
 
+    @functools.cache
+    def paper() -> "Paper":
+        from burrjax.information.verifying.corrections import Paper
+
+        return Paper(family, names, clauses, ranges, tolerance)
+
+    def findings(formula: Formula, index: Index, outcomes: list[Outcome]) -> list[Entry]:
+        uncensored = functools.partial(right_uncensored, formula, index)
+        found = judge(formula, index, outcomes, functools.partial(diagnose, formula, index, outcomes, uncensored))
+        if not isinstance(formula, Function):
+            return paper().corrected(formula, found, [outcome.trial for outcome in outcomes])
+        trials = [outcome.trial for outcome in outcomes]
+        derived = functools.cache(lambda: paper().derived(formula.kind, index, trials, found[0].scheme))
+        return [dataclasses.replace(entry, _correction=derived) for entry in found]
+
+    formulas = [
+        functions.get((kind, index)) or paper().read(kind, index or (), each, trials_for(kind, True))
+        for kind, index, each in parts
+    ]
     entries, notes = [], []
     for kind in RANKS:
         of_kind: Outcomes = {}
         for formula in (formula for formula in formulas if formula.kind == kind):
-            outcomes = outcomes_under(formula, False, range(len(schemes)))
+            trials = trials_for(kind, len(functions) < len(parts))
+            _require_arguments(formula, trials)
+            outcomes = try_formula(formula, trials, tolerance)
             of_kind |= outcomes
-            for index, found in outcomes.items():
-                uncensored = functools.partial(right_uncensored, formula, index)
-                entries += judge(
-                    formula, index, found, functools.partial(diagnose, formula, index, found, uncensored)
-                )
+            entries += [entry for index, found in outcomes.items() for entry in findings(formula, index, found)]
             if formula.renamed and {"wrong", "failed"} & {o.state for found in outcomes.values() for o in found}:
                 notes.append(f"Arguments were taken in order: {', '.join(formula.renamed)}.")
         if of_kind:
-            trials = [outcome.trial for outcome in next(iter(of_kind.values()))]
             notes += matrix_faults(formula, of_kind) + _caveats(family, trials)
-    where = label(schemes[0]) if len(schemes) == 1 else f"{len(schemes)} schemes"
-    return Report(tuple(entries), tuple(dict.fromkeys(notes)), f"{family!r} under {where}")
+    subject = label(schemes[0]) if len(schemes) == 1 else f"{len(schemes)} schemes"
+    return Report(tuple(entries), tuple(dict.fromkeys(notes)), f"{family!r} under {subject}")
+
+
+def _checked_names(names: Any) -> dict[str, Any]:
+    if names is None:
+        return {}
+    checks.require_type("names", names, Mapping, "{'alpha': 'c', 'r': 'n - m'}")
+    with naming("names"):
+        require_within_limits(*(str(each) for pair in names.items() for each in pair))
+    return {name_in(str(letter)): str(meaning).strip() for letter, meaning in names.items()}
+
+
+def _clauses_of(where: Any) -> list[Any]:
+    """Texts, and pairs of a name and its formula."""
+    if isinstance(where, Mapping):
+        return [(str(name), each if is_printed(each) else str(each)) for name, each in where.items()]
+    clauses = [] if where is None else [where] if isinstance(where, str) else where
+    if not (isinstance(clauses, list | tuple) and all(isinstance(each, str) for each in clauses)):
+        raise TypeError(f"where must be text such as 'u_i = 1 + x_i^c', a list of such, or a dict, not {where!r}")
+    return list(clauses)
 
 
 def _uncensored(model: Parametric, designs: list[Design]) -> list[Design]:
@@ -153,7 +210,7 @@ def _uncensored(model: Parametric, designs: list[Design]) -> list[Design]:
 
 def _require_arguments(formula: Formula, trials: list[Trial]) -> None:
     for trial in trials:
-        if missing := [source for source in formula.binding.sources.values() if not source.is_in(trial.known)]:
+        if missing := formula.missing(trial.known):
             raise TypeError(
                 f"{formula.label} takes {missing[0]}, which is random or undefined under {label(trial.scheme)}"
             )

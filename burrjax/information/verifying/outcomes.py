@@ -19,6 +19,8 @@ _DEGREE = 5
 _STATIONS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37]) % 1
 _CONTRASTS = np.linalg.qr(np.vander(2 * _STATIONS - 1, _DEGREE + 1), "complete")[0][:, _DEGREE + 1 :]
 _NOISE_MARGIN = 20  # the noise is estimated from six contrasts, and may come out several times too small
+_SETTLED = 1e-3  # of the tolerance: a value that changes by less with more digits has no rounding to speak of
+_CONFIRMED = 3  # trials at which a formula is wrong in high precision, after which the verdict is not in doubt
 
 
 class Outcome(NamedTuple):
@@ -48,21 +50,26 @@ def evaluate(formula: Formula, trial: Trial, **changes: Any) -> dict[Index, floa
 def try_formula(formula: Formula, trials: list[Trial], tolerance: float) -> Outcomes:
     """The outcomes of each entry that the formula gives."""
     results: list[dict[Index, float] | str] = []
+    is_exact, confirmed = any(formula.in_more_digits()), 0
     for trial in trials:
         try:
-            results.append(evaluate(formula, trial))
+            entries = evaluate(formula, trial)
+            if is_exact and (confirmed < _CONFIRMED or not all(map(math.isfinite, entries.values()))):
+                entries, is_wrong = _refined(formula, trial, entries, tolerance)
+                confirmed += is_wrong
+            results.append(entries)
         except Exception as error:  # whatever a formula raises is a finding
             results.append(f"raised {type(error).__name__}: {error}")
     indices = sorted({index for result in results if isinstance(result, dict) for index in result})
     outcomes: Outcomes = {index: [] for index in indices or [formula.entry or ()]}
     for trial, result in zip(trials, results, strict=True):
-        truth, noise = trial.truths[formula.kind], None
+        noise: dict[Index, float] | None = {} if is_exact else None
         for index, found in outcomes.items():
             if isinstance(result, str) or not math.isfinite(result.get(index, math.nan)):
                 fault = result if isinstance(result, str) else f"gave {result.get(index)}"
                 found.append(Outcome(trial, "failed", math.nan, math.nan, math.nan, math.nan, fault))
                 continue
-            true, scale, slack = (float(np.broadcast_to(part, formula.shape)[index]) for part in truth)
+            true, scale, slack = _truth(formula, trial, index)
             miss, allowed = abs(result[index] - true), tolerance * scale + slack
             state: State = "agrees"
             if miss > allowed:
@@ -70,6 +77,25 @@ def try_formula(formula: Formula, trials: list[Trial], tolerance: float) -> Outc
                 state = "rounding" if miss <= allowed + _NOISE_MARGIN * noise.get(index, 0) else "wrong"
             found.append(Outcome(trial, state, result[index], true, allowed, miss / scale, slack=slack))
     return outcomes
+
+
+def _truth(formula: Formula, trial: Trial, index: Index) -> list[float]:
+    return [float(np.broadcast_to(part, formula.shape)[index]) for part in trial.truths[formula.kind]]
+
+
+def _refined(
+    formula: Formula, trial: Trial, entries: dict[Index, float], tolerance: float
+) -> tuple[dict[Index, float], bool]:
+    """One entry, with more digits until it agrees or no longer changes; and whether it was then still wrong."""
+    (index,) = entries
+    true, scale, slack = _truth(formula, trial, index)
+    for precise in formula.in_more_digits():
+        if abs(entries[index] - true) <= tolerance * scale + slack:
+            break
+        entries, before = evaluate(precise, trial), entries[index]
+        if abs(entries[index] - before) <= _SETTLED * tolerance * scale:
+            return entries, True
+    return entries, False
 
 
 def _moved(share: float, value: Any) -> Any:

@@ -4,11 +4,12 @@ import html
 import math
 import textwrap
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from burrjax.formulas.text import wrapped
 from burrjax.information.designs import label
 from burrjax.information.verifying.formulas import Formula, Index
 from burrjax.information.verifying.outcomes import Outcome
@@ -18,6 +19,11 @@ _SHARP = 1e-5  # rounding up to this still leaves a slip of 0.1% in plain view
 _SHARP_SHARE = 0.25  # of the trials; a slip shows in nearly every one, so a few sharp ones are enough to judge by
 _MOST_PRINTED = 60  # values of a sample; more would bury the report
 _WIDTH = 100  # of a printed line
+
+
+class Correction(NamedTuple):
+    standard: Any  # SymPy's expression
+    text: str  # with its repeated parts named
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +41,10 @@ class Entry:
         truth: What is right there.
         scheme: The scheme of that trial.
         base: For a log-likelihood, the parameters from which `value` and `truth` are differences; otherwise None.
+        reading: The formula as it was read, with what its letters were taken to mean.
+        fault: Where one term of a printed formula is at fault, how: "missing", "extra", "sign", "factor", "power",
+            "limit" (of a sum) or "term" (in some other way). Otherwise empty.
+        term: That term as it was given, or the one that is missing; a SymPy expression, or None.
 
     Examples:
         >>> slip = {"k": lambda x, c, k: len(x) / k - np.log1p(x**c).sum()}
@@ -52,6 +62,19 @@ class Entry:
     truth: float
     scheme: Any
     base: dict[str, float] | None
+    reading: str = ""
+    fault: str = ""
+    term: Any = None
+    _correction: Callable[[], Correction | None] = field(default=lambda: None, repr=False)
+
+    @property
+    def correct(self) -> Any:
+        """The right formula in the paper's letters, as a SymPy expression; None where there is none to be had.
+
+        It is the formula given, if that is right or one change mends it. Otherwise it is derived.
+        """
+        found = self._correction()
+        return None if found is None else found.standard
 
     @property
     def ok(self) -> bool:
@@ -68,6 +91,7 @@ def judge(formula: Formula, index: Index, outcomes: list[Outcome], diagnose: Cal
         return Entry(
             formula.name_of(index), verdict, worst.error, diagnosis, formula.arguments(trial.known),
             worst.value, worst.truth, trial.scheme, trial.base if formula.kind == "loglik" else None,
+            formula.reading,
         )  # fmt: skip
 
     wrong, failed, rounded = (
@@ -124,14 +148,31 @@ class Report(Printable):
         return iter(self.entries)
 
     def __repr__(self) -> str:
-        calls = [
-            textwrap.fill(call, _WIDTH, initial_indent="  ", subsequent_indent="    ") for call in self._calls()
-        ]
-        return "\n".join([self._table().text(), *calls])
+        lines = [self._table().text()]
+        for title, texts in self._sections().items():
+            lines += [title, *(wrapped(text, _WIDTH) for text in texts)]
+        if calls := self._calls():
+            lines += ["To reproduce:"]
+            lines += [textwrap.fill(call, _WIDTH, initial_indent="  ", subsequent_indent="    ") for call in calls]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        calls = "".join(f"<p><code>{html.escape(call)}</code></p>" for call in self._calls())
-        return f"<div>{self._table().html()}{calls}</div>"
+        parts = [self._table().html()]
+        for title, lines in (self._sections() | {"To reproduce:": self._calls()}).items():
+            parts += [f"<p>{title}</p>"] * bool(lines)
+            parts += [f"<p><code>{html.escape(line)}</code></p>" for line in lines]
+        return f"<div>{''.join(parts)}</div>"
+
+    def _sections(self) -> dict[str, list[str]]:
+        readings: dict[str, dict[str, None]] = {}
+        for entry in self.entries:
+            readings.setdefault(entry.reading, {})[entry.name] = None
+        wrong = {entry.name: entry._correction() for entry in self.entries if entry.verdict in ("wrong", "failed")}
+        sections = {
+            "Should be:": [f"{name} = {found.text}" for name, found in wrong.items() if found is not None],
+            "Read as:": [f"{', '.join(names)}: {reading}" for reading, names in readings.items()],
+        }
+        return {title: list(map(printable, lines)) for title, lines in sections.items() if lines}
 
     def _table(self) -> Table:
         names = {entry.name for entry in self.entries}
@@ -139,7 +180,7 @@ class Report(Printable):
         count = f"{len(bad)} of {len(names)} entries did not pass" if bad else "every entry is right"
         rows = [(entry.name, entry.verdict, number(entry.error, 2)) for entry in self.entries]
         diagnoses = [f"{entry.name}: {entry.diagnosis}." for entry in self.entries if entry.diagnosis]
-        notes = [*diagnoses, *self.notes, *["To reproduce:"] * bool(bad)]
+        notes = [*diagnoses, *self.notes]
         return Table(f"{self._subject}: {count}", ("entry", "verdict", "worst relative error"), rows, notes)
 
     def _calls(self) -> list[str]:

@@ -1,7 +1,8 @@
 """Seeded parameter points and samples, with the true values there."""
 
+import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -10,16 +11,17 @@ import numpy as np
 from burrjax import schemes
 from burrjax.compiling.kernel import Kernel
 from burrjax.families import Member, Parametric
-from burrjax.families.law import POSITIVE
+from burrjax.families.law import POSITIVE, REAL
 from burrjax.information.designs import Design, label, schemes_by_arm
 from burrjax.information.expected import expected_information
 from burrjax.information.quadrature import NoInformation
 from burrjax.information.verifying.facts import facts_of
 from burrjax.likelihood.soundness import unsound_message
 from burrjax.models.derivatives import checked_expansion
+from burrjax.models.likelihood import Likelihood
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike
-from burrjax.numerics.derivatives import Expansion
+from burrjax.numerics.derivatives import Expansion, expand_number
 from burrjax.numerics.random import as_key
 from burrjax.samples import Data, Sample, by_arm, map_samples
 from burrjax.schemes.independent import Independent
@@ -44,6 +46,18 @@ class Truth(NamedTuple):
     value: Array
     scale: Array  # what an error is measured against
     slack: ArrayLike = 0.0  # the error that simulation leaves
+
+
+class _Truths(dict[str, Truth]):
+    """The third derivatives take a program of their own, so they are found only when asked for."""
+
+    def __init__(self, third: Callable[[], Truth]) -> None:
+        self._third = third
+
+    def __missing__(self, kind: str) -> Truth:
+        if kind != "third":
+            raise KeyError(kind)
+        return self.setdefault(kind, self._third())
 
 
 class Trial(NamedTuple):
@@ -74,19 +88,23 @@ def parameter_ranges(family: Parametric, design: Design, given: Mapping[str, Any
     return ranges
 
 
-def sample_trials(family: Parametric, scheme: Design, ranges: Ranges, points: int, seed: int) -> list[Trial]:
-    """Trials for a log-likelihood, a score or an observed information.
+def sample_trials(
+    family: Parametric, scheme: Design, ranges: Ranges, points: int, seed: int, inside: bool = False
+) -> list[Trial]:
+    """Trials for a log-likelihood and its derivatives. If `inside`, no censoring point is beyond the support.
 
     A draw is passed over if it has no exact value where one was possible, or if the true values cannot be
     trusted: close to an edge of the support, or where the derivatives of a user's law are unsound.
     """
     trials: list[Trial] = []
-    draws = _draws(family, ranges, seed)
+    draws = parameter_draws(family, ranges, seed)
     test: Any = Independent(schemes_by_arm(family, scheme)) if isinstance(scheme, Mapping) else scheme
     for attempt in range(points * _DRAWS_PER_POINT):
         d, other = next(draws), next(draws)
         drawn = test.simulate(as_key(seed * _SEEDS_APART + attempt), d)
         if not all(map(_is_usable, by_arm(drawn).values())):
+            continue
+        if inside and not all(_is_inside(at, drawn) for at in (d, other)):
             continue
         data = map_samples(lambda sample: Sample(sample.terms.compact().padded()), drawn)
         here, there = (_expanded(family, at.theta, data) for at in (d, other))
@@ -96,8 +114,11 @@ def sample_trials(family: Parametric, scheme: Design, ranges: Ranges, points: in
         if not (np.isfinite(here.value + there.value) and steady):
             continue
         change = here.value - there.value
-        truths = {
+        truths = _Truths(functools.partial(_third_truth, family, d.theta, data, here.hessian))
+        truths |= {
+            "whole loglik": Truth(here.value, np.maximum(abs(here.value), 1)),
             "loglik": Truth(change, np.maximum(abs(change), 1)),
+            "hessian": Truth(here.hessian, scale),
             "score": Truth(here.gradient, np.maximum(abs(here.gradient), _FLOOR * natural_sizes(here.hessian))),
             "observed": Truth(-here.hessian, scale),
         }
@@ -116,7 +137,7 @@ def sample_trials(family: Parametric, scheme: Design, ranges: Ranges, points: in
 def expected_trials(family: Parametric, scheme: Design, ranges: Ranges, points: int, seed: int) -> list[Trial]:
     """Trials for an expected information, at parameters where it exists."""
     trials: list[Trial] = []
-    reason, draws = None, _draws(family, ranges, seed)
+    reason, draws = None, parameter_draws(family, ranges, seed)
     for _ in range(points * _DRAWS_PER_POINT):
         d = next(draws)
         try:
@@ -146,7 +167,19 @@ def _is_usable(drawn: Sample) -> bool:
     return drawn.terms.exact is None if exact is None else bool(np.isfinite(exact.at).all())
 
 
-def _draws(family: Any, ranges: Ranges, seed: int) -> Iterator[Member]:
+def _is_inside(d: Any, drawn: Data) -> bool:
+    """A printed formula holds only within the support, where an edge does not cut it off."""
+    for arm, sample in by_arm(drawn).items():
+        law = d if arm is None else d[arm]
+        if law.family.widest_support != REAL or law.family.edge_names:
+            points = [column for group in sample.terms.compact()[1:] if group for column in group[:-1]]
+            low, high = law.support() if points else REAL
+            if not all(np.all((low < column) & (column < high)) for column in points):
+                return False
+    return True
+
+
+def parameter_draws(family: Any, ranges: Ranges, seed: int) -> Iterator[Member]:
     rng = np.random.default_rng(seed)
 
     def draw(low: float, high: float) -> float:
@@ -172,6 +205,19 @@ _expansion = Kernel(checked_expansion)
 
 def _expanded(family: Parametric, theta: Array, data: Data) -> Expansion:
     return jax.tree.map(np.asarray, _expansion(family, theta, data))
+
+
+@Kernel
+def _third_derivatives(family: Parametric, theta: Array, data: Data) -> Array:
+    likelihood = Likelihood(family, data)
+    return jax.jacfwd(lambda theta: expand_number(likelihood, theta).hessian)(theta)
+
+
+def _third_truth(family: Parametric, theta: Array, data: Data, hessian: Array) -> Truth:
+    third, sizes = np.asarray(_third_derivatives(family, theta, data)), natural_sizes(hessian)
+    nudged = np.asarray(_third_derivatives(family, theta * (1 + _NUDGE), data)) if family.edge_names else third
+    scale = np.maximum(abs(third), _FLOOR * np.einsum("i,j,k->ijk", sizes, sizes, sizes))
+    return Truth(third, scale, abs(nudged - third))
 
 
 def natural_sizes(matrix: Array) -> Array:

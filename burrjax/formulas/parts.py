@@ -1,0 +1,101 @@
+"""Names for the repeated parts of some formulas, and for those too long for a line."""
+
+import collections
+import itertools
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+import sympy
+
+from burrjax.formulas.printing import LINE, width
+from burrjax.formulas.statement import Definition, Statement
+from burrjax.formulas.trees import (
+    BINDERS,
+    Expr,
+    Indicator,
+    element,
+    letters,
+    nodes,
+    operands,
+    rewritten,
+    size,
+    substituted,
+    with_operands,
+)
+
+_SHORTEST = 5  # nodes: 1 + x^c is worth a name, and neither x^c nor k + 1 is
+_WIDEST = LINE // 3  # of a bracket that is used once, so that a term with several still fits a line
+_LETTERS = "uvwzyhgsqpADGHJKMPQUVWYZ"
+
+
+def with_named_parts(
+    statements: Sequence[Statement],
+    index: Expr,
+    taken: Collection[str] = (),
+    usual: Mapping[str, Definition] = {},
+    names: Mapping[str, str] = {},
+) -> list[Statement]:
+    """They all get the same definitions. A part that holds x_i and the same part of x_m are u_i and u_m.
+
+    A part that is among the `usual` definitions has its name from there. `names` has the LaTeX of some letters.
+    """
+    definitions = {name: each for own in (usual, *(s.definitions for s in statements)) for name, each in own.items()}
+    roots = [statement.expression for statement in statements]
+    every = list(nodes(*roots))
+    general = {node: _general(node, index) for node in every}
+    uses = collections.Counter(
+        general[each][0] for node in every if general[node][1] == index or general[node][0] not in general
+        for each in (*operands(node), _root_of(node)) if each in general
+    )  # fmt: skip
+    terms = {term for root in roots for term in (root, *sympy.Add.make_args(root))}
+    in_use = {*taken, *definitions, *(name for node in every for name in letters(node))}
+    spare = _spare_names(in_use)
+    own = (element(name, index) if head.is_Indexed else head for name, (head, _) in usual.items())
+    heads = {body: head for head in own if not (body := Statement(head, usual).written_out()).is_Atom}
+    new: dict[Expr, Expr] = {}
+    for node in sorted(every, key=lambda node: (size(node), _root_of(node) is not None)):
+        found = node if node.is_Indexed else with_operands(node, [new[each] for each in node.args])
+        (key, at), root = general[node], _root_of(node)
+        if root is not None and (root_key := _general(root, index)[0]) in heads:  # x^(2c), where z = x^c
+            new[node] = substituted(heads[root_key], {index.name: at}) ** abs(_exponent(node).as_coeff_Mul()[0])
+            continue
+        if key not in heads and node not in terms and _deserves_name(found, size(node if node.is_Add else found), uses[key], names):
+            name = next(spare)
+            heads[key] = element(name, index) if index.name in letters(key) else sympy.Symbol(name)
+            definitions[name] = Definition(heads[key], _general(found, index)[0])
+        new[node] = substituted(heads[key], {index.name: at}) if key in heads else found
+    return [Statement(new[root], definitions) for root in roots]
+
+
+def _general(node: Expr, index: Expr) -> tuple[Expr, Expr]:
+    """The part at a general index, if all its elements have one index; and that index."""
+    indices = {each.indices[0] for each in nodes(node) if each.is_Indexed} if letters(node) else set()
+    if len(indices) != 1 or index in indices or any(isinstance(each, sympy.Sum) for each in nodes(node)):
+        return node, index
+    return rewritten(node, lambda each: element(each.base.name, index) if each.is_Indexed else each), indices.pop()
+
+
+def _exponent(node: Expr) -> Expr:
+    return node.args[-1] if node.is_Pow or node.func is sympy.exp else sympy.S.One
+
+
+def _root_of(node: Expr) -> Expr | None:
+    """x^c, of x^(2c)."""
+    multiple, rest = _exponent(node).as_coeff_Mul()
+    if rest == 1 or not multiple.is_Integer or abs(multiple) == 1:
+        return None
+    return with_operands(node, [*node.args[:-1], sympy.sign(multiple) * rest])
+
+
+def _deserves_name(part: Expr, length: int, uses: int, names: Mapping[str, str]) -> bool:
+    if part.func in (sympy.Integral, sympy.Piecewise):
+        return True
+    is_whole = part.is_Add or (part.is_Pow and not part.exp.is_Integer) or part.is_Function
+    if not is_whole or part.func is Indicator or any(isinstance(node, BINDERS) for node in nodes(part)):
+        return False
+    is_plain = part.is_Add and length <= _SHORTEST and all(each.as_coeff_Mul()[1].is_Atom for each in part.args)  # n − m
+    return (uses > 1 and length >= _SHORTEST and not is_plain) or width(part, names) > _WIDEST
+
+
+def _spare_names(taken: Collection[str]) -> Iterator[str]:
+    numbered = (f"{letter}_{number}" for letter in _LETTERS for number in itertools.count(1))
+    return (name for name in itertools.chain(_LETTERS, numbered) if name not in taken)

@@ -1,0 +1,496 @@
+r"""From a printed formula to an expression, by the conventions of print.
+
+A function without brackets takes the letters that follow it, and a sum the rest of its term. A vector without an index
+is taken element by element, and a sum without limits runs over its vectors. What could be read two ways is refused.
+"""
+
+import collections
+import functools
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import sympy
+
+from burrjax.formulas import text as texts
+from burrjax.formulas.grammar import INDICES, parse
+from burrjax.formulas.guarded import from_sympy, guarded, number
+from burrjax.formulas.spellings import CONSTANTS, OPERATORS, PREFIXES, RELATIONS, function_called, plus, power, times
+from burrjax.formulas.statement import Definition, Statement
+from burrjax.formulas.trees import Expr, Indicator, element, letters, nodes, substituted, unused
+
+Node = Any  # a tree or a token of Lark's
+Factors = collections.deque[tuple[str, Node]]  # of a product, each after its sign of operation, if it has one
+
+_HEAD = re.compile(
+    r"\\?([A-Za-z][A-Za-z0-9]*) ?('*) ?(?:_ ?(\{[^{}]*\}|\([^()]*\)|\\?\w+))? ?(?:\[+([^][]*)\]+|\(([^()]*)\))?"
+)
+_INDEX = re.compile(r"(?:[sS]um|[pP]rod\w*) ?_ ?[{(]? ?\\?([A-Za-z]+)|, ?[{(]? ?([A-Za-z]+) ?[,=]")
+_DIFFERENTIAL = re.compile(r"(?<![A-Za-z\\])d ?([a-z])(?![A-Za-z])")
+_LAST_INDEX = r"(.*?),?\(?([%s])\)?(?::.*)?"
+
+
+class Vocabulary(NamedTuple):
+    """The letters that have values. Each vector comes with its length."""
+
+    scalars: Collection[str]
+    vectors: Mapping[str, Expr]
+
+
+class UnknownLetter(ValueError):
+    """A formula uses a name that has no meaning."""
+
+
+class _Clause(NamedTuple):
+    """A definition that is yet to be read."""
+
+    body: Any  # text, or SymPy's
+    index: str | None = None
+    arguments: tuple[str, ...] = ()
+    exceptions: tuple[tuple[str, Any], ...] = ()  # elements that are defined apart: each index, and its value
+
+
+def read(formula: Any, vocabulary: Vocabulary, where: Iterable[Any] = ()) -> Statement:
+    """`formula` is text or SymPy's. `where` has further definitions: texts, or pairs of a name and its formula."""
+    return _Reader(vocabulary, *_with_definitions(formula, where)).statement()
+
+
+def defined_in(formula: Any, where: Iterable[Any] = ()) -> set[str]:
+    """The names that `read` would find definitions of."""
+    return set(_clauses_of(_with_definitions(formula, where)[1], INDICES))
+
+
+def _with_definitions(formula: Any, where: Iterable[Any]) -> tuple[Any, list[tuple[str, Any]]]:
+    pairs = [each if isinstance(each, tuple) else (each, None) for each in where]
+    texts.require_within_limits(*(part for pair in [*pairs, (formula,)] for part in pair if isinstance(part, str)))
+    definitions: list[tuple[str, Any]] = []
+    for left, body in ([texts.normalised(part) if isinstance(part, str) else part for part in pair] for pair in pairs):
+        definitions += texts.definitions_in(left) if body is None else [(left, body)]
+    if not isinstance(formula, str):
+        return formula, definitions
+    _, formula, own = texts.clauses(texts.normalised(formula))
+    return formula, [*definitions, *own]
+
+
+class _Reader:
+    def __init__(self, vocabulary: Vocabulary, formula: Any, definitions: list[tuple[str, Any]]) -> None:
+        self._vocabulary, self._formula = vocabulary, formula
+        self._given = {*vocabulary.scalars, *vocabulary.vectors}
+        text = " ".join(each for each in (formula, *(body for _, body in definitions)) if isinstance(each, str))
+        self._has_integral = r"\int" in text
+        dummies = {*INDICES, *(a or b for a, b in _INDEX.findall(text))}
+        dummies |= set(_DIFFERENTIAL.findall(text)) if self._has_integral else set()
+        self._clauses = _clauses_of(definitions, dummies - self._given)
+        for name in self._clauses.keys() & self._given:
+            raise ValueError(f"{name} is defined, but has a meaning already")
+        self._known = {*self._given, *self._clauses, *dummies, "e"}
+        self._default_index = unused("i", {*self._given, *self._clauses})
+        self._definitions: dict[str, Definition] = {}
+        self._unfinished: list[str] = []
+        self._indices: list[Expr] = []  # of the enclosing sums
+        self._arguments: Collection[str] = ()  # of the function being defined
+        self._is_elementwise, self._level = False, 0
+
+    def statement(self) -> Statement:
+        found = Statement(self._of(self._formula), self._definitions).trimmed()
+        whole = found.written_out(guarded)
+        for node in nodes(whole):
+            if node.is_Indexed and node.base.name not in self._vocabulary.vectors:
+                raise UnknownLetter(f"{node.base.name} has an index, but is no vector that is known")
+            if node.is_Symbol and node.name in self._vocabulary.vectors:
+                raise ValueError(f"{node.name} is a vector, and needs an index")
+        for name in sorted(letters(whole) - self._given):
+            if name in (*INDICES, self._default_index.name):
+                raise ValueError(
+                    f"the index {name}, or a vector, stands outside any sum. A sum ends at the next + or −, so put "
+                    "brackets round a summand of several terms"
+                )
+            raise UnknownLetter(f"{name} has no meaning")
+        return found
+
+    def _of(self, given: Any) -> Expr:
+        """Of a formula, or of the right side of a definition."""
+        if not isinstance(given, str):
+            found = from_sympy(given)
+            for name in sorted(letters(found) & self._clauses.keys()):
+                self._definition(name)
+            return found
+        given = _DIFFERENTIAL.sub(r" \\differential \1", given) if self._has_integral else given
+        return self._one(parse(given, {*self._known, *self._arguments}, self._openers))
+
+    # Names
+
+    def _openers(self, name: str) -> str:
+        plain = name.removeprefix("\\")
+        if plain in self._arguments:
+            return ""
+        if (definition := self._definition(plain)) is not None:
+            return "[" if definition.head.is_Indexed else "(" * bool(definition.head.args)
+        if plain in self._given:
+            return "[" * (plain in self._vocabulary.vectors)
+        return "([{" * (function_called(name) is not None) or "([" * (name in OPERATORS and name == plain)
+
+    def _definition(self, name: str) -> Definition | None:
+        """It is read when it is first used, so that definitions may come in any order."""
+        if name in self._definitions or name.rstrip("'") not in self._clauses and name not in self._clauses:
+            return self._definitions.get(name)
+        if name in self._unfinished:
+            raise ValueError(f"{name} is defined in terms of itself")
+        outer = self._indices, self._arguments, self._is_elementwise
+        self._unfinished.append(name)
+        self._deeper(1)
+        found = self._read_clause(name, self._clauses[name]) if name in self._clauses else self._derivative(name)
+        self._deeper(-1)
+        self._indices, self._arguments, self._is_elementwise = outer
+        self._definitions[self._unfinished.pop()] = found
+        return found
+
+    def _read_clause(self, name: str, clause: _Clause) -> Definition:
+        index = self._default_index if clause.index is None else sympy.Symbol(clause.index)
+        self._indices, self._arguments, self._is_elementwise = [index] * bool(clause.index), clause.arguments, False
+        body = self._of(clause.body)
+        if clause.exceptions:
+            cases = [(self._of(value), guarded(sympy.Eq, index, self._of(at))) for at, value in clause.exceptions]
+            body = _cases(*cases, (body, sympy.true))
+        if clause.arguments:
+            return Definition(sympy.Function(name)(*map(sympy.Symbol, clause.arguments)), body)
+        return Definition(element(name, index) if clause.index or self._is_elementwise else sympy.Symbol(name), body)
+
+    def _derivative(self, name: str) -> Definition:
+        """Y′, where only Y(c) is defined."""
+        lower = self._definition(name[:-1])
+        if lower is None or lower.head.is_Indexed or len(lower.head.args) != 1:
+            raise ValueError(f"{name} is not defined, and {name[:-1]} is no function of one argument")
+        body = Statement(lower.body, self._definitions).written_out(guarded)
+        return Definition(sympy.Function(name)(*lower.head.args), from_sympy(body.diff(*lower.head.args)))
+
+    def _named(self, token: str, index: Expr | None = None) -> Expr:
+        name = token.removeprefix("\\")
+        head = None if name in self._arguments else getattr(self._definition(name), "head", None)
+        if self._openers(token) == "[":
+            self._is_elementwise |= index is None and not self._indices
+            return element(name, (self._indices or [self._default_index])[-1] if index is None else index)
+        is_declared = head is not None or name in {*self._given, *self._arguments}
+        if index is not None:
+            raise (ValueError if is_declared else UnknownLetter)(
+                f"{name} has a subscript, but is {'no vector' if is_declared else 'not known'}"
+            )
+        if head is not None:  # Y alone is Y(c)
+            return head
+        return sympy.Symbol(name) if is_declared or name not in CONSTANTS else CONSTANTS[name]
+
+    # Sums and products of terms
+
+    def _one(self, items: Node) -> Expr:
+        if len(items.children) > 1:
+            raise ValueError(f"'{items.children[1]}' stands where no list can be")
+        return self._value(items.children[0])
+
+    def _value(self, node: Node) -> Expr:
+        if node.data == "relation":
+            return guarded(Indicator, self._condition(node))
+        terms, sign = [], 1
+        for child in node.children:
+            if isinstance(child, str):
+                sign *= -1 if child == "-" else 1
+            else:
+                terms.append(times(sympy.Integer(sign), *self._factors(_factors_of(child))))
+                sign = 1
+        return plus(*terms)
+
+    def _condition(self, node: Node) -> Expr:
+        if _sole(node) == "True":
+            return sympy.true
+        if node.data == "relation":
+            left, sign, right = node.children
+            return guarded(RELATIONS[sign], self._value(left), self._value(right))
+        if (found := self._value(node)).func is not Indicator:
+            raise ValueError("a case needs a condition, such as m < observed")
+        return found.args[0]
+
+    def _factors(self, factors: Factors, ends: Callable[[Node], bool] = lambda _: False) -> list[Expr]:
+        found = []
+        while factors and not ends(factors[0][1]):
+            sign, factor = factors.popleft()
+            value = self._operand(factor, factors)
+            if "/" in sign and factors and not factors[0][0] and not ends(factors[0][1]):
+                following = factors[0][1].children[0]
+                is_function = self._function(following.children[0] if _is(following, "call") else following)
+                if not (self._is_operator(following) or (value.is_Number and is_function)):
+                    raise ValueError("a/b c could be a/(b c) or (a/b) c: add brackets")
+            found += [power(value, -sympy.S.One) if "/" in sign else value, *[-sympy.S.One] * sign.count("-")]
+        return found
+
+    def _deeper(self, step: int) -> None:
+        self._level += step
+        if self._level > texts.MOST_NESTING:
+            raise ValueError(f"it is nested more than {texts.MOST_NESTING} deep, which is the limit")
+
+    def _operand(self, factor: Node, rest: Factors) -> Expr:
+        """A factor. A function or a sum takes its argument from those that follow."""
+        self._deeper(1)
+        atom, scripts = factor.children[0], factor.children[1:]
+        lower = [script.children[0] for script in scripts if _is(script, "subscript")]
+        upper = [script for script in scripts if _is(script, "power")]
+        if len(lower) > 1:
+            raise ValueError("a name has two subscripts")
+        if self._is_operator(atom):
+            found = self._operator(atom, lower, self._exponent(upper) if upper else None, rest)
+        elif self._function(atom):
+            found = self._prefixed(atom, lower, self._exponent(upper) if upper else None, rest)
+        else:
+            found = self._subscripted(atom, lower[0]) if lower else self._atom(atom)
+            for _ in range(scripts.count("!")):
+                if upper and scripts[-1] == "!":
+                    raise ValueError("a^b! could be read two ways: add brackets")
+                found = guarded(sympy.factorial, found)
+            if upper:
+                found = power(found, exponent := self._exponent(upper))
+                is_log = _is(atom, "call") and atom.children[0] in (r"\ln", r"\log") and atom.children[1] != "{"
+                if is_log and not (exponent.is_Integer and exponent > 0):
+                    raise ValueError("log(a)^b could be log(a^b) or (log a)^b: add brackets")
+            if rest and not rest[0][0] and found.is_Indexed and not lower and _sole(rest[0][1]) in list(INDICES):
+                raise ValueError(f"write an element as {atom}_i or {atom}[i]")
+        self._deeper(-1)
+        return found
+
+    def _exponent(self, powers: Sequence[Node]) -> Expr:
+        """a^b^c is a^(b^c)."""
+        found = sympy.S.One
+        for *sign, atom in (script.children for script in reversed(powers)):
+            found = times(sympy.Integer(-1 if sign == ["-"] else 1), power(self._atom(atom), found))
+        return found
+
+    def _atom(self, atom: Node) -> Expr:
+        if isinstance(atom, str):
+            return number(atom) if atom.type == "NUMBER" else self._named(atom)  # type: ignore[attr-defined]
+        self._deeper(1)
+        if atom.data == "group":
+            found = self._one(atom.children[1])
+        elif atom.data == "call":
+            found = self._call(atom.children[0], atom.children[2])
+        else:
+            kind, first, second = atom.children[0], *map(self._atom, atom.children[1:])
+            if kind == r"\binom":
+                found = guarded(sympy.binomial, first, second)
+            elif kind == r"\frac":
+                found = times(first, power(second, -sympy.S.One))
+            else:
+                found = power(second, power(first, -sympy.S.One))
+        self._deeper(-1)
+        return found
+
+    def _subscripted(self, atom: Node, subscript: Node) -> Expr:
+        """In x_{i:m:n} and x_{i,n,k}, what follows the index only names the scheme."""
+        while _is(atom, "group") and (inner := _sole(atom.children[1])) is not None:
+            atom = inner
+        if not isinstance(atom, str) or atom.type != "NAME":  # type: ignore[attr-defined]
+            raise ValueError("only a name can have a subscript")
+        while _is(subscript, "group") and _is(_sole(subscript.children[1]), "group"):
+            subscript = _sole(subscript.children[1])
+        if not _is(subscript, "group"):
+            return self._named(atom, self._atom(subscript))
+        first, *others = subscript.children[1].children
+        if any(_sole(each) in [*INDICES, *map(str, self._indices)] for each in others[1::2]):
+            raise UnknownLetter(f"{atom} has two indices, but is not known to have them")
+        return self._named(atom, self._value(first))
+
+    # Functions
+
+    def _function(self, atom: Node) -> Mapping[int, Callable[..., Expr]] | None:
+        """Its forms by their number of arguments, unless the name has another meaning."""
+        if not isinstance(atom, str) or atom.removeprefix("\\") in {*self._given, *self._clauses, *self._arguments}:
+            return None
+        return function_called(atom)
+
+    def _call(self, token: str, items: Node) -> Expr:
+        name, arguments = token.removeprefix("\\"), items.children[::2]
+        if self._openers(token) == "[":
+            return self._named(token, self._one(items))
+        if (definition := self._definition(name)) is not None:
+            if len(arguments) != len(definition.head.args):
+                raise ValueError(f"{name} is defined with {len(definition.head.args)} arguments")
+            return definition.head.func(*map(self._value, arguments))
+        if token in OPERATORS:
+            return self._operator_called(token, arguments)
+        if name == "Piecewise":
+            pairs = [_listed(each) for each in arguments]
+            if any(len(pair) != 2 for pair in pairs):
+                raise ValueError("each case must be a value and a condition")
+            return _cases(*((self._value(value), self._condition(condition)) for value, condition in pairs))
+        if name in ("ifelse", "If") and len(arguments) == 3:
+            condition, *values = self._condition(arguments[0]), *map(self._value, arguments[1:])
+            return _cases((values[0], condition), (values[1], sympy.true))
+        if "=" in items.children[1::2]:
+            raise ValueError(f"the arguments of {name} cannot be named")
+        return self._applied(token, list(map(self._value, arguments)))
+
+    def _applied(self, token: str, arguments: list[Expr]) -> Expr:
+        if (form := (self._function(token) or {}).get(len(arguments))) is None:
+            name = token.removeprefix("\\")
+            raise UnknownLetter(f"{name} has no meaning with {len(arguments)} argument{'s' * (len(arguments) > 1)}")
+        return form(*arguments)
+
+    def _prefixed(self, token: str, lower: list[Node], exponent: Expr | None, rest: Factors) -> Expr:
+        r"""As in \ln x_i, \ln^2(1 + x), \sin 2\pi x and \tan^{-1} x."""
+        name = token.removeprefix("\\")
+        if not rest or rest[0][0] or (name not in PREFIXES and not _is(rest[0][1].children[0], "group")):
+            raise UnknownLetter(f"{name} has no {'argument' if name in PREFIXES else 'meaning'}")
+        run = [rest.popleft()[1]]
+        while self._is_letter(run[-1]) and rest and not rest[0][0] and self._is_letter(rest[0][1]):
+            run.append(rest.popleft()[1])
+        values = [self._operand(each, rest) for each in run]
+        if any(node.is_Indexed for node in nodes(*values[:-1])):
+            raise ValueError(f"{name} a b could be {name}(a b) or ({name} a) b: add brackets")
+        if exponent == -1 and function_called(f"a{name}"):
+            return self._applied(f"a{name}", [times(*values)])
+        found = self._applied(token, [times(*values)])
+        if lower:
+            if name not in ("log", "ln"):
+                raise ValueError(f"{name} cannot have a subscript")
+            if (base := self._atom(lower[0])) != sympy.E:
+                found = times(found, power(guarded(sympy.log, base), -sympy.S.One))
+        return found if exponent is None else power(found, exponent)
+
+    def _is_letter(self, factor: Node) -> bool:
+        atom = factor.children[0]
+        if _is(atom, "call"):
+            return self._openers(atom.children[0]) == "["
+        return isinstance(atom, str) and not (self._function(atom) or self._is_operator(atom) or atom == r"\differential")
+
+    # Sums, products and integrals over an index
+
+    def _is_operator(self, atom: Node) -> bool:
+        return isinstance(atom, str) and atom in OPERATORS and atom not in {*self._given, *self._clauses}
+
+    def _operator(self, token: str, lower: list[Node], high: Expr | None, rest: Factors) -> Expr:
+        kind = OPERATORS[token]
+        if kind is sympy.Integral:
+            body = self._factors(rest, lambda factor: factor.children[0] == r"\differential")
+            if len(rest) < 2 or not lower or high is None:
+                raise ValueError("an integral needs both its limits, and then dt or the like")
+            rest.popleft()
+            return self._bound(kind, times(*body), _sole(rest.popleft()[1]), self._atom(lower[0]), high)
+        index, low = self._index_of(lower)
+
+        def starts_another(factor: Node) -> bool:
+            scripts = [each.children[0] for each in factor.children[1:] if _is(each, "subscript")]
+            return self._is_operator(factor.children[0]) and self._index_of(scripts)[0] == index
+
+        if not rest or rest[0][0] or not isinstance(kind, type):
+            raise ValueError(f"{token} has nothing to work on")
+        self._indices = [*self._indices, sympy.Symbol(index)]
+        body = self._factors(rest, starts_another)
+        self._indices = self._indices[:-1]
+        # As in Π f(x_i) S(x_m)^(n − m), factors at the end that lack the index stand outside.
+        inside = max((place + 1 for place, each in enumerate(body) if index in letters(self._whole(each))), default=len(body))
+        return times(self._bound(kind, times(*body[:inside]), index, low, high), *body[inside:])
+
+    def _index_of(self, lower: list[Node]) -> tuple[Any, Expr | None]:
+        if not lower:
+            return self._default_index.name, None
+        first, *others = lower[0].children[1].children if _is(lower[0], "group") else lower
+        if others and others[0] != "=" or len(others) > 2:
+            raise ValueError("the lower limit of a sum must be like i = 1")
+        return _sole(first), self._value(others[1]) if others else None
+
+    def _operator_called(self, token: str, arguments: list[Node]) -> Expr:
+        """As in sum(f), sum(f, i = 1..m), Sum(f, (i, 1, m)) and Sum[f, {i, m}]."""
+        kind, limits = OPERATORS[token], _listed(arguments[1]) if len(arguments) == 2 else arguments[1:]
+        if len(limits) not in (0, 2, 3):
+            raise ValueError(f"{token} takes a term, and then an index with its limits")
+        index = _sole(limits[0]) if limits else self._default_index.name
+        ends = [None, None, *map(self._value, limits[1:])]
+        self._indices = [*self._indices, sympy.Symbol(str(index))]
+        body = self._value(arguments[0])
+        self._indices = self._indices[:-1]
+        if isinstance(kind, type):
+            return self._bound(kind, body, index, *ends[-2:])
+        length = self._length(body, index)
+        return length if kind == "length" else times(self._bound(sympy.Sum, body, index, None, None), 1 / length)
+
+    def _bound(self, kind: Any, body: Expr, index: Any, low: Expr | None, high: Expr | None) -> Expr:
+        name = index.removeprefix("\\") if isinstance(index, str) else ""
+        if not name.isidentifier() or name in {*self._given, *self._clauses}:
+            raise ValueError(f"the index of a sum or an integral must be a letter with no other meaning, unlike {name}")
+        limits = sympy.S.One if low is None else low, self._length(body, name) if high is None else high
+        if kind is not sympy.Integral and any(each.is_infinite for each in limits if each.is_Atom):
+            raise ValueError("a sum must have finite limits")
+        return guarded(kind, body, sympy.Tuple(sympy.Symbol(name), *limits))
+
+    def _length(self, body: Expr, index: str) -> Expr:
+        """That of the vectors in a sum which states no end; or if it has none, the number of values seen."""
+        vectors = self._vocabulary.vectors
+        used = {node.base.name for node in nodes(self._whole(body)) if node.is_Indexed and index in letters(node)}
+        lengths = {vectors[name] for name in used & vectors.keys() or list(vectors)[:1] * (len(set(vectors.values())) == 1)}
+        for name in sorted(letters(self._whole(body)) - self._given - self._known - {*self._arguments}):
+            raise UnknownLetter(f"{name} has no meaning")
+        if len(lengths) != 1:
+            raise ValueError("a sum does not show where it ends: give its limits")
+        return lengths.pop()
+
+    def _whole(self, expression: Expr) -> Expr:
+        return Statement(expression, self._definitions).written_out(guarded)
+
+
+def _clauses_of(definitions: list[tuple[str, Any]], indices: Collection[str]) -> dict[str, _Clause]:
+    """By name. Beside w_i, a definition of w_1 is an exception; otherwise it is a name of its own."""
+    found: dict[str, _Clause] = {}
+    apart = []
+    for left, body in definitions:
+        if (head := _HEAD.fullmatch(left)) is None:
+            raise ValueError(f"{texts.shortened(left)} is no name, so it cannot be defined")
+        stem, subscript, index = head[1] + head[2], texts.name_in(head[3] or ""), texts.name_in(head[4] or "")
+        if head[5] is None and not index:
+            indexed = re.fullmatch(_LAST_INDEX % "".join(each for each in indices if len(each) == 1), subscript)
+            subscript, index = indexed.groups() if indexed else (subscript, "")
+        name = f"{stem}_{subscript}" if subscript else stem
+        arguments = tuple(texts.name_in(each) for each in re.split("[,;]", head[5])) if head[5] is not None else ()
+        if not all(map(str.isidentifier, arguments)) or len(set(arguments)) < len(arguments):
+            raise ValueError(f"the arguments of {name} must be different letters")
+        if (index and index not in indices) or (subscript and not index and not arguments):
+            apart.append((name if index else stem, index or head[3], name, body))
+        else:
+            found[name] = _Clause(body, index or None, arguments)
+    for vector, at, name, body in apart:
+        if vector in found and found[vector].index:
+            found[vector] = found[vector]._replace(exceptions=((at, body), *found[vector].exceptions))
+        else:
+            found[name] = _Clause(body, at if vector == name else None)
+    return found
+
+
+def _cases(*cases: tuple[Expr, Expr]) -> Expr:
+    return guarded(sympy.Piecewise, *(sympy.Tuple(*case) for case in cases))
+
+
+def _is(node: Node, kind: str) -> bool:
+    return getattr(node, "data", None) == kind
+
+
+def _sole(node: Node) -> Node | None:
+    """The one atom of which a node consists, if it has no more. A name may stand in brackets."""
+    while getattr(node, "data", None) in ("items", "sum", "product", "factor", "relation"):
+        if len(node.children) != 1:
+            return None
+        node = node.children[0]
+    inner = _sole(node.children[1]) if _is(node, "group") else None
+    return inner if isinstance(inner, str) else node
+
+
+def _listed(node: Node) -> list[Node]:
+    """The items of a bracket such as (i, 1, m)."""
+    group = _sole(node)
+    return group.children[1].children[::2] if group is not None and _is(group, "group") else [node]
+
+
+def _factors_of(product: Node) -> Factors:
+    found: Factors = collections.deque()
+    sign = ""
+    for child in product.children:
+        if isinstance(child, str):
+            sign += child
+        else:
+            found.append((sign, child))
+            sign = ""
+    return found

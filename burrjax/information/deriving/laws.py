@@ -1,0 +1,122 @@
+"""A family's log F, log S and log f as formulas, read from the traced program of its one definition."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import sympy
+
+from burrjax.families import Distribution, Family, functions
+from burrjax.families.derived import DerivedLaw
+from burrjax.families.law import Law, Side
+from burrjax.families.tail_law import TailLaw
+from burrjax.families.written import WrittenLaw
+from burrjax.formulas import calculus
+from burrjax.formulas.calculus import Calculus
+from burrjax.formulas.evaluation import evaluate
+from burrjax.formulas.tracing import Reading, cases_of, exact, sign_at
+from burrjax.formulas.trees import Expr, Indicator, build, substituted, unused
+from burrjax.information.deriving.weights import Kind
+from burrjax.numerics.arrays import Array
+
+X, LOWER = sympy.symbols("_x _lower")  # a point, and the start of an interval that ends there
+_LEVELS = np.array([0.01, 0.1, 0.3, 0.55, 0.8, 0.97])  # of the quantiles that serve as probes
+_BESIDE_A_JUMP = (0.99, 1.01)
+
+
+class LawFormulas:
+    """`params` has an expression for every parameter of the family. Each of `members` gives values to the
+    expressions' letters, and the distribution there.
+    """
+
+    def __init__(
+        self, family: Family, params: Mapping[str, Expr], members: Sequence[tuple[Mapping[str, Any], Distribution]]
+    ) -> None:
+        self._law, self._params = family.law, params
+        self._family = dataclasses.replace(family.holding({}), law=_as_written(family.law))
+        points = [_points(d) for _, d in members]
+        self._probes = {
+            name: np.repeat([float(values[name]) for values, _ in members], len(points[0])) for name in members[0][0]
+        } | {X.name: np.concatenate(points)}
+        self._tail = functools.cache(self._read_tail)
+
+    @property
+    def tail_name(self) -> str:
+        return "F" if self._law.side == "cdf" else "S"
+
+    def tail(self, at: Expr) -> Expr:
+        """F or S, whichever defines the law."""
+        cases = [(calculus.exp(formula, X.name), *rest) for formula, *rest in self._tail(self._law.side)]
+        return substituted(_joined(cases), {X.name: at})
+
+    def logarithm(self, kind: Kind) -> Expr:
+        """At X; that of an interval's probability, from LOWER to X."""
+        if kind == "interval":
+            change = self.tail(X) - self.tail(LOWER)
+            return build(sympy.log, change if self._law.side == "cdf" else -change)
+        if kind == "pdf":
+            return _joined([(self._log_density(tail, live), case, live) for tail, case, live in self._tail(self._law.side)])
+        return _joined(self._tail(kind))
+
+    def _log_density(self, log_tail: Expr, live: Any) -> Expr:
+        """f = ±tail × the slope of log tail."""
+        rules = Calculus(log_tail)
+        slope = rules.derivative(log_tail, X.name).expression
+        sign = functools.partial(sign_at, self._probes, live=live)
+        return log_tail + rules.log(slope if self._law.side == "cdf" else -slope, sign)
+
+    def _read_tail(self, side: Side) -> list[tuple[Expr, Expr, Any]]:
+        family = self._family
+        program = jax.make_jaxpr(lambda x, *theta: functions.log_tail(side, family, theta, x))(
+            *[np.float64(1)] * (1 + len(family.names))
+        )
+        inputs = [X, *(self._params[name] for name in family.names)]
+        calls = {"users_law": functools.partial(_users_log_tail, self._law.root)}
+        return cases_of(lambda reading: reading.of(program, inputs)[0], self._probes, X.name, calls)
+
+
+def _points(d: Distribution) -> Array:
+    jumps = functions.jumps(d.family, d.theta)
+    return np.append(d.ppf(_LEVELS), [float(jump) * side for jump in jumps for side in _BESIDE_A_JUMP])
+
+
+def _joined(cases: Sequence[tuple[Any, ...]]) -> Expr:
+    weights = [1 if case is sympy.true else build(Indicator, case) for _, case, _ in cases]
+    return sympy.Add(*(t * w for (formula, *_), w in zip(cases, weights, strict=True) for t in sympy.Add.make_args(formula)))
+
+
+@jax.jit
+def _users_law(x: Array, *values: Array) -> Array:
+    """Holds the place of a user's function in a program that is read and never run."""
+    return x
+
+
+def _as_written(law: Law) -> Law:
+    """The law with a user's function left as it is, and not rewritten in logarithms."""
+    if isinstance(law, DerivedLaw):
+        return dataclasses.replace(law, parent=_as_written(law.parent))
+    if not isinstance(law, WrittenLaw):
+        return law
+    fields = {field.name: getattr(law, field.name) for field in dataclasses.fields(Law)}
+    return TailLaw(**fields, function=lambda x, **params: _users_law(x, *params.values()))
+
+
+def _users_log_tail(law: WrittenLaw, reading: Reading, x: Expr, *values: Expr) -> Expr:
+    """The user's own formula; or the logarithm of its integral, if that is a density."""
+    snapshot: Any = law.snapshot
+    program = snapshot.program(0.0, (0.0,) * len(values))
+    if not law.by_density:
+        return reading.of_users(program, [x, *values])
+    ends = list(map(exact, law.support))
+    if law.ends is not None:
+        ends = reading.of(law.ends.program((0.0,) * len(values)).jaxpr, values)
+    t = unused("t", reading.probes)
+    probes = {**reading.probes, t.name: evaluate(x, reading.probes)}
+    cases = cases_of(lambda inner: inner.exp(inner.of_users(program, [t, *values])), probes, t.name, {})
+    density = _joined(cases)
+    outside, inside = Calculus().monomial(density).split({t.name})
+    limits = (t, ends[0], x) if law.side == "cdf" else (t, x, ends[1])
+    return reading.log(outside.expression * sympy.Integral(inside.expression, limits))

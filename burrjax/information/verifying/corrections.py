@@ -1,0 +1,126 @@
+"""A paper's formulas: reading each, and finding what it should be."""
+
+import dataclasses
+import itertools
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from burrjax.families import Parametric
+from burrjax.formulas.mending import Mend, Row, mends
+from burrjax.formulas.parts import with_named_parts
+from burrjax.formulas.printing import text_of
+from burrjax.formulas.reading import defined_in
+from burrjax.formulas.statement import Statement
+from burrjax.formulas.text import naming
+from burrjax.formulas.trees import in_standard_functions, letters
+from burrjax.information.deriving.symbols import Symbols
+from burrjax.information.designs import Design
+from burrjax.information.verifying.derivation import Derivation
+from burrjax.information.verifying.formulas import RANKS, Index, entry_name
+from burrjax.information.verifying.outcomes import try_formula
+from burrjax.information.verifying.printed import Letters, Printed
+from burrjax.information.verifying.report import Correction, Entry
+from burrjax.information.verifying.trials import Trial
+from burrjax.numerics.precision import in_float64
+
+_POINTS = 20  # under each of the other sizes; a fit of the right terms needs more trials than there are terms
+_MOST_CONFIRMED = 8  # changes that fit the first trials, and are then tried at all of them
+
+
+class Paper:
+    """`names` and `where` hold for all its formulas."""
+
+    def __init__(
+        self, model: Parametric, names: Mapping[str, str], where: list[Any], ranges: Any, tolerance: float
+    ) -> None:
+        self._model, self._names, self._where, self._ranges, self._tolerance = model, names, where, ranges, tolerance
+        self._derivations: dict[int, Derivation] = {}
+
+    def read(self, kind: str, index: Index, given: Any, trials: list[Trial]) -> Printed:
+        with naming(entry_name(kind, index, self._model.names)):
+            own = Letters(self._model, trials, self._names_for(kind), defined_in(given, self._where))
+            return Printed.read(kind, index, given, self._where, own, trials[0].known)
+
+    def corrected(self, formula: Any, entries: list[Entry], trials: list[Trial]) -> list[Entry]:
+        """The findings on a printed formula, with the term at fault and the right formula."""
+        first, index = entries[0], formula.entry
+        if first.verdict not in ("wrong", "failed"):
+            given = _correction(formula.statement) if first.ok else None
+            return [dataclasses.replace(first, _correction=lambda: given)]
+        right = self._reference(formula.kind, index, formula.letters, first.scheme, formula.by_rank)
+        mend = self._mend(formula, right, trials, first.scheme)
+        if mend is None:
+            found = right and _correction(self._named(right, formula.letters, formula.statement))
+            return [dataclasses.replace(entry, _correction=lambda: found) for entry in entries]
+        # What was found without the formula's terms is kept if it says something more.
+        more = first.diagnosis if first.diagnosis.startswith("right") or "swapped" in first.diagnosis else ""
+        mended = _correction(mend.statement)
+        changes = {"fault": mend.fault, "term": _correction(mend.term).standard, "_correction": lambda: mended}
+        diagnosis = "; ".join(filter(None, [mend.words, first.diagnosis if first.verdict == "failed" else more]))
+        return [dataclasses.replace(each, **changes) for each in (dataclasses.replace(first, diagnosis=diagnosis), *entries[1:])]
+
+    @in_float64
+    def derived(self, kind: str, index: Index, trials: list[Trial], design: Design) -> Correction | None:
+        """The right formula, for one that was given as a function."""
+        if len(index) != RANKS[kind]:
+            return None
+        own = Letters(self._model, trials, {a: b for a, b in self._names_for(kind).items() if b != "removals"})
+        right = self._reference(kind, index, own, design, by_rank=False)
+        return right and _correction(self._named(right, own))
+
+    def _names_for(self, kind: str) -> Mapping[str, str]:
+        """An expected information has no values, so a letter for them has no meaning there."""
+        is_data = re.compile(r"(?<![A-Za-z])(x|censored|points|event|counts|end|early)(?![A-Za-z])").search
+        return {a: b for a, b in self._names.items() if kind != "expected" or not is_data(b)}
+
+    def _derivation(self, design: Design) -> Derivation:
+        if id(design) not in self._derivations:
+            self._derivations[id(design)] = Derivation(self._model, design, self._ranges)
+        return self._derivations[id(design)]
+
+    def _reference(self, kind: str, index: Index, own: Letters, design: Design, by_rank: bool) -> Statement | None:
+        """The derived formula in the paper's letters; None if there is none."""
+        try:
+            derivation = self._derivation(design)
+            found = derivation.expected(index) if kind == "expected" else derivation.checked(index)
+        except ValueError:
+            return None
+        if kind == "observed":
+            found = dataclasses.replace(found, expression=-found.expression)
+        return own.statement_in_paper(found, by_rank)
+
+    def _named(self, right: Statement, own: Letters, given: Statement | None = None) -> Statement:
+        usual = {} if given is None else given.definitions
+        return with_named_parts([right], Symbols(self._model).index, own.meanings, usual)[0]
+
+    def _mend(self, formula: Printed, right: Statement | None, trials: list[Trial], design: Design) -> Mend | None:
+        """The simplest change after which the formula is right, at other sizes too if it can be."""
+        is_expected, own, index = formula.kind == "expected", formula.letters, formula.entry or ()
+        try:
+            others = self._derivation(design).trials(is_expected, _POINTS)
+        except ValueError:
+            others = []
+        usable = own.meanings.keys() - {letter for trial in [*trials, *others] for letter in own.lacking(trial.known, own.meanings)}
+        if not letters(formula.expression) <= usable or (right and not letters(right.written_out()) <= usable):
+            right, others = None, []
+
+        def row(trial: Trial) -> Row:
+            value, scale, slack = (np.broadcast_to(part, formula.shape)[index] for part in trial.truths[formula.kind])
+            known = [trial.known, *([trial.known | trial.base] if formula.kind == "loglik" and trial.base else [])]
+            return Row([own.values(each, usable, formula.by_rank) for each in known], value, self._tolerance * scale + slack)
+
+        named = right and self._named(right, own, formula.statement)
+        candidates = mends(formula.statement, named, list(map(row, [*others, *trials[:_POINTS]])))
+        for mend in itertools.islice(candidates, _MOST_CONFIRMED):
+            mended = Printed(formula.kind, index, mend.statement, own, formula.by_rank)
+            states = [outcome.state for outcome in try_formula(mended, [*others, *trials], self._tolerance)[index]]
+            if "wrong" not in states and 2 * states.count("agrees") > len(states):
+                return mend
+        return None
+
+
+def _correction(statement: Statement) -> Correction:
+    return Correction(in_standard_functions(statement.written_out()), text_of(statement))
