@@ -16,6 +16,7 @@ _RESULTS = """
     models.model.Arms regression.result.Regression regression.result.LikelihoodRatio
     diagnostics.comparison.Comparison diagnostics.goodness.GoodnessOfFit diagnostics.empirical.Nonparametric
     information.planning.SchemeComparison information.planning.BestRemovals
+    information.deriving.result.Formulas
     information.verifying.report.Report information.verifying.report.Entry
     bayes.posterior.Posterior bayes.predictive.Predictive bayes.sampled.Diagnostics
     classical.modified.ModifiedFit classical.modified.Completion classical.fixed_point.FixedPoint

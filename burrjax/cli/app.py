@@ -11,7 +11,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from burrjax import __version__
-from burrjax.cli import compare, fit, study
+from burrjax.cli import compare, derivations, fit, study
 from burrjax.cli.flags import with_grouped_flags
 from burrjax.cli.output import BAD_INPUT, NO_ANSWER, remark, say
 from burrjax.cli.samples import EXAMPLE
@@ -32,6 +32,8 @@ def _examples(lines: Sequence[str]) -> str:
 app.command("fit", epilog=_examples(fit.EXAMPLES))(with_grouped_flags(fit.command))
 app.command("compare", epilog=_examples(compare.EXAMPLES))(with_grouped_flags(compare.command))
 app.command("study", epilog=_examples(study.EXAMPLES))(with_grouped_flags(study.command))
+app.command("derive", epilog=_examples(derivations.DERIVE_EXAMPLES))(with_grouped_flags(derivations.derive))
+app.command("verify", epilog=_examples(derivations.VERIFY_EXAMPLES))(with_grouped_flags(derivations.verify))
 
 
 @app.command("examples")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from burrjax.cli.flags import FileFlags, RunFlags, Texts, flag, items
 from burrjax.cli.groups import Group
+from burrjax.cli.laws import LawFlags
 from burrjax.cli.lines import likelihood_fields
 from burrjax.cli.output import ANSWER, NO_ANSWER, Answer, reworded
 from burrjax.cli.plots import Pictures
@@ -28,6 +29,7 @@ EXAMPLES = (
 def command(
     source: FileFlags,
     scheme: SchemeFlags,
+    law: LawFlags,
     run: RunFlags,
     families: Annotated[
         Texts, flag("Models", "LIST", "Such as III,XII,gb2; by default the twelve and five rivals.")
@@ -49,10 +51,12 @@ def command(
     pictures = Pictures(plot)
 
     def prepare() -> Callable[[Group], Answer]:
-        from burrjax.diagnostics.candidates import usual_form
+        from burrjax.diagnostics.candidates import USUAL, usual_form
         from burrjax.families.catalogue import family
 
         chosen = [usual_form(family(name)) for name in items(families)]
+        if (written := law.family()) is not None:
+            chosen = [written, *(chosen or [usual_form(family(name)) for name in USUAL])]
         return functools.partial(_answer, chosen or None, not no_limits, all_limits, latex, pictures)
 
     answer_each(source, scheme, run, prepare)

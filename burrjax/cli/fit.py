@@ -7,6 +7,7 @@ from burrjax.cli import bayes, likelihood, regression
 from burrjax.cli.arms import ArmFlags, question_of
 from burrjax.cli.flags import FileFlags, RunFlags, items
 from burrjax.cli.groups import Answering, Group
+from burrjax.cli.laws import LawFlags
 from burrjax.cli.models import ModelFlags, WantedFlags
 from burrjax.cli.output import Answer
 from burrjax.cli.plots import Pictures
@@ -39,7 +40,13 @@ _NEEDS = (
 
 
 def command(
-    model: ModelFlags, wanted: WantedFlags, arms: ArmFlags, source: FileFlags, scheme: SchemeFlags, run: RunFlags
+    model: ModelFlags,
+    law: LawFlags,
+    wanted: WantedFlags,
+    arms: ArmFlags,
+    source: FileFlags,
+    scheme: SchemeFlags,
+    run: RunFlags,
 ) -> None:
     """Fit a distribution to a file: estimates, intervals and a verdict."""
     formulas = regression.formulas_of(model.formula, items(source.covariates))
@@ -51,7 +58,7 @@ def command(
 
     def prepare() -> Answering:
         wanted.require_method(_methods(model.bayes))
-        family, prior = model.chosen_family(), bayes.prior_of(model.prior) if model.bayes else None
+        family, prior = model.chosen_family(law), bayes.prior_of(model.prior) if model.bayes else None
         if formulas:
             return functools.partial(regression.answer, family, formulas, prior, wanted, pictures)
         arms.shared_of(family)  # a mistake here is no single group's

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from burrjax.cli.flags import Texts, flag, items, number, number_pairs
 from burrjax.cli.formulas import TRANSFORMS
+from burrjax.cli.laws import LawFlags
 
 if TYPE_CHECKING:
     from burrjax.families import Family
@@ -35,17 +36,21 @@ class ModelFlags:
     bayes: Annotated[bool, _model(None, "Summarise the posterior.", "--bayes")] = False
     prior: Annotated[Texts, _model("NAME=X", "With --bayes: c_shape, c_rate, k_shape and k_rate.")] = None
 
-    def chosen_family(self) -> "Family":
+    def chosen_family(self, law: LawFlags) -> "Family":
+        """A law from a formula is fitted as it is written."""
         from burrjax.diagnostics.candidates import usual_form
-        from burrjax.families.catalogue import identified, named
+        from burrjax.families.catalogue import identified, named, placed
         from burrjax.numerics import checks
 
         fixed = number_pairs("--fix", self.fix, "k=2")
-        family = named(self.family, self.shifted or "loc" in fixed, self.scaled or "scale" in fixed)
+        written = law.family(named=self.family != ModelFlags.family)
+        family = placed(
+            written or named(self.family), self.shifted or "loc" in fixed, self.scaled or "scale" in fixed
+        )
         for name in fixed:
             checks.require_one_of("a fixed parameter", name, usual_form(family).ranges)
         family = identified(family.fix(**fixed))
-        return family if self.standard else usual_form(family)
+        return family if self.standard or written else usual_form(family)
 
 
 @dataclass(frozen=True)

@@ -115,8 +115,11 @@ def family(name: str | int) -> Family:
 
 
 def named(name: str | int, loc: bool = False, scale: bool = False) -> Family:
+    return placed(_parsed(name), loc, scale)
+
+
+def placed(found: Family, loc: bool, scale: bool) -> Family:
     """The family, with a location or a scale if it lacks them. It must yet be `identified`."""
-    found = _parsed(name)
     for move, wanted in (("loc", loc), ("scale", scale)):
         found = found._moved(move) if wanted and move not in found.ranges else found
     return found

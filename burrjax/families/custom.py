@@ -100,7 +100,11 @@ def custom_family(
         return Family(written_law(name, f"log{label.removeprefix('log')}", function, shapes, support, limits=paths))
     except (ValueError, TypeError) as error:
         if not label.startswith("log"):  # the law's messages speak of the logarithm, which the user did not write
-            error.args = (str(error).replace(f"log{label} is not the log of", f"{label} is not").replace(f"log{label}", label),)
+            error.args = (
+                str(error)
+                .replace(f"log{label} is not the log of", f"{label} is not")
+                .replace(f"log{label}", label),
+            )
         raise
 
 

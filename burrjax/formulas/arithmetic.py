@@ -11,10 +11,12 @@ import numpy as np
 _ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "atanh")
 # mpmath would need a million digits to reduce a larger argument of exp or sin, or to raise to such a power.
 _LARGEST_ARGUMENT = mpmath.mpf(2) ** 4096
+_BY_SERIES = ("polygamma", "lowergamma", "uppergamma", "betainc")
+_LARGEST_IN_SERIES = 10**4  # these may take as many terms as an argument is large
 
 
 class Arithmetic(NamedTuple):
-    arrays: Any  # the module with `where` and `sum`
+    arrays: Any  # the module with `where`
     number: Callable[[Any], Any]  # from a constant of SymPy's
     functions: Mapping[str, Callable[..., Any]]  # by the name of SymPy's class
 
@@ -62,12 +64,14 @@ def in_jax() -> Arithmetic:
     return Arithmetic(jnp, float, _functions(jnp, special, lambda a: jnp.exp(special.gammaln(a))))
 
 
-def _real(function: Callable[..., Any]) -> Callable[..., Any]:
+def _real(function: Callable[..., Any], largest: Any) -> Callable[..., Any]:
     """On arrays of mpmath's numbers, with NaN where NumPy would give that or inf."""
 
     def at_one(*arguments: Any) -> Any:
         try:
-            found = function(*arguments) if abs(arguments[-1]) < _LARGEST_ARGUMENT else math.nan
+            found = (
+                function(*arguments) if max(map(abs, arguments[function is mpmath.power :])) < largest else math.nan
+            )
         except (ArithmeticError, ValueError, mpmath.libmp.NoConvergence):
             return mpmath.nan
         return found if isinstance(found, mpmath.mpf) else mpmath.nan
@@ -78,7 +82,18 @@ def _real(function: Callable[..., Any]) -> Callable[..., Any]:
 @functools.cache
 def in_mpmath() -> Arithmetic:
     """At whatever precision mpmath is set to."""
-    same = (*_ELEMENTARY, "erf", "erfc", "gamma", "loggamma", "polygamma", "factorial", "binomial", "beta", "betainc")
+    same = (
+        *_ELEMENTARY,
+        "erf",
+        "erfc",
+        "gamma",
+        "loggamma",
+        "polygamma",
+        "factorial",
+        "binomial",
+        "beta",
+        "betainc",
+    )
     functions = {name: getattr(mpmath, name) for name in same} | {
         "Pow": mpmath.power,
         "Abs": abs,
@@ -92,5 +107,8 @@ def in_mpmath() -> Arithmetic:
     return Arithmetic(
         np,
         lambda constant: mpmath.mpf(constant.evalf(mpmath.mp.dps)._to_mpmath(mpmath.mp.prec)),
-        {name: _real(function) for name, function in functions.items()},
+        {
+            name: _real(function, _LARGEST_IN_SERIES if name in _BY_SERIES else _LARGEST_ARGUMENT)
+            for name, function in functions.items()
+        },
     )

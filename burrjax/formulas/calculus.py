@@ -124,7 +124,11 @@ class Calculus:
             return Monomial(content / known_content * (1 if known_primitive == primitive else -1), {known: ONE})
         if factor.func is sympy.exp:
             multiple = abs(factor.args[0].as_coeff_Mul()[0])
-            return _whole(build(sympy.exp, factor.args[0] / multiple), multiple) if multiple.is_Integer else _whole(factor)
+            return (
+                _whole(build(sympy.exp, factor.args[0] / multiple), multiple)
+                if multiple.is_Integer
+                else _whole(factor)
+            )
         if not factor.is_Pow:
             return _whole(factor)
         found = Monomial(ONE, {})
@@ -160,7 +164,9 @@ class Calculus:
         if factor.func is Indicator:
             return []
         if factor.func in _INTEGRALS:
-            return self._leibniz_rule(*_INTEGRALS[factor.func](unused("t", letters(factor)), *factor.args), name=name)
+            return self._leibniz_rule(
+                *_INTEGRALS[factor.func](unused("t", letters(factor)), *factor.args), name=name
+            )
         if factor.is_Pow:
             base, exponent = factor.args
             log_base = base.args[0] if base.func is sympy.exp else build(sympy.log, base)
@@ -194,10 +200,16 @@ class Calculus:
     def _expanded(self, terms: list[Monomial], named_too: bool) -> list[Monomial] | None:
         """With one level of brackets multiplied out; None if there is none, or the result would be long."""
         opened = [
-            {f: p for f, p in term.powers.items() if f.is_Add and p.is_Integer and (named_too or f not in self._named)}
+            {
+                f: p
+                for f, p in term.powers.items()
+                if f.is_Add and p.is_Integer and (named_too or f not in self._named)
+            }
             for term in terms
         ]
-        length = sum(math.prod(len(f.args) ** min(int(p), _MOST_EXPANDED) for f, p in each.items()) for each in opened)
+        length = sum(
+            math.prod(len(f.args) ** min(int(p), _MOST_EXPANDED) for f, p in each.items()) for each in opened
+        )
         if not any(opened) or length > _MOST_EXPANDED:
             return None
         found = []
@@ -211,7 +223,11 @@ class Calculus:
     def _cost(self, terms: Iterable[Monomial]) -> int:
         """About how many symbols they take to write."""
         return sum(
-            1 + sum(1 + self._cost(map(self.monomial, f.args)) if f.is_Add and f not in self._named else 1 for f in term.powers)
+            1
+            + sum(
+                1 + self._cost(map(self.monomial, f.args)) if f.is_Add and f not in self._named else 1
+                for f in term.powers
+            )
             for term in terms
         )
 
@@ -237,7 +253,9 @@ def _common(terms: Iterable[Monomial]) -> tuple[Monomial, list[Monomial]]:
     merged = [Monomial(number, dict(powers)) for powers, number in totals.items() if not number.is_zero]
     if len(merged) < 2:
         return (merged or [Monomial(ZERO, {})])[0], [Monomial(ONE, {})]
-    least = {factor: min(term.powers.get(factor, ZERO) for term in merged) for each in merged for factor in each.powers}
+    least = {
+        factor: min(term.powers.get(factor, ZERO) for term in merged) for each in merged for factor in each.powers
+    }
     numbers = [term.number for term in merged]
     number = functools.reduce(sympy.Rational.gcd, numbers) if all(each.is_Rational for each in numbers) else ONE
     common = Monomial(number, {factor: power for factor, power in least.items() if power != 0})

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from burrjax.formulas.arithmetic import Arithmetic, in_mpmath, in_numpy
-from burrjax.formulas.trees import BINDERS, Expr
+from burrjax.formulas.trees import BINDERS, Expr, letters
 
 MOST_TERMS = 10**7  # of nested sums together; each part of the summand is an array of that size
 _RELATIONS = {
@@ -63,10 +63,12 @@ class Scope:
             return self._element(node)
         if node.is_Symbol:
             return self.values[node.name]
-        if node is sympy.true:
-            return np.True_
+        if node is sympy.true or node is sympy.false:
+            return np.bool_(node is sympy.true)
         if node.is_Atom:
             return self.arithmetic.number(node)
+        if self.arithmetic.arrays is not np and not letters(node):  # a user's law knows the sign of a constant
+            return float(evaluate(node, {}))
         if isinstance(node, BINDERS):
             return self._integral(node) if isinstance(node, sympy.Integral) else self._series(node)
         if isinstance(node, sympy.Piecewise):
@@ -80,6 +82,8 @@ class Scope:
             return arguments[0] ** int(node.exp)  # whose derivative holds at a negative base
         if isinstance(node, sympy.core.function.AppliedUndef):
             return self.values[name](self, *arguments)
+        if name == "ITE":  # SymPy's form of a condition on a formula in cases
+            return np.where(*arguments)
         if name in _RELATIONS:
             return functools.reduce(_RELATIONS[name], arguments)
         return self.arithmetic.functions[name](*arguments)
@@ -111,10 +115,9 @@ class Scope:
         live = (index >= low) & (index <= high)
         typed = precise(index) if self.arithmetic is in_mpmath() else index
         terms = self.within({variable.name: typed}, length, live)(body)
-        xp = self.arithmetic.arrays
         if isinstance(node, sympy.Sum):
-            return xp.sum(xp.where(live, terms, 0.0), axis=0)
-        return xp.prod(xp.where(live, terms, 1.0), axis=0)
+            return np.where(live, terms, 0.0).sum(axis=0)
+        return np.where(live, terms, 1.0).prod(axis=0)
 
     def _integral(self, node: Expr) -> Any:
         """NaN where the rule has not settled."""

@@ -34,8 +34,9 @@ _TOKEN = re.compile(
     (?P<_CARET>\^) | (?P<_UNDERSCORE>_) | (?P<OPEN>[(\[{]) | (?P<CLOSE>[)\]}]))""",
     re.VERBOSE,
 )
-_SUFFIX = re.compile(r" ?('*) ?_ ?(\{?) ?\\?([\w.]+)")
-_PRIMES = re.compile(r"(?: ?')*")
+_LONGEST_NAME = 60
+_SUFFIX = re.compile(rf" ?('*) ?_ ?(\{{?) ?\\?([\w.]{{1,{_LONGEST_NAME}}})")
+_PRIMES = re.compile(r"(?: ?'){0,6}")
 _PAIRS = (r"\frac", r"\binom", r"\root")
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 INDICES = "ij"
@@ -80,6 +81,10 @@ def _tokens(text: str, known: Collection[str], openers: Callable[[str], str]) ->
             raise ValueError(f"it cannot be read at {shortened(text[place:].strip())}")
         kind = str(found.lastgroup)
         value, start, place = found[kind], found.start(kind), found.end()
+        if kind == "NAME" and len(value) > _LONGEST_NAME:
+            raise ValueError(
+                f"the name {shortened(value)} has more than {_LONGEST_NAME} letters, which is the limit"
+            )
         if kind != "NAME" or value in _PAIRS:
             yield "PAIR" if value in _PAIRS else "CALL" if value in opens else kind, value, start
             opens = ""
@@ -106,7 +111,9 @@ def _suffixed(word: str, text: str, place: int, known: Collection[str]) -> tuple
     return None, place, False
 
 
-def _word(word: str, text: str, start: int, known: Collection[str], openers: Callable[[str], str]) -> tuple[str, int]:
+def _word(
+    word: str, text: str, start: int, known: Collection[str], openers: Callable[[str], str]
+) -> tuple[str, int]:
     """A name with its primes. A run of known letters, such as ck, is their product, and so gives its first."""
     end, is_whole = start + len(word), word in known or word.lower() in GREEK or openers(word)
     if not is_whole and word[0] in known and not word.startswith("\\"):

@@ -9,7 +9,7 @@ import sympy
 from burrjax.formulas.arithmetic import in_numpy
 from burrjax.formulas.evaluation import STRUCTURE, evaluate
 from burrjax.formulas.text import name_in
-from burrjax.formulas.trees import BINDERS, Expr, build, depth, element, letters, nodes, operands, size
+from burrjax.formulas.trees import BINDERS, Expr, Indicator, build, depth, element, letters, nodes, operands, size
 
 MOST_PARTS = 100_000  # of a formula with its definitions written out
 MOST_DEPTH = 60  # likewise; it keeps every walk well inside Python's stack
@@ -31,6 +31,8 @@ def guarded(kind: Any, *arguments: Expr) -> Expr:
         raise ValueError(f"the order of a polygamma function must be a whole number up to {_HIGHEST_ORDER}")
     if kind is sympy.betainc and arguments[2] != 0:
         raise ValueError("an incomplete beta function must start at 0")
+    if kind is Indicator and arguments[0] in (sympy.true, sympy.false):
+        return sympy.Integer(arguments[0] is sympy.true)
     if kind is not sympy.Tuple and any(each.is_infinite for each in arguments if each.is_Atom):
         raise ValueError("infinity may only be a limit of an integral")
     if kind.__name__ in in_numpy().functions and not any(map(letters, arguments)):
@@ -65,7 +67,7 @@ def from_sympy(given: Expr) -> Expr:
         if isinstance(node, sympy.Indexed) and len(node.indices) == 1:
             return element(name_in(node.base.name), copied(node.indices[0], level + 1))
         if isinstance(node, sympy.Symbol | sympy.Idx):
-            return sympy.Symbol(name_in(node.name))
+            return sympy.Symbol(name_in(node.name) + str(getattr(node, "dummy_index", "")))
         if node.is_Number or node.is_NumberSymbol or node is sympy.true:
             return _inexact(node)
         is_bounded = isinstance(node, BINDERS) and all(len(limit) == 3 for limit in node.limits)

@@ -67,12 +67,13 @@ class _Change(NamedTuple):
 
 _SCALED = _Change(2, "factor", operator.mul)
 _RAISED = _Change(1, "power", operator.pow)
+_REPLACED = _Change(5, "replaced", lambda part, candidate: candidate)
 _WITH_CANDIDATES = (
     _Change(3, "missing", operator.add),
     _Change(3, "missing", operator.sub),
     _Change(4, "factor", operator.mul),
     _Change(4, "factor", operator.truediv),
-    _Change(5, "factor", lambda part, candidate: candidate + 0 * part),
+    _REPLACED,
 )
 
 
@@ -99,7 +100,9 @@ class _Search:
         self.rows, self.terms = rows, sympy.Add.make_args(given.expression)
         self.values = np.array([[_value(self._whole(term), row) for term in self.terms] for row in rows])
         errors = abs(self.values.sum(axis=1) - [row.truth for row in rows]) / [row.allowed for row in rows]
-        wrong = np.flatnonzero(~(errors <= _ROUNDING**2)) if np.any(~(errors <= _ROUNDING**2)) else np.arange(len(rows))
+        wrong = (
+            np.flatnonzero(~(errors <= _ROUNDING**2)) if np.any(~(errors <= _ROUNDING**2)) else np.arange(len(rows))
+        )
         self.screens = wrong[np.unique(np.linspace(0, len(wrong) - 1, _SCREENS).astype(int))]
         self._candidates = functools.cache(self._candidates_within)
         self._columns: dict[Any, Any] = {}
@@ -113,7 +116,10 @@ class _Search:
         for level, place in enumerate(itertools.islice(self._places(), _MOST_PLACES)):
             for change, candidate in self._fitting(place):
                 rank = (change.rank, size(candidate), level)
-                yield rank, functools.partial(self._mend, place, change.fault, change.operation(place.part, candidate))
+                yield (
+                    rank,
+                    functools.partial(self._mend, place, change.fault, change.operation(place.part, candidate)),
+                )
                 if change.rank == 0:
                     return
             if isinstance(place.part, sympy.Sum) and place.path is not None:
@@ -131,9 +137,19 @@ class _Search:
             yield (place := waiting.popleft())
             part, indices = place.part, place.indices
             seen[part] += 1
-            if seen[part] == 2 and not part.is_Number and not part.is_Symbol and letters(part) - self.known <= set(map(str, indices)):
+            if (
+                seen[part] == 2
+                and not part.is_Number
+                and not part.is_Symbol
+                and letters(part) - self.known <= set(map(str, indices))
+            ):
                 waiting.append(place._replace(path=None, indices=self._free_in(sympy.S.One, part)))
-            if place.path is None or part.is_Atom or not isinstance(part, sympy.Expr) or isinstance(part, sympy.Integral):
+            if (
+                place.path is None
+                or part.is_Atom
+                or not isinstance(part, sympy.Expr)
+                or isinstance(part, sympy.Integral)
+            ):
                 continue
             inside = (*indices, part.args[1][0]) if isinstance(part, BINDERS) else indices
             for position, each in enumerate(part.args):
@@ -151,7 +167,10 @@ class _Search:
         candidates = self._candidates(place.indices)
         numbers = [sympy.S.Zero, sympy.S.One, -sympy.S.One]
         options = [
-            *((_SCALED._replace(rank=0, fault=fault), each) for fault, each in zip(("extra", "", "sign"), numbers, strict=True)),
+            *(
+                (_SCALED._replace(rank=0, fault=fault), each)
+                for fault, each in zip(("extra", "", "sign"), numbers, strict=True)
+            ),
             *((_RAISED, each) for each in _POWERS),
             *((change, each) for change in _WITH_CANDIDATES for each in candidates),
         ]
@@ -176,10 +195,14 @@ class _Search:
         found = [option for option, fit in zip(options, fits, strict=True) if fit and option[0].fault]
         if np.isfinite(scale) and not any(change.rank == 0 for change, _ in found):
             ratio = Fraction(float(scale)).limit_denominator(1000)
-            found.append((_SCALED, sympy.Rational(ratio) if np.isclose(float(ratio), scale, 1e-7, 0) else sympy.Float(scale, 12)))
+            is_simple = np.isclose(float(ratio), scale, 1e-7, 0)
+            factor = sympy.Rational(ratio) if is_simple else sympy.Float(scale, 12)
+            if self._fits(place, factor * place.part):
+                found.append((_SCALED if is_simple else _SCALED._replace(rank=4), factor))
         if place.in_exponent:
             found = [(change._replace(rank=1, fault="power"), each) for change, each in found]
-        # A sign or a zero belongs to a term, which is tried before its factors.
+        if place.part == self.given.expression and place.part.is_Add:  # another formula altogether is no one change
+            found = [option for option in found if option[0] is not _REPLACED]
         return sorted(found, key=lambda option: option[0].rank)
 
     def _with(self, place: _Place, part: Expr, functions: Mapping[str, Any] = {}) -> Callable[[int], Any]:
@@ -207,7 +230,9 @@ class _Search:
     def _candidates_within(self, indices: tuple[Expr, ...]) -> dict[Expr, Expr]:
         """Each, and itself written out. A part with another index takes the innermost of these."""
         statements = [self.given, *[self.right] * (self.right is not None)]
-        roots = [body for each in statements for body in (each.expression, *(d.body for d in each.definitions.values()))]
+        roots = [
+            body for each in statements for body in (each.expression, *(d.body for d in each.definitions.values()))
+        ]
         scalars = [sympy.Symbol(name) for name, value in self.rows[0].values[0].items() if not np.ndim(value)]
         parts = [node for node in nodes(*roots) if isinstance(node, sympy.Expr) and not node.is_Number]
         parts = [*_NUMBERS, *scalars, *sorted(parts, key=size)[:_MOST_CANDIDATES], *self._right_terms]
@@ -234,19 +259,30 @@ class _Search:
 
     def _with_other_limits(self, place: _Place) -> Iterator[Expr]:
         body, (index, *limits) = place.part.args
-        sums = [node for node in nodes(self.right.expression if self.right else place.part) if isinstance(node, sympy.Sum)]
+        sums = [
+            node
+            for node in nodes(self.right.expression if self.right else place.part)
+            if isinstance(node, sympy.Sum)
+        ]
         for end in (0, 1):
-            for limit in dict.fromkeys([*(each.args[1][end + 1] for each in sums), limits[end] - 1, limits[end] + 1]):
+            for limit in dict.fromkeys(
+                [*(each.args[1][end + 1] for each in sums), limits[end] - 1, limits[end] + 1]
+            ):
                 part = build(sympy.Sum, body, (index, *limits[:end], limit, *limits[end + 1 :]))
-                value_at = self._with(place, part)
-                if all(abs(value_at(i) - self.rows[i].truth) <= _ROUNDING * self.rows[i].allowed for i in self.screens):
+                if self._fits(place, part):
                     yield part
+
+    def _fits(self, place: _Place, part: Expr) -> bool:
+        value_at = self._with(place, part)
+        return all(abs(value_at(i) - self.rows[i].truth) <= _ROUNDING * self.rows[i].allowed for i in self.screens)
 
     def _mend(self, place: _Place, fault: str, part: Expr) -> Mend:
         statement = self._changed(place, part)
         root = self.given.expression if place.owner is None else self.given.definitions[place.owner].body
         path = place.path or ()
         term, path = (root.args[path[0]], path[1:]) if root.is_Add and path else (root, path)
+        if fault == "replaced":
+            fault = "factor" if path and term.is_Mul else "term"
         within = "" if place.owner is None else f"in {as_text(self.given.definitions[place.owner].head)}, "
         if place.path is None:
             term, new, subject = place.part, part, f"throughout, {as_text(place.part)}"
@@ -281,19 +317,32 @@ class _Search:
         if not np.all(np.isfinite(matrix)):
             return
         norms = np.linalg.norm(matrix, axis=0) + 1  # a term that is lost in the allowance gets no weight
-        for place in (None, *range(len(self.terms))):
-            rest = np.delete(self.values, [] if place is None else place, axis=1).sum(axis=1)
-            target = ([row.truth for row in self.rows] - rest) / allowed
-            if not np.all(np.isfinite(target)):
-                continue
-            taken = np.round(np.linalg.lstsq(matrix / norms, target, rcond=1e-9)[0] / norms) == 1
-            if taken.any() and np.all(abs(matrix @ taken - target) <= _ROUNDING):
-                yield self._supplied(place, {each for each, is_taken in zip(basis, taken, strict=True) if is_taken})
 
-    def _supplied(self, place: int | None, taken: set[Expr]) -> Mend:
+        def shares(target: Any) -> Any:
+            """The multiples of the right terms that add up to this, to the nearest half; None if there are none."""
+            if not np.all(np.isfinite(target)):
+                return None
+            found = np.round(2 * np.linalg.lstsq(matrix / norms, target / allowed, rcond=1e-9)[0] / norms) / 2
+            return found if np.all(abs(matrix @ found - target / allowed) <= _ROUNDING) else None
+
+        truths = np.array([row.truth for row in self.rows])
+        for place in (None, *range(len(self.terms))):
+            found = shares(truths - np.delete(self.values, [] if place is None else place, axis=1).sum(axis=1))
+            if found is None or not found.any():
+                continue
+            # Other multiples could make up for errors elsewhere, unless this term is like none of the right ones.
+            if set(found) <= {0, 1} or (
+                place is not None and len(self.terms) > 1 and shares(self.values[:, place]) is None
+            ):
+                yield self._supplied(place, dict(zip(basis, map(sympy.Rational, found), strict=True)))
+
+    def _supplied(self, place: int | None, shares: Mapping[Expr, Expr]) -> Mend:
         assert self.right is not None
-        terms = [(term, _apart(term)) for term in sympy.Add.make_args(self.right.expression)]
-        new = sympy.Add(*(term if taken >= {*parts} else sympy.Add(*taken & {*parts}) for term, parts in terms))
+        new = sympy.S.Zero
+        for term in sympy.Add.make_args(self.right.expression):
+            parts = _apart(term)
+            is_whole = len({shares[part] for part in parts}) == 1
+            new += shares[parts[0]] * term if is_whole else sympy.Add(*(shares[part] * part for part in parts))
         old = sympy.S.Zero if place is None else self.terms[place]
         statement = Statement(self.given.expression - old + new, self.definitions)
         if place is None:
@@ -328,5 +377,7 @@ def _or_nan(scope: Callable[[Expr], Any], expression: Expr) -> Any:
 
 
 def _value(expression: Expr, row: Row, functions: Mapping[str, Any] = {}) -> Any:
-    first, *base = (_or_nan(lambda each: evaluate(each, {**values, **functions}), expression) for values in row.values)
+    first, *base = (
+        _or_nan(lambda each: evaluate(each, {**values, **functions}), expression) for values in row.values
+    )
     return np.squeeze(first - sum(base))[()]

@@ -24,7 +24,7 @@ from burrjax.formulas.trees import (
 
 _SHORTEST = 5  # nodes: 1 + x^c is worth a name, and neither x^c nor k + 1 is
 _WIDEST = LINE // 3  # of a bracket that is used once, so that a term with several still fits a line
-_LETTERS = "uvwzyhgsqpADGHJKMPQUVWYZ"
+_LETTERS = "uvwzyhgsqpADGHJKMPQVWYZU"
 
 
 def with_named_parts(
@@ -38,7 +38,9 @@ def with_named_parts(
 
     A part that is among the `usual` definitions has its name from there. `names` has the LaTeX of some letters.
     """
-    definitions = {name: each for own in (usual, *(s.definitions for s in statements)) for name, each in own.items()}
+    definitions = {
+        name: each for own in (usual, *(s.definitions for s in statements)) for name, each in own.items()
+    }
     roots = [statement.expression for statement in statements]
     every = list(nodes(*roots))
     general = {node: _general(node, index) for node in every}
@@ -46,7 +48,9 @@ def with_named_parts(
         general[each][0] for node in every if general[node][1] == index or general[node][0] not in general
         for each in (*operands(node), _root_of(node)) if each in general
     )  # fmt: skip
-    terms = {term for root in roots for term in (root, *sympy.Add.make_args(root))}
+    variables = {node.args[1][0].name for node in every if isinstance(node, sympy.Integral)}
+    unnamed = {term for root in roots for term in (root, *sympy.Add.make_args(root))}
+    unnamed |= {node for node in every if letters(node) & variables}
     in_use = {*taken, *definitions, *(name for node in every for name in letters(node))}
     spare = _spare_names(in_use)
     own = (element(name, index) if head.is_Indexed else head for name, (head, _) in usual.items())
@@ -58,7 +62,11 @@ def with_named_parts(
         if root is not None and (root_key := _general(root, index)[0]) in heads:  # x^(2c), where z = x^c
             new[node] = substituted(heads[root_key], {index.name: at}) ** abs(_exponent(node).as_coeff_Mul()[0])
             continue
-        if key not in heads and node not in terms and _deserves_name(found, size(node if node.is_Add else found), uses[key], names):
+        if (
+            key not in heads
+            and node not in unnamed
+            and _deserves_name(found, size(node if node.is_Add else found), uses[key], names)
+        ):
             name = next(spare)
             heads[key] = element(name, index) if index.name in letters(key) else sympy.Symbol(name)
             definitions[name] = Definition(heads[key], _general(found, index)[0])
@@ -87,15 +95,19 @@ def _root_of(node: Expr) -> Expr | None:
 
 
 def _deserves_name(part: Expr, length: int, uses: int, names: Mapping[str, str]) -> bool:
+    """`length` is its size before its own parts were named, if it is a bracket."""
     if part.func in (sympy.Integral, sympy.Piecewise):
         return True
-    is_whole = part.is_Add or (part.is_Pow and not part.exp.is_Integer) or part.is_Function
-    if not is_whole or part.func is Indicator or any(isinstance(node, BINDERS) for node in nodes(part)):
+    is_power = part.is_Pow and not (part.exp.is_Integer or part.base.is_symbol)
+    if not (part.is_Add or is_power or part.is_Function) or part.func is Indicator:
         return False
-    is_plain = part.is_Add and length <= _SHORTEST and all(each.as_coeff_Mul()[1].is_Atom for each in part.args)  # n − m
-    return (uses > 1 and length >= _SHORTEST and not is_plain) or width(part, names) > _WIDEST
+    is_plain = length <= _SHORTEST + 1 and all(each.as_coeff_Mul()[1].is_Atom for each in sympy.Add.make_args(part))
+    has_sum = any(isinstance(node, BINDERS) for node in nodes(part))
+    return (uses > 1 and length >= _SHORTEST and not (is_plain or has_sum)) or width(part, names) > _WIDEST
 
 
 def _spare_names(taken: Collection[str]) -> Iterator[str]:
-    numbered = (f"{letter}_{number}" for letter in _LETTERS for number in itertools.count(1))
-    return (name for name in itertools.chain(_LETTERS, numbered) if name not in taken)
+    """Letters; and when they run out, one more with a number."""
+    stems = {name.partition("_")[0] for name in taken}
+    *free, last = [letter for letter in _LETTERS if letter not in stems] or ["part"]
+    return itertools.chain(free, (f"{last}_{number}" for number in itertools.count(1)))

@@ -14,7 +14,8 @@ from burrjax.formulas.statement import Statement
 from burrjax.formulas.text import GREEK
 from burrjax.formulas.trees import BINDERS, Expr, letters, nodes, size
 
-LINE = 64  # the width, in letters, that is left for a formula beside its label on an A4 or letter page
+LINE = 56  # the width, in letters, that is left for a formula beside its label on an A4 or letter page
+_WIDE = 1.4  # a capital, an m or a w
 _SCRIPT = 0.7  # of a letter's width, in a subscript or an exponent
 _COMMANDS = {*GREEK, *"Gamma Delta Theta Lambda Xi Sigma Upsilon Phi Psi Omega ell".split()} - {"omicron"}  # noqa: SIM905
 _NAME = re.compile(r"(.+?)(hat|bar|tilde|star)?(\d*)('*)(?:_(.+))?", re.DOTALL)
@@ -25,8 +26,13 @@ def terms_of(expression: Expr) -> list[Expr]:
 
     def place(term: Expr) -> tuple[Any, ...]:
         parts = list(nodes(term))
-        has_sum, has_data = any(isinstance(p, BINDERS[:2]) for p in parts), any(p.is_Indexed or p.is_Add for p in parts)
-        number = 0 if not term.is_Number else 1 if size(expression) < 4 and not letters(expression) & vectors else -1
+        has_sum, has_data = (
+            any(isinstance(p, BINDERS[:2]) for p in parts),
+            any(p.is_Indexed or p.is_Add for p in parts),
+        )
+        number = (
+            0 if not term.is_Number else 1 if size(expression) < 4 and not letters(expression) & vectors else -1
+        )
         is_negative = bool(term.as_coeff_Mul()[0] < 0)
         return 1 if has_sum else 2 * (has_data and is_long), is_negative, number, size(term), str(term)
 
@@ -52,7 +58,15 @@ def _fraction(product: Expr) -> tuple[bool, list[Expr], list[Expr], list[Expr]]:
     def place(factor: Expr) -> tuple[Any, ...]:
         base = factor.base if factor.is_Pow else factor
         has_data = any(node.is_Indexed for node in nodes(base))
-        return bool(letters(base)), base.is_Function, base.func is sympy.log, has_data, base.is_Add != has_data, str(base)
+        is_raised = has_data or (factor.is_Pow and not factor.exp.is_Number)
+        return (
+            bool(letters(base)),
+            base.is_Function,
+            base.func is sympy.log,
+            is_raised,
+            base.is_Add != is_raised,
+            str(base),
+        )
 
     above, below = (sorted((each for each in side if each != 1), key=place) for side in (above, below))
     sums = [factor for factor in above if isinstance(factor, BINDERS)]
@@ -109,9 +123,13 @@ class _Latex(LatexPrinter):
 
         def joined(factors: list[Expr], alone: bool) -> str:
             texts = [self._print(f) if alone and len(factors) == 1 else self._factor(f) for f in factors]
-            return functools.reduce(lambda a, b: a + (r" \cdot " if b[0].isdigit() else " ") + b, texts or ["1"])
+            return functools.reduce(lambda a, b: a + _between(a, b) + b, texts or ["1"])
 
-        over = rf"\frac{{{joined(above, True)}}}{{{joined(below, True)}}}" if below else joined(above, False) * bool(above)
+        over = (
+            rf"\frac{{{joined(above, True)}}}{{{joined(below, True)}}}"
+            if below
+            else joined(above, False) * bool(above)
+        )
         last = [*map(self._factor, sums[:-1]), *map(self._print, sums[-1:])]
         return "-" * negative + (" ".join(filter(None, [over, *last])) or "1")
 
@@ -126,7 +144,11 @@ class _Latex(LatexPrinter):
         if exponent == sympy.S.Half:
             return rf"\sqrt{{{self._print(base)}}}"
         text, raised = self._print(base), self._exponent(exponent)
-        if exponent.is_Integer and (operator := re.match(r"\\(?:ln|sinh?|cosh?|tanh?)\b", text)) and base.is_Function:
+        if (
+            exponent.is_Integer
+            and (operator := re.match(r"\\(?:ln|sinh?|cosh?|tanh?)\b", text))
+            and base.is_Function
+        ):
             return f"{operator[0]}^{{{raised}}}{text[operator.end() :]}"
         is_letter = (base.is_symbol or base.is_Integer or base is sympy.pi) and "^" not in text and text[0] != "-"
         return f"{text}^{{{raised}}}" if is_letter else rf"\left({text}\right)^{{{raised}}}"
@@ -156,7 +178,9 @@ class _Latex(LatexPrinter):
 
     def _call(self, command: str, *arguments: Expr) -> str:
         text = ", ".join(map(self._print, arguments))
-        return f"{command}({text})" if all(each.is_symbol for each in arguments) else rf"{command}\left({text}\right)"
+        return (
+            f"{command}({text})" if all(each.is_symbol for each in arguments) else rf"{command}\left({text}\right)"
+        )
 
     def _print_polygamma(self, expr: Expr, exp: Any = None) -> str:
         return self._call(r"\psi" + "'" * int(expr.args[0]), expr.args[1])
@@ -169,8 +193,11 @@ class _Latex(LatexPrinter):
 
     def _print_Sum(self, expr: Expr) -> str:
         index, low, high = map(self._print, expr.args[1])
-        body = self._factor(expr.args[0]) if expr.args[0].is_Add or self._print(expr.args[0])[0] == "-" else self._print(expr.args[0])
-        body = rf"\left({body}\right)" if body[0] == "-" else body
+        body, factors = self._print(expr.args[0]), sympy.Mul.make_args(expr.args[0])
+        # Without brackets, a second sum over this index, or a last factor of a product, would stand outside.
+        is_open = any(isinstance(each, BINDERS) and each.args[1][0] == expr.args[1][0] for each in factors)
+        if expr.args[0].is_Add or body[0] == "-" or is_open or (expr.func is sympy.Product and len(factors) > 1):
+            body = rf"\left({body}\right)"
         return rf"\{'sum' if expr.func is sympy.Sum else 'prod'}_{{{index}={low}}}^{{{high}}} {body}"
 
     _print_Product = _print_Sum
@@ -179,12 +206,25 @@ class _Latex(LatexPrinter):
         return re.sub(r"e([-+]?\d+)", lambda found: rf" \cdot 10^{{{int(found[1])}}}", f"{float(expr):.15g}")
 
 
+def _between(first: str, second: str) -> str:
+    """Two factors: a dot before a digit, and a thin space beside a word."""
+    if second[0].isdigit():
+        return r" \cdot "
+    return r" \, " if second.startswith(r"\mathrm") or re.search(r"\\mathrm\{\w*\}\S*$", first) else " "
+
+
 def latex_name(name: str) -> str:
     r"""alpha_1 is \alpha_{1}, and a word is set upright. A label's other characters are left out or escaped."""
 
     def word(text: str) -> str:
-        text = re.sub(r"[^A-Za-z0-9._-]", "", text).replace("_", r"\_")
-        return f"\\{text}" if text in _COMMANDS else text if len(text) == 1 or text.isdecimal() else rf"\mathrm{{{text}}}"
+        text = re.sub(r"[^A-Za-z0-9.,_-]", "", text).replace("_", r"\_")
+        return (
+            f"\\{text}"
+            if text in _COMMANDS
+            else text
+            if len(text) == 1 or text.isdecimal()
+            else rf"\mathrm{{{text}}}"
+        )
 
     parts = _NAME.fullmatch(name)
     assert parts is not None
@@ -210,6 +250,12 @@ def text_of(statement: Statement) -> str:
     return as_text(statement.expression) + f" where {where}" * bool(where)
 
 
+def latex_of(statement: Statement) -> str:
+    used = statement.trimmed().definitions.values()
+    where = ", \\quad ".join(f"{as_latex(head)} = {as_latex(body)}" for head, body in used)
+    return as_latex(statement.expression) + rf" \quad \text{{where }} {where}" * bool(where)
+
+
 def aligned(rows: Iterable[tuple[str, Expr]], names: Mapping[str, str] | None = None) -> str:
     """The rows of an alignment, each a label in LaTeX and a formula. A long one is broken between its terms."""
     lines = []
@@ -233,7 +279,8 @@ def width(expression: Expr, names: Mapping[str, str] | None = None) -> float:
         if node.is_Indexed:
             return of(node.base.label) + _SCRIPT * of(node.indices[0])
         if node.is_Atom:
-            return len(re.sub(r"\\mathrm|[{}_^]", "", re.sub(r"\\(?!mathrm)[A-Za-z]+", "a", as_latex(node, names))))
+            text = re.sub(r"\\mathrm|[{}_^]", "", re.sub(r"\\(?!mathrm)[A-Za-z]+", "a", as_latex(node, names)))
+            return sum(_WIDE if char.isupper() or char in "mw" else 1 for char in text)
         if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
             negative, above, below, sums = _fraction(node)
             sides = (sum(of(each) + 2 * each.is_Add for each in side) for side in (above, below))

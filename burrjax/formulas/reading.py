@@ -5,7 +5,6 @@ is taken element by element, and a sum without limits runs over its vectors. Wha
 """
 
 import collections
-import functools
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -15,9 +14,18 @@ import sympy
 from burrjax.formulas import text as texts
 from burrjax.formulas.grammar import INDICES, parse
 from burrjax.formulas.guarded import from_sympy, guarded, number
-from burrjax.formulas.spellings import CONSTANTS, OPERATORS, PREFIXES, RELATIONS, function_called, plus, power, times
+from burrjax.formulas.spellings import (
+    CONSTANTS,
+    OPERATORS,
+    PREFIXES,
+    RELATIONS,
+    function_called,
+    plus,
+    power,
+    times,
+)
 from burrjax.formulas.statement import Definition, Statement
-from burrjax.formulas.trees import Expr, Indicator, element, letters, nodes, substituted, unused
+from burrjax.formulas.trees import Expr, Indicator, element, letters, nodes, size, unused
 
 Node = Any  # a tree or a token of Lark's
 Factors = collections.deque[tuple[str, Node]]  # of a product, each after its sign of operation, if it has one
@@ -27,6 +35,7 @@ _HEAD = re.compile(
 )
 _INDEX = re.compile(r"(?:[sS]um|[pP]rod\w*) ?_ ?[{(]? ?\\?([A-Za-z]+)|, ?[{(]? ?([A-Za-z]+) ?[,=]")
 _DIFFERENTIAL = re.compile(r"(?<![A-Za-z\\])d ?([a-z])(?![A-Za-z])")
+_MOST_PRIMES, _LONGEST_DIFFERENTIATED = 3, 400  # each derivative is several times as long, in nodes, as the last
 _LAST_INDEX = r"(.*?),?\(?([%s])\)?(?::.*)?"
 
 
@@ -64,7 +73,9 @@ def _with_definitions(formula: Any, where: Iterable[Any]) -> tuple[Any, list[tup
     pairs = [each if isinstance(each, tuple) else (each, None) for each in where]
     texts.require_within_limits(*(part for pair in [*pairs, (formula,)] for part in pair if isinstance(part, str)))
     definitions: list[tuple[str, Any]] = []
-    for left, body in ([texts.normalised(part) if isinstance(part, str) else part for part in pair] for pair in pairs):
+    for left, body in (
+        [texts.normalised(part) if isinstance(part, str) else part for part in pair] for pair in pairs
+    ):
         definitions += texts.definitions_in(left) if body is None else [(left, body)]
     if not isinstance(formula, str):
         return formula, definitions
@@ -90,9 +101,14 @@ class _Reader:
         self._indices: list[Expr] = []  # of the enclosing sums
         self._arguments: Collection[str] = ()  # of the function being defined
         self._is_elementwise, self._level = False, 0
+        # The defined functions that stand without their arguments, and those that stand before a bracket of terms.
+        self._bare: set[str] = set()
+        self._before_brackets: set[str] = set()
 
     def statement(self) -> Statement:
         found = Statement(self._of(self._formula), self._definitions).trimmed()
+        for name in self._bare & self._before_brackets:
+            raise ValueError(f"{name}(a + b) could be a call or a product: give {name} its argument everywhere")
         whole = found.written_out(guarded)
         for node in nodes(whole):
             if node.is_Indexed and node.base.name not in self._vocabulary.vectors:
@@ -132,7 +148,7 @@ class _Reader:
 
     def _definition(self, name: str) -> Definition | None:
         """It is read when it is first used, so that definitions may come in any order."""
-        if name in self._definitions or name.rstrip("'") not in self._clauses and name not in self._clauses:
+        if name in self._definitions or (name.rstrip("'") not in self._clauses and name not in self._clauses):
             return self._definitions.get(name)
         if name in self._unfinished:
             raise ValueError(f"{name} is defined in terms of itself")
@@ -154,15 +170,25 @@ class _Reader:
             body = _cases(*cases, (body, sympy.true))
         if clause.arguments:
             return Definition(sympy.Function(name)(*map(sympy.Symbol, clause.arguments)), body)
-        return Definition(element(name, index) if clause.index or self._is_elementwise else sympy.Symbol(name), body)
+        return Definition(
+            element(name, index) if clause.index or self._is_elementwise else sympy.Symbol(name), body
+        )
 
     def _derivative(self, name: str) -> Definition:
         """Y′, where only Y(c) is defined."""
-        lower = self._definition(name[:-1])
+        lower = self._definition(name[:-1]) if name.count("'") <= _MOST_PRIMES else None
         if lower is None or lower.head.is_Indexed or len(lower.head.args) != 1:
-            raise ValueError(f"{name} is not defined, and {name[:-1]} is no function of one argument")
-        body = Statement(lower.body, self._definitions).written_out(guarded)
-        return Definition(sympy.Function(name)(*lower.head.args), from_sympy(body.diff(*lower.head.args)))
+            raise ValueError(f"{name} is not defined, and is no derivative of a function of one argument")
+        (variable,) = lower.head.args
+        varying = {
+            own: each
+            for own, each in self._definitions.items()
+            if each.head.is_Function or variable.name in letters(self._whole(each.head))
+        }
+        body = Statement(lower.body, varying).written_out(guarded)
+        if size(body) > _LONGEST_DIFFERENTIATED:
+            raise ValueError(f"{name[:-1]} is too long to differentiate: define {name}")
+        return Definition(sympy.Function(name)(variable), from_sympy(body.diff(variable)))
 
     def _named(self, token: str, index: Expr | None = None) -> Expr:
         name = token.removeprefix("\\")
@@ -176,6 +202,7 @@ class _Reader:
                 f"{name} has a subscript, but is {'no vector' if is_declared else 'not known'}"
             )
         if head is not None:  # Y alone is Y(c)
+            self._bare.add(name)
             return head
         return sympy.Symbol(name) if is_declared or name not in CONSTANTS else CONSTANTS[name]
 
@@ -189,14 +216,17 @@ class _Reader:
     def _value(self, node: Node) -> Expr:
         if node.data == "relation":
             return guarded(Indicator, self._condition(node))
-        terms, sign = [], 1
+        terms: list[Factors] = []
+        signs = ""
         for child in node.children:
             if isinstance(child, str):
-                sign *= -1 if child == "-" else 1
-            else:
-                terms.append(times(sympy.Integer(sign), *self._factors(_factors_of(child))))
-                sign = 1
-        return plus(*terms)
+                signs += child
+                continue
+            if not (terms and self._is_operator(terms[-1][-1][1].children[0])):  # as in Σ −x, the term goes on
+                terms.append(collections.deque())
+            terms[-1] += _factors_of(child, "-" * signs.count("-"))
+            signs = ""
+        return plus(*(times(*self._factors(term)) for term in terms))
 
     def _condition(self, node: Node) -> Expr:
         if _sole(node) == "True":
@@ -204,7 +234,9 @@ class _Reader:
         if node.data == "relation":
             left, sign, right = node.children
             return guarded(RELATIONS[sign], self._value(left), self._value(right))
-        if (found := self._value(node)).func is not Indicator:
+        if (found := self._value(node)) in (0, 1):
+            return sympy.true if found == 1 else sympy.false
+        if found.func is not Indicator:
             raise ValueError("a case needs a condition, such as m < observed")
         return found.args[0]
 
@@ -310,7 +342,9 @@ class _Reader:
         if (definition := self._definition(name)) is not None:
             if len(arguments) != len(definition.head.args):
                 raise ValueError(f"{name} is defined with {len(definition.head.args)} arguments")
-            return definition.head.func(*map(self._value, arguments))
+            found = definition.head.func(*map(self._value, arguments))
+            self._before_brackets |= {name} if len(arguments) == 1 and found.args[0].is_Add else set()
+            return found
         if token in OPERATORS:
             return self._operator_called(token, arguments)
         if name == "Piecewise":
@@ -356,7 +390,9 @@ class _Reader:
         atom = factor.children[0]
         if _is(atom, "call"):
             return self._openers(atom.children[0]) == "["
-        return isinstance(atom, str) and not (self._function(atom) or self._is_operator(atom) or atom == r"\differential")
+        return isinstance(atom, str) and not (
+            self._function(atom) or self._is_operator(atom) or atom == r"\differential"
+        )
 
     # Sums, products and integrals over an index
 
@@ -370,38 +406,40 @@ class _Reader:
             if len(rest) < 2 or not lower or high is None:
                 raise ValueError("an integral needs both its limits, and then dt or the like")
             rest.popleft()
-            return self._bound(kind, times(*body), _sole(rest.popleft()[1]), self._atom(lower[0]), high)
+            return self._bound(kind, times(*body), _index_name(rest.popleft()[1]), self._atom(lower[0]), high)
         index, low = self._index_of(lower)
 
         def starts_another(factor: Node) -> bool:
             scripts = [each.children[0] for each in factor.children[1:] if _is(each, "subscript")]
             return self._is_operator(factor.children[0]) and self._index_of(scripts)[0] == index
 
-        if not rest or rest[0][0] or not isinstance(kind, type):
+        if not rest or rest[0][0].strip("-") or not isinstance(kind, type):
             raise ValueError(f"{token} has nothing to work on")
         self._indices = [*self._indices, sympy.Symbol(index)]
         body = self._factors(rest, starts_another)
         self._indices = self._indices[:-1]
         # As in Π f(x_i) S(x_m)^(n − m), factors at the end that lack the index stand outside.
-        inside = max((place + 1 for place, each in enumerate(body) if index in letters(self._whole(each))), default=len(body))
+        inside = max(
+            (place + 1 for place, each in enumerate(body) if index in letters(self._whole(each))), default=len(body)
+        )
         return times(self._bound(kind, times(*body[:inside]), index, low, high), *body[inside:])
 
-    def _index_of(self, lower: list[Node]) -> tuple[Any, Expr | None]:
+    def _index_of(self, lower: list[Node]) -> tuple[str, Expr | None]:
         if not lower:
             return self._default_index.name, None
         first, *others = lower[0].children[1].children if _is(lower[0], "group") else lower
-        if others and others[0] != "=" or len(others) > 2:
+        if (others and others[0] != "=") or len(others) > 2:
             raise ValueError("the lower limit of a sum must be like i = 1")
-        return _sole(first), self._value(others[1]) if others else None
+        return _index_name(first), self._value(others[1]) if others else None
 
     def _operator_called(self, token: str, arguments: list[Node]) -> Expr:
         """As in sum(f), sum(f, i = 1..m), Sum(f, (i, 1, m)) and Sum[f, {i, m}]."""
         kind, limits = OPERATORS[token], _listed(arguments[1]) if len(arguments) == 2 else arguments[1:]
         if len(limits) not in (0, 2, 3):
             raise ValueError(f"{token} takes a term, and then an index with its limits")
-        index = _sole(limits[0]) if limits else self._default_index.name
+        index = _index_name(limits[0]) if limits else self._default_index.name
         ends = [None, None, *map(self._value, limits[1:])]
-        self._indices = [*self._indices, sympy.Symbol(str(index))]
+        self._indices = [*self._indices, sympy.Symbol(index)]
         body = self._value(arguments[0])
         self._indices = self._indices[:-1]
         if isinstance(kind, type):
@@ -409,10 +447,9 @@ class _Reader:
         length = self._length(body, index)
         return length if kind == "length" else times(self._bound(sympy.Sum, body, index, None, None), 1 / length)
 
-    def _bound(self, kind: Any, body: Expr, index: Any, low: Expr | None, high: Expr | None) -> Expr:
-        name = index.removeprefix("\\") if isinstance(index, str) else ""
-        if not name.isidentifier() or name in {*self._given, *self._clauses}:
-            raise ValueError(f"the index of a sum or an integral must be a letter with no other meaning, unlike {name}")
+    def _bound(self, kind: Any, body: Expr, name: str, low: Expr | None, high: Expr | None) -> Expr:
+        if name in {*self._given, *self._clauses}:
+            raise ValueError(f"{name} has a meaning already, so it cannot be the index of a sum or an integral")
         limits = sympy.S.One if low is None else low, self._length(body, name) if high is None else high
         if kind is not sympy.Integral and any(each.is_infinite for each in limits if each.is_Atom):
             raise ValueError("a sum must have finite limits")
@@ -422,7 +459,9 @@ class _Reader:
         """That of the vectors in a sum which states no end; or if it has none, the number of values seen."""
         vectors = self._vocabulary.vectors
         used = {node.base.name for node in nodes(self._whole(body)) if node.is_Indexed and index in letters(node)}
-        lengths = {vectors[name] for name in used & vectors.keys() or list(vectors)[:1] * (len(set(vectors.values())) == 1)}
+        lengths = {
+            vectors[name] for name in used & vectors.keys() or list(vectors)[:1] * (len(set(vectors.values())) == 1)
+        }
         for name in sorted(letters(self._whole(body)) - self._given - self._known - {*self._arguments}):
             raise UnknownLetter(f"{name} has no meaning")
         if len(lengths) != 1:
@@ -478,15 +517,20 @@ def _sole(node: Node) -> Node | None:
     return inner if isinstance(inner, str) else node
 
 
+def _index_name(node: Node) -> str:
+    if getattr(token := _sole(node), "type", None) != "NAME":
+        raise ValueError("the index of a sum or an integral must be a letter")
+    return str(token).removeprefix("\\")
+
+
 def _listed(node: Node) -> list[Node]:
     """The items of a bracket such as (i, 1, m)."""
     group = _sole(node)
     return group.children[1].children[::2] if group is not None and _is(group, "group") else [node]
 
 
-def _factors_of(product: Node) -> Factors:
+def _factors_of(product: Node, sign: str) -> Factors:
     found: Factors = collections.deque()
-    sign = ""
     for child in product.children:
         if isinstance(child, str):
             sign += child

@@ -34,7 +34,7 @@ def _compared(kind: Any) -> Forms:
 
 
 def _indicator(holds: Expr) -> Expr:
-    if holds.func is not Indicator:
+    if holds.func is not Indicator and holds not in (0, 1):
         raise ValueError("I(...) must hold a condition, such as x_i < time")
     return holds
 
@@ -82,7 +82,18 @@ _LETTERS: dict[str, Forms] = {
     **{f"{mark}{psi}" + "'" * j: {1: _of(sympy.polygamma, j)} for mark in ("", "\\") for psi in ("psi", "Psi") for j in range(5)},
 }  # fmt: skip
 # Those that may go without brackets.
-PREFIXES = {*_CIRCULAR, *(f"arc{name}" for name in _INVERSES), "sec", "csc", "cot", "sech", "ln", "log", "exp", "sqrt"}
+PREFIXES = {
+    *_CIRCULAR,
+    *(f"arc{name}" for name in _INVERSES),
+    "sec",
+    "csc",
+    "cot",
+    "sech",
+    "ln",
+    "log",
+    "exp",
+    "sqrt",
+}
 CONSTANTS = {"e": sympy.E, "E": sympy.E, "pi": sympy.pi, "Pi": sympy.pi} | dict.fromkeys(
     ["oo", "infty", "Inf", "Infinity"], sympy.oo
 )

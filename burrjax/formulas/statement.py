@@ -32,13 +32,17 @@ class Statement:
 
         @functools.cache
         def body_of(name: str) -> Expr:
-            return rewritten(self.definitions[name].body, replaced, make)
+            head, body = self.definitions[name]
+            return rewritten(body, functools.partial(replaced, formals=operands(head)), make)
 
-        def replaced(node: Expr) -> Expr:
-            if (name := name_of(node)) not in self.definitions:
+        def replaced(node: Expr, formals: tuple[Expr, ...] = ()) -> Expr:
+            if (name := name_of(node)) not in self.definitions or node in formals:
                 return node
-            arguments = zip(operands(self.definitions[name].head), operands(node), strict=True)
-            return substituted(body_of(name), {formal.name: given for formal, given in arguments}, make)
+            head = self.definitions[name].head
+            if len(operands(head)) != len(operands(node)):  # the z of g(z), beside z_i
+                return node
+            pairs = zip(operands(head), operands(node), strict=True)
+            return substituted(body_of(name), {formal.name: given for formal, given in pairs}, make)
 
         return rewritten(self.expression, replaced, make)
 

@@ -13,10 +13,7 @@ MOST_CHARACTERS = 20_000  # of a formula with its definitions, which is about te
 MOST_NESTING = 40  # of brackets, powers and functions
 MOST_DEFINITIONS = 200
 
-GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi "
-    "chi psi omega"
-).split()  # fmt: skip
+GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi", "omicron", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"]  # fmt: skip
 _SIGNS = {
     **dict.fromkeys("−–—", "-"), **dict.fromkeys("×·⋅∗", "*"), **dict.fromkeys("′’", "'"), "″": "''", "‴": "'''",
     "Σ": r"\sum ", "∑": r"\sum ", "Π": r"\prod ", "∏": r"\prod ", "∫": r"\int ", "√": r"\sqrt ", "∞": r"\infty ",
@@ -58,6 +55,7 @@ _SPELLINGS = tuple(
         (r"(_\w|_\{[^{}]*\})('+)", r"\2\1"),
     )
 )  # fmt: skip
+_LOST_BACKSLASH = re.compile(r"[\a\b\f\v][a-z]+|\t(?:heta|an|ext|imes|au)\b|\r(?:ight|ho)")
 _CASES = re.compile(r"\\begin\{cases\}(.*?)\\end\{cases\}", re.DOTALL)
 _WHERE = re.compile(r"(?<![A-Za-z_])(?:where|with)(?![A-Za-z_])")
 _BREAKS = re.compile(r"[,;\n]|(?<![A-Za-z_])(?:and|except|where|with)(?![A-Za-z_])")
@@ -78,6 +76,11 @@ def require_within_limits(*texts: str) -> None:
     if (length := sum(map(len, texts))) > MOST_CHARACTERS:
         raise ValueError(f"it has {length:,} characters, but the limit is {MOST_CHARACTERS:,}")
     for text in texts:
+        if lost := _LOST_BACKSLASH.search(text):
+            raise ValueError(
+                f"the backslash of {lost[0]!a} was taken for an escape: write r'...' in Python, and use single "
+                "quotes in TOML"
+            )
         if max(_depths(text), default=0) > MOST_NESTING:
             raise ValueError(f"its brackets are nested more than {MOST_NESTING} deep, which is the limit")
 
@@ -96,7 +99,9 @@ def normalised(text: str) -> str:
     text = re.sub(r"[^\S\n]+", " ", text)
     for raised, mark in ((_RAISED, "^"), (_LOWERED, "_")):
         text = re.sub(f"[{raised}]+", f"{mark}{{\\g<0>}}", text)
-    text = "".join(_SIGNS.get(char) or _plain(char) for char in _CASES.sub(_piecewise, text, count=MOST_DEFINITIONS))
+    text = "".join(
+        _SIGNS.get(char) or _plain(char) for char in _CASES.sub(_piecewise, text, count=MOST_DEFINITIONS)
+    )
     for pattern, spelling in _SPELLINGS:
         text = re.sub(" +", " ", pattern.sub(spelling, text))  # type: ignore[arg-type, call-overload]
     return text.strip(" \n.,;")
@@ -118,7 +123,9 @@ def _piecewise(found: re.Match[str]) -> str:
     for row in filter(str.strip, found[1].split("\\\\")):
         value, _, condition = row.partition("&")
         condition = re.sub(r"\\text\{ ?(?:if|for) ?\}", "", condition).strip(" \n,.;")
-        cases.append(f"({value.strip(' ,')}, {'True' if 'otherwise' in condition else re.sub(_EQUALS, '==', condition)})")
+        cases.append(
+            f"({value.strip(' ,')}, {'True' if 'otherwise' in condition else re.sub(_EQUALS, '==', condition)})"
+        )
     return f" Piecewise({', '.join(cases)})"
 
 
@@ -135,7 +142,9 @@ def clauses(text: str) -> tuple[str, str, list[tuple[str, str]]]:
         value = labels.pop()
     for label in labels:
         if not _LABEL.fullmatch(label):
-            raise ValueError(f"it is an equation, with {shortened(label)} on the left: give one side, or one side = 0")
+            raise ValueError(
+                f"it is an equation, with {shortened(label)} on the left: give one side, or one side = 0"
+            )
     return "".join(labels[:1]), value, definitions_in(";".join(rest))
 
 
@@ -164,7 +173,9 @@ def wrapped(text: str, width: int) -> str:
     depths = list(_depths(text))
     kept = re.sub(r"(?<=[-+=]) | (?==)", "\0", text)
     kept = "".join("\0" if char == " " and depth else char for char, depth in zip(kept, depths, strict=True))
-    lines = textwrap.wrap(kept, width, initial_indent="  ", subsequent_indent="      ", break_long_words=False, break_on_hyphens=False)
+    lines = textwrap.wrap(
+        kept, width, initial_indent="  ", subsequent_indent="      ", break_long_words=False, break_on_hyphens=False
+    )
     return "\n".join(lines).replace("\0", " ")
 
 

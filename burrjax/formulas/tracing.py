@@ -32,7 +32,17 @@ _ROUNDING = 1e-14  # of a constant that Python computed, such as log(2/π)
 
 _RELATIONS = {"lt": sympy.Lt, "le": sympy.Le, "gt": sympy.Gt, "ge": sympy.Ge, "eq": sympy.Eq, "ne": sympy.Ne}
 _UNCHANGED = ("convert_element_type", "copy", "copy_p", "stop_gradient", "reduce_precision", "real")
-_MOVES = ("broadcast_in_dim", "reshape", "squeeze", "concatenate", "stack", "unstack", "slice", "transpose", "split")
+_MOVES = (
+    "broadcast_in_dim",
+    "reshape",
+    "squeeze",
+    "concatenate",
+    "stack",
+    "unstack",
+    "slice",
+    "transpose",
+    "split",
+)
 _PICKS = ("dynamic_slice", "gather")
 _REDUCTIONS = {"reduce_sum": "add", "reduce_prod": "mul", "reduce_max": "max", "reduce_min": "min"}
 _FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "atanh", "erf", "erfc")
@@ -62,7 +72,9 @@ class Reading:
         self._rules = self._meanings() | {name: functools.partial(rule, self) for name, rule in calls.items()}
 
     def of(self, program: Jaxpr, inputs: Sequence[Expr]) -> list[Expr]:
-        found = jaxprs.walk(program, list(map(_array, inputs)), self._rule, lambda x, _: np.asarray(x), self._enters)
+        found = jaxprs.walk(
+            program, list(map(_array, inputs)), self._rule, lambda x, _: np.asarray(x), self._enters
+        )
         return [_symbolic(each).item() for each in found]
 
     def of_users(self, program: Program, inputs: Sequence[Expr]) -> Expr:

@@ -101,7 +101,9 @@ def unused(name: str, taken: Any) -> Expr:
 def build(kind: Any, *arguments: Expr) -> Expr:
     """A node. A function is left as it is, since SymPy's search for special values is slow."""
     if kind in BINDERS:  # SymPy's constructors would join nested sums, and move cases about
-        node = sympy.Expr.__new__(kind, *(sympy.Tuple(*each) if place else each for place, each in enumerate(arguments)))
+        node = sympy.Expr.__new__(
+            kind, *(sympy.Tuple(*each) if place else each for place, each in enumerate(arguments))
+        )
         node.is_commutative = True
         return node
     if kind is not sympy.Piecewise and issubclass(kind, sympy.Function | sympy.Min | sympy.Max):

@@ -2,8 +2,8 @@
 
 import re
 
-from burrjax.tables import latex_escaped
 from burrjax.studies.wide import Group, Wide
+from burrjax.tables import latex_escaped
 
 # In points, for the standard classes: a digit's width at each size, and what a page can hold within its margins.
 _SIZES = {r"\small": 4.7, r"\footnotesize": 4.3, r"\scriptsize": 4.0}

@@ -8,6 +8,7 @@ import numpy as np
 
 from burrjax.compiling.fingerprints import is_ours
 from burrjax.families import Member
+from burrjax.families.catalogue import burr1
 from burrjax.information.designs import Design
 from burrjax.schemes import Scheme
 from burrjax.schemes.joint import Joint
@@ -23,11 +24,12 @@ _LEVELS: dict[str, Any] = {"time": 0.45, "stop": 0.6, "limit": 0.3, "times": np.
 VARIANTS = len(_SIZES)
 
 
-def example_of(kind: type[Scheme], **settings: Any) -> Scheme:
+def example_of(kind: Any) -> Scheme:
     """A scheme of this class. Its times suit a law on (0, 1); `examples_like` fits them to another."""
-    fields = {field.name: field.default for field in dataclasses.fields(kind)}  # type: ignore[arg-type]
-    needed = [name for name, default in fields.items() if default is dataclasses.MISSING and name not in settings]
-    return kind(**{name: (_SIZES[0] | _LEVELS)[name] for name in needed}, **settings)
+    if kind._is_joint:
+        raise ValueError(f"{kind.__name__} needs its settings, and not only its name")
+    needed = [field.name for field in dataclasses.fields(kind) if field.default is dataclasses.MISSING]
+    return kind(**{name: (_SIZES[0] | _LEVELS | {"censoring": burr1()})[name] for name in needed})
 
 
 def examples_like(design: Design, d: Member) -> list[Design]:
@@ -35,7 +37,10 @@ def examples_like(design: Design, d: Member) -> list[Design]:
     laws: Any = d if isinstance(d, Mapping) else {None: d}
     if isinstance(design, Mapping):
         return [
-            {arm: scheme and _like(scheme, laws[arm].ppf, variant + place) for place, (arm, scheme) in enumerate(design.items())}
+            {
+                arm: scheme and _like(scheme, laws[arm].ppf, variant + place)
+                for place, (arm, scheme) in enumerate(design.items())
+            }
             for variant in range(VARIANTS)
         ]
 
@@ -61,11 +66,6 @@ def _like(scheme: Any, quantile: Callable[[Any], Any], variant: int) -> Scheme:
     if settings.get("k") == 1:  # ordinary records
         del changes["k"]
     if "censoring" in settings:
-        changes["censoring"] = _uniform(*quantile(np.array([0.05, 0.95])))
+        low, high = quantile(np.array([0.05, 0.95]))
+        changes["censoring"] = burr1.shifted().scaled()(loc=low, scale=high - low)
     return dataclasses.replace(scheme, **changes)
-
-
-def _uniform(low: float, high: float) -> Any:
-    from burrjax.families.catalogue import burr1
-
-    return burr1.shifted().scaled()(loc=low, scale=high - low)

@@ -39,7 +39,8 @@ class LawFormulas:
         self._family = dataclasses.replace(family.holding({}), law=_as_written(family.law))
         points = [_points(d) for _, d in members]
         self._probes = {
-            name: np.repeat([float(values[name]) for values, _ in members], len(points[0])) for name in members[0][0]
+            name: np.repeat([float(values[name]) for values, _ in members], len(points[0]))
+            for name in members[0][0]
         } | {X.name: np.concatenate(points)}
         self._tail = functools.cache(self._read_tail)
 
@@ -58,7 +59,9 @@ class LawFormulas:
             change = self.tail(X) - self.tail(LOWER)
             return build(sympy.log, change if self._law.side == "cdf" else -change)
         if kind == "pdf":
-            return _joined([(self._log_density(tail, live), case, live) for tail, case, live in self._tail(self._law.side)])
+            return _joined(
+                [(self._log_density(tail, live), case, live) for tail, case, live in self._tail(self._law.side)]
+            )
         return _joined(self._tail(kind))
 
     def _log_density(self, log_tail: Expr, live: Any) -> Expr:
@@ -85,7 +88,9 @@ def _points(d: Distribution) -> Array:
 
 def _joined(cases: Sequence[tuple[Any, ...]]) -> Expr:
     weights = [1 if case is sympy.true else build(Indicator, case) for _, case, _ in cases]
-    return sympy.Add(*(t * w for (formula, *_), w in zip(cases, weights, strict=True) for t in sympy.Add.make_args(formula)))
+    return sympy.Add(
+        *(t * w for (formula, *_), w in zip(cases, weights, strict=True) for t in sympy.Add.make_args(formula))
+    )
 
 
 @jax.jit

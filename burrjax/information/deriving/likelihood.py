@@ -71,8 +71,13 @@ class LikelihoodFormulas:
                     for each in sympy.Add.make_args(coefficient):
                         # Terms with no data in them stay apart, as m log c + m log k.
                         number, rest = each.as_coeff_Mul() if atom == 1 else (each, ONE)
-                        totals[rest * total, None if term.limits else arm].append(self._calculus.monomial(number).times(self._calculus.monomial(weight)))
-        terms = [self._calculus.factored(shares).times(Monomial(ONE, {total: ONE})) for (total, _), shares in totals.items()]
+                        totals[rest * total, None if term.limits else arm].append(
+                            self._calculus.monomial(number).times(self._calculus.monomial(weight))
+                        )
+        terms = [
+            self._calculus.factored(shares).times(Monomial(ONE, {total: ONE}))
+            for (total, _), shares in totals.items()
+        ]
         expression = sympy.Add(*(term.expression for term in terms))
         return Statement(expression, self._defined).trimmed()
 
@@ -80,29 +85,35 @@ class LikelihoodFormulas:
         """Minus the mean of a second derivative. Each x_i is integrated against the density of its rank, which is
         i C(n, i) F^(i − 1) S^(n − i) f; so the censoring must be at fixed ranks, unless the derivative has no data.
         """
-        expression = -second.expression
+        terms, definitions = sympy.Add.make_args(-second.expression), dict(second.definitions)
         for arm, scheme in self._designs.items():
-            s = Symbols(self.model, arm)
-            if s.name("x") not in letters(expression):
+            s, t = Symbols(self.model, arm), unused("t", self.model.ranges)
+            if s.name("x") not in letters(second.expression):
                 continue
-            below = {Complete: 0, RightTypeII: 0, LeftTypeII: s("n") - s("m"), DoublyTypeII: s("left")}.get(type(scheme))
+            below = {Complete: 0, RightTypeII: 0, LeftTypeII: s("n") - s("m"), DoublyTypeII: s("left")}.get(
+                type(scheme)
+            )
             if below is None or self.model.arms[arm].edge_names:
                 raise NoFormula("the expected information is no sum of integrals here")
-            means = (self._mean(term, arm, below) if s.name("x") in letters(term) else term for term in sympy.Add.make_args(expression))
-            expression = sympy.Add(*means)
-        return Statement(expression, second.definitions)
+            calls = [sympy.Function(s.name(name))(t) for name in ("f", "F")]
+            for call, kind in zip(calls, ("pdf", "cdf"), strict=True):
+                law = exp(substituted(self.laws[arm].logarithm(kind), {X.name: t}), t.name)  # type: ignore[arg-type]
+                definitions[call.name] = Definition(call, self._calculus.monomial(law).expression)
+            terms = [self._mean(term, s, below, *calls) if s.name("x") in letters(term) else term for term in terms]
+        return Statement(sympy.Add(*terms), definitions)
 
-    def _mean(self, term: Expr, arm: Arm, below: Any) -> Expr:
-        s, t = Symbols(self.model, arm), unused("t", self.model.ranges)
+    def _mean(self, term: Expr, s: Symbols, below: Any, f: Expr, cdf: Expr) -> Expr:
+        """Of a sum over the values seen, or of a function of one. `below` units are censored before the first."""
         outside, inside = self._calculus.monomial(term).split({s.name("x")})
-        total = inside.expression
+        total, (t,), n = inside.expression, f.args, s("n")
         function, limits = (total.args[0], total.args[1][1:]) if isinstance(total, sympy.Sum) else (total, None)
         rank = s.index if limits else below + next(node.indices[0] for node in nodes(function) if node.is_Indexed)
-        f, cdf, sf = (exp(substituted(self.laws[arm].logarithm(kind), {X.name: t}), t.name) for kind in ("pdf", "cdf", "sf"))
-        integrand = rewritten(function, lambda node: t if node.is_Indexed else node) * f * cdf ** (rank - 1) * sf ** (s("n") - rank)
-        ends = map(exact, self.model.arms[arm].widest_support)
-        mean = rank * build(sympy.binomial, s("n"), rank) * build(sympy.Integral, integrand, (t, *ends))
-        return outside.expression * (build(sympy.Sum, mean, (rank, *(below + each for each in limits))) if limits else mean)
+        at_t = rewritten(function, lambda node: t if node.is_Indexed else node)
+        ends = map(exact, self.model.arms[s.arm].widest_support)
+        integral = build(sympy.Integral, at_t * f * cdf ** (rank - 1) * (1 - cdf) ** (n - rank), (t, *ends))
+        mean = sympy.Mul(rank, build(sympy.binomial, n, rank), integral)
+        mean = build(sympy.Sum, mean, (rank, *(below + each for each in limits))) if limits else mean
+        return outside.times(Monomial(ONE, {mean: ONE})).expression
 
     def _combination(self, arm: Arm, kind: Kind, order: tuple[str, ...]) -> Combination:
         if (arm, kind, order) not in self._combinations:
@@ -131,16 +142,16 @@ def _summed(term: Term, atom: Expr, i: Expr) -> tuple[Expr, Expr]:
     return outside, build(sympy.Sum, summand, (i, *term.limits))
 
 
-def _arm_parameters(
-    model: Parametric, values: list[dict[str, Any]]
-) -> dict[Arm, dict[str, Expr]]:
+def _arm_parameters(model: Parametric, values: list[dict[str, Any]]) -> dict[Arm, dict[str, Expr]]:
     """Every parameter of each arm's family, in terms of the model's. One that is fixed at a whole number is that."""
     given = {name: sympy.Symbol(name) for name in model.ranges}
     given |= {name: exact(float(value)) for name, value in model.fixed.items() if value % 1 == 0}
     if None in model.arms:
         return {None: given}
     places = [(arm, name) for arm, family in model.arms.items() for name in family.names]
-    program = jax.make_jaxpr(lambda *theta: [each for own in model.arm_parameters(theta, None).values() for each in own])(  # type: ignore[arg-type]
+    program = jax.make_jaxpr(
+        lambda *theta: [each for own in model.arm_parameters(theta, None).values() for each in own]
+    )(  # type: ignore[arg-type]
         *[np.float64(1)] * len(model.names)
     )
     probes = {name: np.array([float(each[name]) for each in values]) for name in model.names}
@@ -148,7 +159,9 @@ def _arm_parameters(
     cases = cases_of(lambda reading: sympy.Tuple(*reading.of(program, inputs)), probes, model.names[0], {})
     if len(cases) > 1:
         raise NoFormula("the model's function has several cases")
-    found = {arm: {name: exact(value) for name, value in family.fixed.items()} for arm, family in model.arms.items()}
+    found = {
+        arm: {name: exact(value) for name, value in family.fixed.items()} for arm, family in model.arms.items()
+    }
     for (arm, name), expression in zip(places, cases[0][0], strict=True):
         found[arm][name] = expression
     return found

@@ -23,6 +23,11 @@ _PREAMBLE = r"""\documentclass{article}
 \usepackage{amsmath}
 \begin{document}
 """
+_USUAL_LETTERS = {
+    "scale": "sigma theta lambda", "loc": "mu xi", "time": "T tau", "stop": "T_2", "end": "Tstar", "limit": "L",
+    "left": "n_L", "right": "n_R", "observed": "r d", "fewest": "d", "group": "g", "gammas": "gamma", "size": "s",
+    "ranks": "r", "censored": "y", "times": "t tau", "counts": "d", "inspections": "J", CLASH + "k": "kappa",
+}  # fmt: skip
 _WIDTH = 100  # of a printed line
 
 
@@ -134,14 +139,22 @@ class Formulas:
         Raises:
             ValueError: If a name is unknown, or two symbols would be printed alike.
         """
-        orders, shown = _orders(order), self._shown(names)
+        orders, shown = _orders(order), self._shown(names or {})
         rows, definitions = self._rows(orders, shown)
         law = aligned(self._law_rows(shown), shown)
         parts = [r"\section*{The likelihood and its derivatives}", latex_escaped(f"The model is {self._subject}.")]
-        legend = [f"${as_latex(self._symbol(name), shown)}$, {latex_escaped(words)}" for name, words in self._legend()]
-        parts += ["Its law has", _aligned(law)] * bool(law) + [f"The symbols are: {'; '.join(legend)}."] * bool(legend)
+        legend = [
+            f"${as_latex(self._symbol(name), shown)}$, {latex_escaped(words)}"
+            for name, words in self._legend(shown)
+        ]
+        parts += ["Its law has", _aligned(law)] * bool(law) + [f"The symbols are: {'; '.join(legend)}."] * bool(
+            legend
+        )
         if definitions:
-            parts += ["Write", _aligned(aligned(((as_latex(head, shown), body) for head, body in definitions), shown))]
+            parts += [
+                "Write",
+                _aligned(aligned(((as_latex(head, shown), body) for head, body in definitions), shown)),
+            ]
         for each in orders if self.names else orders[:1]:
             own = [(self._label(index, shown), formula) for index, formula in rows if len(index) == each]
             parts += [f"{_TITLES[each]} {'is' if each < 2 else 'are'}", _aligned(aligned(own, shown))]
@@ -158,13 +171,19 @@ class Formulas:
         freed = {old: sympy.Symbol(new) for old, new in self._freed.items()}
         return in_standard_functions(substituted(self._checked(index).written_out(), freed))
 
-    def _rows(self, orders: list[int], shown: Mapping[str, str]) -> tuple[list[tuple[tuple[int, ...], Expr]], list[Any]]:
+    def _rows(
+        self, orders: list[int], shown: Mapping[str, str]
+    ) -> tuple[list[tuple[tuple[int, ...], Expr]], list[Any]]:
         """Each derivative with its parts named, and their definitions."""
         places = range(len(self.names))
         indices = [index for order in orders for index in itertools.combinations_with_replacement(places, order)]
-        taken = {*self._likelihood.model.ranges, *self._words, *(text.partition("_")[0] for text in shown.values())}
-        named = with_named_parts(list(map(self._checked, indices)), Symbols(self._likelihood.model).index, taken, names=shown)
-        together = Statement(sympy.Tuple(*(each.expression for each in named)), named[0].definitions if named else {})
+        taken = {*self._likelihood.model.ranges, *self._words, *(text.strip("{")[0] for text in shown.values())}
+        named = with_named_parts(
+            list(map(self._checked, indices)), Symbols(self._likelihood.model).index, taken, names=shown
+        )
+        together = Statement(
+            sympy.Tuple(*(each.expression for each in named)), named[0].definitions if named else {}
+        )
         return list(zip(indices, together.expression, strict=True)), list(together.trimmed().definitions.values())
 
     def _law_rows(self, shown: Mapping[str, str]) -> list[tuple[str, Expr]]:
@@ -177,23 +196,33 @@ class Formulas:
         return rows
 
     def _shown(self, names: Any) -> dict[str, str]:
-        if names is None:
-            return {}
+        """The LaTeX of each symbol that is not printed as its name. A word gets its usual letter, if that is free."""
         checks.require_type("names", names, Mapping, r"{'c': r'\alpha'}")
-        own = [*self._likelihood.model.ranges, *(name for name, _ in self._legend())]
+        model = self._likelihood.model
+        own = [*model.ranges, *(name for name, _ in self._legend()), Symbols(model).index.name]
         for name, text in names.items():
             checks.require_one_of("a key of names", name, dict.fromkeys([*own, *self._words]))
             checks.require_type(f"names[{name!r}]", text, str, r"r'\alpha'")
         shown = {name: latex_name(text) if text.isalnum() else text for name, text in names.items()}
-        printed = [shown.get(name) or latex_name(name) for name in [*own, Symbols(self._likelihood.model).index.name]]
-        for text in {text for text in printed if printed.count(text) > 1}:
+        printed = {name: shown.get(name) or latex_name(name) for name in own}
+        for text in (text for text in printed.values() if list(printed.values()).count(text) > 1):
             raise ValueError(f"with these names, two symbols would both be printed as {text}")
+        for name in (name for name in own if name not in shown):
+            word, _, arm = name.removeprefix(CLASH).partition("_")
+            options = _USUAL_LETTERS.get(CLASH + word if name == CLASH + "k" else word, "").split()
+            options = [
+                latex_name(letter + (f"{',' if '_' in letter else '_'}{arm}" if arm else "")) for letter in options
+            ]
+            if free := [text for text in options if text not in printed.values()]:
+                shown[name] = printed[name] = free[0]
         return shown
 
-    def _legend(self) -> list[tuple[str, str]]:
+    def _legend(self, shown: Mapping[str, str] = {}) -> list[tuple[str, str]]:
         statement = self._checked(())
         used = letters(statement.expression) | letters(statement.written_out())
-        return [(name, words) for name, words in self._words.items() if name in used]
+        ranges = self._likelihood.model.ranges
+        worded = [(name, f"the parameter {name}") for name in shown if name in ranges and len(name) > 1]
+        return [*worded, *((name, words) for name, words in self._words.items() if name in used)]
 
     def _symbol(self, name: str) -> Expr:
         vectors = {node.base.name for node in nodes(self._checked(()).written_out()) if node.is_Indexed}
@@ -212,16 +241,22 @@ class Formulas:
         def line(left: str, formula: Expr) -> str:
             return wrapped(printable(f"{left} = {as_text(formula)}"), _WIDTH)
 
-        labels = (KINDS[len(index)] + f"[{', '.join(self.names[i] for i in index)}]" * bool(index) for index, _ in rows)
+        labels = (
+            KINDS[len(index)] + f"[{', '.join(self.names[i] for i in index)}]" * bool(index) for index, _ in rows
+        )
         lines = [self._subject, *(line(label, formula) for label, (_, formula) in zip(labels, rows, strict=True))]
         lines += ["where"] * bool(definitions) + [line(as_text(head), body) for head, body in definitions]
         return "\n".join([*lines, *(printable(f"{name}: {words}") for name, words in self._legend())])
 
     def _display(self, orders: list[int]) -> str:
-        rows, definitions = self._rows(orders, {})
-        lines = [(self._label(index, {}), formula) for index, formula in rows]
-        lines += [(r"\text{where } " * (place == 0) + as_latex(head), body) for place, (head, body) in enumerate(definitions)]
-        return f"$$\\begin{{aligned}}\n{aligned(lines)}\n\\end{{aligned}}$$"
+        shown = self._shown({})
+        rows, definitions = self._rows(orders, shown)
+        lines = [(self._label(index, shown), formula) for index, formula in rows]
+        worded = [(self._symbol(name), sympy.Symbol(f" {name}")) for name in shown]
+        shown |= {f" {name}": rf"\text{{{latex_escaped(name)}}}" for name in shown}
+        for place, (head, body) in enumerate([*definitions, *worded]):
+            lines.append((r"\text{where } " * (place == 0) + as_latex(head, shown), body))
+        return f"$$\\begin{{aligned}}\n{aligned(lines, shown)}\n\\end{{aligned}}$$"
 
 
 def _orders(order: Any) -> list[int]:

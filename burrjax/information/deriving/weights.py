@@ -78,7 +78,10 @@ def _censored(scheme: Any, s: Symbols) -> list[Term]:
             return [at_each(-ONE), steps, Term("sf", last, s("gammas", m))]
         case schemes.Records():
             kind: Kind = "cdf" if scheme.lower else "sf"
-            return [at_each(-ONE, kind), Term(kind, first if scheme.lower else last, ONE if scheme.k == 1 else s("k"))]
+            return [
+                at_each(-ONE, kind),
+                Term(kind, first if scheme.lower else last, ONE if scheme.k == 1 else s("k")),
+            ]
         case schemes.RankedSet():
             return [at_each(s("ranks", i) - 1, "cdf"), at_each(s("size") - s("ranks", i))]
         case schemes.RightTypeI():

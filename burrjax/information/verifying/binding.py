@@ -59,7 +59,9 @@ def bind(
     if takes_data and None not in model.arms:
         found.append(_matched_by_arm(listed, offered, model, parameters))
     fitting = [binding for binding in found if binding is not None]
-    if fitting and not set(unknown) & (_NEVER_BY_PLACE if takes_data else {*_NEVER_BY_PLACE, *_offered(model, True)}):
+    if fitting and not set(unknown) & (
+        _NEVER_BY_PLACE if takes_data else {*_NEVER_BY_PLACE, *_offered(model, True)}
+    ):
         return max(fitting, key=lambda binding: binding.in_order)
     whole = [name for name, source in offered.items() if source.arm is None]
     arm = next(iter(model.arms))

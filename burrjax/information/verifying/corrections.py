@@ -11,7 +11,7 @@ import numpy as np
 from burrjax.families import Parametric
 from burrjax.formulas.mending import Mend, Row, mends
 from burrjax.formulas.parts import with_named_parts
-from burrjax.formulas.printing import text_of
+from burrjax.formulas.printing import latex_of, text_of
 from burrjax.formulas.reading import defined_in
 from burrjax.formulas.statement import Statement
 from burrjax.formulas.text import naming
@@ -36,7 +36,13 @@ class Paper:
     def __init__(
         self, model: Parametric, names: Mapping[str, str], where: list[Any], ranges: Any, tolerance: float
     ) -> None:
-        self._model, self._names, self._where, self._ranges, self._tolerance = model, names, where, ranges, tolerance
+        self._model, self._names, self._where, self._ranges, self._tolerance = (
+            model,
+            names,
+            where,
+            ranges,
+            tolerance,
+        )
         self._derivations: dict[int, Derivation] = {}
 
     def read(self, kind: str, index: Index, given: Any, trials: list[Trial]) -> Printed:
@@ -60,7 +66,10 @@ class Paper:
         mended = _correction(mend.statement)
         changes = {"fault": mend.fault, "term": _correction(mend.term).standard, "_correction": lambda: mended}
         diagnosis = "; ".join(filter(None, [mend.words, first.diagnosis if first.verdict == "failed" else more]))
-        return [dataclasses.replace(each, **changes) for each in (dataclasses.replace(first, diagnosis=diagnosis), *entries[1:])]
+        return [
+            dataclasses.replace(each, **changes)
+            for each in (dataclasses.replace(first, diagnosis=diagnosis), *entries[1:])
+        ]
 
     @in_float64
     def derived(self, kind: str, index: Index, trials: list[Trial], design: Design) -> Correction | None:
@@ -103,14 +112,22 @@ class Paper:
             others = self._derivation(design).trials(is_expected, _POINTS)
         except ValueError:
             others = []
-        usable = own.meanings.keys() - {letter for trial in [*trials, *others] for letter in own.lacking(trial.known, own.meanings)}
+        usable = own.meanings.keys() - {
+            letter for trial in [*trials, *others] for letter in own.lacking(trial.known, own.meanings)
+        }
         if not letters(formula.expression) <= usable or (right and not letters(right.written_out()) <= usable):
             right, others = None, []
 
         def row(trial: Trial) -> Row:
-            value, scale, slack = (np.broadcast_to(part, formula.shape)[index] for part in trial.truths[formula.kind])
+            value, scale, slack = (
+                np.broadcast_to(part, formula.shape)[index] for part in trial.truths[formula.kind]
+            )
             known = [trial.known, *([trial.known | trial.base] if formula.kind == "loglik" and trial.base else [])]
-            return Row([own.values(each, usable, formula.by_rank) for each in known], value, self._tolerance * scale + slack)
+            return Row(
+                [own.values(each, usable, formula.by_rank) for each in known],
+                value,
+                self._tolerance * scale + slack,
+            )
 
         named = right and self._named(right, own, formula.statement)
         candidates = mends(formula.statement, named, list(map(row, [*others, *trials[:_POINTS]])))
@@ -123,4 +140,4 @@ class Paper:
 
 
 def _correction(statement: Statement) -> Correction:
-    return Correction(in_standard_functions(statement.written_out()), text_of(statement))
+    return Correction(in_standard_functions(statement.written_out()), text_of(statement), latex_of(statement))

@@ -16,7 +16,13 @@ from burrjax.information.designs import Design, schemes_by_arm
 from burrjax.information.verifying.formulas import Index
 from burrjax.information.verifying.outcomes import try_formula
 from burrjax.information.verifying.printed import Letters, Printed
-from burrjax.information.verifying.trials import Trial, expected_trials, parameter_draws, parameter_ranges, sample_trials
+from burrjax.information.verifying.trials import (
+    Trial,
+    expected_trials,
+    parameter_draws,
+    parameter_ranges,
+    sample_trials,
+)
 from burrjax.models.data import as_design, require_model
 from burrjax.models.linear import LinearModel
 from burrjax.numerics.precision import in_float64
@@ -83,7 +89,9 @@ class Derivation:
 
 
 @in_float64
-def derive(family: Parametric, scheme: Design, *, ranges: Mapping[str, tuple[float, float]] | None = None) -> Formulas:
+def derive(
+    family: Parametric, scheme: Design, *, ranges: Mapping[str, tuple[float, float]] | None = None
+) -> Formulas:
     """The log-likelihood and its first three derivatives, as formulas.
 
     They are read from the definition of the law, and each is checked against automatic differentiation before it is

@@ -41,8 +41,8 @@ class Formula(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def reading(self) -> str:
-        """What it was taken to say."""
+    def reading(self) -> list[str]:
+        """What it was taken to say; and then its definitions, and what its letters mean."""
 
     @abc.abstractmethod
     def missing(self, known: Mapping[str, Any]) -> list[str]:
@@ -60,11 +60,15 @@ class Formula(abc.ABC):
 class Function(Formula):
     """One that is written in Python. `names` says what some of its arguments are."""
 
-    def __init__(self, kind: str, function: Any, model: Parametric, entry: Index | None, names: Mapping[str, Any]) -> None:
+    def __init__(
+        self, kind: str, function: Any, model: Parametric, entry: Index | None, names: Mapping[str, Any]
+    ) -> None:
         super().__init__(kind, model, entry)
         if not callable(function):
             others = ", or a dict of them by entry" * (entry is None and kind != "loglik")
-            raise TypeError(f"{self.label} must be a function, text or a SymPy expression{others}, not {function!r}")
+            raise TypeError(
+                f"{self.label} must be a function, text or a SymPy expression{others}, not {function!r}"
+            )
         self.function, self.binding = function, bind(self.label, function, model, kind != "expected", names)
 
     @property
@@ -73,9 +77,11 @@ class Function(Formula):
         return [f"{name} as {source}" for name, source in guessed if source != ("x", None)]
 
     @property
-    def reading(self) -> str:
+    def reading(self) -> list[str]:
         sources = self.binding.sources.items()
-        return f"a function of ({', '.join(name if name == str(to) else f'{name} as {to}' for name, to in sources)})"
+        return [
+            f"a function of ({', '.join(name if name == str(to) else f'{name} as {to}' for name, to in sources)})"
+        ]
 
     def missing(self, known: Mapping[str, Any]) -> list[str]:
         return [str(source) for source in self.binding.sources.values() if not source.is_in(known)]
@@ -104,7 +110,9 @@ class Function(Formula):
         return entries
 
 
-def entries_of(kind: str, given: Any, model: Parametric, names: Mapping[str, Any]) -> list[tuple[Index | None, Any]]:
+def entries_of(
+    kind: str, given: Any, model: Parametric, names: Mapping[str, Any]
+) -> list[tuple[Index | None, Any]]:
     """Each formula with its entry; or a function with None, for all the entries. A key may use the paper's letters."""
     shape = (len(model.names),) * RANKS[kind]
     if given is None:
@@ -116,7 +124,9 @@ def entries_of(kind: str, given: Any, model: Parametric, names: Mapping[str, Any
     elif is_printed(given) or isinstance(given, list | tuple) or hasattr(given, "tolist"):
         cells = np.array(given.tolist() if hasattr(given, "tolist") else given, object)
         if cells.squeeze().shape != np.empty(shape).squeeze().shape:
-            hint = f"; give a single entry as {kind}={{{_example_key(kind, model.names)!r}: formula}}" if shape else ""
+            hint = (
+                f"; give a single entry as {kind}={{{_example_key(kind, model.names)!r}: formula}}" if shape else ""
+            )
             raise ValueError(f"{kind} has shape {cells.shape}, where {shape} is needed{hint}")
         found = [(index, cell) for index, cell in np.ndenumerate(cells.reshape(shape)) if cell is not None]
     else:

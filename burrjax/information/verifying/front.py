@@ -113,7 +113,9 @@ def verify(
         with naming(entry_name(kind, index or (), family.names)):
             require_within_limits(text)
     functions = {
-        (kind, index): Function(kind, each, family, index, names) for kind, index, each in parts if not is_printed(each)
+        (kind, index): Function(kind, each, family, index, names)
+        for kind, index, each in parts
+        if not is_printed(each)
     }
     uncensored_designs = _uncensored(family, schemes)
 
@@ -125,7 +127,11 @@ def verify(
         return make(family, design, parameter_ranges(family, design, ranges), points, own_seed)
 
     def trials_for(kind: str, printed: bool) -> list[Trial]:
-        return [each for place in range(len(schemes)) for each in trials_under(False, place, kind == "expected", printed)]
+        return [
+            each
+            for place in range(len(schemes))
+            for each in trials_under(False, place, kind == "expected", printed)
+        ]
 
     @functools.cache
     def when_complete(formula: Formula, place: int) -> Outcomes:

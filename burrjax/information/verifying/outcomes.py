@@ -92,7 +92,10 @@ def _refined(
     for precise in formula.in_more_digits():
         if abs(entries[index] - true) <= tolerance * scale + slack:
             break
-        entries, before = evaluate(precise, trial), entries[index]
+        before, after = entries[index], evaluate(precise, trial)
+        if math.isnan(after[index]):
+            continue
+        entries = after
         if abs(entries[index] - before) <= _SETTLED * tolerance * scale:
             return entries, True
     return entries, False

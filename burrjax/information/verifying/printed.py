@@ -1,6 +1,7 @@
 """A formula that was given as text or in SymPy, and what its letters mean."""
 
 import copy
+import itertools
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import sympy
 
 from burrjax.families import Parametric
 from burrjax.formulas.evaluation import OutOfRange, evaluate, evaluate_precisely
-from burrjax.formulas.printing import as_text, text_of
+from burrjax.formulas.printing import as_text
 from burrjax.formulas.reading import UnknownLetter, Vocabulary, read
 from burrjax.formulas.statement import Definition, Statement
 from burrjax.formulas.text import name_in, naming
@@ -27,8 +28,15 @@ _DIGITS = (40, 700)
 class Letters:
     """The paper's letters, and those of burrjax's own symbols that it has not put to another use."""
 
-    def __init__(self, model: Parametric, trials: Iterable[Trial], names: Mapping[str, str] = {}, defined: Collection[str] = ()) -> None:
-        self.model, self.words = model, {}
+    def __init__(
+        self,
+        model: Parametric,
+        trials: Iterable[Trial],
+        names: Mapping[str, str] = {},
+        defined: Collection[str] = (),
+    ) -> None:
+        self.model, self._defined = model, defined
+        self.words: dict[str, str] = {}
         self._lengths: dict[str, Expr] = {}  # of each of burrjax's vectors
         self._below: dict[str, Expr] = {}  # of each vector of values, the units censored before its first
         for trial in {id(trial.scheme): trial for trial in trials}.values():
@@ -40,7 +48,9 @@ class Letters:
             self._below |= _censored_below(model, trial)
         own = [*model.ranges, *self.words]
         self.meanings = {letter: self._meaning(letter, text, own) for letter, text in names.items()}
-        self._names = {meaning.name: letter for letter, meaning in reversed(self.meanings.items()) if meaning.is_Symbol}
+        self._names = {
+            meaning.name: letter for letter, meaning in reversed(self.meanings.items()) if meaning.is_Symbol
+        }
         for name in own:
             # A parameter that has another letter keeps no claim on its own, which the paper may use otherwise.
             if name not in self._names or name not in {*model.ranges, *self.meanings, *defined}:
@@ -56,12 +66,16 @@ class Letters:
             try:
                 return read(text, Vocabulary(set(own) - self._lengths.keys(), self._lengths)).written_out()
             except UnknownLetter as error:
-                raise ValueError(f"{error}. Give the paper's letter first, and then any of {', '.join(own)}") from None
+                raise ValueError(
+                    f"{error}. Give the paper's letter first, and then any of {', '.join(own)}"
+                ) from None
 
     @property
     def vocabulary(self) -> Vocabulary:
         meanings = self.meanings.items()
-        vectors = {a: self.in_paper(self._lengths[b.name]) for a, b in meanings if b.is_Symbol and b.name in self._lengths}
+        vectors = {
+            a: self.in_paper(self._lengths[b.name]) for a, b in meanings if b.is_Symbol and b.name in self._lengths
+        }
         return Vocabulary(self.meanings.keys() - vectors.keys(), vectors)
 
     def values(self, known: Mapping[str, Any], wanted: Iterable[str], by_rank: bool = False) -> dict[str, Any]:
@@ -80,15 +94,25 @@ class Letters:
         """An expression in burrjax's symbols, in the paper's letters."""
         if by_rank:
             expression = rewritten(expression, self._ranked)
-        composite = {meaning: sympy.Symbol(letter) for letter, meaning in self.meanings.items() if not meaning.is_Atom}
-        composite |= {-meaning: -letter for meaning, letter in composite.items() if meaning.is_Add}
-        marked = rewritten(expression, lambda e: sympy.Symbol(f" {composite[e]}") if e in composite else e)
-        renamed = {name: sympy.Symbol(letter) for name, letter in self._names.items()}
-        found = substituted(marked, renamed | {f" {letter}": letter for letter in composite.values()})
-        return rewritten(found, lambda e: element(self._names.get(e.base.name, e.base.name), *e.indices) if e.is_Indexed else e)
+        composite = {letter: meaning for letter, meaning in self.meanings.items() if not meaning.is_Atom}
+
+        def shortened(node: Expr) -> Expr:  # with r for n − m. A space marks a letter that is the paper's already.
+            for (letter, meaning), sign in itertools.product(composite.items(), (1, -1)):
+                if set(sympy.Add.make_args(sign * meaning)) <= {node, *(node.args if node.is_Add else ())}:
+                    return node - sign * meaning + sign * sympy.Symbol(f" {letter}")
+            return node
+
+        renamed = self._names | {f" {letter}": letter for letter in composite}
+        found = substituted(rewritten(expression, shortened), {a: sympy.Symbol(b) for a, b in renamed.items()})
+        return rewritten(
+            found, lambda e: element(self._names.get(e.base.name, e.base.name), *e.indices) if e.is_Indexed else e
+        )
 
     def statement_in_paper(self, statement: Statement, by_rank: bool) -> Statement:
-        """A definition that the paper has a letter for is left out."""
+        """A definition that the paper has a letter for is left out, and one whose name it uses is written out."""
+        taken = (statement.definitions.keys() - self._names.keys()) & {*self._defined, *self.meanings}
+        if taken:
+            statement = Statement(statement.written_out())
         kept = {name: each for name, each in statement.definitions.items() if self._names.get(name, name) == name}
         definitions = {name: Definition(head, self.in_paper(body)) for name, (head, body) in kept.items()}
         return Statement(self.in_paper(statement.expression, by_rank), definitions)
@@ -102,14 +126,14 @@ class Letters:
             return build(sympy.Sum, node.args[0], (index, *(limit + below for limit in node.args[1][1:])))
         return node
 
-    def legend(self, wanted: Iterable[str]) -> str:
+    def legend(self, wanted: Iterable[str]) -> list[str]:
         """What those letters mean that do not speak for themselves."""
         parts = []
         for letter in sorted(wanted):
             meaning = self.meanings[letter]
             if (text := as_text(meaning)) != letter:
                 parts.append(f"{letter} is {text}" + (f", {self.words[text]}" if text in self.words else ""))
-        return "; ".join(parts)
+        return parts
 
 
 def _censored_below(model: Parametric, trial: Trial) -> dict[str, Expr]:
@@ -131,7 +155,9 @@ class Printed(Formula):
         self._digits: int | None = None
 
     @classmethod
-    def read(cls, kind: str, entry: Index, given: Any, where: list[Any], own: Letters, known: Mapping[str, Any]) -> "Printed":
+    def read(
+        cls, kind: str, entry: Index, given: Any, where: list[Any], own: Letters, known: Mapping[str, Any]
+    ) -> "Printed":
         """Under left censoring, a formula whose x_i go past the m seen is taken to number all n units."""
         try:
             statement = read(given, own.vocabulary, where)
@@ -151,9 +177,13 @@ class Printed(Formula):
         return True
 
     @property
-    def reading(self) -> str:
-        notes = [text_of(self.statement), self.letters.legend(letters(self.expression))]
-        return "; ".join(filter(None, [*notes, "the values are numbered among all the units" * self.by_rank]))
+    def reading(self) -> list[str]:
+        definitions = [f"{as_text(head)} = {as_text(body)}" for head, body in self.statement.definitions.values()]
+        notes = [
+            *self.letters.legend(letters(self.expression)),
+            *["x is numbered among all the units"] * self.by_rank,
+        ]
+        return [as_text(self.statement.expression), *definitions, *notes]
 
     def in_more_digits(self) -> Iterator[Formula]:
         for digits in () if any(isinstance(node, sympy.Integral) for node in nodes(self.expression)) else _DIGITS:

@@ -1,5 +1,6 @@
 """The verdict on each entry, and the report that holds them."""
 
+import collections
 import html
 import math
 import textwrap
@@ -24,6 +25,7 @@ _WIDTH = 100  # of a printed line
 class Correction(NamedTuple):
     standard: Any  # SymPy's expression
     text: str  # with its repeated parts named
+    latex: str  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,16 @@ class Entry:
         found = self._correction()
         return None if found is None else found.standard
 
+    def to_latex(self) -> str | None:
+        r"""The right formula in LaTeX, with its "where" definitions; None where there is none to be had.
+
+        Examples:
+            >>> print(bj.verify(bj.burr12, bj.Complete(9), hessian={"k,k": "n/k^2"})["hessian[k, k]"].to_latex())
+            -\frac{n}{k^{2}}
+        """
+        found = self._correction()
+        return None if found is None else found.latex
+
     @property
     def ok(self) -> bool:
         """Whether the verdict is "right"."""
@@ -91,7 +103,7 @@ def judge(formula: Formula, index: Index, outcomes: list[Outcome], diagnose: Cal
         return Entry(
             formula.name_of(index), verdict, worst.error, diagnosis, formula.arguments(trial.known),
             worst.value, worst.truth, trial.scheme, trial.base if formula.kind == "loglik" else None,
-            formula.reading,
+            "; ".join(formula.reading),
         )  # fmt: skip
 
     wrong, failed, rounded = (
@@ -164,13 +176,21 @@ class Report(Printable):
         return f"<div>{''.join(parts)}</div>"
 
     def _sections(self) -> dict[str, list[str]]:
-        readings: dict[str, dict[str, None]] = {}
-        for entry in self.entries:
-            readings.setdefault(entry.reading, {})[entry.name] = None
+        # A definition or a letter that is the same for all the formulas is shown once.
+        parts = {entry.name: entry.reading.split("; ") for entry in self.entries}
+        clauses = dict.fromkeys(clause for own in parts.values() for clause in own[1:])
+        subjects = collections.Counter(clause.split()[0] for clause in clauses)
+        common = [clause for clause in clauses if subjects[clause.split()[0]] == 1]
+        readings: dict[str, list[str]] = {}
+        for name, (formula, *own) in parts.items():
+            readings.setdefault("; ".join([formula, *(each for each in own if each not in common)]), []).append(
+                name
+            )
         wrong = {entry.name: entry._correction() for entry in self.entries if entry.verdict in ("wrong", "failed")}
         sections = {
             "Should be:": [f"{name} = {found.text}" for name, found in wrong.items() if found is not None],
             "Read as:": [f"{', '.join(names)}: {reading}" for reading, names in readings.items()],
+            "where": common,
         }
         return {title: list(map(printable, lines)) for title, lines in sections.items() if lines}
 

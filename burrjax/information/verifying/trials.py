@@ -33,6 +33,7 @@ _MOST_INVALID = 1000  # draws in a row that a model refuses, after which its ran
 _SIMULATED_POINTS = 6  # each costs a simulation
 _STANDARD_ERRORS = 5  # a right formula misses by more about once in a million entries
 _FLOOR = 0.01  # an entry near zero is judged against this share of its natural size
+_FLOOR_OF_ZERO = 1e-6  # and against this where even that is zero, since the truth then has rounding of its own
 _LEAST_SPREAD = 1e-100  # stands in for a natural size of zero, and can still be squared
 # Close to a moving edge, a nudge the size of rounding shifts the Hessian by more than any formula could match.
 _NUDGE, _STEADY = 1e-14, 1e-8
@@ -108,18 +109,18 @@ def sample_trials(
             continue
         data = map_samples(lambda sample: Sample(sample.terms.compact().padded()), drawn)
         here, there = (_expanded(family, at.theta, data) for at in (d, other))
-        scale = _matrix_scale(here.hessian)
+        scale = _scale(here.hessian, here, d.theta)
         nudged = _expanded(family, d.theta * (1 + _NUDGE), data) if family.edge_names else here
         steady = np.all(abs(nudged.hessian - here.hessian) <= _STEADY * scale)
         if not (np.isfinite(here.value + there.value) and steady):
             continue
         change = here.value - there.value
-        truths = _Truths(functools.partial(_third_truth, family, d.theta, data, here.hessian))
+        truths = _Truths(functools.partial(_third_truth, family, d.theta, data, here))
         truths |= {
             "whole loglik": Truth(here.value, np.maximum(abs(here.value), 1)),
             "loglik": Truth(change, np.maximum(abs(change), 1)),
             "hessian": Truth(here.hessian, scale),
-            "score": Truth(here.gradient, np.maximum(abs(here.gradient), _FLOOR * natural_sizes(here.hessian))),
+            "score": Truth(here.gradient, _scale(here.gradient, here, d.theta)),
             "observed": Truth(-here.hessian, scale),
         }
         known = facts_of(family, scheme, by_arm(drawn)) | family.fixed | d.params
@@ -213,11 +214,21 @@ def _third_derivatives(family: Parametric, theta: Array, data: Data) -> Array:
     return jax.jacfwd(lambda theta: expand_number(likelihood, theta).hessian)(theta)
 
 
-def _third_truth(family: Parametric, theta: Array, data: Data, hessian: Array) -> Truth:
-    third, sizes = np.asarray(_third_derivatives(family, theta, data)), natural_sizes(hessian)
+def _third_truth(family: Parametric, theta: Array, data: Data, here: Expansion) -> Truth:
+    third = np.asarray(_third_derivatives(family, theta, data))
     nudged = np.asarray(_third_derivatives(family, theta * (1 + _NUDGE), data)) if family.edge_names else third
-    scale = np.maximum(abs(third), _FLOOR * np.einsum("i,j,k->ijk", sizes, sizes, sizes))
-    return Truth(third, scale, abs(nudged - third))
+    return Truth(third, _scale(third, here, theta), abs(nudged - third))
+
+
+def _scale(derivatives: Array, here: Expansion, theta: Array) -> Array:
+    """What an error in these derivatives, of any one order, is measured against."""
+
+    def outer(sizes: Array) -> Array:
+        return functools.reduce(np.multiply.outer, [sizes] * derivatives.ndim)
+
+    sizes = natural_sizes(here.hessian)
+    of_rounding = _FLOOR_OF_ZERO * outer(sizes + abs(here.gradient) + 1 / (1 + abs(theta)))
+    return np.maximum(abs(derivatives), np.maximum(_FLOOR * outer(sizes), of_rounding))
 
 
 def natural_sizes(matrix: Array) -> Array:

@@ -4,14 +4,32 @@ from collections.abc import Iterable
 from typing import Any
 
 from burrjax.families import Distribution, Family, catalogue
+from burrjax.families.custom import custom_family
 from burrjax.numerics import checks
-from burrjax.studies.design_file.keys import NUMBER, each, grid, numbers, require_keys, typed
+from burrjax.studies.design_file.keys import NUMBER, each, grid, numbers, require_keys, typed, within
+
+FITTED_KEYS = ("family", "scaled", "shifted", "fix")
 
 
 def named_family(table: dict[str, Any], others: Iterable[str], loc: bool, scale: bool) -> Family:
     if "family" not in table:
         require_keys(table, ["family", *others], needed=["family"])
-    return catalogue.named(typed("family", table["family"], str, int), loc, scale)
+    if not isinstance(typed("family", table["family"], str, int, dict), dict):
+        return catalogue.named(table["family"], loc, scale)
+    with within("family"):
+        return catalogue.placed(_printed_family(table["family"]), loc, scale)
+
+
+def _printed_family(table: dict[str, Any]) -> Family:
+    """The arguments of `custom_family`. A list of names will do for parameters that are all positive."""
+    formulas = [f"{log}{kind}" for log in ("", "log") for kind in ("cdf", "sf", "pdf")]
+    require_keys(table, ["name", *formulas, "params", "support"], needed=["params"])
+    params = typed("params", table["params"], dict, list)
+    if isinstance(params, list):
+        params = {typed("each of params", name, str): "positive" for name in params}
+    given = {key: typed(key, table[key], str) for key in formulas if key in table}
+    support = typed("support", table.get("support", "real"), str, list)
+    return custom_family(table.get("name", "custom"), params=params, support=support, **given)
 
 
 def distributions_in(table: dict[str, Any]) -> list[Distribution]:
@@ -28,9 +46,8 @@ def distributions_in(table: dict[str, Any]) -> list[Distribution]:
 
 
 def fitted_in(table: Any) -> Family:
-    keys = ["family", "scaled", "shifted", "fix"]
     table = {"family": table} if isinstance(table, str) else typed("it", table, dict, str)
-    require_keys(table, keys)
+    require_keys(table, FITTED_KEYS)
     moves = (typed(key, table.get(key, False), bool) for key in ("shifted", "scaled"))
     fixed = {name: typed(name, value, *NUMBER) for name, value in typed("fix", table.get("fix", {}), dict).items()}
-    return catalogue.identified(named_family(table, keys, *moves).fix(**fixed))
+    return catalogue.identified(named_family(table, FITTED_KEYS, *moves).fix(**fixed))

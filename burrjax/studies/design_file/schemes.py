@@ -15,18 +15,23 @@ _SCHEMES |= {"CompetingRisks": CompetingRisks, "Joint": Joint}
 _VECTORS = ("removals", "gammas", "times")
 
 
+def scheme_called(text: str) -> Any:
+    """The class. "left-type2", as on the command line, is LeftTypeII."""
+    spelt = re.sub(r"[-_ ]", "", text).lower().replace("2", "ii").replace("1", "i")
+    name = next((name for name in _SCHEMES if name.lower() == spelt), text)
+    checks.require_one_of("name", name, _SCHEMES)
+    return _SCHEMES[name]
+
+
 def schemes_in(table: dict[str, Any]) -> list[schemes.Scheme]:
     if "name" not in table:
-        fields = (field.name for scheme in _SCHEMES.values() for field in dataclasses.fields(scheme))
+        fields = (field.name for kind in _SCHEMES.values() for field in dataclasses.fields(kind))
         require_keys(table, dict.fromkeys(["name", *fields]), needed=["name"])
-    # "left-type2", as on the command line, is LeftTypeII.
-    spelt = re.sub(r"[-_ ]", "", typed("name", table["name"], str)).lower().replace("2", "ii").replace("1", "i")
-    name = next((name for name in _SCHEMES if name.lower() == spelt), table["name"])
-    checks.require_one_of("name", name, _SCHEMES)
-    defaults = {field.name: field.default for field in dataclasses.fields(_SCHEMES[name])}
+    scheme = scheme_called(typed("name", table["name"], str))
+    defaults = {field.name: field.default for field in dataclasses.fields(scheme)}
     require_keys(table, ["name", *defaults], [key for key in defaults if defaults[key] is dataclasses.MISSING])
     choices = {key: _scheme_choices(key, value) for key, value in table.items() if key != "name"}
-    return [_SCHEMES[name](**settings) for settings in grid(choices)]
+    return [scheme(**settings) for settings in grid(choices)]
 
 
 def _scheme_choices(key: str, value: Any) -> list[Any]:
