@@ -32,8 +32,8 @@ def custom_family(
 ) -> Family:
     """Make a family from one formula: F, S or f, or the logarithm of one of them.
 
-    The formula is LaTeX, plain text, a SymPy expression or a function. Text is in x, or in the letter that a left side
-    such as `F(t) =` names, and may end in a "where" clause. It is parsed, and never run.
+    The formula is LaTeX, plain text, a SymPy expression or a function. Text is in x, or in the letter that a left
+    side such as `F(t) =` names, and may end in a "where" clause. It is parsed, and never run.
 
     A function is written with `jax.numpy`, and takes x and then the parameters by name. A tail gives the density
     as its derivative, and a density gives the tails by quadrature. Each call that takes the family reads the

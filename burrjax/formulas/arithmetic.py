@@ -38,7 +38,9 @@ def _functions(xp: Any, special: Any, gamma: Callable[..., Any]) -> dict[str, Ca
         "Phi": lambda z: xp.exp(special.log_ndtr(z)),
         "gamma": gamma,
         "loggamma": special.gammaln,
-        "polygamma": lambda order, a: special.polygamma(np.asarray(order, int), a),
+        "polygamma": lambda order, a: special.polygamma(
+            np.asarray(order, int), xp.where(a > -_LARGEST_IN_SERIES, a, np.nan)
+        ),
         "factorial": lambda n: gamma(n + 1),
         "binomial": lambda n, j: gamma(n + 1) / (gamma(j + 1) * gamma(n - j + 1)),
         "beta": beta,

@@ -119,7 +119,7 @@ class Calculus:
         if factor.is_Add:
             content, primitive = factor.primitive()
             key = -primitive if primitive.could_extract_minus_sign() else primitive
-            known = self._brackets.setdefault(key, factor)
+            known: Expr = self._brackets.setdefault(key, factor)
             known_content, known_primitive = known.primitive()
             return Monomial(content / known_content * (1 if known_primitive == primitive else -1), {known: ONE})
         if factor.func is sympy.exp:

@@ -5,6 +5,7 @@ which names are functions and vectors, so the grammar has one reading of each te
 """
 
 import functools
+import itertools
 import re
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
@@ -12,6 +13,8 @@ from typing import Any
 import lark
 
 from burrjax.formulas.text import GREEK, shortened
+
+Node = Any  # a tree or a token of Lark's
 
 _GRAMMAR = r"""
 items: relation (SEPARATOR relation)*
@@ -98,7 +101,7 @@ def _tokens(text: str, known: Collection[str], openers: Callable[[str], str]) ->
 
 
 def _suffixed(word: str, text: str, place: int, known: Collection[str]) -> tuple[str | None, int, bool]:
-    """A known name with a subscript of its own, as k_1 or the x_1 of x_{1i}; its end; and whether an index follows."""
+    """A known name with a subscript, as k_1 or the x_1 of x_{1i}; its end; and whether an index follows."""
     if found := _SUFFIX.match(text, place):
         stem, (primes, brace, suffix) = word.removeprefix("\\"), found.groups()
         for length in range(len(suffix), 0, -1):
@@ -117,9 +120,35 @@ def _word(
     """A name with its primes. A run of known letters, such as ck, is their product, and so gives its first."""
     end, is_whole = start + len(word), word in known or word.lower() in GREEK or openers(word)
     if not is_whole and word[0] in known and not word.startswith("\\"):
-        has_bare_index = any(openers(a) == "[" and b in INDICES for a, b in zip(word, word[1:], strict=False))
+        has_bare_index = any(openers(a) == "[" and b in INDICES for a, b in itertools.pairwise(word))
         if all(letter in known for letter in word) and not has_bare_index:
             word, end = word[0], start + 1
     primes = _PRIMES.match(text, end)
     assert primes is not None
     return word + "'" * primes[0].count("'"), primes.end()
+
+
+def is_a(node: Node, kind: str) -> bool:
+    return getattr(node, "data", None) == kind
+
+
+def sole(node: Node) -> Node | None:
+    """The one atom of which a node consists, if it has no more. A name may stand in brackets."""
+    while getattr(node, "data", None) in ("items", "sum", "product", "factor", "relation"):
+        if len(node.children) != 1:
+            return None
+        node = node.children[0]
+    inner = sole(node.children[1]) if is_a(node, "group") else None
+    return inner if isinstance(inner, str) else node
+
+
+def index_name(node: Node) -> str:
+    if getattr(token := sole(node), "type", None) != "NAME":
+        raise ValueError("the index of a sum or an integral must be a letter")
+    return str(token).removeprefix("\\")
+
+
+def listed(node: Node) -> list[Node]:
+    """The items of a bracket such as (i, 1, m)."""
+    group = sole(node)
+    return group.children[1].children[::2] if group is not None and is_a(group, "group") else [node]

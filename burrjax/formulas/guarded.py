@@ -15,7 +15,7 @@ MOST_PARTS = 100_000  # of a formula with its definitions written out
 MOST_DEPTH = 60  # likewise; it keeps every walk well inside Python's stack
 _LARGEST_EXACT = 10**4  # any larger numerator or denominator makes a float, so an exact power has few digits
 _MOST_NESTED_SUMS = 4
-_HIGHEST_ORDER = 6  # of a polygamma function
+_HIGHEST_ORDER = 4  # of a polygamma function
 
 
 def guarded(kind: Any, *arguments: Expr) -> Expr:
@@ -33,13 +33,16 @@ def guarded(kind: Any, *arguments: Expr) -> Expr:
         raise ValueError("an incomplete beta function must start at 0")
     if kind is Indicator and arguments[0] in (sympy.true, sympy.false):
         return sympy.Integer(arguments[0] is sympy.true)
-    if kind is not sympy.Tuple and any(each.is_infinite for each in arguments if each.is_Atom):
+    is_signed_number = kind in (sympy.Add, sympy.Mul) and all(each.is_Number for each in arguments)
+    if kind is not sympy.Tuple and not is_signed_number and any(a.is_infinite for a in arguments if a.is_Atom):
         raise ValueError("infinity may only be a limit of an integral")
     if kind.__name__ in in_numpy().functions and not any(map(letters, arguments)):
         with np.errstate(all="ignore"):
             value = in_numpy().functions[kind.__name__](*(evaluate(each, {}) for each in arguments))
         if not np.all(np.isfinite(value)):
             raise ValueError("it has a constant with no finite value, such as 1/0 or log(−1)")
+    if kind is sympy.Pow and arguments[0] == 0 and letters(arguments[1]):
+        raise ValueError("it has a power of 0")
     try:
         return _inexact(build(kind, *arguments))
     except (TypeError, AttributeError, NotImplementedError) as error:

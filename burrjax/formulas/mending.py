@@ -1,14 +1,15 @@
 """The one change that makes a wrong formula give the right values.
 
 Each part of the formula in turn is replaced by all that it might have been: itself times, over, plus or minus a
-candidate; a power of itself; or a candidate. The candidates are small numbers, letters, and the parts of this formula
-and of the right one. They lie along the last axis of one evaluation. If no such change fits, the right formula's terms
-are fitted by least squares to what one term leaves over.
+candidate; a power of itself; or a candidate. The candidates are small numbers, letters, and the parts of this
+formula and of the right one. They lie along the last axis of one evaluation. If no such change fits, the right
+formula's terms are fitted by least squares to what one term leaves over.
 """
 
 import collections
 import functools
 import itertools
+import math
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -18,7 +19,7 @@ import numpy as np
 import sympy
 
 from burrjax.formulas.arithmetic import in_numpy
-from burrjax.formulas.evaluation import OutOfRange, Scope, evaluate
+from burrjax.formulas.evaluation import OutOfRange, Scope
 from burrjax.formulas.printing import as_text
 from burrjax.formulas.statement import Definition, Statement
 from burrjax.formulas.trees import BINDERS, Expr, build, letters, nodes, rewritten, size, substituted, with_operands
@@ -31,7 +32,7 @@ _HOLE = sympy.Function("_hole")
 _NUMBERS = [sympy.Rational(each) for each in (1, 2, 3, 4, 0.5, 1.5)]
 _POWERS = [sympy.Rational(each) for each in (2, 3, 4, -1, -2, Fraction(1, 2), Fraction(1, 3))]
 _WORDS = {"sign": "has a wrong sign", "factor": "has a wrong factor", "power": "has a wrong power"}
-_WORDS |= {"limit": "has a wrong limit", "term": "is wrong"}
+_WORDS |= {"limit": "has a wrong limit", "term": "is wrong", "missing": "a missing", "extra": "an extra"}
 
 
 class Row(NamedTuple):
@@ -65,6 +66,8 @@ class _Change(NamedTuple):
     operation: Callable[[Any, Any], Any]  # of the part and a candidate, as numbers or as expressions
 
 
+_Ranked = tuple[tuple[int, ...], Callable[[], Mend]]  # it is put into words only if it is needed
+
 _SCALED = _Change(2, "factor", operator.mul)
 _RAISED = _Change(1, "power", operator.pow)
 _REPLACED = _Change(5, "replaced", lambda part, candidate: candidate)
@@ -81,12 +84,9 @@ def mends(given: Statement, right: Statement | None, rows: list[Row]) -> Iterato
     """Changes that fit some of the trials, the simplest first. The caller confirms them at the rest."""
     with np.errstate(all="ignore"):
         search = _Search(given, right, rows)
-        found = sorted(search.changes(), key=operator.itemgetter(0))
-        fitted = list(search.refitted())
-    # A missing term is named as such, and not as some longer change that comes to the same.
-    order = [((3, 0), mend) if mend.fault == "missing" else ((6, 0), mend) for mend in fitted]
-    for _, mend in sorted([*found, *order], key=operator.itemgetter(0)):
-        yield mend if isinstance(mend, Mend) else mend()
+        found, fitted = list(search.changes()), list(search.refitted())
+    for _, mend in sorted([*found, *fitted], key=operator.itemgetter(0)):
+        yield mend()
 
 
 class _Search:
@@ -112,7 +112,7 @@ class _Search:
 
     # One part changed
 
-    def changes(self) -> Iterator[tuple[tuple[int, ...], Callable[[], Mend]]]:
+    def changes(self) -> Iterator[_Ranked]:
         for level, place in enumerate(itertools.islice(self._places(), _MOST_PLACES)):
             for change, candidate in self._fitting(place):
                 rank = (change.rank, size(candidate), level)
@@ -128,10 +128,12 @@ class _Search:
 
     def _places(self) -> Iterator[_Place]:
         """Outermost first. An index, a limit, a condition and an integrand are left alone."""
-        roots = {None: Definition(sympy.S.One, self.given.expression), **self.given.definitions}
-        waiting = collections.deque(
-            _Place(name, (), body, self._free_in(head, body)) for name, (head, body) in roots.items()
-        )
+        yield from self._places_in(None, sympy.S.One, self.given.expression)
+        for name, (head, body) in reversed(list(self.given.definitions.items())):
+            yield from self._places_in(name, head, body)
+
+    def _places_in(self, owner: str | None, head: Expr, body: Expr) -> Iterator[_Place]:
+        waiting = collections.deque([_Place(owner, (), body, self._free_in(head, body))])
         seen: collections.Counter[Expr] = collections.Counter()
         while waiting:
             yield (place := waiting.popleft())
@@ -183,7 +185,7 @@ class _Search:
             return np.concatenate([np.broadcast_to(block, (*shape, block.shape[-1])) for block in blocks], axis=-1)
 
         value_at = self._with(place, _HOLE(place.part, *place.indices), {_HOLE.name: hole})
-        fits, scale = np.ones(len(options), bool), None
+        fits, scale = np.ones(len(options), bool), math.nan
         for number, screen in enumerate(self.screens):
             row, values = self.rows[screen], np.broadcast_to(value_at(screen), fits.shape)
             fits &= abs(values - row.truth) <= _ROUNDING * row.allowed
@@ -199,6 +201,8 @@ class _Search:
             factor = sympy.Rational(ratio) if is_simple else sympy.Float(scale, 12)
             if self._fits(place, factor * place.part):
                 found.append((_SCALED if is_simple else _SCALED._replace(rank=4), factor))
+        if place.part.is_Atom:  # one letter for another is as simple as a wrong number
+            found = [(c._replace(rank=2) if c is _REPLACED and each.is_Atom else c, each) for c, each in found]
         if place.in_exponent:
             found = [(change._replace(rank=1, fault="power"), each) for change, each in found]
         if place.part == self.given.expression and place.part.is_Add:  # another formula altogether is no one change
@@ -229,13 +233,13 @@ class _Search:
 
     def _candidates_within(self, indices: tuple[Expr, ...]) -> dict[Expr, Expr]:
         """Each, and itself written out. A part with another index takes the innermost of these."""
-        statements = [self.given, *[self.right] * (self.right is not None)]
+        statements = [each for each in (self.given, self.right) if each is not None]
         roots = [
             body for each in statements for body in (each.expression, *(d.body for d in each.definitions.values()))
         ]
         scalars = [sympy.Symbol(name) for name, value in self.rows[0].values[0].items() if not np.ndim(value)]
         parts = [node for node in nodes(*roots) if isinstance(node, sympy.Expr) and not node.is_Number]
-        parts = [*_NUMBERS, *scalars, *sorted(parts, key=size)[:_MOST_CANDIDATES], *self._right_terms]
+        parts = [*_NUMBERS, *sorted(parts, key=size)[:_MOST_CANDIDATES], *scalars, *self._right_terms]
         found = {}
         for part in parts:
             foreign = letters(whole := self._whole(part)) - self.known - set(map(str, indices))
@@ -294,7 +298,7 @@ class _Search:
             words = f"{subject} is extra"
         elif fault in ("missing", "extra"):
             odd = part - place.part if fault == "missing" else place.part
-            words = f"{subject} has {'a missing' if fault == 'missing' else 'an extra'} {as_text(odd)}: it should be {as_text(new)}"
+            words = f"{subject} has {_WORDS[fault]} {as_text(odd)}: it should be {as_text(new)}"
         else:
             words = f"{subject} {_WORDS[fault]}: it should be {as_text(new)}"
         return Mend(statement, fault, Statement(term, self.definitions), words)
@@ -307,7 +311,7 @@ class _Search:
         terms = sympy.Add.make_args(self.right.expression) if self.right else ()
         return list(dict.fromkeys([*terms, *(each for term in terms for each in _apart(term))]))
 
-    def refitted(self) -> Iterator[Mend]:
+    def refitted(self) -> Iterator[_Ranked]:
         if self.right is None:
             return
         basis = [each for term in sympy.Add.make_args(self.right.expression) for each in _apart(term)]
@@ -330,11 +334,14 @@ class _Search:
             found = shares(truths - np.delete(self.values, [] if place is None else place, axis=1).sum(axis=1))
             if found is None or not found.any():
                 continue
-            # Other multiples could make up for errors elsewhere, unless this term is like none of the right ones.
-            if set(found) <= {0, 1} or (
-                place is not None and len(self.terms) > 1 and shares(self.values[:, place]) is None
-            ):
-                yield self._supplied(place, dict(zip(basis, map(sympy.Rational, found), strict=True)))
+            # Other multiples could make up for errors elsewhere. So they are taken only in place of a term that is
+            # like none of the right ones, and only if they undo no other term.
+            odd = {_summed_part(each) for each, share in zip(wholes, found, strict=True) if share not in (0, 1)}
+            is_alien = place is not None and len(self.terms) > 1 and shares(self.values[:, place]) is None
+            if not odd or (is_alien and odd.isdisjoint(_summed_part(self._whole(term)) for term in self.terms)):
+                multiples = dict(zip(basis, map(sympy.Rational, found), strict=True))
+                # A missing term is named as such, and not as some longer change that comes to the same.
+                yield (3 if place is None else 6, 0), functools.partial(self._supplied, place, multiples)
 
     def _supplied(self, place: int | None, shares: Mapping[Expr, Expr]) -> Mend:
         assert self.right is not None
@@ -350,6 +357,12 @@ class _Search:
             return Mend(statement, "missing", Statement(new, self.definitions), words)
         words = f"the term {as_text(old)} is wrong: it should be {as_text(new)}"
         return Mend(statement, "term", Statement(old, self.definitions), words)
+
+
+def _summed_part(term: Expr) -> Expr:
+    """The factors that have data in them; or if there are none, the term without its number."""
+    factors = [each for each in sympy.Mul.make_args(term) if any(node.is_Indexed for node in nodes(each))]
+    return sympy.Mul(*factors) if factors else term.as_coeff_Mul()[1]
 
 
 def _apart(term: Expr) -> list[Expr]:
@@ -377,7 +390,6 @@ def _or_nan(scope: Callable[[Expr], Any], expression: Expr) -> Any:
 
 
 def _value(expression: Expr, row: Row, functions: Mapping[str, Any] = {}) -> Any:
-    first, *base = (
-        _or_nan(lambda each: evaluate(each, {**values, **functions}), expression) for values in row.values
-    )
+    scopes = (Scope({**values, **functions}, in_numpy()) for values in row.values)
+    first, *base = (_or_nan(scope, expression) for scope in scopes)
     return np.squeeze(first - sum(base))[()]

@@ -1,6 +1,7 @@
 """Names for the repeated parts of some formulas, and for those too long for a line."""
 
 import collections
+import functools
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
@@ -41,7 +42,7 @@ def with_named_parts(
     definitions = {
         name: each for own in (usual, *(s.definitions for s in statements)) for name, each in own.items()
     }
-    roots = [statement.expression for statement in statements]
+    roots = [_with_usual_names(statement.expression, usual, index) for statement in statements]
     every = list(nodes(*roots))
     general = {node: _general(node, index) for node in every}
     uses = collections.Counter(
@@ -53,8 +54,7 @@ def with_named_parts(
     unnamed |= {node for node in every if letters(node) & variables}
     in_use = {*taken, *definitions, *(name for node in every for name in letters(node))}
     spare = _spare_names(in_use)
-    own = (element(name, index) if head.is_Indexed else head for name, (head, _) in usual.items())
-    heads = {body: head for head in own if not (body := Statement(head, usual).written_out()).is_Atom}
+    heads: dict[Expr, Expr] = {}
     new: dict[Expr, Expr] = {}
     for node in sorted(every, key=lambda node: (size(node), _root_of(node) is not None)):
         found = node if node.is_Indexed else with_operands(node, [new[each] for each in node.args])
@@ -72,6 +72,30 @@ def with_named_parts(
             definitions[name] = Definition(heads[key], _general(found, index)[0])
         new[node] = substituted(heads[key], {index.name: at}) if key in heads else found
     return [Statement(new[root], definitions) for root in roots]
+
+
+def _with_usual_names(expression: Expr, usual: Mapping[str, Definition], index: Expr) -> Expr:
+    """The longest first. A product may be only some of a term's factors."""
+
+    def named(head: Expr, body: Expr, node: Expr) -> Expr:
+        for at in (
+            {index, *(each.indices[0] for each in nodes(node) if each.is_Indexed)} if node.func is body.func else ()
+        ):
+            own, part = (substituted(each, {index.name: at}) for each in (head, body))
+            if node == part or (node.is_Mul and {*part.args} <= {*node.args}):
+                return own * (node / part)
+        return node
+
+    heads = [
+        element(name, index) if head.is_Indexed else head
+        for name, (head, _) in usual.items()
+        if not head.is_Function
+    ]
+    bodies = {head: Statement(head, usual).written_out() for head in heads}
+    for head in sorted(heads, key=lambda head: -size(bodies[head])):
+        if not bodies[head].is_Atom:
+            expression = rewritten(expression, functools.partial(named, head, bodies[head]))
+    return expression
 
 
 def _general(node: Expr, index: Expr) -> tuple[Expr, Expr]:

@@ -17,7 +17,7 @@ from burrjax.formulas.trees import BINDERS, Expr, letters, nodes, size
 LINE = 56  # the width, in letters, that is left for a formula beside its label on an A4 or letter page
 _WIDE = 1.4  # a capital, an m or a w
 _SCRIPT = 0.7  # of a letter's width, in a subscript or an exponent
-_COMMANDS = {*GREEK, *"Gamma Delta Theta Lambda Xi Sigma Upsilon Phi Psi Omega ell".split()} - {"omicron"}  # noqa: SIM905
+_COMMANDS = {*GREEK, *"Gamma Delta Theta Lambda Xi Sigma Upsilon Phi Psi Omega ell".split()}  # noqa: SIM905
 _NAME = re.compile(r"(.+?)(hat|bar|tilde|star)?(\d*)('*)(?:_(.+))?", re.DOTALL)
 
 
@@ -90,6 +90,10 @@ class _Text(StrPrinter):
 
     def _print_Float(self, expr: Expr) -> str:
         return f"{float(expr):.15g}"
+
+    def _print_Function(self, expr: Expr) -> str:
+        name = {sympy.beta: "B", sympy.gamma: "Gamma"}.get(expr.func, expr.func.__name__)  # β and γ may be letters
+        return f"{name}({self.stringify(expr.args, ', ')})"
 
     def _print_Sum(self, expr: Expr) -> str:
         index, low, high = map(self._print, expr.args[1])

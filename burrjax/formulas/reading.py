@@ -1,7 +1,8 @@
 r"""From a printed formula to an expression, by the conventions of print.
 
-A function without brackets takes the letters that follow it, and a sum the rest of its term. A vector without an index
-is taken element by element, and a sum without limits runs over its vectors. What could be read two ways is refused.
+A function without brackets takes the letters that follow it, and a sum the rest of its term. A vector without an
+index is taken element by element, and a sum without limits runs over its vectors. What could be read two ways is
+refused.
 """
 
 import collections
@@ -12,7 +13,8 @@ from typing import Any, NamedTuple
 import sympy
 
 from burrjax.formulas import text as texts
-from burrjax.formulas.grammar import INDICES, parse
+from burrjax.formulas.definitions import Clause, clauses_of, with_definitions
+from burrjax.formulas.grammar import INDICES, Node, index_name, is_a, listed, parse, sole
 from burrjax.formulas.guarded import from_sympy, guarded, number
 from burrjax.formulas.spellings import (
     CONSTANTS,
@@ -27,16 +29,11 @@ from burrjax.formulas.spellings import (
 from burrjax.formulas.statement import Definition, Statement
 from burrjax.formulas.trees import Expr, Indicator, element, letters, nodes, size, unused
 
-Node = Any  # a tree or a token of Lark's
 Factors = collections.deque[tuple[str, Node]]  # of a product, each after its sign of operation, if it has one
 
-_HEAD = re.compile(
-    r"\\?([A-Za-z][A-Za-z0-9]*) ?('*) ?(?:_ ?(\{[^{}]*\}|\([^()]*\)|\\?\w+))? ?(?:\[+([^][]*)\]+|\(([^()]*)\))?"
-)
 _INDEX = re.compile(r"(?:[sS]um|[pP]rod\w*) ?_ ?[{(]? ?\\?([A-Za-z]+)|, ?[{(]? ?([A-Za-z]+) ?[,=]")
 _DIFFERENTIAL = re.compile(r"(?<![A-Za-z\\])d ?([a-z])(?![A-Za-z])")
 _MOST_PRIMES, _LONGEST_DIFFERENTIATED = 3, 400  # each derivative is several times as long, in nodes, as the last
-_LAST_INDEX = r"(.*?),?\(?([%s])\)?(?::.*)?"
 
 
 class Vocabulary(NamedTuple):
@@ -50,37 +47,9 @@ class UnknownLetter(ValueError):
     """A formula uses a name that has no meaning."""
 
 
-class _Clause(NamedTuple):
-    """A definition that is yet to be read."""
-
-    body: Any  # text, or SymPy's
-    index: str | None = None
-    arguments: tuple[str, ...] = ()
-    exceptions: tuple[tuple[str, Any], ...] = ()  # elements that are defined apart: each index, and its value
-
-
 def read(formula: Any, vocabulary: Vocabulary, where: Iterable[Any] = ()) -> Statement:
     """`formula` is text or SymPy's. `where` has further definitions: texts, or pairs of a name and its formula."""
-    return _Reader(vocabulary, *_with_definitions(formula, where)).statement()
-
-
-def defined_in(formula: Any, where: Iterable[Any] = ()) -> set[str]:
-    """The names that `read` would find definitions of."""
-    return set(_clauses_of(_with_definitions(formula, where)[1], INDICES))
-
-
-def _with_definitions(formula: Any, where: Iterable[Any]) -> tuple[Any, list[tuple[str, Any]]]:
-    pairs = [each if isinstance(each, tuple) else (each, None) for each in where]
-    texts.require_within_limits(*(part for pair in [*pairs, (formula,)] for part in pair if isinstance(part, str)))
-    definitions: list[tuple[str, Any]] = []
-    for left, body in (
-        [texts.normalised(part) if isinstance(part, str) else part for part in pair] for pair in pairs
-    ):
-        definitions += texts.definitions_in(left) if body is None else [(left, body)]
-    if not isinstance(formula, str):
-        return formula, definitions
-    _, formula, own = texts.clauses(texts.normalised(formula))
-    return formula, [*definitions, *own]
+    return _Reader(vocabulary, *with_definitions(formula, where)).statement()
 
 
 class _Reader:
@@ -91,7 +60,7 @@ class _Reader:
         self._has_integral = r"\int" in text
         dummies = {*INDICES, *(a or b for a, b in _INDEX.findall(text))}
         dummies |= set(_DIFFERENTIAL.findall(text)) if self._has_integral else set()
-        self._clauses = _clauses_of(definitions, dummies - self._given)
+        self._clauses = clauses_of(definitions, dummies - self._given)
         for name in self._clauses.keys() & self._given:
             raise ValueError(f"{name} is defined, but has a meaning already")
         self._known = {*self._given, *self._clauses, *dummies, "e"}
@@ -161,9 +130,13 @@ class _Reader:
         self._definitions[self._unfinished.pop()] = found
         return found
 
-    def _read_clause(self, name: str, clause: _Clause) -> Definition:
-        index = self._default_index if clause.index is None else sympy.Symbol(clause.index)
-        self._indices, self._arguments, self._is_elementwise = [index] * bool(clause.index), clause.arguments, False
+    def _read_clause(self, name: str, clause: Clause) -> Definition:
+        index = self._default_index if clause.variable is None else sympy.Symbol(clause.variable)
+        self._indices, self._arguments, self._is_elementwise = (
+            [index] * bool(clause.variable),
+            clause.arguments,
+            False,
+        )
         body = self._of(clause.body)
         if clause.exceptions:
             cases = [(self._of(value), guarded(sympy.Eq, index, self._of(at))) for at, value in clause.exceptions]
@@ -171,7 +144,7 @@ class _Reader:
         if clause.arguments:
             return Definition(sympy.Function(name)(*map(sympy.Symbol, clause.arguments)), body)
         return Definition(
-            element(name, index) if clause.index or self._is_elementwise else sympy.Symbol(name), body
+            element(name, index) if clause.variable or self._is_elementwise else sympy.Symbol(name), body
         )
 
     def _derivative(self, name: str) -> Definition:
@@ -229,7 +202,7 @@ class _Reader:
         return plus(*(times(*self._factors(term)) for term in terms))
 
     def _condition(self, node: Node) -> Expr:
-        if _sole(node) == "True":
+        if sole(node) == "True":
             return sympy.true
         if node.data == "relation":
             left, sign, right = node.children
@@ -247,7 +220,7 @@ class _Reader:
             value = self._operand(factor, factors)
             if "/" in sign and factors and not factors[0][0] and not ends(factors[0][1]):
                 following = factors[0][1].children[0]
-                is_function = self._function(following.children[0] if _is(following, "call") else following)
+                is_function = self._function(following.children[0] if is_a(following, "call") else following)
                 if not (self._is_operator(following) or (value.is_Number and is_function)):
                     raise ValueError("a/b c could be a/(b c) or (a/b) c: add brackets")
             found += [power(value, -sympy.S.One) if "/" in sign else value, *[-sympy.S.One] * sign.count("-")]
@@ -262,8 +235,8 @@ class _Reader:
         """A factor. A function or a sum takes its argument from those that follow."""
         self._deeper(1)
         atom, scripts = factor.children[0], factor.children[1:]
-        lower = [script.children[0] for script in scripts if _is(script, "subscript")]
-        upper = [script for script in scripts if _is(script, "power")]
+        lower = [script.children[0] for script in scripts if is_a(script, "subscript")]
+        upper = [script for script in scripts if is_a(script, "power")]
         if len(lower) > 1:
             raise ValueError("a name has two subscripts")
         if self._is_operator(atom):
@@ -278,11 +251,19 @@ class _Reader:
                 found = guarded(sympy.factorial, found)
             if upper:
                 found = power(found, exponent := self._exponent(upper))
-                is_log = _is(atom, "call") and atom.children[0] in (r"\ln", r"\log") and atom.children[1] != "{"
+                is_log = is_a(atom, "call") and atom.children[0] in (r"\ln", r"\log") and atom.children[1] != "{"
                 if is_log and not (exponent.is_Integer and exponent > 0):
                     raise ValueError("log(a)^b could be log(a^b) or (log a)^b: add brackets")
-            if rest and not rest[0][0] and found.is_Indexed and not lower and _sole(rest[0][1]) in list(INDICES):
+            if rest and not rest[0][0] and found.is_Indexed and not lower and sole(rest[0][1]) in list(INDICES):
                 raise ValueError(f"write an element as {atom}_i or {atom}[i]")
+            if (
+                atom == "gamma"
+                and not scripts
+                and rest
+                and not rest[0][0]
+                and is_a(rest[0][1].children[0], "group")
+            ):
+                raise ValueError("gamma(a) could be a product or the function: write gamma*(a) or Gamma(a)")
         self._deeper(-1)
         return found
 
@@ -314,16 +295,16 @@ class _Reader:
 
     def _subscripted(self, atom: Node, subscript: Node) -> Expr:
         """In x_{i:m:n} and x_{i,n,k}, what follows the index only names the scheme."""
-        while _is(atom, "group") and (inner := _sole(atom.children[1])) is not None:
+        while is_a(atom, "group") and (inner := sole(atom.children[1])) is not None:
             atom = inner
         if not isinstance(atom, str) or atom.type != "NAME":  # type: ignore[attr-defined]
             raise ValueError("only a name can have a subscript")
-        while _is(subscript, "group") and _is(_sole(subscript.children[1]), "group"):
-            subscript = _sole(subscript.children[1])
-        if not _is(subscript, "group"):
+        while is_a(subscript, "group") and is_a(sole(subscript.children[1]), "group"):
+            subscript = sole(subscript.children[1])
+        if not is_a(subscript, "group"):
             return self._named(atom, self._atom(subscript))
         first, *others = subscript.children[1].children
-        if any(_sole(each) in [*INDICES, *map(str, self._indices)] for each in others[1::2]):
+        if any(sole(each) in [*INDICES, *map(str, self._indices)] for each in others[1::2]):
             raise UnknownLetter(f"{atom} has two indices, but is not known to have them")
         return self._named(atom, self._value(first))
 
@@ -348,7 +329,7 @@ class _Reader:
         if token in OPERATORS:
             return self._operator_called(token, arguments)
         if name == "Piecewise":
-            pairs = [_listed(each) for each in arguments]
+            pairs = [listed(each) for each in arguments]
             if any(len(pair) != 2 for pair in pairs):
                 raise ValueError("each case must be a value and a condition")
             return _cases(*((self._value(value), self._condition(condition)) for value, condition in pairs))
@@ -368,7 +349,7 @@ class _Reader:
     def _prefixed(self, token: str, lower: list[Node], exponent: Expr | None, rest: Factors) -> Expr:
         r"""As in \ln x_i, \ln^2(1 + x), \sin 2\pi x and \tan^{-1} x."""
         name = token.removeprefix("\\")
-        if not rest or rest[0][0] or (name not in PREFIXES and not _is(rest[0][1].children[0], "group")):
+        if not rest or rest[0][0] or (name not in PREFIXES and not is_a(rest[0][1].children[0], "group")):
             raise UnknownLetter(f"{name} has no {'argument' if name in PREFIXES else 'meaning'}")
         run = [rest.popleft()[1]]
         while self._is_letter(run[-1]) and rest and not rest[0][0] and self._is_letter(rest[0][1]):
@@ -388,7 +369,7 @@ class _Reader:
 
     def _is_letter(self, factor: Node) -> bool:
         atom = factor.children[0]
-        if _is(atom, "call"):
+        if is_a(atom, "call"):
             return self._openers(atom.children[0]) == "["
         return isinstance(atom, str) and not (
             self._function(atom) or self._is_operator(atom) or atom == r"\differential"
@@ -406,11 +387,11 @@ class _Reader:
             if len(rest) < 2 or not lower or high is None:
                 raise ValueError("an integral needs both its limits, and then dt or the like")
             rest.popleft()
-            return self._bound(kind, times(*body), _index_name(rest.popleft()[1]), self._atom(lower[0]), high)
+            return self._bound(kind, times(*body), index_name(rest.popleft()[1]), self._atom(lower[0]), high)
         index, low = self._index_of(lower)
 
         def starts_another(factor: Node) -> bool:
-            scripts = [each.children[0] for each in factor.children[1:] if _is(each, "subscript")]
+            scripts = [each.children[0] for each in factor.children[1:] if is_a(each, "subscript")]
             return self._is_operator(factor.children[0]) and self._index_of(scripts)[0] == index
 
         if not rest or rest[0][0].strip("-") or not isinstance(kind, type):
@@ -427,17 +408,17 @@ class _Reader:
     def _index_of(self, lower: list[Node]) -> tuple[str, Expr | None]:
         if not lower:
             return self._default_index.name, None
-        first, *others = lower[0].children[1].children if _is(lower[0], "group") else lower
+        first, *others = lower[0].children[1].children if is_a(lower[0], "group") else lower
         if (others and others[0] != "=") or len(others) > 2:
             raise ValueError("the lower limit of a sum must be like i = 1")
-        return _index_name(first), self._value(others[1]) if others else None
+        return index_name(first), self._value(others[1]) if others else None
 
     def _operator_called(self, token: str, arguments: list[Node]) -> Expr:
         """As in sum(f), sum(f, i = 1..m), Sum(f, (i, 1, m)) and Sum[f, {i, m}]."""
-        kind, limits = OPERATORS[token], _listed(arguments[1]) if len(arguments) == 2 else arguments[1:]
+        kind, limits = OPERATORS[token], listed(arguments[1]) if len(arguments) == 2 else arguments[1:]
         if len(limits) not in (0, 2, 3):
             raise ValueError(f"{token} takes a term, and then an index with its limits")
-        index = _index_name(limits[0]) if limits else self._default_index.name
+        index = index_name(limits[0]) if limits else self._default_index.name
         ends = [None, None, *map(self._value, limits[1:])]
         self._indices = [*self._indices, sympy.Symbol(index)]
         body = self._value(arguments[0])
@@ -472,61 +453,8 @@ class _Reader:
         return Statement(expression, self._definitions).written_out(guarded)
 
 
-def _clauses_of(definitions: list[tuple[str, Any]], indices: Collection[str]) -> dict[str, _Clause]:
-    """By name. Beside w_i, a definition of w_1 is an exception; otherwise it is a name of its own."""
-    found: dict[str, _Clause] = {}
-    apart = []
-    for left, body in definitions:
-        if (head := _HEAD.fullmatch(left)) is None:
-            raise ValueError(f"{texts.shortened(left)} is no name, so it cannot be defined")
-        stem, subscript, index = head[1] + head[2], texts.name_in(head[3] or ""), texts.name_in(head[4] or "")
-        if head[5] is None and not index:
-            indexed = re.fullmatch(_LAST_INDEX % "".join(each for each in indices if len(each) == 1), subscript)
-            subscript, index = indexed.groups() if indexed else (subscript, "")
-        name = f"{stem}_{subscript}" if subscript else stem
-        arguments = tuple(texts.name_in(each) for each in re.split("[,;]", head[5])) if head[5] is not None else ()
-        if not all(map(str.isidentifier, arguments)) or len(set(arguments)) < len(arguments):
-            raise ValueError(f"the arguments of {name} must be different letters")
-        if (index and index not in indices) or (subscript and not index and not arguments):
-            apart.append((name if index else stem, index or head[3], name, body))
-        else:
-            found[name] = _Clause(body, index or None, arguments)
-    for vector, at, name, body in apart:
-        if vector in found and found[vector].index:
-            found[vector] = found[vector]._replace(exceptions=((at, body), *found[vector].exceptions))
-        else:
-            found[name] = _Clause(body, at if vector == name else None)
-    return found
-
-
 def _cases(*cases: tuple[Expr, Expr]) -> Expr:
     return guarded(sympy.Piecewise, *(sympy.Tuple(*case) for case in cases))
-
-
-def _is(node: Node, kind: str) -> bool:
-    return getattr(node, "data", None) == kind
-
-
-def _sole(node: Node) -> Node | None:
-    """The one atom of which a node consists, if it has no more. A name may stand in brackets."""
-    while getattr(node, "data", None) in ("items", "sum", "product", "factor", "relation"):
-        if len(node.children) != 1:
-            return None
-        node = node.children[0]
-    inner = _sole(node.children[1]) if _is(node, "group") else None
-    return inner if isinstance(inner, str) else node
-
-
-def _index_name(node: Node) -> str:
-    if getattr(token := _sole(node), "type", None) != "NAME":
-        raise ValueError("the index of a sum or an integral must be a letter")
-    return str(token).removeprefix("\\")
-
-
-def _listed(node: Node) -> list[Node]:
-    """The items of a bracket such as (i, 1, m)."""
-    group = _sole(node)
-    return group.children[1].children[::2] if group is not None and _is(group, "group") else [node]
 
 
 def _factors_of(product: Node, sign: str) -> Factors:

@@ -79,8 +79,8 @@ _LETTERS: dict[str, Forms] = {
     "I": {1: _indicator},
     **{f"{mark}Phi": _FUNCTIONS["pnorm"] for mark in ("", "\\")},
     r"\phi": _FUNCTIONS["dnorm"],
-    **{f"{mark}{psi}" + "'" * j: {1: _of(sympy.polygamma, j)} for mark in ("", "\\") for psi in ("psi", "Psi") for j in range(5)},
-}  # fmt: skip
+    **{psi + "'" * j: {1: _of(sympy.polygamma, j)} for psi in ("psi", r"\psi", r"\Psi") for j in range(5)},
+}
 # Those that may go without brackets.
 PREFIXES = {
     *_CIRCULAR,

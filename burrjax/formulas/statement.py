@@ -36,7 +36,8 @@ class Statement:
             return rewritten(body, functools.partial(replaced, formals=operands(head)), make)
 
         def replaced(node: Expr, formals: tuple[Expr, ...] = ()) -> Expr:
-            if (name := name_of(node)) not in self.definitions or node in formals:
+            name = name_of(node) or ""
+            if name not in self.definitions or node in formals:
                 return node
             head = self.definitions[name].head
             if len(operands(head)) != len(operands(node)):  # the z of g(z), beside z_i

@@ -13,7 +13,10 @@ MOST_CHARACTERS = 20_000  # of a formula with its definitions, which is about te
 MOST_NESTING = 40  # of brackets, powers and functions
 MOST_DEFINITIONS = 200
 
-GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu", "xi", "omicron", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"]  # fmt: skip
+GREEK = (
+    "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu",
+    "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega",
+)  # fmt: skip
 _SIGNS = {
     **dict.fromkeys("−–—", "-"), **dict.fromkeys("×·⋅∗", "*"), **dict.fromkeys("′’", "'"), "″": "''", "‴": "'''",
     "Σ": r"\sum ", "∑": r"\sum ", "Π": r"\prod ", "∏": r"\prod ", "∫": r"\int ", "√": r"\sqrt ", "∞": r"\infty ",
@@ -33,7 +36,8 @@ _SPELLINGS = tuple(
         (r"\\right\s?\||\\rvert", ")"),
         (r"\|([^|]*)\|", r" abs(\1)"),
         (r"\\(?:left|right)\.", " "),
-        (rf"\\(?:left|right|[bB]igg?[lr]?|(?:no)?limits|(?:display|text)style|nonumber|notag|q?quad|rm){_END}", " "),
+        (rf"\\(?:left|right|[bB]igg?[lr]?|(?:no)?limits|(?:display|text)style){_END}", " "),
+        (rf"\\(?:nonumber|notag|q?quad|rm){_END}", " "),
         (r"\\(?:mathrm|operatorname|text(?:rm|it)?|mbox|mathit|mathbf|mathbb|boldsymbol)\s?\{([^{}]*)\}", r" \1 "),
         (r"\\\{|\\lbrace|\\lbrack", "("),
         (r"\\\}|\\rbrace|\\rbrack", ")"),
@@ -46,12 +50,13 @@ _SPELLINGS = tuple(
         (rf"\\(l|g)eq?{_END}", lambda found: "<=" if found[1] == "l" else ">="),
         (r"\\var(epsilon|theta|phi|rho|sigma|kappa)", r"\\\1"),
         (r"\\[dtc](frac|binom)", r"\\\1"),
-        (r"\\(frac|binom)\s?(\d)\s?(\d)?", lambda found: rf"\{found[1]}{{{found[2]}}}" + f"{{{found[3]}}}" * bool(found[3])),
+        (r"\\(frac|binom) ?(\d)", r"\\\1{\2}"),  # \frac12
+        (r"(\\(?:frac|binom)\{\d\}) ?(\d)", r"\1{\2}"),
         (r"\\sqrt\s?\[(\w+)\]", r"\\root{\1}"),
         # An accent or a star becomes part of the name, as in SymPy: alphahat, Rstar.
-        (rf"\\(?:wide)?(hat|bar|tilde)\s?(?:\{{\s?{_LETTER}\s?\}}|{_LETTER})", lambda found: f" {found[2] or found[3]}{found[1]} "),
-        (rf"{_LETTER}(_\w|_\{{[^{{}}]*\}})?\^(?:\*|\{{\s?\*\s?\}})", lambda found: f" {found[1]}star{found[2] or ' '}"),
-        (r"(?<![A-Za-z\\])\{([A-Za-z][A-Za-z0-9_]*)\}(?=_)", r" \1"),  # SymPy's {x}_{i}
+        (rf"\\(?:wide)?(hat|bar|tilde)\s?(?:\{{\s?{_LETTER}\s?\}}|{_LETTER})", r" \2\3\1 "),
+        (rf"{_LETTER}(_\w|_\{{[^{{}}]*\}})?\^(?:\*|\{{\s?\*\s?\}})", r" \1star\2 "),
+        (r"(?<![A-Za-z\\])\{ ?([A-Za-z][A-Za-z0-9_]*) ?\}(?=_)", r" \1"),  # SymPy's {x}_{i}
         (r"(_\w|_\{[^{}]*\})('+)", r"\2\1"),
     )
 )  # fmt: skip
@@ -62,7 +67,8 @@ _BREAKS = re.compile(r"[,;\n]|(?<![A-Za-z_])(?:and|except|where|with)(?![A-Za-z_
 _EQUALS = re.compile(r"(?<![<>=])=+")
 # What may stand to the left of a formula: a derivative, or a name such as l_{cc}, −I_{12}, log L or F(x; c, k).
 _LABEL = re.compile(
-    r".*\\partial.*|-? ?(?:\\?(?:ln|log) ?)?(?:\\mathcal\{\w\}|\\?\w+)'* ?(?:_? ?\{[^{}]*\}|_ ?\\\w+|\[[^][]*\])? ?(?:\(.*\))?",
+    r".*\\partial.*|-? ?(?:\\?(?:ln|log) ?)?(?:\\mathcal\{\w\}|\\?\w+)'* ?"
+    r"(?:_? ?\{[^{}]*\}|_ ?\\\w+|\[[^][]*\])? ?(?:\(.*\))?",
     re.DOTALL,
 )
 
@@ -103,8 +109,13 @@ def normalised(text: str) -> str:
         _SIGNS.get(char) or _plain(char) for char in _CASES.sub(_piecewise, text, count=MOST_DEFINITIONS)
     )
     for pattern, spelling in _SPELLINGS:
-        text = re.sub(" +", " ", pattern.sub(spelling, text))  # type: ignore[arg-type, call-overload]
-    return text.strip(" \n.,;")
+        text = re.sub(" +", " ", pattern.sub(spelling, text))
+    return _trimmed(text)
+
+
+def _trimmed(text: str) -> str:
+    """Without the punctuation of the sentence that it stood in."""
+    return text.rstrip(" \n.,;").lstrip(" \n,;")
 
 
 def _plain(char: str) -> str:
@@ -122,7 +133,7 @@ def _piecewise(found: re.Match[str]) -> str:
     cases = []
     for row in filter(str.strip, found[1].split("\\\\")):
         value, _, condition = row.partition("&")
-        condition = re.sub(r"\\text\{ ?(?:if|for) ?\}", "", condition).strip(" \n,.;")
+        condition = _trimmed(re.sub(r"\\text\{ ?(?:if|for) ?\}", "", condition))
         cases.append(
             f"({value.strip(' ,')}, {'True' if 'otherwise' in condition else re.sub(_EQUALS, '==', condition)})"
         )
@@ -137,7 +148,7 @@ def name_in(text: str) -> str:
 def clauses(text: str) -> tuple[str, str, list[tuple[str, str]]]:
     """Of normalised text: any label on the left, the formula, and each definition's two sides."""
     formula, *rest = _split(text, _WHERE)
-    *labels, value = (side.strip(" \n.,;") for side in _split(formula, _EQUALS))
+    *labels, value = (_trimmed(side) for side in _split(formula, _EQUALS))
     if labels and value == "0" and not _LABEL.fullmatch(labels[-1]):  # a likelihood equation
         value = labels.pop()
     for label in labels:
@@ -151,7 +162,7 @@ def clauses(text: str) -> tuple[str, str, list[tuple[str, str]]]:
 def definitions_in(text: str) -> list[tuple[str, str]]:
     """A piece that has no name and = of its own goes on from the line before."""
     found: list[tuple[str, str]] = []
-    for piece in filter(None, (piece.strip(" .:") for piece in _split(text, _BREAKS))):
+    for piece in filter(None, (_trimmed(piece.lstrip(" :")) for piece in _split(text, _BREAKS))):
         sides = [side.strip() for side in _split(piece, _EQUALS)]
         if len(sides) == 1 and found and (piece[0] in "+-*/" or found[-1][1][-1:] in "+-*/"):
             found[-1] = (found[-1][0], f"{found[-1][1]} {piece}")

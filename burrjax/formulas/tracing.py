@@ -1,7 +1,7 @@
 """A traced program as an expression: the walker's rules for SymPy.
 
-A guarded function stands for its plain meaning. A comparison is settled at some probes, which are ordinary values of
-the inputs. One that goes both ways gives a formula in cases, unless one case's formula holds at every probe.
+A guarded function stands for its plain meaning. A comparison is settled at some probes, which are ordinary values
+of the inputs. One that goes both ways gives a formula in cases, unless one case's formula holds at every probe.
 """
 
 import functools

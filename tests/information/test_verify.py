@@ -193,8 +193,7 @@ def test_math_jax_and_sympy_will_all_do():
         check(score=gradient, observed=hessian),
     ):
         assert report.ok, report
-    with pytest.raises(TypeError, match="lambdify"):
-        check(loglik=symbolic)
+    assert check(loglik=symbolic, where={f"x{j}": f"x[{j + 1}]" for j in range(5)})
 
 
 def test_other_ways_to_give_entries():

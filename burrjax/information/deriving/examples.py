@@ -14,10 +14,10 @@ from burrjax.schemes import Scheme
 from burrjax.schemes.joint import Joint
 
 _SIZES: tuple[dict[str, Any], ...] = (
-    dict(n=13, observed=7, fewest=4, left=2, right=5, group=3, size=3, cycles=2, k=2, p=0.3,
-         removals=[2, 0, 1, 0, 3, 1, 4], gammas=[11, 8.5, 6, 5, 2.5]),
-    dict(n=16, observed=5, fewest=2, left=7, right=3, group=4, size=4, cycles=1, k=3, p=0.4,
-         removals=[1, 3, 0, 2, 6], gammas=[9, 7.5, 3, 1.5]),
+    {"n": 13, "observed": 7, "fewest": 4, "left": 2, "right": 5, "group": 3, "size": 3, "cycles": 2, "k": 2,
+     "p": 0.3, "removals": [2, 0, 1, 0, 3, 1, 4], "gammas": [11, 8.5, 6, 5, 2.5]},
+    {"n": 16, "observed": 5, "fewest": 2, "left": 7, "right": 3, "group": 4, "size": 4, "cycles": 1, "k": 3,
+     "p": 0.4, "removals": [1, 3, 0, 2, 6], "gammas": [9, 7.5, 3, 1.5]},
 )  # fmt: skip
 # Times are these quantiles of the law, so that some units fail before each and some after.
 _LEVELS: dict[str, Any] = {"time": 0.45, "stop": 0.6, "limit": 0.3, "times": np.array([0.15, 0.35, 0.6, 0.8])}

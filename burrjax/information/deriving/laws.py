@@ -17,7 +17,7 @@ from burrjax.families.written import WrittenLaw
 from burrjax.formulas import calculus
 from burrjax.formulas.calculus import Calculus
 from burrjax.formulas.evaluation import evaluate
-from burrjax.formulas.tracing import Reading, cases_of, exact, sign_at
+from burrjax.formulas.tracing import Case, Reading, cases_of, exact, sign_at
 from burrjax.formulas.trees import Expr, Indicator, build, substituted, unused
 from burrjax.information.deriving.weights import Kind
 from burrjax.numerics.arrays import Array
@@ -71,7 +71,7 @@ class LawFormulas:
         sign = functools.partial(sign_at, self._probes, live=live)
         return log_tail + rules.log(slope if self._law.side == "cdf" else -slope, sign)
 
-    def _read_tail(self, side: Side) -> list[tuple[Expr, Expr, Any]]:
+    def _read_tail(self, side: Side) -> list[Case]:
         family = self._family
         program = jax.make_jaxpr(lambda x, *theta: functions.log_tail(side, family, theta, x))(
             *[np.float64(1)] * (1 + len(family.names))
@@ -109,10 +109,9 @@ def _as_written(law: Law) -> Law:
     return TailLaw(**fields, function=lambda x, **params: _users_law(x, *params.values()))
 
 
-def _users_log_tail(law: WrittenLaw, reading: Reading, x: Expr, *values: Expr) -> Expr:
+def _users_log_tail(law: Any, reading: Reading, x: Expr, *values: Expr) -> Expr:
     """The user's own formula; or the logarithm of its integral, if that is a density."""
-    snapshot: Any = law.snapshot
-    program = snapshot.program(0.0, (0.0,) * len(values))
+    program = law.snapshot.program(0.0, (0.0,) * len(values))
     if not law.by_density:
         return reading.of_users(program, [x, *values])
     ends = list(map(exact, law.support))

@@ -1,10 +1,11 @@
-"""The log-likelihood and its derivatives as formulas: a law's terms, differentiated and then weighted and summed."""
+"""The log-likelihood and its derivatives as formulas: a law's terms, differentiated, weighted and summed."""
 
 import collections
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import sympy
 
@@ -57,7 +58,7 @@ class LikelihoodFormulas:
             for kind in dict.fromkeys(term.kind for term in terms)
         }
         self._calculus = Calculus(*logs.values())
-        self._combinations = {(*key, ()): _apart(log) for key, log in logs.items()}
+        self._combinations: dict[Any, Combination] = {(*key, ()): _apart(log) for key, log in logs.items()}
 
     def derivative(self, names: Sequence[str]) -> Statement:
         """In each of these parameters in turn; with none, the log-likelihood itself."""
@@ -74,11 +75,11 @@ class LikelihoodFormulas:
                         totals[rest * total, None if term.limits else arm].append(
                             self._calculus.monomial(number).times(self._calculus.monomial(weight))
                         )
-        terms = [
+        products = [
             self._calculus.factored(shares).times(Monomial(ONE, {total: ONE}))
             for (total, _), shares in totals.items()
         ]
-        expression = sympy.Add(*(term.expression for term in terms))
+        expression = sympy.Add(*(each.expression for each in products))
         return Statement(expression, self._defined).trimmed()
 
     def expectation(self, second: Statement) -> Statement:
@@ -143,17 +144,15 @@ def _summed(term: Term, atom: Expr, i: Expr) -> tuple[Expr, Expr]:
 
 
 def _arm_parameters(model: Parametric, values: list[dict[str, Any]]) -> dict[Arm, dict[str, Expr]]:
-    """Every parameter of each arm's family, in terms of the model's. One that is fixed at a whole number is that."""
+    """Every parameter of each arm's family, in terms of the model's. A fixed whole number is put in at once."""
     given = {name: sympy.Symbol(name) for name in model.ranges}
     given |= {name: exact(float(value)) for name, value in model.fixed.items() if value % 1 == 0}
     if None in model.arms:
         return {None: given}
     places = [(arm, name) for arm, family in model.arms.items() for name in family.names]
     program = jax.make_jaxpr(
-        lambda *theta: [each for own in model.arm_parameters(theta, None).values() for each in own]
-    )(  # type: ignore[arg-type]
-        *[np.float64(1)] * len(model.names)
-    )
+        lambda *theta: [each for own in model.arm_parameters(jnp.stack(theta)).values() for each in own]
+    )(*[np.float64(1)] * len(model.names))
     probes = {name: np.array([float(each[name]) for each in values]) for name in model.names}
     inputs = [given[name] for name in model.names]
     cases = cases_of(lambda reading: sympy.Tuple(*reading.of(program, inputs)), probes, model.names[0], {})

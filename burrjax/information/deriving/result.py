@@ -196,7 +196,7 @@ class Formulas:
         return rows
 
     def _shown(self, names: Any) -> dict[str, str]:
-        """The LaTeX of each symbol that is not printed as its name. A word gets its usual letter, if that is free."""
+        """The LaTeX of each symbol that is not printed as its name. A word gets its usual letter, if free."""
         checks.require_type("names", names, Mapping, r"{'c': r'\alpha'}")
         model = self._likelihood.model
         own = [*model.ranges, *(name for name, _ in self._legend()), Symbols(model).index.name]

@@ -69,7 +69,7 @@ class Symbols:
 def stems_in(model: Parametric, known: Mapping[str, Any]) -> list[tuple[Symbols, str, Any]]:
     """Each symbol that a trial knows: its arm's symbols, its stem and its value."""
     groups = {None: known["symbols"]} if None in model.arms else {None: known["pooled"], **known["symbols"]}
-    return [(Symbols(model, arm), *pair) for arm, own in groups.items() for pair in (own or {}).items()]
+    return [(Symbols(model, arm), stem, x) for arm, own in groups.items() for stem, x in (own or {}).items()]
 
 
 def values_in(model: Parametric, known: Mapping[str, Any]) -> dict[str, Any]:

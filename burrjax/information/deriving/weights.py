@@ -16,7 +16,7 @@ ONE = sympy.S.One
 
 
 class Term(NamedTuple):
-    """weight × log f, log F or log S at a point, or × log(F(at) − F(lower)); summed over the index, if it has limits."""
+    """weight × log f, log F or log S at a point, or × log(F(at) − F(lower)); with limits, summed over i."""
 
     kind: Kind
     at: Expr
@@ -100,8 +100,8 @@ def _censored(scheme: Any, s: Symbols) -> list[Term]:
                 Term("sf", s("times", count), n - sympy.Sum(s("counts", i), (i, 1, count))),
             ]
     raise NoFormula(
-        f"{type(scheme).__name__} has a simulate of its own, which does not show how its terms depend on its sizes. "
-        "A rule for removals and stopping has formulas if it is written as a bj.Sequential"
+        f"{type(scheme).__name__} has a simulate of its own, which does not show how its terms depend on its "
+        "sizes. A rule for removals and stopping has formulas if it is written as a bj.Sequential"
     )
 
 

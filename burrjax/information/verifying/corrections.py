@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from burrjax.families import Parametric
+from burrjax.formulas.definitions import defined_in
 from burrjax.formulas.mending import Mend, Row, mends
 from burrjax.formulas.parts import with_named_parts
 from burrjax.formulas.printing import latex_of, text_of
-from burrjax.formulas.reading import defined_in
 from burrjax.formulas.statement import Statement
 from burrjax.formulas.text import naming
 from burrjax.formulas.trees import in_standard_functions, letters
@@ -59,7 +59,7 @@ class Paper:
         right = self._reference(formula.kind, index, formula.letters, first.scheme, formula.by_rank)
         mend = self._mend(formula, right, trials, first.scheme)
         if mend is None:
-            found = right and _correction(self._named(right, formula.letters, formula.statement))
+            found = _correction(self._named(right, formula.letters, formula.statement)) if right else None
             return [dataclasses.replace(entry, _correction=lambda: found) for entry in entries]
         # What was found without the formula's terms is kept if it says something more.
         more = first.diagnosis if first.diagnosis.startswith("right") or "swapped" in first.diagnosis else ""
@@ -78,7 +78,7 @@ class Paper:
             return None
         own = Letters(self._model, trials, {a: b for a, b in self._names_for(kind).items() if b != "removals"})
         right = self._reference(kind, index, own, design, by_rank=False)
-        return right and _correction(self._named(right, own))
+        return _correction(self._named(right, own)) if right else None
 
     def _names_for(self, kind: str) -> Mapping[str, str]:
         """An expected information has no values, so a letter for them has no meaning there."""

@@ -119,8 +119,8 @@ def derive(
     require_model(family)
     if isinstance(family, LinearModel):
         raise ValueError(
-            "a regression has no formulas here, since each of its rows has a law of its own: write a bj.Model with an "
-            "arm for each level of the covariates"
+            "a regression has no formulas here, since each of its rows has a law of its own: write a bj.Model "
+            "with an arm for each level of the covariates"
         )
     family = pinned(family)
     as_design(family, scheme)

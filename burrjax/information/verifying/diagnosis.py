@@ -73,10 +73,10 @@ def matrix_faults(formula: Formula, outcomes: Outcomes) -> list[str]:
             indefinite.append(", ".join(f"{name}={cells[0].trial.known[name]!r}" for name in formula.names))
     notes = [f"The {subject} given is not symmetric."] * lopsided
     if indefinite:
+        definite, inverse = ("positive", "its") if sign > 0 else ("negative", "minus its")
         notes.append(
-            f"The {subject} given is not {'positive' if sign > 0 else 'negative'} definite in {len(indefinite)} trials "
-            f"where the true one is, as at {indefinite[0]}: its inverse {'is' if sign > 0 else 'gives'} no covariance "
-            "matrix."
+            f"The {subject} given is not {definite} definite in {len(indefinite)} trials where the "
+            f"true one is, as at {indefinite[0]}: {inverse} inverse is no covariance matrix."
         )
     return notes
 

@@ -113,7 +113,7 @@ class Function(Formula):
 def entries_of(
     kind: str, given: Any, model: Parametric, names: Mapping[str, Any]
 ) -> list[tuple[Index | None, Any]]:
-    """Each formula with its entry; or a function with None, for all the entries. A key may use the paper's letters."""
+    """Each formula with its entry, or None if it gives them all. A key may use the paper's letters."""
     shape = (len(model.names),) * RANKS[kind]
     if given is None:
         return []

@@ -55,8 +55,8 @@ def verify(
     seeded parameter values, each with a simulated sample. Text is parsed, and never run.
 
     A printed formula may use the parameters; `n` and `m`, the units on test and the values seen; `x_1` to `x_m`,
-    ascending; the removals `R_i`; and the scheme's other fields. For a model each has its arm's name, as `n_stress`.
-    Any other letter must be in `names` or be defined.
+    ascending; the removals `R_i`; and the scheme's other fields. For a model each has its arm's name, as
+    `n_stress`. Any other letter must be in `names` or be defined.
 
     A function takes x and the parameters. It may also name `n`, `m`, `removals`, `gammas` or `scheme`, and all but
     `expected` may name `censored`, `ranks` or `sample`. For a model these are dicts by arm. It may instead name an
@@ -78,16 +78,17 @@ def verify(
         hessian: The second derivatives; or single entries.
         third: The third derivatives; or single entries, such as `{("c", "c", "k"): formula}`.
         names: What the paper's own letters mean, such as `{"alpha": "c", "r": "n - m"}`.
-        where: Definitions for all the formulas: text such as `"u_i = 1 + x_i^c"`, a list of such, or a dict. A formula
-            may also end in a "where" clause of its own.
+        where: Definitions for all the formulas: text such as `"u_i = 1 + x_i^c"`, a list of such, or a dict. A
+            formula may also end in a "where" clause of its own.
 
     Returns:
-        A report with a verdict on each entry, and the right formula. One that raises an error is reported as failed.
+        A report with a verdict on each entry, and the right formula. One that raises an error is reported as
+        failed.
 
     Raises:
         TypeError: If no formula is given, or one has an argument that cannot be matched or that a scheme lacks.
-        ValueError: If a text cannot be read, is past a limit or has a letter with no meaning; if an entry or a range
-            is invalid; if no parameter is free; or if too few points in the ranges are usable.
+        ValueError: If a text cannot be read, is past a limit or has a letter with no meaning; if an entry or a
+            range is invalid; if no parameter is free; or if too few points in the ranges are usable.
 
     Examples:
         >>> printed = {("k", "k"): r"-\frac{r}{\beta}"}

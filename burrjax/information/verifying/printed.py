@@ -163,8 +163,8 @@ class Printed(Formula):
             statement = read(given, own.vocabulary, where)
         except UnknownLetter as error:
             raise ValueError(
-                f"{error}. Say what it is, as in names={{'alpha': 'c', 'r': 'n - m'}}, or define it after \"where\". "
-                f"The letters with a meaning are {', '.join(own.meanings)}"
+                f"{error}. Say what it is, as in names={{'alpha': 'c', 'r': 'n - m'}}, or define it after "
+                f'"where". The letters with a meaning are {", ".join(own.meanings)}'
             ) from None
         seen, ranked = (cls(kind, entry, statement, own, by_rank) for by_rank in (False, True))
         return ranked if not seen.missing(known) and not seen._in_range(known) and ranked._in_range(known) else seen

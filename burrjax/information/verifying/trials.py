@@ -223,12 +223,12 @@ def _third_truth(family: Parametric, theta: Array, data: Data, here: Expansion) 
 def _scale(derivatives: Array, here: Expansion, theta: Array) -> Array:
     """What an error in these derivatives, of any one order, is measured against."""
 
-    def outer(sizes: Array) -> Array:
+    def outer(sizes: Any) -> Any:
         return functools.reduce(np.multiply.outer, [sizes] * derivatives.ndim)
 
     sizes = natural_sizes(here.hessian)
-    of_rounding = _FLOOR_OF_ZERO * outer(sizes + abs(here.gradient) + 1 / (1 + abs(theta)))
-    return np.maximum(abs(derivatives), np.maximum(_FLOOR * outer(sizes), of_rounding))
+    of_rounding = _FLOOR_OF_ZERO * outer(sizes + abs(here.gradient) + 1 / (1 + np.abs(theta)))
+    return np.maximum(np.abs(derivatives), np.maximum(_FLOOR * outer(sizes), of_rounding))
 
 
 def natural_sizes(matrix: Array) -> Array:

@@ -17,7 +17,13 @@ from burrjax.studies.design_file.laws import FITTED_KEYS, fitted_in
 from burrjax.studies.design_file.schemes import scheme_called, schemes_in
 
 _MOST_BYTES = 2**20  # fifty formulas of the greatest length
-_PLAIN = {"points": NUMBER, "tolerance": NUMBER, "seed": NUMBER, "ranges": (dict,), "names": (dict,)}
+_PLAIN: dict[str, tuple[type, ...]] = {
+    "points": NUMBER,
+    "tolerance": NUMBER,
+    "seed": NUMBER,
+    "ranges": (dict,),
+    "names": (dict,),
+}
 _PLAIN |= {"where": (str, list, dict), **dict.fromkeys(RANKS, (str, list, dict))}
 
 
