@@ -180,7 +180,7 @@ def case(seed):
     }
 
 
-def main(cases=400, seed=0):
+def main(cases=200, seed=0):
     results = [case(seed * cases + number) for number in range(cases)]
     groups = collections.defaultdict(list)
     for result in results:

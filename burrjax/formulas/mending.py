@@ -68,7 +68,7 @@ class _Change(NamedTuple):
 
 _Ranked = tuple[tuple[int, ...], Callable[[], Mend]]  # it is put into words only if it is needed
 
-_SCALED = _Change(2, "factor", operator.mul)
+_SCALED = _Change(1, "factor", operator.mul)
 _RAISED = _Change(1, "power", operator.pow)
 _REPLACED = _Change(5, "replaced", lambda part, candidate: candidate)
 _WITH_CANDIDATES = (

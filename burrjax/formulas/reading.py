@@ -338,6 +338,7 @@ class _Reader:
             return _cases((values[0], condition), (values[1], sympy.true))
         if "=" in items.children[1::2]:
             raise ValueError(f"the arguments of {name} cannot be named")
+        arguments = listed(arguments[0]) if len(arguments) == 1 else arguments  # SymPy prints f{(a, b)}
         return self._applied(token, list(map(self._value, arguments)))
 
     def _applied(self, token: str, arguments: list[Expr]) -> Expr:

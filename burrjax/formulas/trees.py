@@ -40,7 +40,8 @@ def in_standard_functions(expression: Expr) -> Expr:
             return sympy.Piecewise((1, node.args[0]), (0, True))
         for factor in node.args if node.is_Mul else ():
             if isinstance(factor, sympy.Piecewise) and [case.expr for case in factor.args] == [1, 0]:
-                return sympy.Piecewise((node / factor, factor.args[0].cond), (0, True))
+                rest = sympy.Mul(*(each for each in node.args if each is not factor))
+                return sympy.Piecewise((rest, factor.args[0].cond), (0, True))
         return node
 
     return rewritten(expression, standard)

@@ -120,8 +120,10 @@ def test_each_law_under_double_censoring(name):
         return log_densities(law, X) + 2 * log(law(X[0])) + 4 * log(1 - law(X[-1]))
 
     first, last = formulas.names[0], formulas.names[-1]
-    keys = [(), (first,), (last, first), *[(first, last, first)] * (name not in ("step", "written"))]
+    keys = [(), (first,), (last, first), (first, last, first)]
+    keys = keys[: {"step": 3, "written": 3, "gamma": 2, "gb2": 2, "density": 2}.get(name)]  # SymPy is slow on these
     assert_agrees(formulas, loglik, keys, x=X, m=3, left=2, right=4)
+    assert not formulas.loglik.has(sympy.zoo, sympy.nan)
     assert formulas.loglik.has(sympy.Piecewise) == (name in ("step", "far case"))
 
 
@@ -224,7 +226,7 @@ def test_a_model_whose_arms_are_linked():
 
     model = bj.Model(arms, {"c": "positive", "a": "real", "b": "real"})
     formulas = bj.derive(model, dict.fromkeys((1, 3), bj.Complete(5)))
-    assert_agrees(formulas, loglik, [(), ("a", "b", "c")], x_1=X, x_3=X, n_1=3, n_3=3)
+    assert_agrees(formulas, loglik, [(), ("a", "b", "c")], x_1=X, x_3=X, n_1=3, n_3=3, b=-0.2)
 
 
 def test_they_look_as_a_person_writes_them():

@@ -32,7 +32,8 @@ def value(formula, *where):
 # fmt: off
 READINGS = [
     (r"\frac{m}{k} - \sum_{i=1}^{m} (1 + R_i) \ln\left[1 + x_{i:m:n}^c\right]", SCORE),
-    (r"$\dfrac{\partial \ell}{\partial k} &= \tfrac mk - \sum\limits_{j=1}^m \{1+R_j\}\log\bigl(1+x_{(j)}^{c}\bigr) = 0.$",
+    (r"$\dfrac{\partial \ell}{\partial k} &= \tfrac mk - \sum\limits_{j=1}^m \{1+R_j\}\log"
+     r"\bigl(1+x_{(j)}^{c}\bigr) = 0.$",
      SCORE),
     (r"m/k - \sum (R_i + 1) \ln u_i, \quad \text{where } u_i = 1 + x_i^c", SCORE),
     ("m/k − Σ(1 + Rᵢ) log(1 + xᵢᶜ)", SCORE),
@@ -59,6 +60,7 @@ READINGS = [
      special.polygamma(1, k) + special.polygamma(2, c) + special.gammaln(c)),
     (r"B(c, k) + \Phi(k) + \Gamma(c, k)",
      special.beta(c, k) + special.ndtr(k) + special.gammaincc(c, k) * special.gamma(c)),
+    (r"\operatorname{polygamma}{\left(1,k \right)} - .5", special.polygamma(1, k) - 0.5),
     (r"\int_0^{x_m} t^{k-1} e^{-t} \, dt", special.gammainc(k, x[-1]) * special.gamma(k)),
     (r"\sum (x_i > k) x_i + |k - c| + \max(x_m, 1) + mean(x)", 2 * x[-1] + c - k + x.mean()),
     (r"\begin{cases} c & \text{if } m < n \\ x_4 & \text{otherwise} \end{cases}", c),

@@ -12,7 +12,7 @@ from burrjax.families import Parametric
 from burrjax.formulas.definitions import defined_in
 from burrjax.formulas.mending import Mend, Row, mends
 from burrjax.formulas.parts import with_named_parts
-from burrjax.formulas.printing import latex_of, text_of
+from burrjax.formulas.printing import as_text, latex_of, text_of
 from burrjax.formulas.statement import Statement
 from burrjax.formulas.text import naming
 from burrjax.formulas.trees import in_standard_functions, letters
@@ -63,9 +63,11 @@ class Paper:
             return [dataclasses.replace(entry, _correction=lambda: found) for entry in entries]
         # What was found without the formula's terms is kept if it says something more.
         more = first.diagnosis if first.diagnosis.startswith("right") or "swapped" in first.diagnosis else ""
-        mended = _correction(mend.statement)
+        mended, used = _correction(mend.statement), mend.statement.trimmed().definitions
+        new = [f"{as_text(a)} = {as_text(b)}" for name, (a, b) in used.items() if name not in formula.statement.definitions]
+        words = mend.words + f", where {', '.join(new)}" * bool(new)
         changes = {"fault": mend.fault, "term": _correction(mend.term).standard, "_correction": lambda: mended}
-        diagnosis = "; ".join(filter(None, [mend.words, first.diagnosis if first.verdict == "failed" else more]))
+        diagnosis = "; ".join(filter(None, [words, first.diagnosis if first.verdict == "failed" else more]))
         return [
             dataclasses.replace(each, **changes)
             for each in (dataclasses.replace(first, diagnosis=diagnosis), *entries[1:])
