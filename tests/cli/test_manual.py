@@ -12,7 +12,13 @@ SESSION = re.compile(r"^```console\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 
 @pytest.mark.example
 @pytest.mark.parametrize(
-    "page", ["command-line.md", "regression.md", pytest.param("guides/fit-a-file.md", marks=pytest.mark.cited)]
+    "page",
+    [
+        "command-line.md",
+        "regression.md",
+        "formulas.md",
+        pytest.param("guides/fit-a-file.md", marks=pytest.mark.cited),
+    ],
 )
 def test_sessions(run, page):
     """`cat` shows a file, which is written here. In a command's output, ... stands for anything."""

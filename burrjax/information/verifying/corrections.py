@@ -64,7 +64,11 @@ class Paper:
         # What was found without the formula's terms is kept if it says something more.
         more = first.diagnosis if first.diagnosis.startswith("right") or "swapped" in first.diagnosis else ""
         mended, used = _correction(mend.statement), mend.statement.trimmed().definitions
-        new = [f"{as_text(a)} = {as_text(b)}" for name, (a, b) in used.items() if name not in formula.statement.definitions]
+        new = [
+            f"{as_text(a)} = {as_text(b)}"
+            for name, (a, b) in used.items()
+            if name not in formula.statement.definitions
+        ]
         words = mend.words + f", where {', '.join(new)}" * bool(new)
         changes = {"fault": mend.fault, "term": _correction(mend.term).standard, "_correction": lambda: mended}
         diagnosis = "; ".join(filter(None, [words, first.diagnosis if first.verdict == "failed" else more]))
