@@ -355,6 +355,8 @@ class _Reader:
         run = [rest.popleft()[1]]
         while self._is_letter(run[-1]) and rest and not rest[0][0] and self._is_letter(rest[0][1]):
             run.append(rest.popleft()[1])
+        if len(arguments := listed(run[0])) > 1 and not lower:  # Γ²(a, z)
+            return power(self._applied(token, list(map(self._value, arguments))), sympy.S.One if exponent is None else exponent)
         values = [self._operand(each, rest) for each in run]
         if any(node.is_Indexed for node in nodes(*values[:-1])):
             raise ValueError(f"{name} a b could be {name}(a b) or ({name} a) b: add brackets")

@@ -62,7 +62,8 @@ class Paper:
             found = _correction(self._named(right, formula.letters, formula.statement)) if right else None
             return [dataclasses.replace(entry, _correction=lambda: found) for entry in entries]
         # What was found without the formula's terms is kept if it says something more.
-        more = first.diagnosis if first.diagnosis.startswith("right") or "swapped" in first.diagnosis else ""
+        says_more = first.diagnosis.startswith("right" if mend.fault == "missing" else "right for")
+        more = first.diagnosis if says_more or "swapped" in first.diagnosis else ""
         mended, used = _correction(mend.statement), mend.statement.trimmed().definitions
         new = [
             f"{as_text(a)} = {as_text(b)}"
