@@ -233,8 +233,8 @@ class _Reader:
 
     def _operand(self, factor: Node, rest: Factors) -> Expr:
         """A factor. A function or a sum takes its argument from those that follow."""
-        self._deeper(1)
         atom, scripts = factor.children[0], factor.children[1:]
+        self._deeper(step := int(self._is_operator(atom) or bool(self._function(atom))))
         lower = [script.children[0] for script in scripts if is_a(script, "subscript")]
         upper = [script for script in scripts if is_a(script, "power")]
         if len(lower) > 1:
@@ -264,7 +264,7 @@ class _Reader:
                 and is_a(rest[0][1].children[0], "group")
             ):
                 raise ValueError("gamma(a) could be a product or the function: write gamma*(a) or Gamma(a)")
-        self._deeper(-1)
+        self._deeper(-step)
         return found
 
     def _exponent(self, powers: Sequence[Node]) -> Expr:
@@ -356,7 +356,10 @@ class _Reader:
         while self._is_letter(run[-1]) and rest and not rest[0][0] and self._is_letter(rest[0][1]):
             run.append(rest.popleft()[1])
         if len(arguments := listed(run[0])) > 1 and not lower:  # Γ²(a, z)
-            return power(self._applied(token, list(map(self._value, arguments))), sympy.S.One if exponent is None else exponent)
+            return power(
+                self._applied(token, list(map(self._value, arguments))),
+                sympy.S.One if exponent is None else exponent,
+            )
         values = [self._operand(each, rest) for each in run]
         if any(node.is_Indexed for node in nodes(*values[:-1])):
             raise ValueError(f"{name} a b could be {name}(a b) or ({name} a) b: add brackets")

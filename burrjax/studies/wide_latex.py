@@ -8,7 +8,7 @@ from burrjax.tables import latex_escaped
 # In points, for the standard classes: a digit's width at each size, and what a page can hold within its margins.
 _SIZES = {r"\small": 4.7, r"\footnotesize": 4.3, r"\scriptsize": 4.0}
 _TEXT_WIDTH, _MOST_WIDTH, _GAP = 345, 500, 3
-_MOST_LINES, _HEAD_LINES = 52, 4
+_MOST_LINES, _HEAD_LINES = 48, 4
 
 
 def latex(table: Wide) -> str:

@@ -83,6 +83,10 @@ def test_sympy_and_separate_definitions_will_do():
     assert value(formula, "u_i = 1 + x_i^c", ("w_i", "1 + R_i")) == pytest.approx(SCORE, rel=1e-12)
 
 
+def test_the_limit_on_nesting_is_as_stated():
+    assert value("(" * 20 + "abs(" * 20 + "c" + ")" * 40) == c
+
+
 def test_high_precision_keeps_what_float64_loses():
     formula = read("((1 + 10^(-30) c)^k - 1) 10^30", LETTERS).written_out()
     assert evaluate_precisely(formula, VALUES, 60) == pytest.approx(c * k, rel=1e-14)
