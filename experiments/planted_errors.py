@@ -128,7 +128,7 @@ def entry_for(family, scheme, key, formula, seed=0):
     return bj.verify(family, scheme, names=names, points=12, seed=seed, **given).entries[0]
 
 
-def same_term(one, other):
+def same_term(one, other, censored):
     """The reader and SymPy may arrange a term differently, so terms are compared by their values."""
     numbers = {
         symbol: 0.61 + len(symbol.name) / 7
@@ -137,7 +137,8 @@ def same_term(one, other):
     numbers |= {sympy.Symbol("alpha"): 1.9, sympy.Symbol("beta"): 2.3, T: 0.83}
     data = {x[j]: j / 6.3 for j in range(1, 6)} | {R[j]: j + 1 for j in range(1, 6)}
     first, second = (
-        complex(each.subs({m: 3, n: 5}).doit().xreplace(data).xreplace(numbers).evalf()) for each in (one, other)
+        complex(each.subs({m: 3, n: 3 + censored}).doit().xreplace(data).xreplace(numbers).evalf())
+        for each in (one, other)
     )
     return abs(first - second) <= 1e-9 * abs(second)
 
@@ -173,7 +174,7 @@ def case(seed):
         "fault": fault,
         "right passes": entry_for(family, scheme, key, FORMS[form](in_greek(right))).ok,
         "corrected": entry.correct is not None and entry_for(family, scheme, key, entry.correct, seed=1).ok,
-        "located": entry.term is not None and same_term(entry.term, term),
+        "located": entry.term is not None and same_term(entry.term, term, 2 * (type(scheme) is not bj.Complete)),
         "same word": entry.fault == fault,
         "seconds": seconds,
         "account": f"{family!r}, {type(scheme).__name__}, {entry.name}, {form}: planted {term}; {entry.diagnosis}",

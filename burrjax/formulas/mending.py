@@ -114,6 +114,13 @@ class _Search:
 
     def changes(self) -> Iterator[_Ranked]:
         for level, place in enumerate(itertools.islice(self._places(), _MOST_PLACES)):
+            if (
+                place.owner is None
+                and place.path
+                and len(self.terms) > 1
+                and not self.values[:, place.path[0]].any()
+            ):
+                continue  # a constant of a log-likelihood cannot be at fault
             for change, candidate in self._fitting(place):
                 rank = (change.rank, size(candidate), level)
                 yield (
