@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from burrjax.studies import export
 from burrjax.studies.figures import OF_INTERVALS
 from burrjax.studies.outline import NO_METHOD, Outline
+from burrjax.tables import latex_escaped
 
 Row = dict[str, Any]
 _HEADS = {"mse": "MSE", "observed": "m", "width": "length", "open_ended": "open"}
@@ -161,7 +162,7 @@ def latex(table: Wide) -> str:
     lines = (_MOST_LINES - len(table.caption) // _CAPTION_PER_LINE, _MOST_LINES)
     first, later = (each // len(panels) - _HEAD_LINES for each in lines)
     for number, rows in enumerate(_pages(table.starts, first, later)):
-        caption = "Continued." if number else export.latex_escaped(table.caption)
+        caption = "Continued." if number else latex_escaped(table.caption)
         opening = [r"\begin{table}[htbp]", *[r"\addtocounter{table}{-1}"] * bool(number), rf"\caption{{{caption}}}"]
         style = rf"\medskip{size}\setlength{{\tabcolsep}}{{{_GAP}pt}}"
         body = "\n\\par\\medskip\n".join(_tabular(panel, rows, table.starts) for panel in panels)
@@ -194,7 +195,7 @@ def _tabular(panel: list[Group], rows: range, starts: list[bool]) -> str:
     labels, *groups = panel
     # A rule of its own under each heading, as \cline would join them.
     titles = [
-        rf"\multicolumn{{{len(group.heads)}}}{{c}}{{\hrulefill~{export.latex_escaped(group.title)}~\hrulefill}}"
+        rf"\multicolumn{{{len(group.heads)}}}{{c}}{{\hrulefill~{latex_escaped(group.title)}~\hrulefill}}"
         for group in groups
     ]
     columns = "l" * len(labels.heads) + "".join("r" * len(group.heads) for group in groups)
@@ -202,13 +203,13 @@ def _tabular(panel: list[Group], rows: range, starts: list[bool]) -> str:
         rf"\makebox[\linewidth]{{\begin{{tabular}}{{{columns}}}",
         r"\hline\noalign{\smallskip}",
         " & ".join([*[""] * len(labels.heads), *titles]) + r" \\",
-        " & ".join(export.latex_escaped(head) for group in panel for head in group.heads) + r" \\",
+        " & ".join(latex_escaped(head) for group in panel for head in group.heads) + r" \\",
         r"\hline",
     ]
     for row in rows:
         lines += [r"\noalign{\smallskip}"] * starts[row]
         cells = [
-            *map(export.latex_escaped, labels.rows[row]),
+            *map(latex_escaped, labels.rows[row]),
             *(_number(cell) for group in groups for cell in group.rows[row]),
         ]
         lines.append(" & ".join(cells) + r" \\")
@@ -217,4 +218,4 @@ def _tabular(panel: list[Group], rows: range, starts: list[bool]) -> str:
 
 def _number(text: str) -> str:
     found = re.fullmatch(r"(.+)e([+-]\d+)", text)
-    return rf"${found[1]}\times10^{{{int(found[2])}}}$" if found else export.latex_escaped(text)
+    return rf"${found[1]}\times10^{{{int(found[2])}}}$" if found else latex_escaped(text)

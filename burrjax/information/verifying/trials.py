@@ -1,7 +1,8 @@
 """Seeded parameter points and samples, with the true values there."""
 
+import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -10,16 +11,17 @@ import numpy as np
 from burrjax import schemes
 from burrjax.compiling.kernel import Kernel
 from burrjax.families import Member, Parametric
-from burrjax.families.law import POSITIVE
+from burrjax.families.law import POSITIVE, REAL
 from burrjax.information.designs import Design, label, schemes_by_arm
 from burrjax.information.expected import expected_information
 from burrjax.information.quadrature import NoInformation
 from burrjax.information.verifying.facts import facts_of
 from burrjax.likelihood.soundness import unsound_message
 from burrjax.models.derivatives import checked_expansion
+from burrjax.models.likelihood import Likelihood
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike
-from burrjax.numerics.derivatives import Expansion
+from burrjax.numerics.derivatives import Expansion, expand_number
 from burrjax.numerics.random import as_key
 from burrjax.samples import Data, Sample, by_arm, map_samples
 from burrjax.schemes.independent import Independent
@@ -31,6 +33,7 @@ _MOST_INVALID = 1000  # draws in a row that a model refuses, after which its ran
 _SIMULATED_POINTS = 6  # each costs a simulation
 _STANDARD_ERRORS = 5  # a right formula misses by more about once in a million entries
 _FLOOR = 0.01  # an entry near zero is judged against this share of its natural size
+_FLOOR_OF_ZERO = 1e-6  # and against this where even that is zero, since the truth then has rounding of its own
 _LEAST_SPREAD = 1e-100  # stands in for a natural size of zero, and can still be squared
 # Close to a moving edge, a nudge the size of rounding shifts the Hessian by more than any formula could match.
 _NUDGE, _STEADY = 1e-14, 1e-8
@@ -44,6 +47,18 @@ class Truth(NamedTuple):
     value: Array
     scale: Array  # what an error is measured against
     slack: ArrayLike = 0.0  # the error that simulation leaves
+
+
+class _Truths(dict[str, Truth]):
+    """The third derivatives take a program of their own, so they are found only when asked for."""
+
+    def __init__(self, third: Callable[[], Truth]) -> None:
+        self._third = third
+
+    def __missing__(self, kind: str) -> Truth:
+        if kind != "third":
+            raise KeyError(kind)
+        return self.setdefault(kind, self._third())
 
 
 class Trial(NamedTuple):
@@ -74,31 +89,38 @@ def parameter_ranges(family: Parametric, design: Design, given: Mapping[str, Any
     return ranges
 
 
-def sample_trials(family: Parametric, scheme: Design, ranges: Ranges, points: int, seed: int) -> list[Trial]:
-    """Trials for a log-likelihood, a score or an observed information.
+def sample_trials(
+    family: Parametric, scheme: Design, ranges: Ranges, points: int, seed: int, inside: bool = False
+) -> list[Trial]:
+    """Trials for a log-likelihood and its derivatives. If `inside`, no censoring point is beyond the support.
 
     A draw is passed over if it has no exact value where one was possible, or if the true values cannot be
     trusted: close to an edge of the support, or where the derivatives of a user's law are unsound.
     """
     trials: list[Trial] = []
-    draws = _draws(family, ranges, seed)
+    draws = parameter_draws(family, ranges, seed)
     test: Any = Independent(schemes_by_arm(family, scheme)) if isinstance(scheme, Mapping) else scheme
     for attempt in range(points * _DRAWS_PER_POINT):
         d, other = next(draws), next(draws)
         drawn = test.simulate(as_key(seed * _SEEDS_APART + attempt), d)
         if not all(map(_is_usable, by_arm(drawn).values())):
             continue
+        if inside and not all(_is_inside(at, drawn) for at in (d, other)):
+            continue
         data = map_samples(lambda sample: Sample(sample.terms.compact().padded()), drawn)
         here, there = (_expanded(family, at.theta, data) for at in (d, other))
-        scale = _matrix_scale(here.hessian)
+        scale = _scale(here.hessian, here, d.theta)
         nudged = _expanded(family, d.theta * (1 + _NUDGE), data) if family.edge_names else here
         steady = np.all(abs(nudged.hessian - here.hessian) <= _STEADY * scale)
         if not (np.isfinite(here.value + there.value) and steady):
             continue
         change = here.value - there.value
-        truths = {
+        truths = _Truths(functools.partial(_third_truth, family, d.theta, data, here))
+        truths |= {
+            "whole loglik": Truth(here.value, np.maximum(abs(here.value), 1)),
             "loglik": Truth(change, np.maximum(abs(change), 1)),
-            "score": Truth(here.gradient, np.maximum(abs(here.gradient), _FLOOR * natural_sizes(here.hessian))),
+            "hessian": Truth(here.hessian, scale),
+            "score": Truth(here.gradient, _scale(here.gradient, here, d.theta)),
             "observed": Truth(-here.hessian, scale),
         }
         known = facts_of(family, scheme, by_arm(drawn)) | family.fixed | d.params
@@ -116,7 +138,7 @@ def sample_trials(family: Parametric, scheme: Design, ranges: Ranges, points: in
 def expected_trials(family: Parametric, scheme: Design, ranges: Ranges, points: int, seed: int) -> list[Trial]:
     """Trials for an expected information, at parameters where it exists."""
     trials: list[Trial] = []
-    reason, draws = None, _draws(family, ranges, seed)
+    reason, draws = None, parameter_draws(family, ranges, seed)
     for _ in range(points * _DRAWS_PER_POINT):
         d = next(draws)
         try:
@@ -146,7 +168,19 @@ def _is_usable(drawn: Sample) -> bool:
     return drawn.terms.exact is None if exact is None else bool(np.isfinite(exact.at).all())
 
 
-def _draws(family: Any, ranges: Ranges, seed: int) -> Iterator[Member]:
+def _is_inside(d: Any, drawn: Data) -> bool:
+    """A printed formula holds only within the support, where an edge does not cut it off."""
+    for arm, sample in by_arm(drawn).items():
+        law = d if arm is None else d[arm]
+        if law.family.widest_support != REAL or law.family.edge_names:
+            points = [column for group in sample.terms.compact()[1:] if group for column in group[:-1]]
+            low, high = law.support() if points else REAL
+            if not all(np.all((low < column) & (column < high)) for column in points):
+                return False
+    return True
+
+
+def parameter_draws(family: Any, ranges: Ranges, seed: int) -> Iterator[Member]:
     rng = np.random.default_rng(seed)
 
     def draw(low: float, high: float) -> float:
@@ -172,6 +206,29 @@ _expansion = Kernel(checked_expansion)
 
 def _expanded(family: Parametric, theta: Array, data: Data) -> Expansion:
     return jax.tree.map(np.asarray, _expansion(family, theta, data))
+
+
+@Kernel
+def _third_derivatives(family: Parametric, theta: Array, data: Data) -> Array:
+    likelihood = Likelihood(family, data)
+    return jax.jacfwd(lambda theta: expand_number(likelihood, theta).hessian)(theta)
+
+
+def _third_truth(family: Parametric, theta: Array, data: Data, here: Expansion) -> Truth:
+    third = np.asarray(_third_derivatives(family, theta, data))
+    nudged = np.asarray(_third_derivatives(family, theta * (1 + _NUDGE), data)) if family.edge_names else third
+    return Truth(third, _scale(third, here, theta), abs(nudged - third))
+
+
+def _scale(derivatives: Array, here: Expansion, theta: Array) -> Array:
+    """What an error in these derivatives, of any one order, is measured against."""
+
+    def outer(sizes: Any) -> Any:
+        return functools.reduce(np.multiply.outer, [sizes] * derivatives.ndim)
+
+    sizes = natural_sizes(here.hessian)
+    of_rounding = _FLOOR_OF_ZERO * outer(sizes + abs(here.gradient) + 1 / (1 + np.abs(theta)))
+    return np.maximum(np.abs(derivatives), np.maximum(_FLOOR * outer(sizes), of_rounding))
 
 
 def natural_sizes(matrix: Array) -> Array:
