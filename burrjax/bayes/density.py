@@ -37,7 +37,7 @@ class Density:
     prior: Prior
     spans: dict[str, Span]
     # The parameters that move an edge. The range of each may depend on those before it.
-    movers: tuple[str, ...] = field(metadata={"static": True})
+    edge_parameters: tuple[str, ...] = field(metadata={"static": True})
 
     @property
     def model(self) -> Parametric:
@@ -116,7 +116,7 @@ class Density:
             index in indices
             and (own == family.law.rate or (family.law.root if own == "scale" else family.law).searched)
             for arm, family in model.arms.items()
-            for own, indices in model.drivers[arm].items()
+            for own, indices in model.dependencies[arm].items()
         )
 
     def _log_joint(self, params: Named, measure: ArrayLike) -> tuple[Array, Array]:
@@ -141,4 +141,4 @@ class Density:
 
     @property
     def _sequence(self) -> tuple[str, ...]:
-        return (*(name for name in self.names if name not in self.movers), *self.movers)
+        return (*(name for name in self.names if name not in self.edge_parameters), *self.edge_parameters)

@@ -51,12 +51,14 @@ class FamilyDensity(Density):
 
     def ordered(self, order: tuple[int, ...]) -> Self:
         names = (self.names[axis] for axis in order)
-        return dataclasses.replace(self, movers=tuple(name for name in names if name in self.movers))
+        return dataclasses.replace(
+            self, edge_parameters=tuple(name for name in names if name in self.edge_parameters)
+        )
 
     def span(self, name: str, known: Named) -> Span:
         """It leaves the data inside the support."""
         span, family = self.spans[name], self.family
-        if name not in self.movers:
+        if name not in self.edge_parameters:
             return span
         least, most = _edge_range(family, name, known, *(off_axis(family, y) for y in bounds(self.likelihood.only)))
         return Span(jnp.maximum(span.low, least), jnp.minimum(span.high, most), span.unit)
@@ -90,8 +92,8 @@ def _log_rate(curve: Curve, data: Placed, prior_rate: Array) -> Array:
 def _own_edge_range(law: Law, name: str, known: Named, low: Array, high: Array) -> tuple[Array, Array]:
     """Where a law moves its edges in a way of its own, each binds the last of its parameters to be given."""
     least, most = floats(-jnp.inf), floats(jnp.inf)
-    for end, movers, datum in zip(edges.ENDS, law.movers, (low, high), strict=True):
-        if name in movers and set(movers) <= {name, *known}:
+    for end, edge_parameters, datum in zip(edges.ENDS, law.edge_parameters, (low, high), strict=True):
+        if name in edge_parameters and set(edge_parameters) <= {name, *known}:
             params = dict.fromkeys(law.shapes, 1.0) | known
             bound, rises = edges.placing(law, end, name, params, law.axis.forward(datum))
             is_least = rises == (end == "high")
@@ -103,7 +105,7 @@ def _own_edge_range(law: Law, name: str, known: Named, low: Array, high: Array) 
 def _edge_range(family: Family, name: str, known: Named, low: Array, high: Array) -> tuple[Array, Array]:
     """Solve loc + scale × a < low and loc + scale × b > high for `name`, where (a, b) is the standard support."""
     law = family.law
-    if any(law.movers):
+    if any(law.edge_parameters):
         return _own_edge_range(law, name, known, low, high)
     with jax.ensure_compile_time_eval():
         ends = standard_support(law, dict.fromkeys(law.shapes, 1.0))

@@ -123,7 +123,7 @@ class _Lines:
         point, density = self._joint.at(z), self._joint.density
         sound = ~jnp.isnan(point.log_density)
         for name, own, centre in zip(density.names, z, self._centre, strict=False):
-            if density.magnifies_rounding(name) or name in density.movers:
+            if density.magnifies_rounding(name) or name in density.edge_parameters:
                 sound &= (jnp.abs(own - centre) < NEAR_REACH) | density.outer_span(name).is_real_line
         return point._replace(log_density=jnp.where(sound, point.log_density, -jnp.inf))
 

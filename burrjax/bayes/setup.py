@@ -74,7 +74,7 @@ def prepare(model: Parametric, prior: Prior, data: Data) -> Prepared:
                     f"{limit.title} law, not to zero, and the prior 1/θ has infinite mass there. "
                     "Give a proper prior."
                 )
-            for index in (index for own in path.needs.split() if reached for index in model.drivers[arm][own]):
+            for index in (index for own in path.needs.split() if reached for index in model.dependencies[arm][own]):
                 causes[model.names[index]][f"{family.title} tends to the {limit.title} law, as {path.path}"] = None
     if isinstance(prior, HostPrior):
         units = np.array([density.spans[name].unit for name in model.names])

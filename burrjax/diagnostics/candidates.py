@@ -19,7 +19,7 @@ def usual_form(family: Family) -> Family:
     (('c', 'k', 'scale'), ('k', 'loc', 'scale'), ('k',))
     """
     law = family.law
-    if {"loc", "scale"} & law.shapes.keys() or any(law.movers) or law.jumps:
+    if {"loc", "scale"} & law.shapes.keys() or any(law.edge_parameters) or law.jumps:
         return family
     low, high = Family(law).widest_support
     if high < math.inf or law.stretches:

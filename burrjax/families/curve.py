@@ -95,7 +95,7 @@ class Curve:
             return inside(v)
         # A value that defines a closed edge must stay inside it after rounding.
         slack = 256 * jnp.finfo(v.dtype).eps * closed
-        if self.law.closed and any(self.law.movers):
+        if self.law.closed and any(self.law.edge_parameters):
             slack *= 1 + jnp.abs(v)
         under = v <= (-jnp.inf if low is None else low - (slack if self.law.closed == "low" else 0))
         over = v >= (jnp.inf if high is None else high + (slack if self.law.closed == "high" else 0))

@@ -14,7 +14,7 @@ from burrjax.compiling.kernel import kernel
 from burrjax.compiling.snapshots import Snapshot
 from burrjax.families.axes import LINE, LOG
 from burrjax.families.density_law import DensityLaw
-from burrjax.families.edges import ENDS, between, hull, movers_of, setters
+from burrjax.families.edges import ENDS, between, edge_parameters_of, hull, setters
 from burrjax.families.law import POSITIVE, REAL, Edges, End, Params, edge_at
 from burrjax.families.validity import probes
 from burrjax.families.written import SCALAR, WrittenLaw
@@ -64,7 +64,7 @@ def written_law(
     _require_elementwise(label, function, shapes)
     # A value on a closed edge needs the tail that is 1 there. The other edge is searched as if it were open.
     for end, tail in (("low", "sf"), ("high", "cdf")):
-        if law.movers[end == "high"] and (by_density or side == tail) and _is_closed(pinned, end):  # type: ignore[arg-type]
+        if law.edge_parameters[end == "high"] and (by_density or side == tail) and _is_closed(pinned, end):  # type: ignore[arg-type]
             return dataclasses.replace(law, closed=end, side=tail)  # type: ignore[arg-type]
     return law
 
@@ -88,7 +88,7 @@ def _require_elementwise(label: str, function: Callable[..., Any], shapes: Shape
 def placement(name: str, support: Support, shapes: Shapes) -> dict[str, Any]:
     """The fields of a written law that say where it lies."""
     ends = _moving_ends(name, support, shapes)
-    movers: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
+    edge_parameters: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
     if ends is None:
         low, high = as_range("support", support)
     else:
@@ -96,8 +96,8 @@ def placement(name: str, support: Support, shapes: Shapes) -> dict[str, Any]:
         def in_x(params: Params) -> Edges:
             return ends(tuple(floats(params[key]) for key in shapes))
 
-        movers = movers_of(in_x, shapes)
-        moving = {key: shapes[key] for key in (*movers[0], *movers[1])}
+        edge_parameters = edge_parameters_of(in_x, shapes)
+        moving = {key: shapes[key] for key in (*edge_parameters[0], *edge_parameters[1])}
         low, high = as_range("support", hull(in_x, moving, dict.fromkeys(shapes, 1.0)))
     axis = LOG if low == 0 else LINE
     still = (
@@ -107,12 +107,12 @@ def placement(name: str, support: Support, shapes: Shapes) -> dict[str, Any]:
 
     def edges(params: Params) -> Edges:
         first, last = (
-            axis.forward(edge_at(in_x(params), end)) if movers[index] else still[index]
+            axis.forward(edge_at(in_x(params), end)) if edge_parameters[index] else still[index]
             for index, end in enumerate(ENDS)
         )
         return first, last
 
-    return {"axis": axis, "support": (low, high), "ends": ends, "movers": movers, "edges": edges}
+    return {"axis": axis, "support": (low, high), "ends": ends, "edge_parameters": edge_parameters, "edges": edges}
 
 
 def _moving_ends(name: str, support: Support, shapes: Shapes) -> Snapshot | None:

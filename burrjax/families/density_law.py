@@ -12,7 +12,7 @@ from burrjax.compiling.kernel import kernel
 from burrjax.families.density_tails import NODES, Integrals, integrals
 from burrjax.families.edges import between
 from burrjax.families.law import Params, Side
-from burrjax.families.tails import Tails, log_depth, pair
+from burrjax.families.tails import Tails, log_minus_log, pair
 from burrjax.families.validity import probes, where
 from burrjax.families.written import WrittenLaw
 from burrjax.numerics.arrays import Array, ArrayLike, floats
@@ -44,7 +44,7 @@ class DensityLaw(WrittenLaw):
         return self.logpdf(y, params) - self.log_tail(side, y, params)
 
     def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
-        return log_depth(self.side, self._tails(y, params))
+        return log_minus_log(self.side, self._tails(y, params))
 
     def require_valid(self) -> None:
         for params in probes(self.shapes, self.support_at):

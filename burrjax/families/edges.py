@@ -21,7 +21,9 @@ _EXTREME = 1e130  # stands for an infinite parameter, with room for a product of
 _ENDLESS = 1e40  # an edge that such a parameter sends this far, or this near to 0, goes all the way
 
 
-def movers_of(edges: Callable[[Params], Edges], names: Collection[str]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def edge_parameters_of(
+    edges: Callable[[Params], Edges], names: Collection[str]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The parameters that the lower edge depends on, and those of the upper."""
     order = tuple(names)
 
@@ -36,21 +38,23 @@ def movers_of(edges: Callable[[Params], Edges], names: Collection[str]) -> tuple
 
 def setters(law: Law, free: Collection[str]) -> dict[End, str]:
     """For each moving edge, the free parameter that places it; in an order that upsets neither."""
-    movers = {end: [name for name in names if name in free] for end, names in zip(ENDS, law.movers, strict=True)}
-    moving = [end for end in ENDS if movers[end]]
+    edge_parameters = {
+        end: [name for name in names if name in free] for end, names in zip(ENDS, law.edge_parameters, strict=True)
+    }
+    moving = [end for end in ENDS if edge_parameters[end]]
 
     def best(names: list[str]) -> str:
         # A real parameter, such as a location, can put an edge anywhere.
         return max(reversed(names), key=lambda name: law.shapes[name] == REAL)
 
     if len(moving) < 2:
-        return {end: best(movers[end]) for end in moving}
+        return {end: best(edge_parameters[end]) for end in moving}
     for first, second in (moving, moving[::-1]):
-        if own := [name for name in movers[second] if name not in movers[first]]:
-            return {first: best(movers[first]), second: best(own)}
+        if own := [name for name in edge_parameters[second] if name not in edge_parameters[first]]:
+            return {first: best(edge_parameters[first]), second: best(own)}
     raise ValueError(
-        f"{law.title} cannot be fitted while both ends of its support move with {' and '.join(movers['low'])}: "
-        "write it so that one end has a free parameter of its own"
+        f"{law.title} cannot be fitted while both ends of its support move with "
+        f"{' and '.join(edge_parameters['low'])}: write it so that one end has a free parameter of its own"
     )
 
 

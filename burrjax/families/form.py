@@ -64,7 +64,7 @@ class Form(Parametric):
         return {None: self}
 
     @property
-    def drivers(self) -> dict[Arm, dict[str, tuple[int, ...]]]:
+    def dependencies(self) -> dict[Arm, dict[str, tuple[int, ...]]]:
         return {None: {name: (index,) for index, name in enumerate(self.names)}}
 
     def arm_parameters(self, theta: Array, covariates: Array | None = None, keys: Keys = None) -> dict[Arm, Array]:
@@ -119,12 +119,12 @@ class Form(Parametric):
     def edge_names(self) -> tuple[str, ...]:
         """The free parameters that move an edge of the support, where the usual asymptotics can fail."""
         law = self.law
-        if any(law.movers):
-            return tuple(name for name in self.names if name in (*law.movers[0], *law.movers[1]))
+        if any(law.edge_parameters):
+            return tuple(name for name in self.names if name in (*law.edge_parameters[0], *law.edge_parameters[1]))
         with jax.ensure_compile_time_eval():
             ends = [end for end in standard_support(law, dict.fromkeys(law.shapes, 2.0)) if end is not None]
-            movers = {"loc": bool(ends), "scale": any(float(end) != 0 for end in ends)}
-        moved = {name for name in self.moves if movers[name]}
+            edge_parameters = {"loc": bool(ends), "scale": any(float(end) != 0 for end in ends)}
+        moved = {name for name in self.moves if edge_parameters[name]}
         moved |= {law.stretches or "", (law.closed and law.position) or ""}
         return tuple(name for name in self.names if name in moved)
 
@@ -132,8 +132,12 @@ class Form(Parametric):
     def widest_support(self) -> Range:
         """The values that some member can take. A fixed value that is traced counts as free."""
         law, fixed = self.law, {name: value for name, value in self.fixed.items() if not is_traced(value)}
-        if any(law.movers):
-            loose = {name: law.shapes[name] for name in (*law.movers[0], *law.movers[1]) if name not in fixed}
+        if any(law.edge_parameters):
+            loose = {
+                name: law.shapes[name]
+                for name in (*law.edge_parameters[0], *law.edge_parameters[1])
+                if name not in fixed
+            }
             return hull(functools.partial(standard_support, law), loose, dict.fromkeys(law.shapes, 1.0) | fixed)
         moves = {name: fixed.get(name) for name in self.moves}
         if moves.get("loc", 0.0) is None:
@@ -190,7 +194,7 @@ class Form(Parametric):
             raise ValueError(f"{self!r} has a parameter called {name} already")
         if {"loc", "scale"} & self.law.shapes.keys():
             raise ValueError(f"{self!r} declares its own loc or scale; add {name} to its function instead")
-        if any(self.law.movers):
+        if any(self.law.edge_parameters):
             raise ValueError(f"{self!r} says itself where its support lies; add {name} to its definition instead")
         if self.law.jumps:
             raise ValueError(f"{name} would move the step in {self!r}; add it before the step")

@@ -11,7 +11,7 @@ from burrjax.families.derived import DerivedLaw, free_letters, joined, prefixed
 from burrjax.families.generators import Generator
 from burrjax.families.law import Law, Limit, LinkedLaw, Params, Side
 from burrjax.families.limits import INVERSE_WEIBULL, POWER
-from burrjax.families.tails import Tails, completed, log_depth
+from burrjax.families.tails import Tails, completed, log_minus_log
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.elementary import LOG2
 
@@ -41,7 +41,7 @@ class GeneratedLaw(DerivedLaw):
         return self.parent.log_hazard(side, y, params) + ratio(side)
 
     def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
-        return log_depth(self.side, self._new(y, params))
+        return log_minus_log(self.side, self._new(y, params))
 
     def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
         old = self.generator.inverse(completed(side, log_tail), *self._values(params))
@@ -83,7 +83,7 @@ def generated(parent: Law, generator: Generator, names: tuple[str, ...]) -> Gene
         title=f"{generator.title} {parent.title}",
         shapes=joined(parent.shapes, dict(zip(names, generator.ranges, strict=True))),
         axis=parent.axis, side=generator.last_raises or parent.side,
-        edges=parent.edges, movers=parent.movers, jumps=parent.jumps,
+        edges=parent.edges, edge_parameters=parent.edge_parameters, jumps=parent.jumps,
         closed=parent.closed if parent.closed in generator.linear_at else None,
         limits=(*inherited, *_limits_of_maxima(parent, generator, names), *_power_limit(parent, generator, names)),
         power=names[-1] if generator.last_raises else None,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 
 from burrjax.families.law import POSITIVE, End, Side
-from burrjax.families.tails import Tails, log_depth, pair
+from burrjax.families.tails import Tails, log_minus_log, pair
 from burrjax.numerics.arrays import Array, ArrayLike
 from burrjax.numerics.elementary import exp, expm1, log, log1p
 from burrjax.numerics.gamma import log_beta, log_rising
@@ -40,7 +40,7 @@ class Generator:
 
 def _raised(of: Side, tails: Tails, a: Array) -> Tails:
     return functools.cache(
-        lambda side: a * tails(of) if side == of else log1mexp_exp(log(a) + log_depth(of, tails))
+        lambda side: a * tails(of) if side == of else log1mexp_exp(log(a) + log_minus_log(of, tails))
     )
 
 
@@ -97,7 +97,7 @@ def _from_logit(u: Array) -> Tails:
     return pair(log_sigmoid(u), log_sigmoid(-u))
 
 
-def _from_log_depth(w: Array) -> Tails:
+def _from_log_minus_log(w: Array) -> Tails:
     return pair(log1mexp_exp(w), -exp(w))
 
 
@@ -111,7 +111,7 @@ def _beta_slope(tails: Tails, a: Array, b: Array) -> Tails:
 
 
 def _gamma_slope(tails: Tails, a: Array) -> Tails:
-    w, constant = log_depth("sf", tails), _log_factorial(a) - log(a)
+    w, constant = log_minus_log("sf", tails), _log_factorial(a) - log(a)
     return pair(a * w + (tails("cdf") - w) - constant, (a - 1) * w + tails("sf") - constant)
 
 
@@ -144,8 +144,8 @@ BETA = Generator(  # G = I_F(a, b): Eugene, Lee and Famoye (2002)
 )
 GAMMA = Generator(  # G = P(a, −log S): Zografos and Balakrishnan (2009)
     name="gamma", title="gamma", ranges=(POSITIVE,),
-    forward=lambda t, a: pair(*log_gamma_tails(a, log_depth("sf", t))),
-    inverse=lambda t, a: _from_log_depth(gamma_log_quantile(a, t("cdf"), t("sf"))),
+    forward=lambda t, a: pair(*log_gamma_tails(a, log_minus_log("sf", t))),
+    inverse=lambda t, a: _from_log_minus_log(gamma_log_quantile(a, t("cdf"), t("sf"))),
     log_slope=_gamma_slope,
     at_zero=lambda a: (-_log_factorial(a), a),
 )

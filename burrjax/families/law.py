@@ -55,7 +55,10 @@ class Law(abc.ABC):
     axis: Axis = LINE
     side: Side = "cdf"  # the tail that is cheap to compute, and that `power` raises
     edges: Callable[[Params], Edges] = lambda _: (None, None)  # where the support ends on the axis
-    movers: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())  # of each edge, unless a role below says how
+    edge_parameters: tuple[tuple[str, ...], tuple[str, ...]] = (
+        (),
+        (),
+    )  # of each edge, unless a role below says how
     closed: End | None = None  # the edge at which the density is finite and positive
     jumps: Callable[[Params], tuple[ArrayLike, ...]] | None = None  # of the density, on the axis; they never move
     limits: tuple[Limit, ...] = ()

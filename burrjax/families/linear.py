@@ -65,15 +65,17 @@ class Linear(Coordinates):
         return floats(self._starts)
 
     def places_of(self, names: Callable[[Law], Collection[str | None]]) -> list[tuple[int, ...]]:
-        arms, drivers = self._model.arms, self._model.drivers
-        found = (own for arm in self._arms() for name, own in drivers[arm].items() if name in names(arms[arm].law))
+        arms, dependencies = self._model.arms, self._model.dependencies
+        found = (
+            own for arm in self._arms() for name, own in dependencies[arm].items() if name in names(arms[arm].law)
+        )
         return list(dict.fromkeys(found))
 
     def powers(self) -> tuple[np.ndarray, Array]:
-        drivers, places, units = self._model.drivers, list[int](), []
+        dependencies, places, units = self._model.dependencies, list[int](), []
         for key, family in self._families.items():
             if family.limits and family.law.power in family.names:
-                firsts = np.array([drivers[arm][family.law.power][0] for arm in self._arms(key)])
+                firsts = np.array([dependencies[arm][family.law.power][0] for arm in self._arms(key)])
                 coordinates, rows = np.unique(firsts, return_index=True)
                 fresh = ~np.isin(coordinates, places)
                 slopes = jax.jacfwd(lambda z, key=key: self._log_powers(key, z))(floats(self._starts[0]))

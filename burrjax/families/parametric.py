@@ -61,7 +61,7 @@ class Parametric(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def drivers(self) -> Mapping[Arm, Mapping[str, tuple[int, ...]]]:
+    def dependencies(self) -> Mapping[Arm, Mapping[str, tuple[int, ...]]]:
         """For each free parameter of each arm, the places in `theta` that it depends on."""
 
     @abc.abstractmethod
@@ -133,7 +133,7 @@ class Parametric(abc.ABC):
         """The free parameters that move an edge of the support, where the usual asymptotics can fail."""
         moving = {
             index for arm, family in self.arms.items() for name in family.edge_names
-            for index in self.drivers[arm][name]
+            for index in self.dependencies[arm][name]
         }  # fmt: skip
         return tuple(name for index, name in enumerate(self.names) if index in moving)
 

@@ -12,9 +12,9 @@ from burrjax.families.tails import opposite
 from burrjax.numerics.arrays import Array, ArrayLike, Vector
 from burrjax.numerics.elementary import LOG2
 
-_ENDLESS = 1e15  # a stretch of depth that the rule cannot tell from an infinite one
-# Past this depth in a light tail, x − t loses digits. Where the log-hazard changes by less than `_STEADY` over
-# Gauss and Laguerre's nodes, they integrate 1/h to full precision instead.
+_ENDLESS = 1e15  # a stretch of cumulative hazard that the rule cannot tell from an infinite one
+# Past this cumulative hazard in a light tail, x − t loses digits. Where the log-hazard changes by less than
+# `_STEADY` over Gauss and Laguerre's nodes, they integrate 1/h to full precision instead.
 _DEEP, _STEADY = 100.0, 1.0
 _LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(8)
 
@@ -48,17 +48,24 @@ def _placement(family: Form, params: Params) -> tuple[ArrayLike, ArrayLike]:
 
 
 def _mean_beyond(
-    law: Law, params: Params, side: Side, depth: Array, other_depth: Array, origin: ArrayLike
+    law: Law,
+    params: Params,
+    side: Side,
+    cumulative_hazard: Array,
+    other_cumulative_hazard: Array,
+    origin: ArrayLike,
 ) -> Array:
-    """E(X − origin), given that X lies on `side` of the point at which the two tails have these depths.
+    """E(X − origin), given that X lies on `side` of the point at which the two tails have these cumulative hazards.
 
     That range is split at the median, if it holds it, so that each part is followed in its own smaller tail.
     """
     other = opposite(side)
-    in_tail, median = depth >= LOG2, jnp.full_like(depth, LOG2)
-    endless = other_depth > _ENDLESS
-    length = jnp.where(in_tail, 0, jnp.where(endless, _ENDLESS, other_depth - LOG2))
-    outer = tail_nodes(law, params, side, jnp.where(in_tail & (depth < jnp.inf), depth, median))
+    in_tail, median = cumulative_hazard >= LOG2, jnp.full_like(cumulative_hazard, LOG2)
+    endless = other_cumulative_hazard > _ENDLESS
+    length = jnp.where(in_tail, 0, jnp.where(endless, _ENDLESS, other_cumulative_hazard - LOG2))
+    outer = tail_nodes(
+        law, params, side, jnp.where(in_tail & (cumulative_hazard < jnp.inf), cumulative_hazard, median)
+    )
     inner = tail_nodes(law, params, other, median, length=length)
 
     def mean(nodes: Nodes, tail: Side, whole: ArrayLike) -> Array:
@@ -68,7 +75,7 @@ def _mean_beyond(
         return jnp.where(diverges, jnp.inf if tail == "sf" else -jnp.inf, total)
 
     tail, rest = mean(outer, side, True), mean(inner, other, endless) * (length / (1 + length))
-    share = jnp.exp(jnp.where(in_tail, 0, depth - LOG2))
+    share = jnp.exp(jnp.where(in_tail, 0, cumulative_hazard - LOG2))
     return jnp.where(jnp.isfinite(tail + rest), share * jnp.nan_to_num(tail + rest), tail + rest)
 
 
@@ -79,10 +86,12 @@ def _diverges(law: Law, params: Params, side: Side, nodes: Nodes) -> Array:
     return jnp.isinf(law.log_moment(jnp.ones_like(nodes.growth), params)) & (side == "sf")
 
 
-def _mean_inverse_hazard(law: Law, params: Params, depth: Array) -> tuple[Array, Array]:
+def _mean_inverse_hazard(law: Law, params: Params, cumulative_hazard: Array) -> tuple[Array, Array]:
     """The mean remaining life as E(1/h(X) | X > t), and whether the hazard is steady enough for that rule."""
-    nodes, weights = (jnp.asarray(column, depth.dtype) for column in (_LAGUERRE_NODES, _LAGUERRE_WEIGHTS))
-    v = law.quantile("sf", -depth - nodes, params)
+    nodes, weights = (
+        jnp.asarray(column, cumulative_hazard.dtype) for column in (_LAGUERRE_NODES, _LAGUERRE_WEIGHTS)
+    )
+    v = law.quantile("sf", -cumulative_hazard - nodes, params)
     log_hazard = Curve(law, params, "none").log_hazard("sf", v) + law.axis.log_slope(v)
     steady = jnp.max(log_hazard) - jnp.min(log_hazard) < _STEADY
     return jnp.sum(weights * jnp.exp(-jnp.where(steady, log_hazard, 0))), steady

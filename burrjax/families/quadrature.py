@@ -1,4 +1,4 @@
-"""The one rule for a mean over part of a law: its quantiles, at nodes in the depth −log(tail)."""
+"""The one rule for a mean over part of a law: its quantiles, at nodes in the cumulative hazard −log(tail)."""
 
 import itertools
 from typing import NamedTuple
@@ -19,10 +19,10 @@ _S = np.arange(-3.6, 16, _STEP)
 _T = np.exp(_S - np.exp(-_S) + np.exp(_S - _SPREAD_FROM))
 _LOG_WIDTHS = np.log(_STEP * _T * (1 + np.exp(-_S) + np.exp(_S - _SPREAD_FROM)))
 
-# A user's function overflows or rounds off sooner or later. Its tail is followed to the last of these depths at
-# which the size is moderate, and the function gives the depth back to within `_ROUND_TRIP`.
+# A user's function overflows or rounds off sooner or later. Its tail is followed to the last of these cumulative
+# hazards at which the size is moderate, and which the function gives back to within `_ROUND_TRIP`.
 _RUNGS, _LARGEST_LOG, _ROUND_TRIP = np.geomspace(0.2, 200, 25), 150.0, 1e-4
-_LAST_SHARE = 0.2  # of the depth followed, over which the growth is measured
+_LAST_SHARE = 0.2  # of the cumulative hazard followed, over which the growth is measured
 _CRITICAL_GROWTH = 1 - 1e-4  # a measured growth cannot be told from 1 beyond this
 
 
@@ -32,7 +32,7 @@ class Nodes(NamedTuple):
     log_size: Array
     sign: Array
     log_weight: Array
-    growth: Array  # of log_size with the depth, at the far end
+    growth: Array  # of log_size with the cumulative hazard, at the far end
 
     def outgrows(self, order: ArrayLike) -> Array:
         """Whether |x|^order rises as fast as the tail falls, so that its mean over the whole tail diverges."""
@@ -64,7 +64,7 @@ def _depths(kinks: list[Array], length: Array | None, dtype: np.dtype) -> tuple[
 def tail_nodes(
     law: Law, params: Params, side: Side, start: Array, shift: Array | None = None, length: Array | None = None
 ) -> Nodes:
-    """Nodes for the mean of a function of X + shift, given that X lies beyond the depth `start` on `side`.
+    """Nodes for the mean of a function of X + shift, given that its tail on `side` is below e^−`start`.
 
     With a `length` they stop that much deeper, and their weights must be multiplied by length/(1 + length).
     """
@@ -88,7 +88,7 @@ def tail_nodes(
         growth = (log_size[-1] - log_size[-2]) / (_T[-1] - _T[-2])
         return Nodes(log_size, sign, log_widths - t, growth)
 
-    # Past the last usable depth the tail is continued as a power law, unless it is at an edge by then.
+    # Past the last usable cumulative hazard the tail is continued as a power law, unless it is at an edge by then.
     rungs = jnp.asarray(_RUNGS, t.dtype)
     v = quantile(rungs)
     moderate = jnp.abs(log_size_and_sign(v)[0]) < _LARGEST_LOG

@@ -27,7 +27,7 @@ def completed(known: Side, log_tail: Array) -> Tails:
     return functools.cache(lambda side: log_tail if side == known else log1mexp(-log_tail))
 
 
-def log_depth(side: Side, tails: Tails) -> Array:
+def log_minus_log(side: Side, tails: Tails) -> Array:
     """log(−log tail), which the other tail gives where this one has rounded to 1."""
     rest = tails(opposite(side))
     far = rest < FAR

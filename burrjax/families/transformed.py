@@ -9,7 +9,7 @@ from burrjax.families.axes import LINE, LOG, Axis
 from burrjax.families.changes import Change
 from burrjax.families.curve import Curve, Motion, standard_support, to_axis
 from burrjax.families.derived import DerivedLaw, free_letters, joined, prefixed
-from burrjax.families.edges import movers_of
+from burrjax.families.edges import edge_parameters_of
 from burrjax.families.form import motion_of, ranges_of
 from burrjax.families.law import Edges, End, Law, Limit, Params, Side
 from burrjax.families.tails import opposite
@@ -80,7 +80,10 @@ def transformed(parent: Law, moves: tuple[str, ...], change: Change, names: tupl
         )
         return *inherited, *([change.jump(*_values(names, params))] if change.jump else [])
 
-    movers, placed = movers_of(edges, shapes), "shifted_" * ("loc" in moves) + "scaled_" * ("scale" in moves)
+    edge_parameters, placed = (
+        edge_parameters_of(edges, shapes),
+        "shifted_" * ("loc" in moves) + "scaled_" * ("scale" in moves),
+    )
     closed: End | None = parent.closed and ("low" if (parent.closed == "low") == change.rising else "high")
     usual = free_letters(parent.shapes, 1, "b")[: len(names)]
     return TransformedLaw(
@@ -88,8 +91,8 @@ def transformed(parent: Law, moves: tuple[str, ...], change: Change, names: tupl
         name=prefixed(change.name, names[:1], usual, placed + parent.name),
         title=f"{change.name.replace('_', '-')} {parent.title}", shapes=shapes,
         axis=LOG, motion=motion_of(parent, moves), side=_facing(change, parent.side),
-        edges=edges, movers=movers, jumps=jumps if parent.jumps or change.jump else None,
-        closed=closed if closed and movers[closed == "high"] else None,
+        edges=edges, edge_parameters=edge_parameters, jumps=jumps if parent.jumps or change.jump else None,
+        closed=closed if closed and edge_parameters[closed == "high"] else None,
         limits=tuple(
             limit._replace(law=transformed(limit.law, moves, change, names))
             for limit in parent.limits if _passes_on(limit, parent, ranges, names)

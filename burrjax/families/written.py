@@ -48,6 +48,11 @@ class WrittenLaw(TailLaw):
             places = tuple(map(math.log, self.steps)) if self.axis is LOG else self.steps
             object.__setattr__(self, "jumps", lambda _: places)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(
+            {"edge_parameters" if name == "movers" else name: x for name, x in state.items()}
+        )  # 0.2.0
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, WrittenLaw) or self._declared != other._declared:
             return False
@@ -84,21 +89,21 @@ class WrittenLaw(TailLaw):
         require_distribution(lambda x, params: tail(x=x, params=params), self.side, self.shapes, self.support_at)
 
     def log_tail(self, side: Side, y: Array, params: Params) -> Array:
-        if side == self.side or not _has_log_depth(self.pinned()):
+        if side == self.side or not _has_log_minus_log(self.pinned()):
             return super().log_tail(side, y, params)
         return log1mexp_exp(self.log_cumulative_hazard(y, params))
 
     def log_hazard(self, side: Side, y: Array, params: Params) -> Array:
-        if side != self.side or not _has_log_depth(self.pinned()):
+        if side != self.side or not _has_log_minus_log(self.pinned()):
             return super().log_hazard(side, y, params)
-        # The tail's own slope vanishes where the tail nears 1; that of its log-depth does not.
+        # The tail's own slope vanishes where the tail nears 1; that of its log cumulative hazard does not.
         value, slope = jax.jvp(lambda y: self.log_cumulative_hazard(y, params), (y,), (jnp.ones_like(y),))
         return value + log(slope if side == "sf" else -slope)
 
     def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
-        if not _has_log_depth(self.pinned()):
+        if not _has_log_minus_log(self.pinned()):
             return super().log_cumulative_hazard(y, params)
-        return _evaluate(self.pinned(), "log_depth", floats(y), self._values(params))
+        return _evaluate(self.pinned(), "log_minus_log", floats(y), self._values(params))
 
     def as_written(self, x: Array, params: Params) -> Array:
         """The function's own values, with no rewriting."""
@@ -152,7 +157,9 @@ def _snapshot(law: WrittenLaw) -> Snapshot:
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1), inline=True)
-def _evaluate(law: WrittenLaw, part: Literal["tail", "log_depth"], y: Array, values: tuple[Array, ...]) -> Array:
+def _evaluate(
+    law: WrittenLaw, part: Literal["tail", "log_minus_log"], y: Array, values: tuple[Array, ...]
+) -> Array:
     def at_one(y: Array) -> Array:
         tail = law._number(y, values)
         return floats(tail.value if part == "tail" else tail.log.value)
@@ -164,7 +171,7 @@ def _evaluate(law: WrittenLaw, part: Literal["tail", "log_depth"], y: Array, val
 
 
 @functools.lru_cache(maxsize=_REMEMBERED)
-def _has_log_depth(law: WrittenLaw) -> bool:
+def _has_log_minus_log(law: WrittenLaw) -> bool:
     """Whether the formula's form shows the log-tail to be negative, so that log(−log tail) has a stable form."""
     signs = []
     with jax.enable_x64(True):

@@ -170,10 +170,10 @@ def best_removals(d: Distribution, n: int, observed: int, target: Any) -> BestRe
     require_one_law(d, "best_removals", "Give chosen plans for its arms to compare_schemes")
     slope, name = _slope_of(d, target)
     type_ii = RightTypeII(checks.as_count("n", n), observed)
-    if movers := " and ".join(d.family.edge_names):
+    if names := " and ".join(d.family.edge_names):
         raise ValueError(
-            f"in {d.family!r}, {movers} can move an edge of the support, so some plans may have no information; "
-            f"fix {movers}, or give chosen plans to compare_schemes"
+            f"in {d.family!r}, {names} can move an edge of the support, so some plans may have no "
+            f"information; fix {names}, or give chosen plans to compare_schemes"
         )
 
     def exact_variance(scheme: Scheme) -> float:

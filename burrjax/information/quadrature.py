@@ -30,7 +30,7 @@ def adaptive_information(d: Distribution, exposure: Exposure[Intensity], subject
     for scores in score_functions(d, exposure.side):
         rule = _AdaptiveRule(d, exposure)
         matrix = np.asarray(assembled(d, exposure, scores, rule))
-        if infinite := [d.family.names[i] for i in rule.movers if np.isinf(rule.error[i, i])]:
+        if infinite := [d.family.names[i] for i in rule.edge_parameters if np.isinf(rule.error[i, i])]:
             raise NoInformation(_why_not(subject, infinite))
         versions.append((matrix, exposure.copies * rule.error))
     (matrix, error), (rougher, _) = versions[0], versions[-1]
@@ -48,14 +48,14 @@ class _AdaptiveRule:
 
     def __init__(self, d: Distribution, exposure: Exposure[Intensity]) -> None:
         self._d, self._exposure = d, exposure
-        self.movers = [d.family.names.index(name) for name in d.family.edge_names]
+        self.edge_parameters = [d.family.names.index(name) for name in d.family.edge_names]
         self.error = np.zeros((len(d.family.names),) * 2)
 
     def __call__(self, integrand: Integrand, stretches: Sequence[Stretch]) -> Array:
         return np.sum([self._integral(integrand, *stretch) for stretch in stretches], axis=0)
 
     def _integral(self, integrand: Integrand, rate: Intensity, low: Any, high: Any) -> Array:
-        exposure, movers, breaks = self._exposure, self.movers, rate.breaks
+        exposure, edge_parameters, breaks = self._exposure, self.edge_parameters, rate.breaks
         low = max(exposure.start or 0, low or 0)
         high = min(exposure.end, math.inf if high is None else high)
         if (censoring := exposure.censoring) is not None:
@@ -71,13 +71,13 @@ class _AdaptiveRule:
         def entries(t: Array) -> Array:
             found = integrand(t, rate.at(t), None if exposure.first is None else exposure.first.density.at(t))
             # A density that jumps at a moving edge may have a finite hazard score; ∇log t still diverges.
-            at_edges = (found.scores.cumulative[:, movers] * np.sqrt(found.rate)[:, None]) ** 2
+            at_edges = (found.scores.cumulative[:, edge_parameters] * np.sqrt(found.rate)[:, None]) ** 2
             return np.hstack([found.matrices[:, rows, columns], at_edges])
 
         value, error, _ = integrate(entries, log_breaks(breaks, low, high), open_ends)
         matrix[rows, columns] = matrix[columns, rows] = value[: len(rows)]
         self.error[rows, columns] += error[: len(rows)]
-        self.error[movers, movers] += np.where(np.isinf(error[len(rows) :]), np.inf, 0)
+        self.error[edge_parameters, edge_parameters] += np.where(np.isinf(error[len(rows) :]), np.inf, 0)
         return matrix
 
 

@@ -42,14 +42,18 @@ def adjustment(path: Path) -> Adjustment:
     def adjust(point: ProfilePoint, r: Array) -> Array:
         z = point.z if linear else model.unconstrain(point.theta)
         (value, phi_slopes), (_, score, hessian) = phi_and_slopes(z), expand_number(loglik, z)
-        _, gradient, bend = expand_number(lambda z: path.target.residual(model, theta_at(z), point.value), z)
+        _, gradient, target_hessian = expand_number(
+            lambda z: path.target.residual(model, theta_at(z), point.value), z
+        )
         normal = gradient / jnp.linalg.norm(gradient)
         multiplier = jnp.sum(score * gradient) / jnp.sum(gradient**2)
 
         def on_level_set(matrix: Array) -> Array:
             return matrix - jnp.outer(normal, floats(product(normal, matrix)))
 
-        nuisance = _log_det(on_level_set(on_level_set(multiplier * bend - hessian).T) + jnp.outer(normal, normal))
+        nuisance = _log_det(
+            on_level_set(on_level_set(multiplier * target_hessian - hessian).T) + jnp.outer(normal, normal)
+        )
         departure = log_abs_det(on_level_set(phi_slopes) + jnp.outer(normal, (peak_phi - value) / r))
         return (departure + at_peak - nuisance / 2) / r
 

@@ -41,17 +41,17 @@ def density_is_sound(curve: Curve, data: Placed) -> Array:
 def scores_are_sound(family: Family, theta: Array, y: Array) -> Array:
     """For each point of the working axis, whether two derivatives in it and the parameters are sound there."""
 
-    def log_depth(theta: Array, y: Array) -> Array:
+    def log_minus_log(theta: Array, y: Array) -> Array:
         return family.curve(theta).log_cumulative_hazard(y)
 
     direction = generic_weights(len(theta)) * large_steps(family, theta)
-    across = jax.jvp(lambda theta: log_depth(theta, y), (theta,), (direction,))[1]
-    along = jax.jvp(lambda y: log_depth(theta, y), (y,), (jnp.ones_like(y),))[1]
+    across = jax.jvp(lambda theta: log_minus_log(theta, y), (theta,), (direction,))[1]
+    along = jax.jvp(lambda y: log_minus_log(theta, y), (y,), (jnp.ones_like(y),))[1]
 
     def at_point(y: Array, across: Array, along: Array) -> Array:
-        # Each move changes the log-depth by 1 at most.
+        # Each move changes the log cumulative hazard by 1 at most.
         move, shift = direction / jnp.maximum(jnp.abs(across), 1), jnp.fmin(1 / jnp.abs(along), 1 + jnp.abs(y))
-        return slopes_agree(with_two_slopes(lambda t: log_depth(theta + t * move, y + t * shift)))
+        return slopes_agree(with_two_slopes(lambda t: log_minus_log(theta + t * move, y + t * shift)))
 
     return jax.vmap(at_point)(y, across, along)
 

@@ -53,7 +53,7 @@ class LinearModel(Parametric):
         return {None: self.family}
 
     @property
-    def drivers(self) -> dict[Arm, dict[str, tuple[int, ...]]]:
+    def dependencies(self) -> dict[Arm, dict[str, tuple[int, ...]]]:
         ends = np.cumsum([0, *map(len, self.labels)]).tolist()
         return {None: {name: tuple(range(*ends[i : i + 2])) for i, name in enumerate(self.family.names)}}
 
@@ -107,7 +107,7 @@ class LinearModel(Parametric):
         return change @ (slopes + curvature @ change / 2)
 
     def _value(self, name: str, theta: Array, covariates: Array) -> Array:
-        indices = self.drivers[None][name]
+        indices = self.dependencies[None][name]
         if len(indices) <= MOST_UNROLLED:
             linked = added([floats(covariates[..., index]) * theta[index] for index in indices])
         else:

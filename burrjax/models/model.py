@@ -37,7 +37,7 @@ class _Reading:
     keys: tuple[Arm, ...]
     families: tuple[Family, ...]  # with the constants fixed
     shown: tuple[tuple[str, ...], ...]  # the parameters that are free in the user's own distributions
-    drivers: tuple[tuple[tuple[int, ...], ...], ...]
+    drivers: tuple[tuple[tuple[int, ...], ...], ...]  # the `dependencies`, by the name that pickles know
 
 
 @jax.tree_util.register_static
@@ -145,7 +145,7 @@ class Model(Parametric):
         return {key: each.working(self._on_axis) for key, each in zip(reading.keys, reading.families, strict=True)}
 
     @property
-    def drivers(self) -> dict[Arm, dict[str, tuple[int, ...]]]:
+    def dependencies(self) -> dict[Arm, dict[str, tuple[int, ...]]]:
         reading = self._reading
         arms = zip(reading.keys, reading.families, reading.drivers, strict=True)
         return {key: dict(zip(family.names, indices, strict=True)) for key, family, indices in arms}
@@ -354,8 +354,8 @@ def _read(function: Callable[..., Any], names: tuple[str, ...], label: str) -> _
     with jax.enable_x64(True):
         program = snapshot.program(example)
         sources = iter(dependencies(program.jaxpr, len(names), program.results.num_leaves))
-    drivers = tuple(tuple(next(sources) for _ in family.names) for family in families)
-    return _Reading(snapshot, keys, families, shown, drivers)
+    places = tuple(tuple(next(sources) for _ in family.names) for family in families)
+    return _Reading(snapshot, keys, families, shown, places)
 
 
 @functools.lru_cache(maxsize=_REMEMBERED)

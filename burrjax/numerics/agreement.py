@@ -56,8 +56,8 @@ def with_two_slopes(function: Callable[[Array], Array]) -> Callable[[Array], tup
 
     def derivatives(t: Array) -> tuple[Array, Array, Array]:
         one = jnp.ones_like(t)
-        (value, slope), (_, bend) = jax.jvp(lambda t: jax.jvp(function, (t,), (one,)), (t,), (one,))
-        return value, slope, bend
+        (value, slope), (_, curvature) = jax.jvp(lambda t: jax.jvp(function, (t,), (one,)), (t,), (one,))
+        return value, slope, curvature
 
     return derivatives
 
@@ -70,15 +70,15 @@ def generic_weights(size: int) -> Array:
 def expansion_agrees(function: Callable[[Array], Array], x: Array, hessian: Array) -> Array:
     """Whether the gradient and Hessian of a log-likelihood at x are sound, where a step of 1 in x is large.
 
-    It is tried along one direction, a standard error long, that leans toward the least curvature: the standard
+    It is tried along one direction, a standard error long, weighted toward the least curvature: the standard
     errors rest on that.
     """
     if not x.size:
         return jnp.asarray(True)
     size = abs(jnp.diag(hessian)) + _RIDGE
-    pull = generic_weights(len(x)) * jnp.sqrt(size)
-    direction = factorise(_RIDGE * jnp.diag(size) - hessian).solve(pull)
-    return agrees_along(function, x, direction / jnp.sqrt(jnp.sum(pull * direction)))
+    weights = generic_weights(len(x)) * jnp.sqrt(size)
+    direction = factorise(_RIDGE * jnp.diag(size) - hessian).solve(weights)
+    return agrees_along(function, x, direction / jnp.sqrt(jnp.sum(weights * direction)))
 
 
 def agrees_along(function: Callable[[Array], Array], x: Array, direction: Array) -> Array:

@@ -48,16 +48,20 @@ def maximise_bounded(
         gradient, curvature = ascent.at_x.gradient[0], -ascent.at_x.hessian[0]
         coupling = jnp.where(others, curvature[index], 0)
         slope = gradient[index] - jnp.sum(coupling * ascent.step)
-        bend = curvature[index, index] - jnp.sum(coupling * factorise(restrict(curvature, others)).solve(coupling))
+        profile_curvature = curvature[index, index] - jnp.sum(
+            coupling * factorise(restrict(curvature, others)).solve(coupling)
+        )
         usable = jnp.isfinite(ascent.value)
         toward_usable = ~jnp.isfinite(state.best.value) | (trial < state.best.x[index])
         bracket = state.bracket.narrowed(~jnp.where(usable, slope > 0, toward_usable))
 
         done = bracket.width <= tolerance * (1 + bracket.low)
-        done |= usable & (bend > 0) & (abs(slope) <= tolerance * bend * trial)
+        done |= usable & (profile_curvature > 0) & (abs(slope) <= tolerance * profile_curvature * trial)
         done |= usable & (ascent.outcome != int(Outcome.PEAK))
         done |= ~usable & (trial > _FARTHEST)
-        bracket = bracket.advanced(jnp.where(usable & (bend > 0), slope / bend, jnp.nan), 3 * trial + 0.25)
+        bracket = bracket.advanced(
+            jnp.where(usable & (profile_curvature > 0), slope / profile_curvature, jnp.nan), 3 * trial + 0.25
+        )
         return _Search(select(usable, ascent, state.best), bracket, state.probes + 1, done)
 
     zero = jnp.zeros((), start.dtype)

@@ -25,12 +25,12 @@ class _Projection(NamedTuple):
     steps: Array
 
 
-def projected(constraint: Constraint, x: Array, mobility: Array, persist: Array) -> Array:
-    """A point of the surface near x; NaN if none is reached. Each coordinate moves in proportion to its `mobility`.
+def projected(constraint: Constraint, x: Array, scaling: Array, persist: Array) -> Array:
+    """A point of the surface near x; NaN if none is reached. Each coordinate moves in proportion to its `scaling`.
 
     The shortest way can lead to a plateau. If told to `persist`, it then tries each coordinate alone.
     """
-    ways = jnp.concatenate([mobility[None], jnp.diag(mobility)])
+    ways = jnp.concatenate([scaling[None], jnp.diag(scaling)])
 
     def going(state: tuple[Array, Array]) -> Array:
         found, tried = state
@@ -43,7 +43,7 @@ def projected(constraint: Constraint, x: Array, mobility: Array, persist: Array)
     return lax.while_loop(going, attempt, start)[0]
 
 
-def _by_shortest_steps(constraint: Constraint, x: Array, mobility: Array) -> Array:
+def _by_shortest_steps(constraint: Constraint, x: Array, scaling: Array) -> Array:
     """Newton's method for the constraint, in a trust region."""
     eps = jnp.finfo(x.dtype).eps
     arrival = eps**0.5  # one more step from so near leaves only rounding
@@ -59,7 +59,7 @@ def _by_shortest_steps(constraint: Constraint, x: Array, mobility: Array) -> Arr
         reach = jnp.minimum(length(state.step), state.radius)
         trial = state.x + state.step * jnp.where(reach < length(state.step), reach / length(state.step), 1)
         normal, value = jax.jacfwd(lambda x: (constraint(x),) * 2, has_aux=True)(trial)
-        step = -value * mobility * normal / jnp.sum(mobility * normal**2)
+        step = -value * scaling * normal / jnp.sum(scaling * normal**2)
         closer = (abs(value) < state.miss) & jnp.all(jnp.isfinite(step))
         return _Projection(
             jnp.where(closer, trial, state.x),
@@ -76,19 +76,19 @@ def _by_shortest_steps(constraint: Constraint, x: Array, mobility: Array) -> Arr
     return jnp.where(last.miss < eps ** (1 / 3), last.x + last.step, jnp.nan)
 
 
-def mobility_at(objective: Expansion, free: Array) -> Array:
+def inverse_curvatures(objective: Expansion, free: Array) -> Array:
     """How cheaply each coordinate moves, so that a return to the surface pushes none over a cliff."""
     return jnp.where(free, 1 / (1 + jnp.nan_to_num(abs(jnp.diag(objective.hessian)))), 0)
 
 
-def along_surface(objective: Expansion, constraint: Expansion, mobility: Array) -> tuple[Array, Array]:
+def along_surface(objective: Expansion, constraint: Expansion, scaling: Array) -> tuple[Array, Array]:
     """The objective's gradient and Hessian for moves that are `projected` back to the surface.
 
     They are the Lagrangian's. Across the surface, where no step is taken, the curvature is set to 1.
     """
-    size = jnp.sqrt(jnp.sum(mobility * constraint.gradient**2))
+    size = jnp.sqrt(jnp.sum(scaling * constraint.gradient**2))
     normal = constraint.gradient / size
-    back = mobility * normal
+    back = scaling * normal
     multiplier = jnp.sum(objective.gradient * back)
     hessian = objective.hessian - multiplier * constraint.hessian / size
     # (I − normal backᵀ) H (I − back normalᵀ), without matrix products, which do not fuse under vmap

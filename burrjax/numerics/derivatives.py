@@ -24,25 +24,27 @@ def expand(function: Callable[[Array], Any], x: Array) -> Expansion:
     (size,) = x.shape
 
     def along(first: Array, second: Array) -> tuple[Any, Any, Any]:
-        (value, slope), (_, bend) = jax.jvp(lambda x: jax.jvp(function, (x,), (first,)), (x,), (second,))
-        return value, slope, bend
+        (value, slope), (_, curvature) = jax.jvp(lambda x: jax.jvp(function, (x,), (first,)), (x,), (second,))
+        return value, slope, curvature
 
     if size == 1:
         one = jnp.ones_like(x)
-        value, slope, bend = along(one, one)
-        return Expansion(value, jax.tree.map(lambda a: a[None], slope), jax.tree.map(lambda a: a[None, None], bend))
+        value, slope, curvature = along(one, one)
+        return Expansion(
+            value, jax.tree.map(lambda a: a[None], slope), jax.tree.map(lambda a: a[None, None], curvature)
+        )
 
     pairs = [(i, i) for i in range(size)] + [(i, j) for i in range(size) for j in range(i)]
     basis = np.eye(size, dtype=x.dtype)
     firsts, seconds = (basis[np.array([pair[side] for pair in pairs], int)] for side in (0, 1))
-    value, slopes, bends = jax.vmap(along, out_axes=(None, 0, 0))(firsts, seconds)
+    value, slopes, curvatures = jax.vmap(along, out_axes=(None, 0, 0))(firsts, seconds)
     order = [pairs.index((max(i, j), min(i, j))) for i in range(size) for j in range(size)]
 
     def matrix(entries: Array) -> Array:
         flat = jnp.stack([entries[i] for i in order]) if size else entries
         return flat.reshape(size, size, *entries.shape[1:])
 
-    return Expansion(value, jax.tree.map(lambda a: a[:size], slopes), jax.tree.map(matrix, bends))
+    return Expansion(value, jax.tree.map(lambda a: a[:size], slopes), jax.tree.map(matrix, curvatures))
 
 
 def expand_first(function: Callable[[Array], tuple[Array, Any]], x: Array) -> Expansion:

@@ -142,10 +142,12 @@ def _log_departure(a: Array, log_factor: Callable[[Array], Array]) -> Array:
     return log1p(a * reach * jnp.sum(weights * exp(a[..., None] * t) * expm1(log_factor(exp(t))), axis=-1))
 
 
-def _log_mills_ratio(change: Callable[..., Array], given: tuple[Array, ...], slope: Array, bend: Array) -> Array:
-    """log ∫ exp change(t, *given) dt from 0 downhill. It starts with this `slope`, and curvature −`bend`."""
-    slope, bend, held = lax.stop_gradient((slope, bend, given))
-    reach = jnp.where(slope > 0, -1, 1) / (jnp.abs(slope) / _DEPTH + jnp.sqrt(bend / (2 * _DEPTH)))
+def _log_mills_ratio(
+    change: Callable[..., Array], given: tuple[Array, ...], slope: Array, curvature: Array
+) -> Array:
+    """log ∫ exp change(t, *given) dt from 0 downhill. It starts with this `slope`, and curvature −`curvature`."""
+    slope, curvature, held = lax.stop_gradient((slope, curvature, given))
+    reach = jnp.where(slope > 0, -1, 1) / (jnp.abs(slope) / _DEPTH + jnp.sqrt(curvature / (2 * _DEPTH)))
     for _ in range(2):  # Newton's steps, which on a concave function never stop short
         value, rate = jax.jvp(lambda t: change(t, *held), (reach,), (jnp.ones_like(reach),))
         reach -= (value + _DEPTH) / rate

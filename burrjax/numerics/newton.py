@@ -13,7 +13,7 @@ from jax import lax
 from burrjax.compiling.context import for_throughput
 from burrjax.compiling.narrowing import in_float32
 from burrjax.numerics.arrays import Array, Flag
-from burrjax.numerics.constraints import Constraint, along_surface, mobility_at, projected
+from burrjax.numerics.constraints import Constraint, along_surface, inverse_curvatures, projected
 from burrjax.numerics.derivatives import Expansion, expand_first, expand_number
 from burrjax.numerics.kinks import updated_kinks
 from burrjax.numerics.linalg import factorise, restrict
@@ -70,7 +70,7 @@ class _State(NamedTuple):
     steps: Array
     settled: Array
     kinks: Array | None  # the curvature that stands for the breaks nearby; None if the objective has none
-    mobility: Array | None  # under a constraint, that of each coordinate at the best point; otherwise None
+    scaling: Array | None  # under a constraint, that of each coordinate at the best point; otherwise None
 
 
 class Tolerances(NamedTuple):
@@ -116,12 +116,12 @@ def maximise(
     tolerance = tolerances(start.dtype)
 
     def advance(state: _State) -> _State:
-        trial, mobility = state.trial, state.mobility
+        trial, scaling = state.trial, state.scaling
         # Under a constraint, the first pass only measures how cheaply each coordinate moves.
         measuring = constraint is not None and state.steps == 0
-        if constraint is not None and mobility is not None:
-            trial = jnp.where(measuring, trial, projected(constraint, trial, mobility, persist=state.steps == 1))
-        at_trial, mobility_there = expansion(trial)
+        if constraint is not None and scaling is not None:
+            trial = jnp.where(measuring, trial, projected(constraint, trial, scaling, persist=state.steps == 1))
+        at_trial, scaling_there = expansion(trial)
         value, before = at_trial.value[0], state.best.at_x.value[0]
         size = 1 + abs(value)
         finite = jnp.isfinite(value + jnp.sum(at_trial.gradient[0]) + jnp.sum(at_trial.hessian[0]))
@@ -167,23 +167,23 @@ def maximise(
             otherwise=Outcome.RUNNING,
         )
         trial = x + step * jnp.where(length > radius, radius / length, 1)
-        if mobility is not None and mobility_there is not None:
-            mobility = jnp.where(accept | measuring, mobility_there, mobility)
+        if scaling is not None and scaling_there is not None:
+            scaling = jnp.where(accept | measuring, scaling_there, scaling)
             radius = jnp.where(measuring, state.radius, radius)
             trial = jnp.where(measuring, x, trial)
-        return _State(Ascent(x, at_x, step, outcome), trial, radius, state.steps + 1, settled, kinks, mobility)
+        return _State(Ascent(x, at_x, step, outcome), trial, radius, state.steps + 1, settled, kinks, scaling)
 
     objective = jax.jit(objective, inline=True)  # traced once, for its shapes and for the loop
     moving = np.ones(len(start), bool) if free is None else free
     expansion = functools.partial(_expansion, objective, constraint, moving)
     outcome = first_of((active, Outcome.RUNNING), otherwise=Outcome.ABANDONED)
     unknown = unevaluated(objective, start)._replace(outcome=outcome)
-    radius, mobility = (
+    radius, scaling = (
         jnp.asarray(_FIRST_RADIUS, start.dtype),
         None if constraint is None else jnp.zeros_like(start),
     )
     kinks = None if breaks is None else jnp.zeros(start.shape * 2, start.dtype)
-    state = _State(unknown, start, radius, jnp.int32(0), jnp.int32(0), kinks, mobility)
+    state = _State(unknown, start, radius, jnp.int32(0), jnp.int32(0), kinks, scaling)
     found = lax.while_loop(lambda state: state.best.outcome == int(Outcome.RUNNING), advance, state).best
     if breaks is None:
         return found
@@ -205,14 +205,14 @@ def is_at_break(ascent: Ascent, free: Array) -> Array:
 def _expansion(
     objective: Objective, constraint: Constraint | None, free: Array, x: Array
 ) -> tuple[Expansion, Array | None]:
-    """The expansion along the constraint's surface, if there is one; and each coordinate's mobility, or None."""
+    """The expansion along the constraint's surface, if there is one; and each coordinate's scaling, or None."""
     if constraint is None:
         return expand_first(objective, x), None
     both, held = expand_first(objective, x), expand_number(constraint, x)
     own, others = (Expansion(*parts) for parts in zip(*both, strict=True))
-    mobility = mobility_at(own, free)
-    gradient, hessian = along_surface(own, held, mobility)
-    return Expansion((own.value, others.value), (gradient, others.gradient), (hessian, others.hessian)), mobility
+    scaling = inverse_curvatures(own, free)
+    gradient, hessian = along_surface(own, held, scaling)
+    return Expansion((own.value, others.value), (gradient, others.gradient), (hessian, others.hessian)), scaling
 
 
 def approach(objective: Objective, start: Array, active: Flag) -> Array:

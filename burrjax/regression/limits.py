@@ -42,7 +42,7 @@ def estimate_at_edge(family: Family, far: Mapping[str, Any], model: LinearModel,
     else:
         params["scale"] = params.get("scale", 1.0) * family.limit_paths[0].stretch / power
     shares, theta = sample.rows.weight / sample.rows.weight.sum(), []
-    for name, places in model.drivers[None].items():
+    for name, places in model.dependencies[None].items():
         linked = np.asarray(unconstrain(params[name] * np.ones_like(shares), *limit.ranges[name]))
         theta += list(shares * linked @ sample.covariates[:, list(places)])
     fitted, regular = model.at(theta), np.flatnonzero([name not in model.edge_names for name in model.names])

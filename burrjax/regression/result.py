@@ -347,7 +347,7 @@ class Regression(Printable):
         """The offset and the columns that make a parameter's linear predictor."""
         columns = self._columns
         if name in self.family.names:
-            return np.zeros(len(columns)), columns[:, list(self._model.drivers[None][name])]
+            return np.zeros(len(columns)), columns[:, list(self._model.dependencies[None][name])]
         fixed = self.family.fixed.get(name)
         offset = 0.0 if fixed is None else float(unconstrain(np.asarray(fixed, float), *self.family.ranges[name]))
         return np.full(len(columns), offset), np.zeros((len(columns), 0))

@@ -102,11 +102,11 @@ def _implicit_derivative(inputs: Any, changes: Any) -> tuple[Estimate, Estimate]
 
     direct = jax.jvp(lambda *inputs: expansion(theta, *inputs), inputs, changes)[1]
     step = cov @ direct.gradient
-    bend = direct.hessian + jax.jvp(lambda theta: expansion(theta, *inputs).hessian, (theta,), (step,))[1]
+    curvature = direct.hessian + jax.jvp(lambda theta: expansion(theta, *inputs).hessian, (theta,), (step,))[1]
     gain = direct.value * (jnp.nan if inputs[0].edge_names else 1)  # an edge may be held by a value
     unknown = [jnp.where(jnp.isnan(part), 0, jnp.nan) * gain for part in estimate[5:8]]
     code = np.zeros((), jax.dtypes.float0)
-    return estimate, Estimate(code, step, cov @ bend @ cov, gain, code, *unknown)
+    return estimate, Estimate(code, step, cov @ curvature @ cov, gain, code, *unknown)
 
 
 @traceable

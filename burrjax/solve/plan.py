@@ -33,7 +33,7 @@ _RIDGE_RATIO = 2**0.5
 _RIDGE_POINTS = np.array([1.0, 1.05, *_RIDGE_RATIO ** np.arange(1, 16)])
 _SLOWEST_DECAY, _LARGEST_CORRECTION = 0.9, 0.02  # beyond these, an extrapolation is not trusted
 _SAME_GAIN = 0.02  # the heights then grow as the logarithm of the distance
-_MOST_GROWTH = 2.0  # of a ridge's slope from one point to the next; a larger one is rounding error
+_MOST_GROWTH = 8.0  # of a ridge's slope from one point to the next; a larger one is rounding error
 # A random start is the best of a few candidates. They span a factor of about 100, or in turn of 10,000.
 _SCATTERS, _CANDIDATES = (1.3, 2.5), 4
 _HOPS = (2.5, 0.01)  # the longest and the shortest move of a jump, in large steps
@@ -188,7 +188,7 @@ class _Exploration:
             highest=jnp.where(on_ridge, -jnp.inf, highest),
             free=~(holds & line.held),
             enough=enough,
-            reach=jnp.where(goes_on, jnp.where(holds, floats(FAR), jnp.inf), _TOO_FAR),
+            reach=jnp.where(goes_on, jnp.where(holds, floats(2.0 * FAR), jnp.inf), _TOO_FAR),
         )
         reached, result = self.climb(start)
         reached = reached._replace(height=jnp.where(jnp.isfinite(reached.height), reached.height, -jnp.inf))

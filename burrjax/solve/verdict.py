@@ -155,9 +155,11 @@ def _holds(model: Parametric, data: Data, ends: Climb) -> Array:
     # Along one direction, in which a step of 1 should lose 1/2.
     weights = generic_weights(len(best.theta)) / jnp.sqrt(jnp.diag(best.cov))
     direction = product(best.cov, weights) / jnp.sqrt(jnp.sum(weights * product(best.cov, weights)))
-    value, slope, bend = expand_number(lambda t: likelihood(best.theta + t[0] * direction), jnp.zeros(1, float))
+    value, slope, curvature = expand_number(
+        lambda t: likelihood(best.theta + t[0] * direction), jnp.zeros(1, float)
+    )
     same_height = abs(value + likelihood.constant - best.loglik) < _SAME_PEAK * (1 + abs(value)) ** 0.5
-    is_peak = (abs(slope[0]) < _SAME_PEAK) & (abs(bend[0, 0] + 1) < _SAME_PEAK)
+    is_peak = (abs(slope[0]) < _SAME_PEAK) & (abs(curvature[0, 0] + 1) < _SAME_PEAK)
     return ~best.found | (
         same_height & (is_peak | jnp.isnan(best.cov).any() | bool(model.edge_names) | (not model.names))
     )

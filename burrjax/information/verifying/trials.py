@@ -74,7 +74,7 @@ def parameter_ranges(family: Parametric, design: Design, given: Mapping[str, Any
     for arm, scheme in schemes_by_arm(family, design).items():
         times = [getattr(scheme, name) for name in ("time", "limit", "times") if hasattr(scheme, name)]
         times += [scheme.censoring.ppf(0.5)] if isinstance(scheme, schemes.RandomCensoring) else []
-        for name in (family.names[index] for index in family.drivers[arm].get("scale", ())):
+        for name in (family.names[index] for index in family.dependencies[arm].get("scale", ())):
             is_scale = name.startswith("scale") and family.ranges[name] == POSITIVE
             if is_scale and times and 0 < (unit := float(np.median(times[0]))) < math.inf:
                 ranges[name] = (_ABOUT_THE_TIME[0] * unit, _ABOUT_THE_TIME[1] * unit)
