@@ -35,7 +35,8 @@ class Number:
         self.constant: float | None = None
         self.negated: Number | None = None
         self.complement: Number | None = None  # 1 − self
-        self.terms: tuple[Number, ...] = ()  # of a sum
+        self.terms: tuple[Number, ...] = ()  # of a sum of one sign
+        self.opposed: tuple[Number, ...] = ()  # the terms of a sum that may cancel
 
     @functools.cached_property
     def value(self) -> Array:
@@ -54,6 +55,12 @@ class Number:
     @property
     def signum_or_one(self) -> ArrayLike:
         return self.sign or jnp.where(self.value < 0, -1.0, 1.0)
+
+
+def largest_term(a: Number) -> Array:
+    """The size of the largest term that was added to make it, which sets its rounding error."""
+    opposed = a.opposed or (a.negated.opposed if a.negated else ())
+    return jnp.maximum(*map(largest_term, opposed)) if opposed else jnp.abs(a.value)
 
 
 def constant(value: float) -> Number:
@@ -168,7 +175,9 @@ def add(a: Number, b: Number) -> Number:
     if a.constant in (1, -1):
         return _one_minus(negative(b)) if a.constant == 1 else negative(_one_minus(b))
     if not a.sign or a.sign != b.sign:
-        return Number(lambda: a.value + b.value)
+        difference = Number(lambda: a.value + b.value)
+        difference.opposed = (a, b)
+        return difference
 
     def log_sum() -> Number:
         larger = POSITIVE if POSITIVE in (a.log.sign, b.log.sign) else UNKNOWN

@@ -25,6 +25,7 @@ MAX_STEPS = 200
 _FIRST_RADIUS, _WARY_RADIUS = 1.5, 6.0
 LONG_STEP = 0.02  # toward a peak, a step that promises next to nothing is shorter than this
 _GAIN_AT_PEAK = 1e3  # tolerances of gain that a vanishing step may still promise, where the curvature is great
+_FLAT_STEP = 10.0  # radii: a longer Newton step shows a direction with next to no curvature
 _MOST_GAIN = 3.0  # times the steeper of the slopes at the ends of a step
 _STEPS_AT_BREAK = 3  # that must all be short: one may be so only because of a break that no longer stops the climb
 _SHRINKAGE = 0.9  # of successive steps that are closing in on a peak
@@ -167,6 +168,11 @@ def maximise(
             otherwise=Outcome.RUNNING,
         )
         trial = x + step * jnp.where(length > radius, radius / length, 1)
+        if wary:
+            # Scaled down, a step along a flat direction leaves the others where they are. Levenberg's does not.
+            damped = factorise(curvature + jnp.diag(jnp.abs(gradient)) / radius).solve(gradient)
+            damped *= jnp.minimum(radius / _length(damped), 1)
+            trial = jnp.where(length > _FLAT_STEP * radius, x + damped, trial)
         if scaling is not None and scaling_there is not None:
             scaling = jnp.where(accept | measuring, scaling_there, scaling)
             radius = jnp.where(measuring, state.radius, radius)

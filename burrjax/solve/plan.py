@@ -188,7 +188,7 @@ class _Exploration:
             highest=jnp.where(on_ridge, -jnp.inf, highest),
             free=~(holds & line.held),
             enough=enough,
-            reach=jnp.where(goes_on, jnp.where(holds, floats(2.0 * FAR), jnp.inf), _TOO_FAR),
+            reach=jnp.where(goes_on, jnp.inf, floats(_TOO_FAR)),
         )
         reached, result = self.climb(start)
         reached = reached._replace(height=jnp.where(jnp.isfinite(reached.height), reached.height, -jnp.inf))

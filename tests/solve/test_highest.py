@@ -186,3 +186,20 @@ def test_many_arms_are_the_regression_on_their_stress(censored):
     )
     for method in ["profile", *["rstar"] * (not censored)]:  # censored by the clock, r* has several forms
         assert_allclose(fit.interval("b", method=method), rows.interval("scale:s", method=method), rtol=1e-4)
+
+
+def test_a_density_that_has_lost_its_digits_is_not_a_number():
+    def logpdf(x, b, s):
+        return -jnp.log(s) - x / s + jnp.log(b) + (b - 1) * (-x / s)
+
+    exponential = bj.custom_family(
+        "beta", logpdf=logpdf, params=dict.fromkeys("bs", "positive"), support="positive"
+    )
+    assert exponential(1e-3, 1e-3).logpdf(2.0) == pytest.approx(-2)
+    assert np.isnan(exponential(1e-20, 1e-20).logpdf(2.0))  # as written, it is 0
+
+
+def test_a_beta_generator_keeps_its_digits_in_both_tails():
+    assert WEIBULL.beta()(c=1, a=1, b=1e-20, scale=1e-20).logpdf(2.0) == pytest.approx(-2)
+    # F = x^(ca) below the scale, to 20 digits.
+    assert WEIBULL.beta()(c=2e20, a=1e-20, b=1, scale=1).logpdf(0.25) == pytest.approx(np.log(0.5))
