@@ -215,7 +215,7 @@ def references(case: Case, x: np.ndarray) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=15, help="of each size")
+    parser.add_argument("--samples", type=int, default=10, help="of each size")
     parser.add_argument("--seed", type=int, default=0, help="that of the first sample")
     parser.add_argument("--only", default="", help="text in the names of the laws to run")
     args = parser.parse_args()
@@ -228,11 +228,14 @@ def main() -> None:
                 x = drawn(case, size, seed)
                 fits = [bj.fit(case.model, as_data(case, x, unit), warn=False) for unit in UNITS]
                 excess = np.array([fit.loglik for fit in fits]) - references(case, x)
-                differs = len({fit.status for fit in fits}) > 1 or np.ptp(excess) > SAME_SUPREMUM
+                differs = len({fit.status for fit in fits}) > 1 or not np.allclose(
+                    excess, excess[0], 0, SAME_SUPREMUM, equal_nan=True
+                )
                 counts.update(
                     {
                         "fits": len(fits),
                         "reached": int(np.sum(excess > -SAME_SUPREMUM)),
+                        "unbounded": sum(fit.status == "unbounded" for fit in fits),
                         "failed": sum(fit.status == "failed" for fit in fits),
                         "samples that change with the unit": int(differs and not case.in_unit),
                     }

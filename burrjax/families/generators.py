@@ -12,7 +12,7 @@ from burrjax.numerics.arrays import Array, ArrayLike
 from burrjax.numerics.elementary import exp, expm1, log, log1p
 from burrjax.numerics.gamma import log_beta, log_rising
 from burrjax.numerics.incomplete import beta_logit_quantile, gamma_log_quantile, log_beta_tails, log_gamma_tails
-from burrjax.numerics.special import FAR, log1mexp_exp, log_sigmoid
+from burrjax.numerics.special import FAR, log1mexp_exp, log_sigmoid, unless_cancelled
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,12 +107,17 @@ def _log_factorial(a: Array) -> Array:
 
 def _beta_slope(tails: Tails, a: Array, b: Array) -> Tails:
     below, above, constant = tails("cdf"), tails("sf"), log_beta(a, b)
-    return pair(a * below + (b - 1) * above - constant, (a - 1) * below + b * above - constant)
+    return _less(constant, a * below + (b - 1) * above, (a - 1) * below + b * above)
 
 
 def _gamma_slope(tails: Tails, a: Array) -> Tails:
     w, constant = log_minus_log("sf", tails), _log_factorial(a) - log(a)
-    return pair(a * w + (tails("cdf") - w) - constant, (a - 1) * w + tails("sf") - constant)
+    return _less(constant, a * w + (tails("cdf") - w), (a - 1) * w + tails("sf"))
+
+
+def _less(constant: Array, below: Array, above: Array) -> Tails:
+    """With huge shapes, the normalising constant cancels the rest."""
+    return pair(unless_cancelled(below - constant, constant), unless_cancelled(above - constant, constant))
 
 
 # fmt: off

@@ -22,11 +22,10 @@ from burrjax.families.validity import require_distribution
 from burrjax.numerics import magnitudes, stable
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.elementary import log
-from burrjax.numerics.special import log1mexp_exp
+from burrjax.numerics.special import log1mexp_exp, unless_cancelled
 
 SCALAR = jax.ShapeDtypeStruct((), np.float64)
 _BRANCHING = ("lt", "le", "gt", "ge", "max", "min", "abs", "sign", "clamp")
-_MOST_CANCELLED = 0.7  # of the digits
 _REMEMBERED = 256  # laws that are known to be valid; an older one is only checked again
 
 
@@ -163,10 +162,8 @@ def _evaluate(
 ) -> Array:
     def at_one(y: Array) -> Array:
         tail = law._number(y, values)
-        if law.by_density:
-            # No tail can check a density, so it is NaN where its terms have cancelled to a few digits.
-            most = jnp.finfo(y.dtype).eps ** -_MOST_CANCELLED * (1 + jnp.abs(tail.value))
-            return floats(jnp.where(magnitudes.largest_term(tail) > most, jnp.nan, tail.value))
+        if law.by_density:  # which no tail can check
+            return unless_cancelled(floats(tail.value), magnitudes.largest_term(tail))
         return floats(tail.value if part == "tail" else tail.log.value)
 
     function: Callable[[Array], Array] = at_one

@@ -11,6 +11,7 @@ from burrjax.numerics.elementary import LOG2, exp, expm1, log, log1p, log1p_unit
 
 # Below e^FAR, the first two terms of a series in that quantity are exact to rounding.
 FAR = -25.0
+_MOST_CANCELLED = 0.7  # of the digits
 
 
 def _logistic(u: Array, larger: Array) -> Array:
@@ -40,6 +41,12 @@ log1mexp = elementwise(
     lambda t: log_near_one(-expm1(-t), -exp(-t)),
 )
 log_expm1 = elementwise("log_expm1", lambda t: jnp.where(t > 40, t, log(expm1(t))), lambda t, _: 1 + _over_expm1(t))
+
+
+def unless_cancelled(value: Array, largest_term: Array) -> Array:
+    """A sum, or NaN if its largest term leaves it only a few digits."""
+    most = jnp.finfo(value.dtype).eps ** -_MOST_CANCELLED * (1 + jnp.abs(value))
+    return jnp.where(jnp.abs(largest_term) > most, jnp.nan, value)
 
 
 def capped_exp(w: Array) -> Array:

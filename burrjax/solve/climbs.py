@@ -164,7 +164,7 @@ def _conclude(search: Search, ascent: Ascent, origin: Array) -> Climb:
     flattest = product(factors.solve(gone), jacobian)
     flattest /= jnp.max(jnp.abs(flattest), initial=0)
     long_step = jnp.where(jnp.max(jnp.abs(ascent.step), initial=0) > LONG_STEP, step, 0)
-    drift = jnp.where(abs(long_step) > abs(flattest), long_step, flattest)
+    drift = jnp.where(jnp.abs(long_step) > jnp.abs(flattest), long_step, flattest)
     z = ascent.x + jnp.where(ascent.outcome == int(Outcome.PEAK), ascent.step, 0)
     return Climb(
         end,

@@ -319,7 +319,9 @@ def _is_usable(line: _Line, reached: Reached, on_ridge: Array) -> Array:
 
 
 def _slope_to(reached: Reached, line: _Line) -> Array:
-    return (reached.height - line.heights[-1]) / jnp.sum(jnp.where(line.held, abs(reached.z - line.points[1]), 0))
+    return (reached.height - line.heights[-1]) / jnp.sum(
+        jnp.where(line.held, jnp.abs(reached.z - line.points[1]), 0)
+    )
 
 
 def _limit_of(heights: Array) -> Array:

@@ -26,7 +26,6 @@ from burrjax.solve.plan import FAR, Plan, Start
 LEVEL_GAIN = 1e-7  # far out, a long step that promises less than this shows the likelihood to have levelled off
 # Along a narrow ridge a step promises as little as this share of what is left. With the slack, it bounds the rest.
 _LEAST_PROMISE, _SLACK = 1 / 30, 0.05
-_RIDGE_GAIN = 2.0  # a climb that promises more is not yet on a ridge, but on its way from a poor start
 _LEAST_GAP = 0.58  # a gap to an edge, in spreads, below this power of the precision has lost its derivatives
 _ROUNDINGS = 64  # and one within so many of the value itself is no gap
 _BARRIER = 1e-7  # the weight of the logarithm that keeps a closed edge off the data; it costs as much in height
@@ -146,7 +145,7 @@ class Search:
         stop = (gap < 1) | self.coordinates.gives_up(gone, free, progress.value < floor)
         if self.explores:
             has_moved = jnp.max(jnp.abs(progress.x - start.z), initial=0) > 1
-            stop |= (jnp.max(jnp.abs(gone), initial=0) > start.reach) & has_moved & (progress.gain < _RIDGE_GAIN)
+            stop |= (jnp.max(jnp.abs(gone), initial=0) > start.reach) & has_moved
         if self.coordinates.knows_its_limits:
             return stop
         levelled = (progress.gain < LEVEL_GAIN) & (progress.length > LONG_STEP)
