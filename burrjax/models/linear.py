@@ -151,7 +151,7 @@ class LinearModel(Parametric):
         columns = np.linalg.inv(self.to_coefficients)
         spreads = np.linalg.norm(columns[np.diff(self.owners, prepend=-1) == 0], axis=0)
         sizes = np.linalg.norm(columns, axis=0)
-        return self.to_coefficients @ change * np.where(spreads > _CONSTANT * sizes, spreads, sizes)
+        return np.asarray(self.to_coefficients @ change * np.where(spreads > _CONSTANT * sizes, spreads, sizes))
 
     def working(self, on_axis: bool = True) -> "LinearModel":
         return dataclasses.replace(self, family=self.family.working(on_axis))
