@@ -74,7 +74,7 @@ class _Line(NamedTuple):
     unit: Array  # and its change for an offset of 1
     place: Array  # of the next point
     points: Array  # the last two
-    heights: Array  # the last four
+    heights: Array  # the last five
     slope: Array  # between the last two points
     top: Array  # the highest point of the present rise
     rising: Array
@@ -268,7 +268,7 @@ class _Exploration:
             unit=jnp.where(on_ridge, (z - origin)[coordinate], unit),
             place=jnp.int32(0),
             points=jnp.stack([first, first]),
-            heights=jnp.append(jnp.full(3, -jnp.inf, z.dtype), jnp.where(from_peak, ends.height[best], -jnp.inf)),
+            heights=jnp.append(jnp.full(4, -jnp.inf, z.dtype), jnp.where(from_peak, ends.height[best], -jnp.inf)),
             slope=floats(jnp.inf),
             top=first,
             rising=on_ridge,
@@ -325,13 +325,17 @@ def _slope_to(reached: Reached, line: _Line) -> Array:
 
 
 def _limit_of(heights: Array) -> Array:
-    """The limit of four heights at distances in a fixed ratio; inf if their gains stay the same, NaN if unsteady.
+    """The limit of heights at distances in a fixed ratio; inf if their gains stay the same, NaN if unsteady.
 
-    Aitken's Δ² removes a gap that falls as a power of the distance, and Richardson's step the next power.
+    Aitken's Δ² removes a gap that falls as a power of the distance, and each of Richardson's steps the next power.
+    Four heights give one such step, and a fifth gives another.
     """
     gains = jnp.diff(heights)
     ratios = gains[1:] / gains[:-1]
-    earlier, later = heights[2:] + gains[1:] * ratios / (1 - ratios)
-    correction = (later - earlier) * ratios[1] / (_RIDGE_RATIO - ratios[1])
-    steady = jnp.all((ratios > 0) & (ratios < _SLOWEST_DECAY)) & (abs(correction) < _LARGEST_CORRECTION)
-    return jnp.where(steady, later + correction, jnp.where(jnp.all(abs(ratios - 1) < _SAME_GAIN), jnp.inf, jnp.nan))
+    aitken = heights[2:] + gains[1:] * ratios / (1 - ratios)
+    corrections = jnp.diff(aitken) * ratios[1:] / (_RIDGE_RATIO - ratios[1:])
+    earlier, later = aitken[1:] + corrections
+    further = (later - earlier) * ratios[-1] / (_RIDGE_RATIO**2 - ratios[-1])
+    limit, last = later + jnp.where(jnp.abs(further) < jnp.abs(corrections[-1]), further, 0), ratios[1:]
+    steady = jnp.all((last > 0) & (last < _SLOWEST_DECAY)) & (jnp.abs(corrections[-1]) < _LARGEST_CORRECTION)
+    return jnp.where(steady, limit, jnp.where(jnp.all(jnp.abs(last - 1) < _SAME_GAIN), jnp.inf, jnp.nan))

@@ -40,6 +40,7 @@ _SAME_HEIGHT = 1e-6  # of two climbs that both stopped short of one supremum
 _APPROACHED = 0.05  # a climb that ends this close to a limit's likelihood was on its way there
 _SAME_PEAK = 1e-3  # in standard errors, as found by two ways of computing
 _LOOSE_PEAK = 0.5  # with a larger variance in some coordinate, the data leave room for a peak beyond the starts
+_SAME_PLACE = 1e-2  # in large steps
 _MOST_PEAKS = 6  # that are handed on
 _ON_EDGE = 4  # roundings
 
@@ -305,7 +306,9 @@ def _peaks(search: Search, ends: Climb) -> Peaks:
     def take_highest(left: jax.Array, _: None) -> tuple[jax.Array, Peaks]:
         best = jnp.argmax(jnp.nan_to_num(left, nan=-jnp.inf))
         taken = jax.tree.map(lambda leaf: leaf[best], peaks._replace(loglik=left))
-        return jnp.where(left > taken.loglik - SAME_HEIGHT, jnp.nan, left), taken
+        # Two peaks may have one height, as under a symmetry.
+        is_apart = ends.found & (jnp.max(jnp.abs(ends.z - taken.z[None]), axis=1, initial=0) > _SAME_PLACE)
+        return jnp.where((left > taken.loglik - SAME_HEIGHT) & ~is_apart, jnp.nan, left), taken
 
     if len(heights) > _MOST_PEAKS:
         peaks = lax.scan(take_highest, heights, length=_MOST_PEAKS)[1]
