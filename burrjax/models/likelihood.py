@@ -157,10 +157,6 @@ class Likelihood:
         parameters = self.model.arm_parameters(theta, self.covariates, self.parts)
         return [(part, parameters[key]) for key, part in self.parts.items()]
 
-    def typical(self, theta: Array) -> Mapping[Arm, Array]:
-        """The parameters of each part; in a regression, of its mean row."""
-        return self.model.arm_parameters(theta, self.mean_row, self.parts)
-
     def with_family(self, limit: Family) -> "Likelihood":
         """That of a related family, such as a limit. Where it would place the data alike, they are reused."""
         if not places_alike(limit, self.parts[None].family):

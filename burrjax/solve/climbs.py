@@ -54,6 +54,10 @@ class End(enum.IntEnum):
 INFINITE = (End.SINGULAR, End.PILED_UP)  # by convention, such a climb is no answer
 
 
+def is_among(code: Array, *members: int) -> Array:
+    return functools.reduce(operator.or_, (code == int(member) for member in members))
+
+
 class Climb(NamedTuple):
     """The end of a climb. Off a peak, `cov` is huge along whatever the data leave loose; on a kink it is NaN."""
 
@@ -66,7 +70,7 @@ class Climb(NamedTuple):
     variance: Array  # the largest of those coordinates'
 
     def ended(self, *ends: End) -> Array:
-        return functools.reduce(operator.or_, (self.end == int(end) for end in ends))
+        return is_among(self.end, *ends)
 
     @property
     def found(self) -> Array:

@@ -23,7 +23,7 @@ from burrjax.numerics.derivatives import expand_number
 from burrjax.numerics.linalg import product
 from burrjax.numerics.newton import first_of, tolerances
 from burrjax.samples import Data
-from burrjax.solve.climbs import INFINITE, Climb, End, climb_from, climbs
+from burrjax.solve.climbs import INFINITE, Climb, End, climb_from, climbs, is_among
 from burrjax.solve.degeneracy import (
     degeneracy_of,
     escapes,
@@ -189,7 +189,7 @@ def solve(
     end, height = (
         jnp.concatenate(column) for column in zip((inside.end, inside.loglik), *limits.ends, strict=True)
     )
-    height = jnp.where(_among(end, End.PEAK, *INFINITE) | jnp.isnan(height), -jnp.inf, height)
+    height = jnp.where(is_among(end, End.PEAK, *INFINITE) | jnp.isnan(height), -jnp.inf, height)
     stray, stray_end = jnp.max(height), end[jnp.argmax(height)]
     margin = tolerances(top.dtype).gain * (1 + abs(top - constant))
     # A climb that stops on a kink or a jump is less exact.
@@ -243,14 +243,14 @@ def solve(
     findings = Findings(*map(jnp.asarray, findings))
     status = status_of(findings)
 
-    converged, boundary = _among(status, Status.CONVERGED), _among(status, Status.BOUNDARY)
+    converged, boundary = is_among(status, Status.CONVERGED), is_among(status, Status.BOUNDARY)
     declared, undeclared = boundary & ~runs_off, boundary & runs_off
     heights = [at_peak, at_limit, far.loglik, floats(jnp.inf)]
     estimate = Estimate(
         status=status,
         theta=jnp.where(converged, best.theta, jnp.nan),
         cov=jnp.where(converged, regular_cov(model, best.cov), jnp.nan),
-        loglik=_first_value([converged, declared, undeclared, _among(status, Status.UNBOUNDED)], heights),
+        loglik=_first_value([converged, declared, undeclared, is_among(status, Status.UNBOUNDED)], heights),
         limit_index=jnp.where(declared, index, -1),
         limit_theta=jnp.where(declared, _stacked([climb.theta for climb in limits.best])[index], jnp.nan),
         far=jnp.where(undeclared, far.theta, jnp.nan),
@@ -267,7 +267,7 @@ def solve(
         loose=loose,
         escapes=escapes(likelihood, furthest.theta),
         spike=values_under_spike(likelihood, best.theta) if search.explores else floats(0.0),
-        stuck=(_among(status, Status.FAILED) | (unproved & ~(converged & agreed & (best.variance < _LOOSE_PEAK))))
+        stuck=(is_among(status, Status.FAILED) | (unproved & ~(converged & agreed & (best.variance < _LOOSE_PEAK))))
         & active
         & (not search.explores),
         rests_on_search=jnp.asarray(unproved or search.explores),
@@ -281,14 +281,17 @@ def status_of(found: Findings) -> Array:
     return first_of(
         (f.impossible, Status.FAILED),
         (f.uninformative, Status.UNIDENTIFIED),
-        (f.beaten & _among(f.stray_end, End.UNSOUND), Status.FAILED),
-        (f.beaten & f.has_exact & (f.coincident | f.piled_up | _among(f.stray_end, End.ENDLESS)), Status.UNBOUNDED),
+        (f.beaten & is_among(f.stray_end, End.UNSOUND), Status.FAILED),
+        (
+            f.beaten & f.has_exact & (f.coincident | f.piled_up | is_among(f.stray_end, End.ENDLESS)),
+            Status.UNBOUNDED,
+        ),
         (
             f.has_exact & ~f.has_peak & ~(f.runs_off & f.explored) & ((f.singular & f.beaten) | f.only_edge),
             Status.UNBOUNDED,
         ),
         (
-            f.strayed & ~f.has_exact & (f.coincident | ~(_among(f.stray_end, End.STUCK) | stays_a_law)),
+            f.strayed & ~f.has_exact & (f.coincident | ~(is_among(f.stray_end, End.STUCK) | stays_a_law)),
             Status.UNIDENTIFIED,
         ),
         (f.separated | (f.runs_off & f.redundant), Status.UNIDENTIFIED),
@@ -384,11 +387,6 @@ def regular_cov(model: Parametric, cov: Array) -> Array:
         return cov
     regular = np.array([name not in edge_names for name in model.names])
     return (np if isinstance(cov, np.ndarray) else jnp).where(np.outer(regular, regular), cov, np.nan)
-
-
-def _among(code: Array, *members: int) -> Array:
-    found = code == int(members[0])
-    return found | _among(code, *members[1:]) if members[1:] else found
 
 
 def _first_value(conditions: list[Array], values: list[Array]) -> Array:
