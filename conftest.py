@@ -43,6 +43,8 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     cases = collections.Counter()
     for item in items:
+        if " at 0x" in item.name:  # parallel workers would disagree, and only when the slow tests are chosen
+            raise pytest.UsageError(f"the id of {item.nodeid} holds an address")
         if item.name in SLOW_EXAMPLES:
             item.add_marker(pytest.mark.example)
         if marker := item.get_closest_marker("slow_after"):

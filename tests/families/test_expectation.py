@@ -141,7 +141,7 @@ def test_entropies_of_type_xii():
         (bj.burr2.shifted()(0.3, 7), stats.genlogistic(0.3, loc=7)),
         (bj.burr1.beta()(0.5, 0.2), stats.beta(0.5, 0.2)),
     ],
-    ids=str,
+    ids=lambda law: law.dist.name if hasattr(law, "dist") else str(law),
 )
 def test_shannons_entropy_against_scipy(d, same):
     assert d.entropy() == close(same.entropy(), 1e-8)
