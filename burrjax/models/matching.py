@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from burrjax.families import Family, Parametric
 from burrjax.families.coordinates import Extent, Layout
@@ -15,7 +14,7 @@ from burrjax.families.linear import is_shifted_only, own_starts, parameter_step_
 from burrjax.families.parametric import Arm, Stack
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.linalg import REDUNDANT, factorise, product
-from burrjax.numerics.newton import Progress, maximise
+from burrjax.numerics.newton import Progress, in_turn, maximise
 
 # Where a model's function is first tried: some fail at 0, and others overflow far from it.
 _TRIAL_SIZES, _TRIAL_SETS = np.array([1e-3, 0.1, 1.0, 5.0]), 8
@@ -54,9 +53,8 @@ def matching_starts(model: Parametric, layout: Layout) -> Array:
         found = maximise(lambda free: (closeness(free), ()), first, polish=0, abandon=_is_close_enough)
         return found.x, found.value
 
-    if len(rows) == 1:
-        return nearest(wanted[0], floats(trials[0]))[0][None]
-    found, closeness = lax.map(lambda pair: nearest(*pair), (wanted, floats(trials[rows % len(trials)])))
+    tried = floats(trials[rows % len(trials)])
+    found, closeness = in_turn(lambda _, pair: (None, nearest(*pair)), None, (wanted, tried))
     if is_linear:
         return found
     # The first start is the centre of the search, so it must be a good one.

@@ -258,6 +258,14 @@ def only_if(wanted: Flag, compute: Callable[[], Any], otherwise: Any) -> Any:
     return lax.while_loop(lambda state: state[1], lambda _: (compute(), jnp.asarray(False)), (otherwise, wanted))[0]
 
 
+def in_turn(advance: Callable[[Any, Any], tuple[Any, Any]], state: Any, rows: Any) -> Any:
+    """The outputs of `lax.scan`. A single row needs no loop, and its constants can then be folded."""
+    if len(jax.tree.leaves(rows)[0]) > 1:
+        return lax.scan(advance, state, rows)[1]
+    output = advance(state, jax.tree.map(lambda column: column[0], rows))[1]
+    return jax.tree.map(lambda leaf: leaf[None], output)
+
+
 def first_of(*cases: tuple[Flag, int], otherwise: int) -> Array:
     """The code of the first case that holds."""
     code = jnp.int32(int(otherwise))

@@ -21,7 +21,7 @@ import numpy as np
 from jax import lax
 
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
-from burrjax.numerics.newton import only_if, select
+from burrjax.numerics.newton import in_turn, only_if, select
 
 FAR = 6  # large steps: a climb that ends nearer to its origin has not run off
 _TOO_FAR = 24.0  # Newton's method crawls along a curved ridge, which a line follows faster
@@ -127,15 +127,12 @@ class Plan:
             flags &= ~jnp.any(jnp.isnan(self.starts), axis=1)
         if self.lines or self.draws or self.follows_ridge:
             return _Exploration(self, jax.jit(climb, inline=True), flags, jnp.asarray(active), value).run()
-        if len(flags) == 1:
-            result = climb(Start(self.starts[0], self.origins[0], flags[0]))[1]
-            return jax.tree.map(lambda leaf: leaf[None], result), floats(jnp.nan)
 
         def advance(highest: jax.Array, start: Any) -> tuple[jax.Array, Any]:
             reached, result = climb(Start(*start, highest))  # type: ignore[call-arg]
             return jnp.fmax(highest, reached.height), result
 
-        return lax.scan(advance, floats(-jnp.inf), (self.starts, self.origins, flags))[1], floats(jnp.nan)
+        return in_turn(advance, floats(-jnp.inf), (self.starts, self.origins, flags)), floats(jnp.nan)
 
 
 class _Exploration:
