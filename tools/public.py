@@ -28,7 +28,7 @@ _ENGINE = """
     distributions dependencies frame from_rows holding is_written law limit_paths motion moves on_axis padded
     require_valid rows snapshot summary terms theta unconstrain under widest_support working from_reported
     range_of reported reported_cov reported_drift coordinates frame_at family_of is_linear_in
-    location_name quadratic compact factors is_doubted
+    location_name quadratic compact factors is_doubted has_named_arms has_covariates
 """.split()  # noqa: SIM905
 
 

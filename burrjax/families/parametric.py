@@ -4,7 +4,7 @@ import abc
 import dataclasses
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
@@ -38,6 +38,9 @@ class Parametric(abc.ABC):
 
     Kernels pass the free parameters as a vector `theta`, in the order of `names`.
     """
+
+    has_named_arms: ClassVar[bool] = False  # so that its data are a dict of samples, as a `Model`'s are
+    has_covariates: ClassVar[bool] = False  # so that each row of its sample has a law, as in a regression
 
     @property
     @abc.abstractmethod

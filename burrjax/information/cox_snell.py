@@ -20,7 +20,6 @@ from burrjax.information.scores import between_inspections, scores_at
 from burrjax.information.traced import FixedRule, Tabulated, expected_rule, information_at, nodes_of
 from burrjax.likelihood.weighted import log_probabilities
 from burrjax.models.likelihood import Likelihood
-from burrjax.models.linear import LinearModel
 from burrjax.numerics.arrays import Array, added, floats
 from burrjax.numerics.derivatives import expand_number
 from burrjax.numerics.linalg import factorise, product
@@ -35,7 +34,7 @@ def rule_for(model: Parametric, design: Design) -> FixedRule | None:
     """The rule for the expectations under a concrete design; None if they must be simulated."""
     drawn = design.schemes if isinstance(design, Independent) else dict.fromkeys(model.arms, design)
     schemes = {arm: scheme for arm, each in drawn.items() if (scheme := original(each)) is not None}
-    if isinstance(model, LinearModel) or any(exposure_of(scheme, "sf") is None for scheme in schemes.values()):
+    if model.has_covariates or any(exposure_of(scheme, "sf") is None for scheme in schemes.values()):
         return None
     return expected_rule(model, schemes)
 

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 from burrjax.families import Distribution, Member, Parametric
 from burrjax.families.parametric import Arm
 from burrjax.models.data import as_design
-from burrjax.models.linear import LinearModel
 from burrjax.numerics import checks
 from burrjax.schemes import Scheme
 
@@ -47,7 +46,7 @@ def in_arm(arm: Arm) -> str:
 
 
 def require_no_covariates(model: Parametric) -> None:
-    if isinstance(model, LinearModel):
+    if model.has_covariates:
         raise ValueError(
             "a regression has only the observed information, since each of its rows has a law of its own. For the "
             "expected or the limiting one, write a bj.Model with an arm for each level of the covariates"

@@ -167,7 +167,7 @@ def _summed(d: Member, arms: Collection[Arm], information_of: Callable[[Arm, Dis
 
 def _fractions(model: Parametric, name: str, given: Any) -> dict[Arm, Any]:
     """One fraction serves every arm. An arm that a dict leaves out is not censored at that end."""
-    if None in model.arms or not isinstance(given, Mapping):
+    if not model.has_named_arms or not isinstance(given, Mapping):
         return dict.fromkeys(model.arms, given)
     uncensored = dict.fromkeys(model.arms, 0.0)
     return uncensored | for_each_arm(model, uncensored | dict(given), name, "fraction")
@@ -177,7 +177,7 @@ def _shares(model: Parametric, given: Any) -> dict[Arm, float]:
     """The share of the units in each arm that has any."""
     if given is None:
         return dict.fromkeys(model.arms, 1 / len(model.arms))
-    if None in model.arms:
+    if not model.has_named_arms:
         raise TypeError(f"shares divides the units among the arms of a Model, but {model!r} has none")
     sizes = {
         arm: checks.as_number(f"shares[{arm!r}]", size, lambda x: (x >= 0) & (x < np.inf), "finite and at least 0")

@@ -53,14 +53,14 @@ def for_each_arm(model: Parametric, given: Any, name: str, kind: str) -> dict[Ar
 
 def as_data(model: Parametric, sample: Any) -> Data:
     """What the user gave, if it has the shape that the model needs."""
-    if None in model.arms:
+    if not model.has_named_arms:
         if isinstance(sample, Mapping):
             raise TypeError(
                 "sample is a dict, which needs a Model. To fit the family in each group, use "
                 "bj.Model.by_group(family, sample, shared=...)"
             )
         require_one_sample(sample)
-        if (sample.covariates is None) != isinstance(model, Family):
+        if (sample.covariates is not None) != model.has_covariates:
             raise ValueError("a regression's model and its sample, which carries the covariates, go only together")
         return sample
     samples = for_each_arm(model, sample, "sample", "Sample")
@@ -71,9 +71,9 @@ def as_data(model: Parametric, sample: Any) -> Data:
 
 def as_design(model: Parametric, scheme: Any, name: str = "scheme") -> Scheme | dict[Arm, Scheme]:
     """How the model's data are drawn: by one scheme, or by a scheme for each arm."""
-    if None in model.arms or (isinstance(scheme, Scheme) and scheme._is_joint):
+    if not model.has_named_arms or (isinstance(scheme, Scheme) and scheme._is_joint):
         checks.require_type(name, scheme, Scheme, "bj.RightTypeII(30, 20)")
-        if scheme._is_joint and None in model.arms:
+        if scheme._is_joint and not model.has_named_arms:
             raise TypeError(f"{type(scheme).__name__} tests the arms of a Model together, but {model!r} has none")
         return scheme
     schemes = for_each_arm(model, scheme, name, "Scheme")

@@ -36,6 +36,8 @@ class LinearModel(Parametric):
     to_coefficients: Array
     labels: tuple[tuple[str, ...], ...] = field(metadata={"static": True})  # for each of the family's parameters
 
+    has_covariates = True
+
     @property
     def name(self) -> str:
         return f"{self.family.name} regression"

@@ -66,6 +66,8 @@ class Model(Parametric):
         ('k_x', 'k_y')
     """
 
+    has_named_arms = True
+
     @spelled_out()
     def __init__(
         self, function: Callable[..., Mapping[Any, Distribution]], params: Mapping[str, Any], *, name: str = "model"

@@ -91,7 +91,7 @@ def _of_family(family: Family, text: str) -> Target:
 
 
 def _of_model(model: Parametric, text: str) -> Target:
-    if None in model.arms:
+    if not model.has_named_arms:
         checks.require_one_of("target, without at,", text, model.names)
     keys = {str(key): key for key in model.arms}
     for label in sorted(keys, key=len, reverse=True):

@@ -75,7 +75,7 @@ def _ends(
 
 def _require_light_tail(ends: np.ndarray, d: Any, subject: str) -> None:
     """A simulated mean is finite even where the true one is not. Only a law that lacks a moment can cause that."""
-    laws = [d] if None in d.family.arms else list(d.values())
+    laws = list(d.values()) if d.family.has_named_arms else [d]
     if all(np.isfinite(law.moment(2)) for law in laws):
         return
     count = min(max(int(_TAIL_SHARE * len(ends)), _FEWEST_IN_TAIL), len(ends) - 1)

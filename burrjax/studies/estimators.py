@@ -13,7 +13,6 @@ from burrjax.families import Parametric
 from burrjax.intervals import bias, bootstrap
 from burrjax.intervals.problem import point_estimate
 from burrjax.likelihood.criteria import CRITERIA, require_defined, to_maximise
-from burrjax.models.linear import LinearModel
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Data, by_arm, map_samples
@@ -100,7 +99,7 @@ def _criterion(method: str) -> Estimator:
 
 
 def _undefined(method: str, model: Parametric, data: Data) -> str | None:
-    if isinstance(model, LinearModel):
+    if model.has_covariates:
         return "it is not defined for a regression"
     try:
         for sample in by_arm(data).values():

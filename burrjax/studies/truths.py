@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 from burrjax.families import Distribution, Family, Member, Parametric
-from burrjax.models.linear import LinearModel
 from burrjax.models.targets import Target
 from burrjax.schemes import Scheme
 from burrjax.studies.replicate import Inputs
@@ -51,7 +50,7 @@ def columns_of(d: Member, scheme: Scheme | Mapping[Any, Scheme], fitted: Paramet
         "family": d.family.name,
         **{f"true_{name}": float(params[name]) for name in d.family.ranges},
         "fitted": repr(fitted),
-        **({"scheme": "the regression's"} if isinstance(fitted, LinearModel) else _scheme_columns(scheme)),
+        **({"scheme": "the regression's"} if fitted.has_covariates else _scheme_columns(scheme)),
     }
 
 

@@ -147,7 +147,7 @@ def _arm_parameters(model: Parametric, values: list[dict[str, Any]]) -> dict[Arm
     """Every parameter of each arm's family, in terms of the model's. A fixed whole number is put in at once."""
     given = {name: sympy.Symbol(name) for name in model.ranges}
     given |= {name: exact(float(value)) for name, value in model.fixed.items() if value % 1 == 0}
-    if None in model.arms:
+    if not model.has_named_arms:
         return {None: given}
     places = [(arm, name) for arm, family in model.arms.items() for name in family.names]
     program = jax.make_jaxpr(

@@ -68,7 +68,7 @@ class Symbols:
 
 def stems_in(model: Parametric, known: Mapping[str, Any]) -> list[tuple[Symbols, str, Any]]:
     """Each symbol that a trial knows: its arm's symbols, its stem and its value."""
-    groups = {None: known["symbols"]} if None in model.arms else {None: known["pooled"], **known["symbols"]}
+    groups = {None: known["pooled"], **known["symbols"]} if model.has_named_arms else {None: known["symbols"]}
     return [(Symbols(model, arm), stem, x) for arm, own in groups.items() for stem, x in (own or {}).items()]
 
 

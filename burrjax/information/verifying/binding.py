@@ -56,7 +56,7 @@ def bind(
     for name in (p.name for p in plain if p.name in names and names[p.name] not in offered):
         raise TypeError(f"{label} is a function, so names[{name!r}] must be one of {', '.join(offered)}")
     found = [_matched(listed, offered, data, parameters)]
-    if takes_data and None not in model.arms:
+    if takes_data and model.has_named_arms:
         found.append(_matched_by_arm(listed, offered, model, parameters))
     fitting = [binding for binding in found if binding is not None]
     if fitting and not set(unknown) & (

@@ -24,7 +24,6 @@ from burrjax.information.verifying.trials import (
     sample_trials,
 )
 from burrjax.models.data import as_design, require_model
-from burrjax.models.linear import LinearModel
 from burrjax.numerics.precision import in_float64
 
 _MEMBERS = 12  # at which the sign of each factor is probed; a real parameter then has both
@@ -117,7 +116,7 @@ def derive(
         -Sum(log(x[i]**c + 1)*R[i], (i, 1, m)) - Sum(log(x[i]**c + 1), (i, 1, m)) + m/k
     """
     require_model(family)
-    if isinstance(family, LinearModel):
+    if family.has_covariates:
         raise ValueError(
             "a regression has no formulas here, since each of its rows has a law of its own: write a bj.Model "
             "with an arm for each level of the covariates"

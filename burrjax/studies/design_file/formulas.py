@@ -64,7 +64,7 @@ def designs_in(scheme: Any, model: Parametric) -> list[Design]:
     """Those that a table describes; or for a name alone, small ones of that kind. Each arm is under the same."""
 
     def for_each_arm(one: Any) -> Design:
-        return one if None in model.arms or one._is_joint else dict.fromkeys(model.arms, one)
+        return dict.fromkeys(model.arms, one) if model.has_named_arms and not one._is_joint else one
 
     if not isinstance(scheme, str):
         return list(map(for_each_arm, from_tables("it", scheme, schemes_in)))
