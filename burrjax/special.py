@@ -12,8 +12,8 @@ from typing import Any
 import jax.numpy as jnp
 
 from burrjax.numerics.arrays import Array
+from burrjax.numerics.incomplete import burrjax_beta_tails, burrjax_gamma_tails
 from burrjax.numerics.precision import traceable
-from burrjax.numerics.stable import burrjax_beta_tails, burrjax_gamma_tails
 
 __all__ = ["log_betainc", "log_betaincc", "log_gammainc", "log_gammaincc"]
 

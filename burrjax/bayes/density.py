@@ -15,9 +15,9 @@ from burrjax.bayes.powers import Power, exact_counts, integrated, powers_of
 from burrjax.bayes.priors import Conjugate, Prior, gamma_kernels, log_prior
 from burrjax.bayes.spans import Span
 from burrjax.families import Parametric
+from burrjax.families.functions import off_axis
 from burrjax.families.law import REAL
 from burrjax.families.parametric import Range
-from burrjax.families.placement import off_axis
 from burrjax.families.standardised import Named
 from burrjax.likelihood.extent import bounds
 from burrjax.models.likelihood import Likelihood

@@ -41,6 +41,9 @@ class Curve:
         closed = self.law.closed != vanishes
         return self._evaluate(lambda v, p: self.law.log_tail(side, v, p), y, below, above, closed=closed)
 
+    def log_odds(self, y: Array) -> Array:
+        return self.log_tail("cdf", y) - self.log_tail("sf", y)
+
     def log_hazard(self, side: Side, y: Array) -> Array:
         """log f/S on the side "sf", and log f/F on the side "cdf"."""
         return self._evaluate(lambda v, p: self.law.log_hazard(side, v, p), y, -jnp.inf, -jnp.inf, density=True)

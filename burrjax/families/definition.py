@@ -15,7 +15,7 @@ from burrjax.compiling.snapshots import Snapshot
 from burrjax.families.axes import LINE, LOG
 from burrjax.families.density_law import DensityLaw
 from burrjax.families.edges import ENDS, between, edge_parameters_of, hull, setters
-from burrjax.families.law import POSITIVE, REAL, Edges, End, Params, edge_at
+from burrjax.families.law import POSITIVE, REAL, Edges, End, Params, edge_at, values_of
 from burrjax.families.validity import probes
 from burrjax.families.written import SCALAR, WrittenLaw
 from burrjax.numerics import checks
@@ -94,7 +94,7 @@ def placement(name: str, support: Support, shapes: Shapes) -> dict[str, Any]:
     else:
 
         def in_x(params: Params) -> Edges:
-            return ends(tuple(floats(params[key]) for key in shapes))
+            return ends(values_of(shapes, params))
 
         edge_parameters = edge_parameters_of(in_x, shapes)
         moving = {key: shapes[key] for key in (*edge_parameters[0], *edge_parameters[1])}

@@ -14,9 +14,8 @@ from burrjax.families.derived import joined, new_names
 from burrjax.families.edges import between
 from burrjax.families.form import Form
 from burrjax.families.generated import generated
-from burrjax.families.law import Params
+from burrjax.families.law import Params, opposite
 from burrjax.families.redundancy import require_identified
-from burrjax.families.tails import opposite
 from burrjax.families.transformed import transformed
 from burrjax.families.validity import probes
 from burrjax.numerics import checks

@@ -5,8 +5,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from burrjax.families.form import Form
+from burrjax.families.functions import location_and_scale
 from burrjax.families.halves import LOG_SHARES, Halves, Trend, both, followed, reach_of, tolerance
-from burrjax.families.placement import location_and_scale
 from burrjax.families.quadrature import RUNGS, last_depths
 from burrjax.numerics.arrays import Array, Vector, floats
 

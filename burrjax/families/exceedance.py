@@ -9,8 +9,8 @@ from burrjax.compiling.kernel import kernel
 from burrjax.families import functions
 from burrjax.families.bases import GUMBEL
 from burrjax.families.family import Distribution, Family
+from burrjax.families.functions import off_axis, onto_axis
 from burrjax.families.law import UNIT, LinkedLaw
-from burrjax.families.placement import off_axis, onto_axis
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike, floats, is_traced
 from burrjax.numerics.precision import traceable, tracing

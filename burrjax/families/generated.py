@@ -9,10 +9,9 @@ from burrjax.families.axes import LOG
 from burrjax.families.bases import GUMBEL, LOGISTIC, REFLECTED_EXPONENTIAL
 from burrjax.families.derived import DerivedLaw, free_letters, joined, prefixed
 from burrjax.families.generators import Generator
-from burrjax.families.law import Law, Limit, LinkedLaw, Params, Side
+from burrjax.families.law import Law, Limit, LinkedLaw, Params, Side, Tails, completed, log_minus_log, values_of
 from burrjax.families.limits import INVERSE_WEIBULL, POWER
-from burrjax.families.tails import Tails, completed, log_minus_log
-from burrjax.numerics.arrays import Array, ArrayLike, floats
+from burrjax.numerics.arrays import Array, ArrayLike
 from burrjax.numerics.elementary import LOG2
 
 
@@ -26,7 +25,7 @@ class GeneratedLaw(DerivedLaw):
             return jnp.where(tail == -jnp.inf, tail, self.log_hazard(self.side, y, params) + tail)
         old = self._old(y, params)
         # From the smaller tail, whose huge logarithm would cancel against the parent's log-density.
-        slope = self.generator.log_slope(old, *self._values(params))
+        slope = self.generator.log_slope(old, *values_of(self.added, params))
         below, above = (self.parent.log_hazard(side, y, params) + slope(side) for side in ("cdf", "sf"))
         value = jnp.where(old("cdf") < old("sf"), below, above)
         return jnp.where(old("cdf") + old("sf") == -jnp.inf, -jnp.inf, value)
@@ -37,14 +36,14 @@ class GeneratedLaw(DerivedLaw):
     def log_hazard(self, side: Side, y: Array, params: Params) -> Array:
         if self.generator.log_elasticity is None:
             return self.logpdf(y, params) - self.log_tail(side, y, params)
-        ratio = self.generator.log_elasticity(self._old(y, params), *self._values(params))
+        ratio = self.generator.log_elasticity(self._old(y, params), *values_of(self.added, params))
         return self.parent.log_hazard(side, y, params) + ratio(side)
 
     def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
         return log_minus_log(self.side, self._new(y, params))
 
     def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
-        old = self.generator.inverse(completed(side, log_tail), *self._values(params))
+        old = self.generator.inverse(completed(side, log_tail), *values_of(self.added, params))
         if len(self.generator.linear_at) == 2:
             return self.parent.quantile(side, old(side), params)
         # A small power sends even the median so far into the parent's tail that the other one rounds to 1.
@@ -59,24 +58,21 @@ class GeneratedLaw(DerivedLaw):
         return functools.cache(lambda side: self.parent.log_tail(side, y, params))
 
     def _new(self, y: Array, params: Params) -> Tails:
-        return self.generator.forward(self._old(y, params), *self._values(params))
-
-    def _values(self, params: Params) -> list[Array]:
-        return [floats(params[name]) for name in self.added]
+        return self.generator.forward(self._old(y, params), *values_of(self.added, params))
 
 
 def generated(parent: Law, generator: Generator, names: tuple[str, ...]) -> GeneratedLaw:
-    def values(params: Params) -> list[Array]:
-        return [floats(params[name]) for name in names]
-
     def origin(params: Params) -> tuple[ArrayLike, ArrayLike]:
         assert parent.origin is not None
-        (old_factor, old_exponent), (factor, exponent) = parent.origin(params), generator.at_zero(*values(params))
+        (old_factor, old_exponent), (factor, exponent) = (
+            parent.origin(params),
+            generator.at_zero(*values_of(names, params)),
+        )
         return factor + exponent * old_factor, exponent * old_exponent
 
     def end_exponent(params: Params) -> ArrayLike:
         assert parent.end_exponent is not None
-        return generator.at_one(*values(params)) * parent.end_exponent(params)
+        return generator.at_one(*values_of(names, params)) * parent.end_exponent(params)
 
     passed = (limit for limit in parent.limits if _passes_on(limit, parent, generator, names))
     inherited = (limit._replace(law=generated(limit.law, generator, names)) for limit in passed)

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import jax.numpy as jnp
 
-from burrjax.families.law import POSITIVE, End, Side
-from burrjax.families.tails import Tails, log_minus_log, pair
+from burrjax.families.law import POSITIVE, End, Side, Tails, log_minus_log, pair
 from burrjax.numerics.arrays import Array, ArrayLike
 from burrjax.numerics.elementary import exp, expm1, log, log1p
 from burrjax.numerics.gamma import log_beta, log_rising

@@ -1,8 +1,10 @@
 """A law in its standard form, on its working axis, with the properties that solvers may rely on."""
 
 import abc
+import functools
+import importlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -12,13 +14,16 @@ from burrjax.families.axes import LINE, Axis
 from burrjax.families.bases import Base
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.elementary import log
-from burrjax.numerics.special import FAR, log1mexp_exp, log_minus_log1mexp
+from burrjax.numerics.special import FAR, log1mexp, log1mexp_exp, log_minus_log1mexp
 from burrjax.tables import printable
 
 Side = Literal["cdf", "sf"]
 End = Literal["low", "high"]
 Params = Mapping[str, ArrayLike]
 Edges = tuple[ArrayLike | None, ArrayLike | None]
+# Both log-tails at some points. Each keeps the digits that the other loses as it nears 0. It is a function of the
+# side, so that a tail which nothing asks for is never traced.
+Tails = Callable[[Side], Array]
 
 POSITIVE = (0.0, math.inf)
 REAL = (-math.inf, math.inf)
@@ -30,6 +35,30 @@ def edge_at(edges: Edges, end: End | None) -> Array:
     edge = edges[end == "high"]
     assert edge is not None
     return floats(edge)
+
+
+def opposite(side: Side) -> Side:
+    return "sf" if side == "cdf" else "cdf"
+
+
+def pair(logcdf: Array, logsf: Array) -> Tails:
+    return lambda side: logcdf if side == "cdf" else logsf
+
+
+def completed(known: Side, log_tail: Array) -> Tails:
+    """Both tails, from the one that is `known`."""
+    return functools.cache(lambda side: log_tail if side == known else log1mexp(-log_tail))
+
+
+def log_minus_log(side: Side, tails: Tails) -> Array:
+    """log(−log tail), which the other tail gives where this one has rounded to 1."""
+    rest = tails(opposite(side))
+    far = rest < FAR
+    return jnp.where(far, rest + jnp.exp(rest) / 2, log(jnp.where(far, 1, -tails(side))))
+
+
+def values_of(names: Iterable[str], params: Params) -> tuple[Array, ...]:
+    return tuple(floats(params[name]) for name in names)
 
 
 class Limit(NamedTuple):
@@ -220,4 +249,5 @@ class LinkedLaw(BuiltIn):
 
 
 def _built_in(title: str) -> BuiltIn:
+    importlib.import_module("burrjax.families.catalogue")  # a pickle may be the first thing that a process loads
     return _BUILT_IN[title]

@@ -1,7 +1,6 @@
 """Coordinates that are linear in the unconstrained parameters: for any model, about a start or an estimate."""
 
 from collections.abc import Callable, Collection
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +11,8 @@ from burrjax.families.coordinates import Coordinates, Extent, Layout, step_sizes
 from burrjax.families.form import Form
 from burrjax.families.law import REAL, Law
 from burrjax.families.parametric import Arm, Parametric, arms_in
-from burrjax.families.starts import FamilyCoordinates, concave_parameter, has_free_tails, is_unknown, needs_search
+from burrjax.families.peaks import has_free_tails, is_shifted_only, is_unknown, needs_search
+from burrjax.families.starts import FamilyCoordinates
 from burrjax.numerics.arrays import Array, Vector, floats
 from burrjax.numerics.linalg import product
 
@@ -113,15 +113,6 @@ class Linear(Coordinates):
         return lax.scan(substitute, jnp.zeros_like(change), jnp.arange(len(change)), reverse=True)[0]
 
 
-def is_shifted_only(model: Parametric) -> bool:
-    """Whether a model adds no peak to those of its families, as when it is linear in their location."""
-    return model.is_linear_in(_location) or model.is_linear_in(concave_parameter)
-
-
-def _location(family: Any) -> str | None:
-    return family.location_name
-
-
 def own_starts(family: Form, extent: Extent) -> Array:
     """A family's starts for one arm, unconstrained. A scan along the power takes the place of those near limits."""
     coordinates = FamilyCoordinates(family, Layout({None: extent}))
@@ -140,8 +131,7 @@ def parameter_step_sizes(family: Form, theta: Array, only_real: bool = False) ->
     points = family.curve(theta).quantile("cdf", jnp.log(floats(_QUARTILES)))
 
     def log_odds(z: Array) -> Array:
-        curve = family.curve(family.constrain(z))
-        return curve.log_tail("cdf", points) - curve.log_tail("sf", points)
+        return family.curve(family.constrain(z)).log_odds(points)
 
     sizes = step_sizes(log_odds, family.unconstrain(theta), real | (not only_real))
     return jnp.where(real, sizes, jnp.minimum(sizes, 1))

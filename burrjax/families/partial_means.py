@@ -5,11 +5,9 @@ import numpy as np
 
 from burrjax.families.curve import Curve
 from burrjax.families.form import Form
-from burrjax.families.functions import log_tail
-from burrjax.families.law import Law, Params, Side
-from burrjax.families.placement import location_and_scale
+from burrjax.families.functions import location_and_scale, log_tail
+from burrjax.families.law import Law, Params, Side, opposite
 from burrjax.families.quadrature import Nodes, tail_nodes
-from burrjax.families.tails import opposite
 from burrjax.numerics.arrays import Array, ArrayLike, Vector
 from burrjax.numerics.elementary import LOG2
 

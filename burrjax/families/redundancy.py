@@ -69,7 +69,6 @@ def _effects(family: Form) -> Array:
     points = type(curve)(law, curve.params, curve.motion).quantile("cdf", log_sigmoid(floats(_LOG_ODDS)))
 
     def log_odds(free: Array) -> Array:
-        curve = family.curve(family.constrain(free))
-        return curve.log_tail("cdf", points) - curve.log_tail("sf", points)
+        return family.curve(family.constrain(free)).log_odds(points)
 
     return jnp.asarray(jax.jacfwd(log_odds)(free))

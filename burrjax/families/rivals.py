@@ -1,15 +1,84 @@
 """The laws that Burr's are usually compared with. The GB2 (McDonald 1984) holds types III and XII."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import jax.numpy as jnp
 
 from burrjax.families import limits
 from burrjax.families.axes import LOG
 from burrjax.families.bases import LOGISTIC, NORMAL
-from burrjax.families.incomplete_law import LOG_GAMMA, LOGIT_BETA, IncompleteLaw
-from burrjax.families.law import POSITIVE, TIMES_C, Limit, Link, LinkedLaw, Params
+from burrjax.families.law import (
+    IDENTITY,
+    POSITIVE,
+    TIMES_C,
+    BuiltIn,
+    Limit,
+    Link,
+    LinkedLaw,
+    Params,
+    Side,
+    values_of,
+)
 from burrjax.families.limits import log_rising_or_inf
+from burrjax.numerics import incomplete
 from burrjax.numerics.arrays import Array, ArrayLike
 from burrjax.numerics.gamma import log_beta, log_gamma_peak, log_rising
+from burrjax.numerics.special import log1mexp, log_sigmoid
+
+
+class ShapedBase(NamedTuple):
+    """A law of u. Each function takes the shapes first."""
+
+    logpdf: Callable[..., Array]
+    tails: Callable[..., incomplete.Tails]
+    quantile: Callable[..., Array]  # of both log-tails
+
+
+LOG_GAMMA = ShapedBase(incomplete.log_gamma_density, incomplete.gamma_tails, incomplete.gamma_log_quantile)
+LOGIT_BETA = ShapedBase(
+    lambda p, q, u: incomplete.log_beta_density(p, q, log_sigmoid(u), log_sigmoid(-u)),
+    lambda p, q, u: incomplete.beta_tails(p, q, log_sigmoid(u), log_sigmoid(-u)),
+    incomplete.beta_logit_quantile,
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class IncompleteLaw(BuiltIn):
+    """A law whose tails are incomplete gamma or beta functions. Its density is cheap, and its tails are not.
+
+    F = G(u) with u = link(y); or, on the side "sf", S = G(−u). The shapes of G are the law's `tail_shapes`.
+    """
+
+    by_density: bool = True
+
+    base: ShapedBase
+    link: Link = IDENTITY
+
+    def logpdf(self, y: Array, params: Params) -> Array:
+        return self.base.logpdf(*self._arguments(y, params)) + self.link.log_slope(y, params)
+
+    def log_tail(self, side: Side, y: Array, params: Params) -> Array:
+        tails = self.base.tails(*self._arguments(y, params))
+        return tails.lower if side == self.side else tails.upper
+
+    def log_hazard(self, side: Side, y: Array, params: Params) -> Array:
+        tails = self.base.tails(*self._arguments(y, params))
+        return (tails.reversed_hazard if side == self.side else tails.hazard) + self.link.log_slope(y, params)
+
+    def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
+        both = log_tail, log1mexp(-jnp.asarray(log_tail))
+        u = self.base.quantile(*self._shapes(params), *(both if side == self.side else both[::-1]))
+        return self.link.inverse(u if self.side == "cdf" else -u, params)
+
+    def _arguments(self, y: Array, params: Params) -> list[Array]:
+        u = self.link.forward(y, params)
+        return [*self._shapes(params), u if self.side == "cdf" else -u]
+
+    def _shapes(self, params: Params) -> tuple[Array, ...]:
+        return values_of(filter(None, self.tail_shapes), params)
+
 
 _CA = {"c": POSITIVE, "a": POSITIVE}
 _OVER_SIGMA = Link(

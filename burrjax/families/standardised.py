@@ -154,8 +154,7 @@ class Standardised:
             params[self.power] = jnp.exp(at[self.power] + jnp.log(-jnp.log(share)) - own)
         if self.odds:
             # Likewise, the coordinate is the log-odds at the centre.
-            curve, share = Curve(family.law, params, family.motion), extent.share_below[1]
-            own = curve.log_tail("cdf", extent.center) - curve.log_tail("sf", extent.center)
+            own, share = Curve(family.law, params, family.motion).log_odds(extent.center), extent.share_below[1]
             params[self.odds] = jnp.exp(
                 family.law.odds_exponent * (at[self.odds] + jnp.log(share / (1 - share)) - own)
             )

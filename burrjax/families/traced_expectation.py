@@ -10,9 +10,9 @@ from jax import lax
 from burrjax.families import functions
 from burrjax.families.curve import standard_support
 from burrjax.families.form import Form
+from burrjax.families.functions import location_and_scale
 from burrjax.families.halves import Halves, Trend, both, followed, reach_of, tolerance
 from burrjax.families.law import Side
-from burrjax.families.placement import location_and_scale
 from burrjax.families.quadrature import RUNGS, last_depths
 from burrjax.numerics import branches
 from burrjax.numerics.arrays import Array, Vector, floats

@@ -11,8 +11,7 @@ from burrjax.families.curve import Curve, Motion, standard_support, to_axis
 from burrjax.families.derived import DerivedLaw, free_letters, joined, prefixed
 from burrjax.families.edges import edge_parameters_of
 from burrjax.families.form import motion_of, ranges_of
-from burrjax.families.law import Edges, End, Law, Limit, Params, Side
-from burrjax.families.tails import opposite
+from burrjax.families.law import Edges, End, Law, Limit, Params, Side, opposite, values_of
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 
 
@@ -37,7 +36,7 @@ class TransformedLaw(DerivedLaw):
 
     def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
         at = self._curve(params).quantile(_facing(self.change, side), log_tail)
-        return self.change.forward(_between(self._inner_axis, self.change.axis, at), *_values(self.added, params))
+        return self.change.forward(_between(self._inner_axis, self.change.axis, at), *values_of(self.added, params))
 
     def margins(self, y: Array, params: Params) -> Array:
         return self._curve(params).margins(self._back(y, params)[0])
@@ -51,7 +50,7 @@ class TransformedLaw(DerivedLaw):
 
     def _back(self, y: Array, params: Params) -> tuple[Array, Array]:
         """The point on the parent's working axis, and the logarithm of its slope in y."""
-        change, axis, values = self.change, self._inner_axis, _values(self.added, params)
+        change, axis, values = self.change, self._inner_axis, values_of(self.added, params)
         v, log_slope = change.inverse(y, *values), change.log_slope(y, *values)
         if axis is change.axis:
             return v, log_slope
@@ -64,7 +63,7 @@ def transformed(parent: Law, moves: tuple[str, ...], change: Change, names: tupl
     shapes = joined(ranges, dict(zip(names, change.ranges, strict=True)))
 
     def image(x: Array, params: Params) -> Array:
-        return change.forward(to_axis(change.axis, floats(x)), *_values(names, params))
+        return change.forward(to_axis(change.axis, floats(x)), *values_of(names, params))
 
     def edge(end: ArrayLike | None, params: Params) -> Array | None:
         at_origin = isinstance(end, float) and end == 0
@@ -81,7 +80,7 @@ def transformed(parent: Law, moves: tuple[str, ...], change: Change, names: tupl
         inherited = (
             image(parent.axis.inverse(floats(at)), params) for at in (parent.jumps(params) if parent.jumps else ())
         )
-        return *inherited, *([change.jump(*_values(names, params))] if change.jump else [])
+        return *inherited, *([change.jump(*values_of(names, params))] if change.jump else [])
 
     edge_parameters, placed = (
         edge_parameters_of(edges, shapes),
@@ -124,7 +123,3 @@ def _between(source: Axis, target: Axis, at: Array) -> Array:
         return at
     largest = jnp.sqrt(jnp.finfo(at.dtype).max)
     return jnp.clip(to_axis(target, source.inverse(at)), -largest, largest)
-
-
-def _values(names: tuple[str, ...], params: Params) -> list[Array]:
-    return [floats(params[name]) for name in names]

@@ -17,12 +17,11 @@ from burrjax.compiling.jaxprs import Equation, can_walk, result_kinds
 from burrjax.compiling.kernel import kernel
 from burrjax.compiling.snapshots import Snapshot, traced_at
 from burrjax.families.axes import LOG
-from burrjax.families.law import Params, Side
+from burrjax.families.law import Params, Side, opposite, values_of
 from burrjax.families.properties import peak_properties, power_of
 from burrjax.families.tail_law import TailLaw
-from burrjax.families.tails import opposite
 from burrjax.families.validity import require_distribution
-from burrjax.numerics import branches, magnitudes, stable
+from burrjax.numerics import branches, magnitudes
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.chains import Chain, Step, chain_of, is_elementary
 from burrjax.numerics.elementary import log
@@ -88,7 +87,7 @@ class WrittenLaw(TailLaw):
         return branches.margins(lambda x: self.as_written(x, params))(self.axis.inverse(y))
 
     def support_at(self, params: Params) -> tuple[float, float]:
-        return self.support if self.ends is None else self.ends(self._values(params))
+        return self.support if self.ends is None else self.ends(values_of(self.shapes, params))
 
     def require_valid(self) -> None:
         """Raise a ValueError if the function defines no distribution."""
@@ -114,7 +113,7 @@ class WrittenLaw(TailLaw):
     def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
         if not self._has_log_minus_log:
             return super().log_cumulative_hazard(y, params)
-        return _evaluate(self._read(), self.side, "log_minus_log", floats(y), self._values(params))
+        return _evaluate(self._read(), self.side, "log_minus_log", floats(y), values_of(self.shapes, params))
 
     def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
         if chain := self._chain(side, params):
@@ -125,17 +124,14 @@ class WrittenLaw(TailLaw):
     def as_written(self, x: Array, params: Params) -> Array:
         """The function's own values, with no rewriting."""
         snapshot: Any = self._read().snapshot
-        return jnp.vectorize(lambda x: snapshot(x, self._values(params)))(floats(x))
+        return jnp.vectorize(lambda x: snapshot(x, values_of(self.shapes, params)))(floats(x))
 
     def _tail(self, y: Array, params: Params) -> Array:
-        return _evaluate(self._read(), self.side, "tail", floats(y), self._values(params))
-
-    def _values(self, params: Params) -> tuple[Array, ...]:
-        return tuple(floats(params[name]) for name in self.shapes)
+        return _evaluate(self._read(), self.side, "tail", floats(y), values_of(self.shapes, params))
 
     def _chain(self, side: Side, params: Params) -> Chain | None:
         steps = _form(self._read(), side, jnp.result_type(float)).steps
-        return None if steps is None else Chain(steps, self._values(params))
+        return None if steps is None else Chain(steps, values_of(self.shapes, params))
 
     @property
     def _has_log_minus_log(self) -> bool:
@@ -169,7 +165,7 @@ class WrittenLaw(TailLaw):
         x = magnitudes.within(lambda: self.axis.inverse(y), *self.support, log=y if self.axis is LOG else None)
         ranges = zip(values, self.shapes.values(), strict=True)
         params = [magnitudes.within(lambda value=value: value, *ends) for value, ends in ranges]  # type: ignore[misc]
-        return stable.evaluate(snapshot.program(0.0, (0.0,) * len(self.shapes)), [x, *params])[0], params
+        return magnitudes.evaluate(snapshot.program(0.0, (0.0,) * len(self.shapes)), [x, *params])[0], params
 
 
 def _snapshot(law: WrittenLaw) -> Snapshot:

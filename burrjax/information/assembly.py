@@ -15,9 +15,9 @@ import numpy as np
 from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Family, Parametric, functions
 from burrjax.families.curve import Curve
+from burrjax.families.functions import off_axis
 from burrjax.families.law import Side
 from burrjax.families.parametric import Arm
-from burrjax.families.placement import off_axis
 from burrjax.families.quadrature import kinks_of
 from burrjax.information.exposure import Exposure, cumulative_hazard
 from burrjax.information.scores import Scores, grouped_information

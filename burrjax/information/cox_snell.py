@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 
 from burrjax.families import Family, Parametric
-from burrjax.families.placement import off_axis
+from burrjax.families.functions import off_axis
 from burrjax.information.assembly import stretches_of
 from burrjax.information.exposure import Exposure, cumulative_hazard, exposure_of
 from burrjax.information.scores import between_inspections, scores_at

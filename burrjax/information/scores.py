@@ -10,8 +10,8 @@ import numpy as np
 
 from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Family
+from burrjax.families.functions import off_axis
 from burrjax.families.law import Side
-from burrjax.families.placement import off_axis
 from burrjax.families.tail_law import TailLaw
 from burrjax.likelihood.placed import PlacedSpans, place
 from burrjax.likelihood.soundness import CAUSE, scores_are_sound

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from burrjax.families import Family
-from burrjax.families.placement import log_axis_slope, onto_axis
+from burrjax.families.functions import log_axis_slope, onto_axis
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.elementary import log
 from burrjax.samples import Points, Spans, Terms

@@ -9,8 +9,7 @@ import jax.numpy as jnp
 from burrjax.compiling.moments import reorderable, whole
 from burrjax.families import Family
 from burrjax.families.curve import Curve
-from burrjax.families.law import Law, Side
-from burrjax.families.tails import opposite
+from burrjax.families.law import Law, Side, opposite
 from burrjax.likelihood.placed import Placed, PlacedSpans
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.elementary import LOG2

@@ -14,7 +14,7 @@ from burrjax.families.coordinates import Extent, Layout
 from burrjax.families.curve import Curve
 from burrjax.families.form import places_alike
 from burrjax.families.parametric import Arm, Stack
-from burrjax.families.starts import concave_parameter, has_one_peak
+from burrjax.families.peaks import concave_parameter, has_one_peak
 from burrjax.likelihood.extent import extent_of
 from burrjax.likelihood.placed import Placed, place
 from burrjax.likelihood.soundness import density_is_sound, large_steps

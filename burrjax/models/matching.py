@@ -10,8 +10,9 @@ import numpy as np
 
 from burrjax.families import Family, Parametric
 from burrjax.families.coordinates import Extent, Layout
-from burrjax.families.linear import is_shifted_only, own_starts, parameter_step_sizes
+from burrjax.families.linear import own_starts, parameter_step_sizes
 from burrjax.families.parametric import Arm, Stack
+from burrjax.families.peaks import is_shifted_only
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.linalg import REDUNDANT, factorise, product
 from burrjax.numerics.newton import Progress, in_turn, maximise

@@ -11,10 +11,9 @@ import numpy as np
 from burrjax.compiling.snapshots import Snapshot
 from burrjax.families import Family, Parametric
 from burrjax.families.axes import LOG
-from burrjax.families.functions import log_hazard
+from burrjax.families.functions import log_hazard, onto_axis
 from burrjax.families.law import POSITIVE, REAL, Side
 from burrjax.families.parametric import Arm, Range
-from burrjax.families.placement import onto_axis
 from burrjax.models.future import Future, Predictand
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.special import constrain, log_sigmoid, unconstrain

@@ -78,10 +78,6 @@ def expansion_agrees(function: Callable[[Array], Array], x: Array, hessian: Arra
     size = abs(jnp.diag(hessian)) + _RIDGE
     weights = generic_weights(len(x)) * jnp.sqrt(size)
     direction = factorise(_RIDGE * jnp.diag(size) - hessian).solve(weights)
-    return agrees_along(function, x, direction / jnp.sqrt(jnp.sum(weights * direction)))
-
-
-def agrees_along(function: Callable[[Array], Array], x: Array, direction: Array) -> Array:
-    """`expansion_agrees`, along a given direction."""
+    direction /= jnp.sqrt(jnp.sum(weights * direction))
     reach = jnp.minimum(1, _LONGEST_REACH / jnp.max(jnp.abs(direction)))
     return slopes_agree(with_two_slopes(lambda t: function(x + t * direction)), reach=reach)

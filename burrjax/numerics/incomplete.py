@@ -107,6 +107,18 @@ def log_beta_tails(a: Array, b: Array, log_x: Array, log_1mx: Array) -> tuple[Ar
     return beta_tails(a, b, log_x, log_1mx)[:2]
 
 
+# The same two, of x itself. In a user's formula they are known by name, and given logarithms that never pass
+# through x.
+@broadcasting
+def burrjax_gamma_tails(a: Array, x: Array) -> tuple[Array, Array]:
+    return log_gamma_tails(jnp.where(a > 0, a, jnp.nan), log(x))
+
+
+@broadcasting
+def burrjax_beta_tails(a: Array, b: Array, x: Array) -> tuple[Array, Array]:
+    return log_beta_tails(jnp.where(a > 0, a, jnp.nan), jnp.where(b > 0, b, jnp.nan), log(x), log1p(-x))
+
+
 @broadcasting
 def gamma_log_quantile(a: Array, log_p: Array, log_q: Array) -> Array:
     """The log x at which the tails are p and q = 1 − p."""

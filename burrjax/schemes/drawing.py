@@ -10,8 +10,8 @@ import numpy as np
 
 from burrjax.compiling.sums import cumulative_sum
 from burrjax.families import Distribution
+from burrjax.families.functions import off_axis
 from burrjax.families.law import Side
-from burrjax.families.placement import off_axis
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike, floats, is_traced, namespace
 from burrjax.numerics.random import exponentials

@@ -11,7 +11,7 @@ from burrjax.compiling.context import outside_trace
 from burrjax.compiling.fingerprints import is_ours
 from burrjax.compiling.jaxprs import dependencies
 from burrjax.families import Distribution
-from burrjax.families.placement import off_axis
+from burrjax.families.functions import off_axis
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike, floats, is_traced
 from burrjax.numerics.precision import to_host

@@ -10,8 +10,17 @@ from jax.scipy import special
 
 from burrjax.compiling.snapshots import Snapshot
 from burrjax.numerics import magnitudes
-from burrjax.numerics.magnitudes import NEGATIVE, POSITIVE, UNKNOWN, Number, add, constant, negative, within
-from burrjax.numerics.stable import evaluate
+from burrjax.numerics.magnitudes import (
+    NEGATIVE,
+    POSITIVE,
+    UNKNOWN,
+    Number,
+    add,
+    constant,
+    evaluate,
+    negative,
+    within,
+)
 
 pytestmark = pytest.mark.usefixtures("x64")
 LN2, LN10 = math.log(2), math.log(10)
