@@ -26,7 +26,7 @@ from burrjax.intervals.tails import side_of
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array
 from burrjax.samples import Data, Sample, map_samples
-from burrjax.studies.estimators import Loss
+from burrjax.studies.estimators import BayesEstimator
 from burrjax.studies.kernel import Recipe
 from burrjax.studies.replicate import Inputs, Replicate
 from burrjax.studies.seeds import index_words, replicate_key, resampling_key
@@ -39,9 +39,9 @@ _RAY_VALUES = 12  # for each row of the data, that `_judged` holds at once
 
 def prepared(
     specs: Mapping[str, Bayes], model: Parametric, targets: Sequence[Target], first: Any
-) -> tuple[dict[str, Loss], tuple[BoundedPrior, ...]]:
-    """Each estimator's loss, and the distinct priors. `first()` draws a sample to find a prior's bounds on."""
-    losses, priors = {}, []
+) -> tuple[dict[str, BayesEstimator], tuple[BoundedPrior, ...]]:
+    """The estimators by label, and the distinct priors. `first()` draws a sample to find a prior's bounds on."""
+    found, priors = {}, []
     for label, spec in specs.items():
         prior = as_prior(model, spec.prior)
         if isinstance(prior, HostPrior):
@@ -51,17 +51,12 @@ def prepared(
         if objection := _objection(spec, prior, model, targets):
             raise ValueError(f"the estimator {label!r} does not apply to {model!r}: {objection}")
         priors += [prior] * (prior not in priors)
-        losses[label] = Loss(
-            *spec._loss,
-            priors.index(prior),
-            spec.central,
-            spec.loss and as_loss(spec.loss),
-            None if spec.method == EXACT else spec.method,
-        )
+        loss = summaries.Loss(*spec._loss, spec.central, spec.loss and as_loss(spec.loss))
+        found[label] = BayesEstimator(loss, priors.index(prior), None if spec.method == EXACT else spec.method)
     is_sampled = isinstance(attempts(len(model.names))[0].rule, nuts.Sampler)
     if is_sampled and any(spec.method == EXACT for spec in specs.values()):
         nuts.blackjax()
-    return losses, tuple(_with_support(prior, model, first) for prior in priors)
+    return found, tuple(_with_support(prior, model, first) for prior in priors)
 
 
 def _objection(spec: Bayes, prior: Any, model: Parametric, targets: Sequence[Target]) -> str | None:
@@ -86,13 +81,13 @@ def _with_support(prior: Any, model: Parametric, first: Any) -> BoundedPrior:
     return BoundedPrior(prior, support, np.array(prior == ConjugatePrior()))
 
 
-def approximated(replicate: Replicate, loss: Loss) -> list[Array]:
+def approximated(replicate: Replicate, spec: BayesEstimator) -> list[Array]:
     """Each target's estimate, by Lindley's or Tierney and Kadane's formula."""
     model, data, estimate, *_ = replicate.problem
-    prior, support, _ = replicate.inputs.priors[loss.prior]
+    loss, (prior, support, _) = spec.loss, replicate.inputs.priors[spec.prior]
     integrand = summaries.integrand_of(loss.kind, loss.setting)
     given = model, data, prior, support, estimate.theta, replicate.inputs.targets
-    found = approximations.approximated(*given, method=loss.approximation, integrand=integrand)
+    found = approximations.approximated(*given, method=spec.approximation, integrand=integrand)
     return list(summaries.estimate_of(loss.kind, loss.setting, *found))
 
 
@@ -106,10 +101,10 @@ class Work(NamedTuple):
 
 def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray, work: Work) -> np.ndarray:
     """For these replicates, the lines that `Outline.bayes_lines` places."""
-    estimates, intervals = dict[Loss, np.ndarray](), {}
-    for number in dict.fromkeys(loss.prior for loss in recipe.losses):
-        own = list(dict.fromkeys(loss for loss in recipe.losses if loss.prior == number))
-        losses = tuple(summaries.Loss(loss.kind, loss.setting, loss.central, loss.function) for loss in own)
+    estimates, intervals, specs = dict[BayesEstimator, np.ndarray](), {}, recipe.exact_bayes
+    for number in dict.fromkeys(spec.prior for spec in specs):
+        own = list(dict.fromkeys(spec for spec in specs if spec.prior == number))
+        losses = tuple(spec.loss for spec in own)
         with jax.enable_x64(True):
             found = _settled(
                 inputs._replace(priors=(inputs.priors[number],)),
@@ -120,9 +115,7 @@ def lines_of(inputs: Inputs, recipe: Recipe, indices: np.ndarray, work: Work) ->
         *by_loss, ends = np.split(found, len(inputs.targets) * np.arange(1, len(own) + 1))
         estimates |= zip(own, by_loss, strict=True)
         intervals[number] = ends
-    return np.concatenate(
-        [*map(estimates.__getitem__, recipe.losses), *(intervals[each.prior] for each in recipe.losses)]
-    )
+    return np.concatenate([*(estimates[spec] for spec in specs), *(intervals[spec.prior] for spec in specs)])
 
 
 class _Wanted(NamedTuple):

@@ -79,7 +79,7 @@ def _bayes_lines(
     design: Design, index: int, indices: np.ndarray, device: Any
 ) -> list[tuple[list[int], np.ndarray]]:
     cell = design.cells[index]
-    if not cell.recipe.losses:
+    if not cell.recipe.exact_bayes:
         return []
     from burrjax.studies.bayesian import Work, lines_of
 

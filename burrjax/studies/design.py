@@ -210,8 +210,8 @@ def _cell(scheme: Any, inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any],
     if bayes := {label: spec for label, spec in specs.items() if estimating.is_bayes(spec)}:
         from burrjax.studies.bayesian import prepared
 
-        losses, priors = prepared(bayes, family, inputs.targets, draw)
-        specs, inputs = {**specs, **losses}, inputs._replace(priors=priors)
+        compiled, priors = prepared(bayes, family, inputs.targets, draw)
+        specs, inputs = {**specs, **compiled}, inputs._replace(priors=priors)
     for label, spec in specs.items():
         estimating.require_applicable(label, spec, family, host.under(data, scheme))
     near = bool(np.isfinite(inputs.start).all()) and can_solve_near(family, map_samples(Sample.bare, data))

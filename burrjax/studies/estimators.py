@@ -5,7 +5,7 @@ import functools
 import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 
@@ -21,6 +21,9 @@ from burrjax.solve.verdict import Estimate, solve
 from burrjax.studies import own
 from burrjax.studies.replicate import Replicate
 from burrjax.studies.seeds import resampling_key
+
+if TYPE_CHECKING:  # most studies never load that package
+    from burrjax.bayes.summaries import Loss
 
 LIKELIHOOD = "mle"
 COX_SNELL = "cox-snell"
@@ -41,14 +44,11 @@ class Estimator:
 
 
 @dataclass(frozen=True)
-class Loss:
-    """A `Bayes` estimator, as compiled code takes it."""
+class BayesEstimator:
+    """A `Bayes`, as compiled code takes it."""
 
-    kind: str
-    setting: float
+    loss: "Loss"
     prior: int  # its place among the cell's priors
-    central: float | None = None
-    function: Any = None  # the `Snapshot` of a user's loss
     approximation: str | None = None  # which needs no posterior, and so is one more estimator of the first kernel
 
 
@@ -172,9 +172,9 @@ def estimator_of(spec: Any) -> Estimator:
     """The entry for one of a recipe's estimators."""
     if is_users(spec):
         return Estimator(functools.partial(own.estimates, spec))
-    if isinstance(spec, Loss) and spec.approximation:
-        return Estimator(_later("studies.bayesian", "approximated", loss=spec), takes_padding=True)
-    if isinstance(spec, Loss | own.OnHost):
+    if isinstance(spec, BayesEstimator) and spec.approximation:
+        return Estimator(_later("studies.bayesian", "approximated", spec=spec), takes_padding=True)
+    if isinstance(spec, BayesEstimator | own.OnHost):
         return _LATER
     if not is_prior(spec):
         return ESTIMATORS[spec]

@@ -33,7 +33,7 @@ from burrjax.numerics.precision import in_float64
 from burrjax.schemes.stand_ins import Pinned, original, stand_ins_of
 from burrjax.studies import host, own
 from burrjax.studies.design import Cell, Design
-from burrjax.studies.estimators import Loss, is_prior, is_users
+from burrjax.studies.estimators import BayesEstimator, is_prior, is_users
 from burrjax.studies.kernel import Stage
 from burrjax.studies.replicate import Inputs, Replicate
 from burrjax.studies.seeds import chosen, described, replicate_key
@@ -112,10 +112,11 @@ def plug_ins(settings: dict[str, Any]) -> list[set[tuple[str, str]]]:
 
 
 def _of_estimator(spec: Any, inputs: Inputs) -> Any:
-    if isinstance(spec, Loss):
-        prior, central = inputs.priors[spec.prior].prior, {} if spec.central is None else {"central": spec.central}
+    if isinstance(spec, BayesEstimator):
+        loss, prior = spec.loss, inputs.priors[spec.prior].prior
+        central = {} if loss.central is None else {"central": loss.central}
         method = {} if spec.approximation is None else {"method": spec.approximation}
-        return {"loss": spec.kind, "setting": spec.setting, "prior": _of_prior(prior), **central, **method}
+        return {"loss": loss.kind, "setting": loss.setting, "prior": _of_prior(prior), **central, **method}
     return _of_prior(spec) if is_prior(spec) else spec if isinstance(spec, str) else "function"
 
 
@@ -256,10 +257,11 @@ def _uses(design: Design, index: int) -> Iterator[tuple[Any, Use]]:
     for label, spec in zip(design.outline.estimators, cell.recipe.estimators, strict=True):
         if is_users(spec):
             yield ("estimator", label), Use(f"the estimator {label!r}", index, spec, _AnswerProbe(spec))
-        if isinstance(spec, Loss) and (written := getattr(inputs.priors[spec.prior].prior, "function", None)):
-            yield ("prior", label), Use(f"the prior of {label!r}", index, written, _PriorProbe(written))
-        if isinstance(spec, Loss) and spec.function is not None:
-            yield ("loss", label), Use(f"the loss of {label!r}", index, spec.function, _LossProbe(spec.function))
+        if isinstance(spec, BayesEstimator):
+            if written := getattr(inputs.priors[spec.prior].prior, "function", None):
+                yield ("prior", label), Use(f"the prior of {label!r}", index, written, _PriorProbe(written))
+            if (loss := spec.loss.function) is not None:
+                yield ("loss", label), Use(f"the loss of {label!r}", index, loss, _LossProbe(loss))
     for place, spec in cell.recipe.own_intervals:
         if is_users(spec):
             label = design.outline.methods[place]

@@ -25,7 +25,7 @@ from burrjax.samples import Data, Sample, map_samples
 from burrjax.solve.local import solve_locally
 from burrjax.solve.verdict import Estimate, Status, solve, solve_near
 from burrjax.studies import own
-from burrjax.studies.estimators import COX_SNELL, Loss, estimator_of
+from burrjax.studies.estimators import COX_SNELL, BayesEstimator, estimator_of
 from burrjax.studies.informed import informed, split
 from burrjax.studies.replicate import Inputs, Replicate
 from burrjax.studies.seeds import replicate_key, resampling_key
@@ -58,8 +58,9 @@ class Recipe:
     search: str = "global"
 
     @property
-    def losses(self) -> list[Loss]:
-        return [spec for spec in self.estimators if isinstance(spec, Loss) and not spec.approximation]
+    def exact_bayes(self) -> list[BayesEstimator]:
+        """The estimators that need a posterior, which has kernels of its own."""
+        return [spec for spec in self.estimators if isinstance(spec, BayesEstimator) and not spec.approximation]
 
     @property
     def draws_resamples(self) -> bool:
@@ -125,7 +126,8 @@ def replicates(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: S
         ends, first = own.ends(spec, replicate), place * len(truths)
         found[first:first] = ends if recipe.widths else side_of(ends.T, truths)[:, None]
     values += [value for answer in found for value in answer]
-    values += [floats(jnp.nan)] * (len(recipe.credible) * len(recipe.losses) * len(truths) * (1 + recipe.widths))
+    credible = len(recipe.credible) * len(recipe.exact_bayes) * len(truths)  # which `bayesian` fills in
+    values += [floats(jnp.nan)] * (credible * (1 + recipe.widths))
     values += list(truths) if inputs.draws_truths else []
     status = jnp.where(functools.reduce(operator.or_, unsettled), UNSETTLED, replicate.maximum.estimate.status)
     return status.astype(jnp.int8), jnp.stack([floats(value) for value in values])
