@@ -11,6 +11,7 @@ from typing import Any
 from burrjax.compiling import notices
 
 Report = Callable[[int, int], Any]  # of the replicates done, and those planned
+_REDRAWS = 4  # in a second
 _one_bar = threading.Lock()
 
 
@@ -21,15 +22,17 @@ def reporter(progress: bool | Report | None, units: str = "replicates", quiet_fo
         yield progress
     elif progress or (progress is None and notices.is_watched()):
         with contextlib.ExitStack() as stack:
-            due, shown = time.monotonic() + quiet_for, [] if quiet_for else [stack.enter_context(_bar(units))]
+            due = time.monotonic() + quiet_for
+            shown = None if quiet_for else stack.enter_context(_bar(units))
 
             def report(done: int, planned: int) -> None:
+                nonlocal shown
                 # A terminal has room for one bar, so of several waits at once only the first shows.
-                if not shown and time.monotonic() > due and _one_bar.acquire(blocking=False):
+                if shown is None and time.monotonic() > due and _one_bar.acquire(blocking=False):
                     stack.callback(_one_bar.release)
-                    shown.append(stack.enter_context(_bar(units)))
-                for each in shown:
-                    each(done, planned)
+                    shown = stack.enter_context(_bar(units))
+                if shown is not None:
+                    shown(done, planned)
 
             yield report
     else:
@@ -55,7 +58,7 @@ def _bar(units: str) -> Iterator[Report]:
         progress.TextColumn("left{task.fields[waiting]}"),
         console=Console(stderr=True),
         transient=sys.stderr.isatty(),
-        refresh_per_second=4,
+        refresh_per_second=_REDRAWS,
     )
     task = bar.add_task("study", total=0, waiting=_Waiting())
     with _in_notebook(bar) if notices.notebook() else _in_terminal(bar) as redraw:
@@ -81,7 +84,7 @@ def _in_notebook(bar: Any) -> Iterator[Callable[[], None]]:
 
     def draw() -> None:
         nonlocal drawn
-        if time.monotonic() - drawn > 0.25:
+        if time.monotonic() - drawn > 1 / _REDRAWS:
             drawn = time.monotonic()
             handle.update(bar.make_tasks_table(bar.tasks))
 

@@ -25,11 +25,9 @@ from burrjax.intervals.surface import with_peaks
 from burrjax.intervals.together import estimands
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import to_host
-from burrjax.samples import Data
 from burrjax.solve.verdict import solve
-from burrjax.studies.design import Cell
+from burrjax.studies.cell import Cell
 from burrjax.studies.replicate import Inputs
-from burrjax.studies.seeds import replicate_key
 
 _PILOTS = 16  # replicates that fix the reference points, and the start where the truth is not of the fitted family
 _TIMES_RESAMPLES = 10  # one table serves every replicate, so it is worth more resamples than one fit's
@@ -49,9 +47,8 @@ def _tables(cell: Cell) -> Table:
     inputs = cell.inputs
     reference = to_host(_typical_reference(inputs))
     starts = inputs.start[None] if np.isfinite(inputs.start).all() else np.asarray(_pilot_estimates(inputs))
-    initial = np.resize(
-        starts, (in_whole_lots(_TIMES_RESAMPLES * cell.recipe.resamples / GENERATIONS), starts.shape[1])
-    )
+    in_generation = in_whole_lots(_TIMES_RESAMPLES * cell.recipe.resamples / GENERATIONS)
+    initial = np.resize(starts, (in_generation, starts.shape[1]))
     chosen = [index for index, target in enumerate(inputs.targets) if target.future is None]
     targets = Choice(estimands(inputs.targets), np.array(chosen, np.int32), np.array(True))
     device = study_devices()[0]  # that of the thread that asks first
@@ -68,13 +65,9 @@ def _tables(cell: Cell) -> Table:
     return jax.tree.map(lambda *leaves: np.stack(leaves)[places], *tables)
 
 
-def _pilot(inputs: Inputs, index: Array) -> Data:
-    return inputs.sample(replicate_key(inputs.words, jnp.uint32(0), index))
-
-
 @kernel()
 def _typical_reference(inputs: Inputs) -> Reference:
-    each = jax.vmap(lambda index: reference_of(inputs.family, _pilot(inputs, index)))(
+    each = jax.vmap(lambda index: reference_of(inputs.family, inputs.sample(inputs.early_key(index))))(
         jnp.arange(_PILOTS, dtype=jnp.uint32)
     )
     return jax.tree.map(lambda leaf: jnp.nanmean(leaf, axis=0), each)
@@ -83,7 +76,7 @@ def _typical_reference(inputs: Inputs) -> Reference:
 @kernel()
 def _pilot_estimates(inputs: Inputs) -> Array:
     def estimate(index: Array) -> Array:
-        data = _pilot(inputs, index)
+        data = inputs.sample(inputs.early_key(index))
         problem = Problem(inputs.family, data, solve(inputs.family, data).estimate, accuracy=COARSE)
         return best_parameters(with_peaks(problem, boundaries=True))
 

@@ -1,11 +1,20 @@
-"""A study's design in words that are fit to print. A store holds no code, so they come from the cells' columns."""
+"""The columns that name a study's cells, and the same in words that are fit to print.
+
+A store holds no code, so the words come from the columns alone.
+"""
 
 import ast
 import itertools
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import jax
+import numpy as np
+
+from burrjax.families import Member, Parametric
+from burrjax.schemes import Scheme
 from burrjax.studies import export
 from burrjax.studies.outline import CellOutline
 
@@ -16,6 +25,47 @@ _SYMBOLS = {"observed": "m"}
 _PLAN = re.compile(r"[\[(](\d+(?:, \d+)+),?[\])]")
 _SHORTEST_RUN = 3  # of equal removals that is written with a star
 _IN_WORDS = {"the regression's": "the covariates and the censoring of the regression's data"}
+
+
+def columns_of(d: Member, scheme: Scheme | Mapping[Any, Scheme], fitted: Parametric) -> dict[str, Any]:
+    """The summary's columns that name a cell. A store keeps them."""
+    params = {**d.family.fixed, **d.params}
+    return {
+        "family": d.family.name,
+        **{f"true_{name}": float(params[name]) for name in d.family.ranges},
+        "fitted": repr(fitted),
+        **({"scheme": "the regression's"} if fitted.has_covariates else _scheme_columns(scheme)),
+    }
+
+
+def _scheme_columns(scheme: Scheme | Mapping[Any, Scheme]) -> dict[str, Any]:
+    if isinstance(scheme, Scheme) and (pooled := scheme._pooled) is not scheme:
+        own = {
+            f"scheme_{name}": as_entry(value) for name, value in scheme._settings().items() if value is not pooled
+        }
+        return _scheme_columns(pooled) | own | {"scheme": f"{type(scheme).__name__}({type(pooled).__name__})"}
+    if isinstance(scheme, Scheme):
+        sizes = {name: getattr(scheme, name) for name in ("n", "observed") if hasattr(scheme, name)}
+        settings = {f"scheme_{name}": as_entry(value) for name, value in {**sizes, **scheme._settings()}.items()}
+        return {"scheme": type(scheme).__name__, **settings}
+    each = [_scheme_columns(one) for one in scheme.values()]
+    totals = [name for name in ("scheme_n", "scheme_observed") if all(name in columns for columns in each)]
+    return {
+        "scheme": ", ".join(dict.fromkeys(columns["scheme"] for columns in each)),
+        **{name: sum(columns[name] for columns in each) for name in totals},
+        **{f"scheme_of_{arm}": repr(one) for arm, one in scheme.items()},
+    }
+
+
+def as_entry(value: Any) -> Any:
+    """A setting as a number or a text, which JSON can hold."""
+    if isinstance(value, np.generic | np.ndarray | jax.Array):
+        value = value.tolist()
+    if isinstance(value, tuple | list):
+        return str(list(value))
+    if isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return getattr(value, "__name__", None) or repr(value)
 
 
 class Setting(NamedTuple):

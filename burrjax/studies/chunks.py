@@ -13,12 +13,12 @@ from burrjax.compiling.kernel import planned
 from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import single_precision
 from burrjax.studies import host
+from burrjax.studies.batching import sizes
 from burrjax.studies.calibrating import tables_of
-from burrjax.studies.design import Cell, Design
+from burrjax.studies.cell import Cell, Design
 from burrjax.studies.kernel import UNSETTLED, Stage, replicates
 from burrjax.studies.seeds import index_words
-from burrjax.studies.sizing import sizes
-from burrjax.studies.tally import Counter, Error, Tally
+from burrjax.studies.tally import Accumulator, Error, Tally
 
 
 class Span(NamedTuple):
@@ -36,7 +36,8 @@ class Chunk(NamedTuple):
 
 def compute(design: Design, span: Span, keep: bool, device: Any, stopped: threading.Event | None = None) -> Chunk:
     """Run the replicates of `span` on `device`."""
-    cell, counter = design.cells[span.cell], Counter(design.outline, span.cell)
+    cell, sums = design.cells[span.cell], Accumulator(design.outline, span.cell)
+    compiled_on = _compiled_on(device, cell, cell.first_stage)
     errors: list[Error] = []
 
     def check() -> None:
@@ -48,25 +49,23 @@ def compute(design: Design, span: Span, keep: bool, device: Any, stopped: thread
         for start in range(span.start, span.stop, call):
             indices = np.arange(start, min(start + call, span.stop), dtype=np.int64)
             times = cell.planned / len(indices)
-            with planned(times, _compiled_on(device, cell, cell.first_stage), not cell.is_large):
-                later = _bayes_lines(design, span.cell, indices, device)
+            # Posteriors, and functions that are not traced, fill in the lines that the stages leave as NaN.
+            with planned(times, compiled_on, not cell.is_large):
+                apart = _bayes_lines(design, span.cell, indices, device)
             if cell.on_host:
                 with jax.enable_x64(True):
-                    later += host.lines_of(
-                        cell.on_host, cell.inputs, design.outline, span.cell, indices, errors, check
-                    )
+                    apart += host.lines_of(design, span.cell, indices, errors, check)
             for done, status, values in _settled(cell, indices, cell.first_stage, device, design.share, times):
                 check()
-                for lines, found in later:
+                for lines, found in apart:
                     values = np.array(values)
                     values[lines, : len(done)] = found[:, done - start]
-                with planned(times, _compiled_on(device, cell, cell.first_stage), isinstance(status, np.ndarray)):
-                    counter.add(status, values, len(done))
+                with planned(times, compiled_on, isinstance(status, np.ndarray)):
+                    sums.add(status, values, len(done))
                 if keep:
                     kept.append((done, *(np.asarray(part)[..., : len(done)] for part in (status, values))))
-    return Chunk(
-        span, counter.tally()._replace(errors=tuple(sorted(errors))), *(_in_order(span, kept) if keep else ())
-    )
+    tally = sums.tally()._replace(errors=tuple(sorted(errors)))
+    return Chunk(span, tally, *_in_order(span, kept)) if keep else Chunk(span, tally)
 
 
 def _compiled_on(device: Any, cell: Cell, stage: Stage) -> Any:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from burrjax.studies.identity import AUTO_CALIBRATES
 
 Manifest = dict[str, Any]
+# The names of the laws that are made from another.
 _MADE = (
     r"exponentiated|kumaraswamy|marshall_olkin|beta|gamma[_\[]|transmuted|unit|step_stress|inverse_(?!weibull|gen)"
 )

@@ -3,10 +3,8 @@
 import dataclasses
 import functools
 import itertools
-import math
 import reprlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -25,57 +23,22 @@ from burrjax.models.targets import Target
 from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
-from burrjax.samples import Data, Sample, by_arm, map_samples
+from burrjax.samples import Sample, by_arm, map_samples
 from burrjax.schemes import Scheme
 from burrjax.schemes.stand_ins import Pinned, stand_in, stand_ins_of
 from burrjax.solve.local import SEARCHES
 from burrjax.solve.verdict import can_solve_near
-from burrjax.studies import estimators as estimating, futures, host, own
+from burrjax.studies import estimators as estimating, host, own, truths
+from burrjax.studies.captions import as_entry, columns_of
+from burrjax.studies.cell import Cell, Design
 from burrjax.studies.informed import INFORMED, rules_for, split
 from burrjax.studies.kernel import Recipe, Stage
 from burrjax.studies.outline import NO_METHOD, CellOutline, Outline
-from burrjax.studies.replicate import Inputs
-from burrjax.studies.seeds import cell_words, index_words, replicate_key
-from burrjax.studies.truths import columns_of, true_parameters, truth_of, with_drawn_truth
+from burrjax.studies.replicate import Inputs, under
+from burrjax.studies.seeds import cell_words
 
 CREDIBLE = ("credible", "hpd")
 INTERVALS = (*methods.METHODS, *INFORMED, *CREDIBLE)
-
-
-@dataclass(frozen=True, eq=False)
-class Cell:
-    scheme: Scheme | dict[Any, Scheme]  # as it was given; `inputs` may hold a stand-in
-    inputs: Inputs
-    recipe: Recipe
-    first_stage: Stage
-    rows: int  # the length of the samples' arrays
-    planned: int = 0  # replicates that will be run with its program, in this cell and in others
-    is_large: bool = False  # so that it is compiled, whatever that is expected to save
-    on_host: tuple[host.Function, ...] = ()  # the user's functions that are not traced
-
-    @property
-    def distribution(self) -> Member:
-        return self.inputs.true_family.at(self.inputs.true_theta.tolist())
-
-    @in_float64
-    def replay(self, index: int) -> Data:
-        high, low = index_words(np.array([index], np.int64))
-        key = replicate_key(self.inputs.words, high[0], low[0])
-        return host.under(self.inputs.sample(key), self.scheme)
-
-    @property
-    def draws_counts(self) -> bool:
-        """Whether it draws the number of unseen units at once, which is another stream than drawing each."""
-        drawn = stand_ins_of(self.inputs.scheme)
-        return any(each._brief_rows and not each._same_when_brief for each in drawn)
-
-
-@dataclass(frozen=True, eq=False)
-class Design:
-    outline: Outline
-    cells: tuple[Cell, ...]
-    dtype: str
-    share: int = 1 << 20  # the most replicates in a chunk
 
 
 @in_float64
@@ -117,7 +80,7 @@ def make_design(
     specs = _labelled(
         "estimators", estimating.LIKELIHOOD if estimators is None else estimators, estimating.label_of
     )
-    specs = estimating.marked(specs)
+    specs = estimating.with_central_mass(specs)
     checks.require_one_of("search", search, SEARCHES)
     named = {label: estimating.ESTIMATORS[spec] for label, spec in specs.items() if isinstance(spec, str)}
     local = tuple(label for label, each in named.items() if each.search_in(search) == "local")
@@ -130,77 +93,79 @@ def make_design(
     recipe = Recipe(
         tuple(specs.values()), built_in, resamples, widths, credible=tuple(credible.values()), search=search
     )
-    written: dict[tuple[own.Role, str], Any] = {("estimator", label): each for label, each in specs.items()}
-    written |= {("interval", label): each for label, each in confidence.items()}
-    written = {place: each for place, each in written.items() if estimating.is_users(each)}
+    candidates: dict[own.Role, dict[str, Any]] = {"estimator": specs, "interval": confidence}
+    written = [
+        (spec, role, label)
+        for role, each in candidates.items()
+        for label, spec in each.items()
+        if estimating.is_users(spec)
+    ]
 
     targets_of = functools.cache(functools.partial(_targets, targets))
     brief = "never" if truth_from is not None else "always" if draw_counts else "same"
-    padded_in_full = bool(written)  # the user's functions are promised samples of the scheme's largest size
     cells, outlines = [], []
     for d, given in itertools.product(distributions, schemes):
         scheme, fitted = as_design(d.family, given, "each of schemes"), d.family if family is None else family
         if fitted.arms.keys() != d.family.arms.keys():
             raise ValueError(f"family must have the same arms as {d!r}, but {fitted!r} has not")
-        wanted, start = targets_of(fitted), true_parameters(d, fitted)
-        if (local or search == "local") and not np.isfinite(start).all():
+        wanted = targets_of(fitted)
+        if (local or search == "local") and not np.isfinite(truths.true_parameters(d, fitted)).all():
             raise ValueError(f"a local search climbs from the truth, but {d!r} gives {fitted!r} no true parameters")
-        truths = tuple(truth_of(target, d, fitted, start) for target in wanted.values())
         each_scheme = list(scheme.values()) if isinstance(scheme, dict) else [scheme]
         for each in each_scheme:
             _require_countable(each, dtype)
-        words = cell_words(seed, d, scheme)
-        drawn = stand_in(
-            scheme,
-            jax.random.key(0, impl="threefry2x32"),
-            d,
-            [fitted] if recipe.draws_resamples else [],
-            "never" if padded_in_full and all(each._same_when_brief for each in each_scheme) else brief,
+        # The user's functions are promised samples of the scheme's largest size.
+        in_full = written and all(each._same_when_brief for each in each_scheme)
+        inputs = _inputs(
+            seed, d, scheme, fitted, wanted, tails_of(level, side), recipe, "never" if in_full else brief
         )
-        inputs = Inputs(
-            words, d.family, d.theta, drawn, fitted, start, tuple(wanted.values()), np.array(truths),
-            tails_of(level, side), pinned(_rules(recipe, fitted, scheme, drawn)),
-        )  # fmt: skip
-        columns = columns_of(d, scheme, fitted)
+        columns, fixed_truths = columns_of(d, scheme, fitted), inputs.truths
         if truth_from is not None:
-            inputs, columns = with_drawn_truth(truth_from, inputs, columns)
-            truths = (math.nan,) * len(truths)
-        inputs = futures.with_predictands(inputs, scheme)
+            inputs, drawn = truths.with_drawn_truth(truth_from, inputs)
+            columns = {key: value for key, value in columns.items() if key not in [f"true_{n}" for n in drawn]}
+            columns["true_prior"], fixed_truths = as_entry(truth_from), np.full(len(wanted), np.nan)
+        inputs = truths.with_predictands(inputs, scheme)
         # The default method is never refused: where it does not apply, it goes unanswered.
         cell = _cell(scheme, inputs, recipe, specs, () if intervals is None else recipe.methods)
-        functions = [
-            host.function_of(each, role, label, fitted, wanted, scheme, level, side)
-            for (role, label), each in written.items()
-        ]
+        functions = [own.function_of(*each, fitted, wanted, scheme, level, side) for each in written]
         cells.append(_with_own(cell, functions, list(specs), list(confidence)))
-        outlines.append(CellOutline(columns, tuple(wanted), truths))
+        outlines.append(CellOutline(columns, tuple(wanted), tuple(fixed_truths.tolist())))
     for label, target in wanted.items():
-        futures.require_some(label, target, [(cell.inputs, cell.scheme) for cell in cells])
+        truths.require_future(label, target, cells)
     outline = Outline(
-        seed, level, widths, tuple(specs), likelihood, tuple(confidence), tuple(outlines), side, bayes,
-        tuple(credible), truth_from is not None,
-        tuple(label for label, target in wanted.items() if target.future is not None), search, local,
+        seed=seed, level=level, side=side, widths=widths, cells=tuple(outlines), search=search,
+        estimators=tuple(specs), likelihood=likelihood, local=local, bayes=bayes,
+        methods=tuple(confidence), credible=tuple(credible), truth_is_drawn=truth_from is not None,
+        futures=tuple(label for label, target in wanted.items() if target.future is not None),
     )  # fmt: skip
     return Design(outline, tuple(cells), dtype)
 
 
-def _rules(recipe: Recipe, fitted: Parametric, scheme: Any, drawn: Any) -> dict[str, Any]:
-    """Those for the information that the methods integrate."""
-    rules = rules_for(recipe.methods, fitted, scheme)
-    if estimating.COX_SNELL in recipe.estimators and not (fitted.edge_names or "expected" in rules):
-        from burrjax.information.cox_snell import rule_for
-
-        rules |= {} if (rule := rule_for(fitted, drawn)) is None else {"expected": rule}
-    return rules
+def _inputs(
+    seed: int,
+    d: Member,
+    scheme: Any,
+    fitted: Parametric,
+    targets: Mapping[str, Target],
+    tails: np.ndarray,
+    recipe: Recipe,
+    brief: str,
+) -> Inputs:
+    """A cell's numbers. `brief` is as for `stand_in`."""
+    start = truths.true_parameters(d, fitted)
+    true_values = np.array([truths.truth_of(target, d, fitted, start) for target in targets.values()])
+    refitted = [fitted] if recipe.draws_resamples else []
+    drawn = stand_in(scheme, jax.random.key(0, impl="threefry2x32"), d, refitted, brief)
+    rules = rules_for(recipe.methods, estimating.COX_SNELL in recipe.estimators, fitted, scheme, drawn)
+    return Inputs(
+        cell_words(seed, d, scheme), d.family, d.theta, drawn, fitted, start, tuple(targets.values()), true_values,
+        tails, pinned(rules),
+    )  # fmt: skip
 
 
 def _cell(scheme: Any, inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any], asked: tuple[str, ...]) -> Cell:
-    family = inputs.family
-
-    def draw(theta: Any = inputs.true_theta) -> Data:
-        return inputs._replace(true_theta=theta).sample(replicate_key(inputs.words, np.uint32(0), np.uint32(0)))
-
-    data = jax.eval_shape(draw, inputs.true_theta)
+    """It raises unless the estimators `specs`, and the interval methods `asked`, apply to the cell's samples."""
+    family, data = inputs.family, inputs.abstract_sample()
     for name in asked:
         for target in inputs.targets:
             if target.future is None:
@@ -210,12 +175,12 @@ def _cell(scheme: Any, inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any],
     if bayes := {label: spec for label, spec in specs.items() if estimating.is_bayes(spec)}:
         from burrjax.studies.bayesian import prepared
 
-        compiled, priors = prepared(bayes, family, inputs.targets, draw)
+        compiled, priors = prepared(bayes, family, inputs.targets, inputs.first_sample)
         specs, inputs = {**specs, **compiled}, inputs._replace(priors=priors)
     for label, spec in specs.items():
-        estimating.require_applicable(label, spec, family, host.under(data, scheme))
+        estimating.require_applicable(label, spec, family, under(data, scheme))
     near = bool(np.isfinite(inputs.start).all()) and can_solve_near(family, map_samples(Sample.bare, data))
-    auto, limits = methods.resolved("auto", family, host.under(data, scheme)), has_limits(family, data)
+    auto, limits = methods.resolved("auto", family, under(data, scheme)), has_limits(family, data)
     recipe = dataclasses.replace(
         recipe, estimators=tuple(specs.values()), on_axis=_stays_on_axis(inputs), auto=auto, has_limits=limits
     )
@@ -223,12 +188,13 @@ def _cell(scheme: Any, inputs: Inputs, recipe: Recipe, specs: Mapping[str, Any],
     return Cell(scheme, inputs, recipe, Stage.NEAR if near else Stage.VERDICT, rows)
 
 
-def _with_own(cell: Cell, functions: list[host.Function], estimators: list[str], intervals: list[str]) -> Cell:
+def _with_own(cell: Cell, functions: list[own.Function], estimators: list[str], intervals: list[str]) -> Cell:
     """The cell with the user's functions in its recipe, or where they cannot be traced, beside it."""
     specs, own_intervals, on_host = list(cell.recipe.estimators), [], []
     for function in functions:
-        spec = host.traced(function, cell.inputs) or own.OnHost()
-        on_host += [function] * isinstance(spec, own.OnHost)
+        spec = host.traced(function, cell) or own.OnHost()
+        if isinstance(spec, own.OnHost):
+            on_host.append(function)
         if function.role == "estimator":
             specs[estimators.index(function.label)] = spec
         else:
@@ -262,6 +228,7 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _grid_axis(name: str, value: Any, kind: Any, example: str) -> list[Any]:
+    """The distributions or the schemes, as a list of distinct ones."""
     items = _listed(value)
     if not items:
         raise ValueError(f"{name} is empty: give at least one, such as {example}")

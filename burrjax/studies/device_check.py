@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TOLERATED = 0.01  # of the replicates may differ: rounding can tip one on a ridge toward another end
-_GROWTH = 4
+_GROWTH = 4  # of the replicates, until a run is long enough to time
 _CHUNK_ON_ACCELERATOR = 1 << 19  # so that every run, however short, uses the program of a large study
 
 

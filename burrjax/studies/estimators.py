@@ -36,10 +36,11 @@ class Estimator:
     objection: Callable[[Parametric, Data], str | None] = lambda *_: None  # why it does not apply to abstract data
     takes_padding: bool = False  # it reads only the likelihood, to which rows of weight zero add nothing
     cost: int = 16  # roughly, in plain fits; for each resample, where it draws them
-    resamples: bool = False
+    resamples: bool = False  # it refits `resamples` samples for each replicate
     search: str | None = None  # for its maximum: "global", "local", or "either", as the study says
 
     def search_in(self, study: str) -> str | None:
+        """Its search, in a study that has this one. None if it maximises nothing."""
         return study if self.search == "either" else self.search
 
 
@@ -52,7 +53,7 @@ class BayesEstimator:
     approximation: str | None = None  # which needs no posterior, and so is one more estimator of the first kernel
 
 
-def _later(module: str, name: str, **settings: Any) -> Callable[..., Any]:
+def _lazy(module: str, name: str, **settings: Any) -> Callable[..., Any]:
     """A function that is imported when first called, so that a study loads only the packages that it uses."""
     return lambda *args: _loaded(module, name)(*args, **settings)
 
@@ -109,8 +110,8 @@ def _undefined(method: str, model: Parametric, data: Data) -> str | None:
     return None
 
 
-_bayes = functools.partial(_later, "bayes.means")
-_classical = functools.partial(_later, "classical.linearised")
+_bayes = functools.partial(_lazy, "bayes.means")
+_classical = functools.partial(_lazy, "classical.linearised")
 
 # Stored studies know an estimator by its name here.
 ESTIMATORS = {
@@ -141,10 +142,9 @@ ESTIMATORS = {
 
 
 # Its lines are left as NaN by the likelihood's kernel, and filled in by `bayesian` or `host`.
-_LATER = Estimator(
+_FILLED_IN_LATER = Estimator(
     lambda replicate: [floats(jnp.nan)] * len(replicate.inputs.targets), takes_padding=True, cost=256
 )
-USE_BAYES = "To estimate under a prior, give bj.Bayes(prior)"
 
 
 def is_bayes(spec: Any) -> bool:
@@ -159,10 +159,6 @@ def is_prior(spec: Any) -> bool:
     return _is_instance(spec, "bayes.priors", "ConjugatePrior")
 
 
-def is_plug_in(spec: Any) -> bool:
-    return spec == _BAYES or is_prior(spec)
-
-
 def _is_instance(spec: Any, module: str, name: str) -> bool:
     """The module is not loaded for a name or a function."""
     return not (isinstance(spec, str) or is_users(spec)) and isinstance(spec, _loaded(module, name))
@@ -173,9 +169,9 @@ def estimator_of(spec: Any) -> Estimator:
     if is_users(spec):
         return Estimator(functools.partial(own.estimates, spec))
     if isinstance(spec, BayesEstimator) and spec.approximation:
-        return Estimator(_later("studies.bayesian", "approximated", spec=spec), takes_padding=True)
+        return Estimator(_lazy("studies.bayesian", "approximated", spec=spec), takes_padding=True)
     if isinstance(spec, BayesEstimator | own.OnHost):
-        return _LATER
+        return _FILLED_IN_LATER
     if not is_prior(spec):
         return ESTIMATORS[spec]
     return dataclasses.replace(
@@ -196,13 +192,13 @@ def label_of(spec: Any) -> str:
         return spec._label
     if not callable(spec):
         raise TypeError(
-            f"an estimator must be a name, a Bayes or a function of the sample, not {spec!r}. {USE_BAYES}"
+            f"an estimator must be a name, a Bayes or a function of the sample, not {spec!r}. {own.USE_BAYES}"
         )
     return own.name_of(spec)
 
 
-def marked(specs: Mapping[str, Any]) -> dict[str, Any]:
-    """The estimators by label, where one that averages over the central mass says so, whoever chose its label."""
+def with_central_mass(specs: Mapping[str, Any]) -> dict[str, Any]:
+    """The estimators, where the label of one that averages over the central mass says so, whoever chose it."""
     marks = {label: spec._mark if is_bayes(spec) else "" for label, spec in specs.items()}
     found = {label if marks[label] in label else label + marks[label]: spec for label, spec in specs.items()}
     if len(found) < len(specs):

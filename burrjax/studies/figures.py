@@ -14,6 +14,7 @@ from burrjax.studies.tally import Tally
 
 STATUSES = tuple(status.name.lower() for status in Status)
 _ALL, _ESTIMATED, _ANSWERED = "all replicates", "those with an estimate", "those with an interval"
+# Each figure, and the replicates that it is computed from.
 OVER = {
     "estimated": _ALL,
     **dict.fromkeys(["mean", "median", "bias", "relative", "mse"], _ESTIMATED),
@@ -25,7 +26,9 @@ OVER = {
 OF_INTERVALS = ("answered", "coverage", "below", "above", "open_ended", "lower", "upper", "width")
 # Where the truth is drawn, sums are taken about each replicate's own, so these are lost.
 _OF_ONE_TRUTH = ("mean", "median", "lower", "upper")
-_FEWEST_FOR_TAILS = 100
+_FEWEST_FOR_TAILS, _FEWEST_FOR_OUTLIER = 100, 1000  # estimates; with fewer, light tails would often pass the tests
+_HEAVY_SHAPE = 0.5  # of Hill's ξ; from there on the variance is infinite
+_OUTLIER_SHARE = 0.2  # of Σd², that one estimate carries
 
 Figure = tuple[float, float]  # a value and its Monte Carlo error
 _NONE = (math.nan, math.nan)
@@ -38,7 +41,7 @@ def cell_rows(outline: Outline, cell: int, tally: Tally) -> Iterator[dict[str, A
     raised = collections.Counter((error.role, error.label) for error in tally.errors)
     for row in outline.rows(cell):
         sums, histogram = tally.estimates[row.estimate], tally.histograms[row.estimate]
-        judged = row._replace(truth=0.0) if outline.is_drawn(row.target) else row
+        judged = row._replace(truth=0.0) if outline.is_drawn(row.target) else row  # its sums are of errors
         with np.errstate(all="ignore"):
             median, median_error = _median(histogram, row.centre)
             found = {**_of_estimates(judged, sums, total), "median": median, **statuses}
@@ -65,10 +68,12 @@ def excess_error(outline: Outline, cell: int, tally: Tally, wanted: Mapping[str,
 
 
 def _share(count: float, total: float) -> Figure:
+    """p, with the error √(p(1 − p)/N)."""
     return (count / total, math.sqrt(float(count) * (total - count) / total**3.0)) if total else _NONE
 
 
 def _mean(count: float, total: float, squares: float, centre: float = 0.0) -> Figure:
+    """The mean, with the error s/√N, from the sum and the sum of squares about `centre`."""
     if not count:
         return _NONE
     variance = np.maximum(squares - total * (total / count), 0) / (count - 1) if count > 1 else math.nan
@@ -86,7 +91,7 @@ def _of_estimates(row: Row, sums: np.ndarray, total: int) -> dict[str, Figure]:
 
 
 def _of_intervals(row: Row, sums: np.ndarray, total: int, widths: bool) -> dict[str, Figure]:
-    answered, below, above, finite = sums[:4]
+    (answered, below, above, finite), moments = sums[:4], sums[4:].reshape(3, 2)
     # A side is found only against a truth, so without one nothing shows whether there was an interval.
     found = {"answered": _share(answered, total)} if widths or not math.isnan(row.truth) else {}
     if not math.isnan(row.truth):
@@ -94,8 +99,9 @@ def _of_intervals(row: Row, sums: np.ndarray, total: int, widths: bool) -> dict[
         found |= {name: _share(count, answered) for name, count in counts.items()}
     if widths:
         found["open_ended"] = _share(answered - finite, answered)
-        for name, at, centre in (("lower", 4, row.centre), ("upper", 6, row.centre), ("width", 8, 0.0)):
-            found[name] = _mean(finite, sums[at], sums[at + 1], centre)
+        centres = {"lower": row.centre, "upper": row.centre, "width": 0.0}
+        for (name, centre), (first, second) in zip(centres.items(), moments, strict=True):
+            found[name] = _mean(finite, first, second, centre)
     return found
 
 
@@ -109,10 +115,11 @@ def _median(histogram: Histogram, centre: float) -> tuple[Figure, float]:
 
 
 def _has_heavy_tails(sums: np.ndarray, histogram: Histogram) -> bool:
-    """Whether the estimates seem to have no variance, or a single one carries a fifth of the squares."""
+    """Whether the estimates seem to have no variance, or one carries much of Σd²; its d² is then near √Σd⁴."""
     count, _, second, fourth = sums
     if not np.isfinite(second):
         return True
     if count < _FEWEST_FOR_TAILS:
         return False
-    return bool(histogram.tail_shape() > 0.5 or (count >= 10 * _FEWEST_FOR_TAILS and fourth > second**2 / 25))
+    has_outlier = count >= _FEWEST_FOR_OUTLIER and fourth > (_OUTLIER_SHARE * second) ** 2
+    return bool(has_outlier or histogram.tail_shape() > _HEAVY_SHAPE)

@@ -1,7 +1,6 @@
 """`study` and `open_study`."""
 
 import contextlib
-import dataclasses
 import math
 import os
 import warnings
@@ -9,24 +8,21 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from burrjax.compiling.devices import study_devices, without_debugging
+from burrjax.compiling.devices import without_debugging
 from burrjax.families import Member, Parametric
 from burrjax.forks import require_unforked
 from burrjax.numerics import checks
 from burrjax.numerics.sizes import MOST_REPLICATES, MOST_THREADS, as_size
 from burrjax.progress import Report, reporter
 from burrjax.schemes import Scheme
-from burrjax.studies import host
+from burrjax.studies.batching import batched
 from burrjax.studies.chunks import Chunk
 from burrjax.studies.design import make_design
-from burrjax.studies.estimators import is_plug_in
 from burrjax.studies.figures import OVER
 from burrjax.studies.identity import plug_ins, settings
 from burrjax.studies.kept import KeptFile
-from burrjax.studies.padding import padded
 from burrjax.studies.result import StudyResult
 from burrjax.studies.runner import Runner
-from burrjax.studies.sizing import share_of
 from burrjax.studies.store import Store, draws_counts, writing
 from burrjax.studies.tally import empty_tally
 from burrjax.studies.workers import local_workers, remote_workers
@@ -156,9 +152,7 @@ def study(
             opened = stack.enter_context(writing(folder, design, None if wanted else replicates))
         remarks = _warned_of(opened)
         keeper = stack.enter_context(file.writing(design.outline)) if file else kept.append if keep else None
-        share = share_of(replicates * len(design.cells), study_devices())
-        share = chunk_size or (min(share, host.chunk_length(replicates)) if untraced else share)
-        to_run = dataclasses.replace(padded(design, replicates), share=share)
+        to_run = batched(design, replicates, chunk_size)
         workers = stack.enter_context(
             local_workers(to_run, bool(keep), threads, replicates)
             if executor is None
@@ -166,8 +160,9 @@ def study(
         )
         report = stack.enter_context(reporter(progress))
         tallies = Runner(to_run, workers, opened, keeper, report, chunk_size).run(replicates, wanted)
-    marked = plug_ins(settings(design)) if any(map(is_plug_in, design.cells[0].recipe.estimators)) else None
-    return StudyResult(design.outline, tallies, design, file or kept.copy, wanted, remarks, marked)
+    return StudyResult(
+        design.outline, tallies, design, file or kept.copy, wanted, remarks, plug_ins(settings(design))
+    )
 
 
 def open_study(store: str | os.PathLike[str]) -> StudyResult:

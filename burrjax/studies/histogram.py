@@ -13,7 +13,7 @@ from burrjax.numerics.arrays import Array
 _DROPPED_BITS = 15
 BINS = 1 << (32 - _DROPPED_BITS)
 _SIGN = BINS // 2
-_INFINITE = 0x7F800000
+_INFINITE = 0x7F800000  # the bits of +∞
 
 
 def bins_of(values: Array) -> Array:
@@ -49,7 +49,7 @@ class Histogram(NamedTuple):
         return np.where(below == above, below, below + position % 1 * (above - below)), width.max(axis=0)
 
     def tail_shape(self) -> float:
-        """Hill's estimate of ξ in P(|X − median| > x) ~ x^(−1/ξ), from the 3√N furthest values."""
+        """Hill's estimate of ξ in P(|X − median| > x) ~ x^(−1/ξ), from the min(3√N, N/10) furthest values."""
         total = int(self.counts.sum())
         distance = abs(np.mean(self._edges(), axis=0) - self.quantiles(np.array([0.5]))[0][0])
         order = np.argsort(-distance)
@@ -58,6 +58,7 @@ class Histogram(NamedTuple):
         return float(np.sum(counts[:last] * np.log(distance[:last] / distance[last])) / max(counts[:last].sum(), 1))
 
     def _edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and the upper edge of each bin."""
         near, far = (
             np.minimum((self.bins.astype(np.int64) % _SIGN + step) << _DROPPED_BITS, _INFINITE)
             .astype(np.uint32)

@@ -1,6 +1,6 @@
-"""Wald intervals from the expected or the limiting information at each replicate's estimate."""
+"""The expected or the limiting information at each replicate's estimate, for Wald intervals and for the bias."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 
@@ -21,16 +21,25 @@ def split(name: str) -> tuple[str, str]:
     return INFORMED.get(name, (name, "observed"))
 
 
-def rules_for(names: tuple[str, ...], model: Parametric, design: "Design") -> dict[str, "FixedRule"]:
-    kinds = [kind for kind in _KINDS if any(split(name)[1] == kind for name in names)]
-    if not kinds:
-        return {}
-    from burrjax.information.traced import expected_rule, limiting_rule
+def rules_for(
+    methods: tuple[str, ...], cox_snell: bool, model: Parametric, scheme: "Design", stand_in: Any
+) -> dict[str, "FixedRule"]:
+    """The quadrature rules, by kind of information, that these methods and Cox and Snell's bias need."""
+    rules = {}
+    for kind in _KINDS:
+        if any(split(name)[1] == kind for name in methods):
+            from burrjax.information.traced import expected_rule, limiting_rule
 
-    return {kind: (expected_rule if kind == "expected" else limiting_rule)(model, design) for kind in kinds}
+            rules[kind] = (expected_rule if kind == "expected" else limiting_rule)(model, scheme)
+    if cox_snell and not model.edge_names and "expected" not in rules:
+        from burrjax.information.cox_snell import rule_for
+
+        if (rule := rule_for(model, stand_in)) is not None:  # with none, the expectations are simulated
+            rules["expected"] = rule
+    return rules
 
 
-def informed(problem: Problem, model: Parametric, rule: "FixedRule") -> Problem:
+def with_information(problem: Problem, model: Parametric, rule: "FixedRule") -> Problem:
     """The problem with the rule's inverse information as its covariance. `model` is not on its working axis."""
     from burrjax.information.traced import information_at
 

@@ -25,12 +25,13 @@ from burrjax.samples import Data, Sample, map_samples
 from burrjax.solve.local import solve_locally
 from burrjax.solve.verdict import Estimate, Status, solve, solve_near
 from burrjax.studies import own
-from burrjax.studies.estimators import COX_SNELL, BayesEstimator, estimator_of
-from burrjax.studies.informed import informed, split
+from burrjax.studies.estimators import COX_SNELL, ESTIMATORS, BayesEstimator, estimator_of
+from burrjax.studies.informed import split, with_information
 from burrjax.studies.replicate import Inputs, Replicate
 from burrjax.studies.seeds import replicate_key, resampling_key
 
 UNSETTLED = -1  # in place of a status: the replicate is left to the next stage
+_MAY_CALIBRATE = ("auto", "calibrated")
 _ABOUT_ANY_MAXIMUM = ("wald", "log-wald", "percentile")  # the other intervals are measured from the supremum
 
 
@@ -46,8 +47,8 @@ class Stage(enum.IntEnum):
 class Recipe:
     """What is computed for each replicate: the constants of the compiled code."""
 
-    estimators: tuple[Any, ...]
-    methods: tuple[str, ...]
+    estimators: tuple[Any, ...]  # each as `estimator_of` takes it
+    methods: tuple[str, ...]  # the built-in intervals of maximum likelihood
     resamples: int
     widths: bool
     on_axis: bool = False  # values never leave the working axis
@@ -64,16 +65,17 @@ class Recipe:
 
     @property
     def draws_resamples(self) -> bool:
-        """Whether any column may draw samples from a fitted law."""
-        methods = {"auto", "calibrated", "bootstrap", "percentile"}.intersection(self.methods)
-        return bool(methods) or any(spec in (COX_SNELL, "bootstrap") for spec in self.estimators)
+        """Whether any method may draw samples from a fitted law. A store then records their number."""
+        methods = any(name in _MAY_CALIBRATE or METHODS[split(name)[0]].resamples for name in self.methods)
+        named = [spec for spec in self.estimators if isinstance(spec, str)]
+        return methods or any(name == COX_SNELL or ESTIMATORS[name].resamples for name in named)
 
     def method_for(self, name: str) -> str:
         """The interval method behind a study's name for one."""
         return self.auto if name == "auto" else split(name)[0]
 
     def method_of(self, name: str, target: Target) -> Method:
-        """What that costs for this target. A value to come is calibrated by each replicate's own bootstrap."""
+        """Its entry for this target. A value to come is calibrated by each replicate's own bootstrap."""
         name = self.method_for(name)
         return METHODS["bootstrap" if target.future is not None and name in BY_RESAMPLING else name]
 
@@ -85,15 +87,16 @@ class Recipe:
 
 @replicated("recipe", "stage", over=("high", "low"))
 def replicates(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: Stage) -> tuple[Array, Array]:
-    """The status and the values of the replicate whose index has these two words."""
+    """The status and the values of the replicate whose index has these two words. `Outline` lays them out."""
     key = replicate_key(inputs.words, high, low)
     family = inputs.family.working() if recipe.on_axis else inputs.family
     sample = inputs.sample(key, recipe.on_axis)
-    terms, unsettled = map_samples(Sample.bare, sample), list[Any]([np.False_])
+    terms = map_samples(Sample.bare, sample)
+    unsettled: list[Any] = [np.False_]  # the reasons to leave it to the next stage
 
     @functools.cache
     def searched(search: str) -> Replicate:
-        """Each search is traced only if some column needs it."""
+        """The replicate with that search's estimate. Each is traced only if some method needs it."""
         start = None
         if search == "local":
             start = inputs.start if inputs.truth_from is None else inputs.theta_of(key)
@@ -140,7 +143,7 @@ def _requests(name: str, replicate: Replicate, recipe: Recipe, stage: Stage) -> 
     if recipe.is_calibrated(name, stage):
         problem = problem._replace(calibration=inputs.tables, accuracy=COARSE)
     elif kind in inputs.rules:
-        problem = informed(problem, inputs.family, inputs.rules[kind])
+        problem = with_information(problem, inputs.family, inputs.rules[kind])
     problems = [problem] * len(inputs.targets)
     if settings.name == "percentile" and replicate.start is not None:  # its refits climb from the estimate
         values, status = bootstrap.estimates(

@@ -36,7 +36,8 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class Outline:
     """A cell has a series of estimates for each estimator and target, then one of intervals for each
-    method and target. An interval takes two lines of values, its ends; or without `widths` one, its side.
+    method and target. Its *values* are a matrix with a column for each replicate, whose rows are called *lines*.
+    A series of estimates takes one line. One of intervals takes two, its ends; or without `widths` one, its side.
     Where any truth is drawn, a line for each target's comes last.
     """
 

@@ -1,5 +1,6 @@
 """The user's own estimator or interval: what it is given, and how its answer is read, traced or not."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -10,18 +11,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from burrjax.compiling.reads import code_digest
+from burrjax.compiling.snapshots import Changed
 from burrjax.families import Distribution, Family, Member, Parametric
 from burrjax.models.targets import Target
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, floats, is_traced, namespace
-from burrjax.samples import Data
+from burrjax.samples import Data, map_samples
 from burrjax.schemes.stand_ins import under_originals
-from burrjax.studies.replicate import Replicate
-from burrjax.studies.seeds import resampling_key
+from burrjax.studies.replicate import Replicate, under
 from burrjax.tables import printable
 
 Role = Literal["estimator", "interval"]
 OFFERED = ("sample", "level", "side", "key", "rng")  # the arguments that a function may name
+USE_BAYES = "To estimate under a prior, give bj.Bayes(prior)"
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
@@ -45,8 +48,47 @@ class Misread(ValueError):
     """The function returned something that is no answer."""
 
 
+@dataclass(frozen=True, eq=False)
+class Function:
+    """An estimator or an interval of the user's, for one cell."""
+
+    role: Role
+    label: str
+    written: Any  # as the user gave it
+    answering: Answering  # the same, with a study's arguments and its answer in arrays
+    scheme: Any  # the cell's, and no stand-in
+
+    @property
+    def subject(self) -> str:
+        return f"the {self.role} {self.label!r}"
+
+    def __call__(self, family: Parametric, drawn: Data, words: np.ndarray) -> Any:
+        """Its answer for a concrete sample, or the exception that it raised."""
+        try:
+            found = self.answering(
+                family, under(map_samples(lambda each: each.compact(), drawn), self.scheme), words
+            )
+        except Exception as error:
+            return error
+        if self.role == "interval" and np.any(found[:, 0] > found[:, 1]):
+            return Misread(f"{self.subject} returned a lower end above its upper end")
+        return found
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _received, (code_digest(self.written), *vars(self).values())
+
+
+def _received(digest: str, *fields: Any) -> Function:
+    """A worker refuses a function whose code is not the caller's."""
+    function = Function(*fields)
+    if code_digest(function.written) != digest:
+        raise Changed(function.subject)
+    return function
+
+
 def estimates(answering: Answering, replicate: Replicate) -> list[Array]:
-    found = answering(replicate.inputs.family, replicate.sample, words_of(replicate))
+    """Each target's estimate, from a traced estimator."""
+    found = answering(replicate.inputs.family, replicate.sample, replicate.words)
     plugged_in = replicate.as_reported(floats(found.parameters))
     return [other if own is None else own for own, other in zip(found.targets, plugged_in, strict=True)]
 
@@ -55,23 +97,30 @@ def ends(answering: Answering | OnHost, replicate: Replicate) -> Array:
     """The two ends for each target. In the wrong order they are no interval."""
     if isinstance(answering, OnHost):
         return jnp.full((len(replicate.inputs.targets), 2), jnp.nan, float)
-    found = answering(replicate.inputs.family, replicate.sample, words_of(replicate))
+    found = answering(replicate.inputs.family, replicate.sample, replicate.words)
     return jnp.where(found[:, :1] <= found[:, 1:], found, jnp.nan)
-
-
-def words_of(replicate: Replicate) -> Array:
-    return jax.random.key_data(resampling_key(replicate.key))
 
 
 def name_of(function: Any) -> str:
     return getattr(function, "__name__", "function").strip("<>")
 
 
-def answering(
-    function: Any, role: Role, label: str, targets: Mapping[str, Target], level: float, side: str
-) -> Answering:
-    """The function, called with what it names, and with its answer in arrays."""
-    by_place, by_name = _arguments(function, role, label)
+def function_of(
+    function: Any,
+    role: Role,
+    label: str,
+    fitted: Parametric,
+    targets: Mapping[str, Target],
+    scheme: Any,
+    level: float,
+    side: str,
+) -> Function:
+    """The function, to be called with the arguments that it names. It raises if it names any other."""
+    try:
+        by_place, by_name = _arguments(function, role, label)
+    except TypeError:
+        refuse_prior(function, role, label, fitted)
+        raise
     read = _estimates if role == "estimator" else _ends
     labels = tuple(targets)
     # A target is known by its label, or else by its own name. Parameters' names come before an estimator's labels.
@@ -91,7 +140,7 @@ def answering(
         except (ValueError, TypeError) as error:
             raise Misread(printable(f"the {role} {label!r} {error}")) from None
 
-    return answer
+    return Function(role, label, function, answer, scheme)
 
 
 def _arguments(function: Any, role: Role, label: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -117,6 +166,35 @@ def _arguments(function: Any, role: Role, label: str) -> tuple[tuple[str, ...], 
                 f"the {role} {label!r} needs an argument {slot.name!r}, but a study gives only {', '.join(OFFERED)}"
             )
     return tuple(by_place), tuple(by_name)
+
+
+def refuse_prior(function: Any, role: Role, label: str, family: Parametric) -> None:
+    """An estimator must not be written as a prior is: of the parameters by name, or of one dict of them."""
+    try:
+        slots = inspect.signature(function).parameters.values()
+    except ValueError:
+        return
+    needed = {slot.name for slot in slots if slot.default is slot.empty and slot.kind != slot.VAR_POSITIONAL}
+    read = _Reads(dict.fromkeys(family.names, 1.0))
+    if not needed.intersection(OFFERED):
+        with contextlib.suppress(Exception):  # an estimator proper fails on a dict
+            jax.eval_shape(lambda: function(read))
+    if (
+        read.was_read
+        or needed & set(family.names)
+        or [slot.kind for slot in slots] == [inspect.Parameter.VAR_KEYWORD]
+    ):
+        raise TypeError(f"the {role} {label!r} takes parameters, and not a sample. {USE_BAYES}")
+
+
+class _Reads(dict[str, float]):
+    """Parameters that note whether a function looked one of them up."""
+
+    was_read = False
+
+    def __getitem__(self, name: str) -> float:
+        self.was_read |= name in self
+        return super().__getitem__(name)
 
 
 def _estimates(found: Any, family: Parametric, labels: Sequence[str], names: Sequence[str]) -> Estimates:

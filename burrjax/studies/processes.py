@@ -11,9 +11,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from burrjax.studies import host, transport
+from burrjax.studies import transport
+from burrjax.studies.cell import Design
 from burrjax.studies.chunks import Chunk, Span, compute
-from burrjax.studies.design import Design
 
 _WORTH_A_PROCESS = 5.0  # seconds of work: about twice what one takes to import JAX and trace the study
 _TIMED = 3  # replicates; the first may be slowed by imports
@@ -24,7 +24,7 @@ def worthwhile(design: Design, replicates: int, most: int) -> int:
     cells = [cell for cell in design.cells if cell.on_host]
     cell, seconds = cells[len(cells) // 2], []
     with jax.enable_x64(True):
-        for sample, words, _ in zip(*host.draws(cell.inputs, np.arange(_TIMED)), strict=True):
+        for sample, words, _ in zip(*cell.draws(np.arange(_TIMED)), strict=True):
             start = time.thread_time()
             for function in cell.on_host:
                 function(cell.inputs.family, sample, words)
@@ -61,7 +61,7 @@ def spread(design: Design, count: int) -> Iterator[Callable[..., Chunk]]:
         yield run
     finally:
         with lock:
-            count = 0
+            count = 0  # so that no thread starts another
             for process in started:
                 with contextlib.suppress(OSError), process:  # which closes its pipes, and waits for it
                     process.kill()

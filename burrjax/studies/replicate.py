@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 
 from burrjax.families import Parametric
@@ -11,27 +12,32 @@ from burrjax.intervals.problem import Problem
 from burrjax.models.likelihood import Likelihood
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, floats
-from burrjax.samples import Data
+from burrjax.samples import Data, map_samples
+from burrjax.schemes import Scheme
 from burrjax.schemes.stand_ins import Design
-from burrjax.studies.seeds import future_key, truth_key
+from burrjax.studies.seeds import future_key, replicate_key, resampling_key, truth_key
 
 
 class Inputs(NamedTuple):
     """A cell's numbers: the arguments of the compiled code, so that a grid over them compiles once."""
 
-    words: Array
+    words: Array  # of the cell's random key
     true_family: Parametric
     true_theta: Array
     scheme: Design
-    family: Parametric
-    start: Array
+    family: Parametric  # the one that is fitted
+    start: Array  # its true parameters; NaN where it has none
     targets: tuple[Target, ...]
-    truths: Array
-    tails: Array
+    truths: Array  # of the targets
+    tails: Array  # see `tails_of`
     rules: dict[str, Any]  # see `informed.rules_for`
     tables: Any = None  # the targets' calibrations, at the stages that need them
     priors: tuple[Any, ...] = ()  # of the `Bayes` estimators
     truth_from: Any = None  # the `PriorDraws`, where each replicate has a truth of its own
+
+    def early_key(self, index: Array) -> Array:
+        """The key of a replicate whose index fits in 32 bits, as those of pilots and trials do."""
+        return replicate_key(self.words, jnp.uint32(0), index)
 
     def theta_of(self, key: Array) -> Array:
         """The true parameters of the replicate with this key."""
@@ -49,6 +55,7 @@ class Inputs(NamedTuple):
         return self.truth_from is not None or self.predicts
 
     def truths_of(self, key: Array) -> Array:
+        """What each target is held against in the replicate with this key."""
         if not self.draws_truths:
             return self.truths
         theta = self.theta_of(key)
@@ -63,6 +70,20 @@ class Inputs(NamedTuple):
     def sample(self, key: Array, on_axis: bool = False) -> Data:
         true = self.true_family.working() if on_axis else self.true_family
         return self.scheme.simulate(key, true.at(self.theta_of(key)))
+
+    def first_sample(self) -> Data:
+        return self.sample(self.early_key(jnp.uint32(0)))
+
+    def abstract_sample(self) -> Data:
+        """The shapes of a sample, with no values."""
+        return jax.eval_shape(lambda theta: self._replace(true_theta=theta).first_sample(), self.true_theta)
+
+
+def under(data: Any, scheme: Scheme | dict[Any, Scheme]) -> Data:
+    """Drawn samples, under the schemes as the user gave them."""
+    if isinstance(scheme, dict):
+        return {arm: data[arm].under(each) for arm, each in scheme.items()}
+    return map_samples(lambda sample: sample.under(scheme), data)
 
 
 @dataclass(eq=False)
@@ -86,6 +107,11 @@ class Replicate:
     @cached_property
     def sample(self) -> Data:
         return self.inputs.sample(self.key) if self.solved is None or self.on_axis else self.solved.data
+
+    @property
+    def words(self) -> Array:
+        """The two words of the key from which a user's function draws."""
+        return jax.random.key_data(resampling_key(self.key))
 
     @property
     def maximum(self) -> Problem:

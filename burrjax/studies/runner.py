@@ -5,28 +5,27 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from burrjax.compiling.devices import study_devices
 from burrjax.progress import Report
+from burrjax.studies.batching import chunk_length, sizes
+from burrjax.studies.cell import Design
 from burrjax.studies.chunks import Chunk, Span
-from burrjax.studies.design import Design
 from burrjax.studies.figures import excess_error
-from burrjax.studies.sizing import chunk_length, sizes
+from burrjax.studies.store import Store
 from burrjax.studies.tally import Tally, empty_tally
 from burrjax.studies.workers import Workers
 
-if TYPE_CHECKING:
-    from burrjax.studies.store import Store
-
 _ROUND = 1000  # a study that runs to a Monte Carlo error stops at a multiple of this
+_MARGIN = 1.02  # on the replicates that seem to be needed, so that the next round seldom falls just short
+_MOST_GROWTH = 10  # from one round to the next, since an early estimate of an error is rough
 
 
 @dataclass
 class Runner:
     design: Design
     workers: Workers
-    store: "Store | None"
+    store: Store | None
     keeper: Callable[[Chunk], None] | None  # takes each chunk's replicates, where they are wanted
     report: Report
     chunk_size: int | None
@@ -94,5 +93,5 @@ class Runner:
 
 
 def _needed(done: int, excess: float) -> int:
-    """Errors fall as 1/√N. An early estimate of one is rough, so N grows tenfold at most."""
-    return done if excess <= 1 else _ROUND * math.ceil(done * min(1.02 * excess**2, 10) / _ROUND)
+    """The replicates that bring an error down by the factor `excess`, since errors fall as 1/√N."""
+    return done if excess <= 1 else _ROUND * math.ceil(done * min(_MARGIN * excess**2, _MOST_GROWTH) / _ROUND)

@@ -1,4 +1,7 @@
-"""Random keys. Stored studies rely on this derivation, so it never changes."""
+"""Random keys, and the description of a cell from which they come. Stored studies rely on both, so neither changes.
+
+A key is two 32-bit *words*. Each is made from another by Threefry, with a counter of two words that is its own.
+"""
 
 import dataclasses
 import hashlib

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from burrjax.compiling.devices import study_devices
-from burrjax.studies import corrections, identity
+from burrjax.studies import corrections, identity, probes
+from burrjax.studies.cell import Design
 from burrjax.studies.chunks import Chunk, Span, compute
-from burrjax.studies.design import Design
 from burrjax.studies.histogram import Histogram
 from burrjax.studies.outline import CellOutline, Outline
 from burrjax.studies.seeds import chosen
@@ -32,8 +32,8 @@ _MARKER = "writer.pid"
 _NOT_WRITABLE = (errno.EACCES, errno.EPERM, errno.EROFS)
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP)  # as NFS and Lustre say so
 _SAME_SUMS = {"float64": 1e-6, "float32": 1e-3}  # above the rounding by which two builds differ
-# A tally's counts and its sums of squares, which can be held against their own size; Σd may cancel to nothing.
-_FIRM_ESTIMATES, _FIRM_INTERVALS = [0, 2], [0, 1, 2, 3, 5, 7, 9]
+# The columns of a `Tally` with counts and sums of squares. Their relative error means something; Σd may cancel.
+_COMPARED_ESTIMATES, _COMPARED_INTERVALS = [0, 2], [0, 1, 2, 3, 5, 7, 9]
 _CHUNK_NAME = re.compile(r"(\d+)-(\d+)-(\d+)\.npz")
 
 
@@ -41,7 +41,8 @@ class Store:
     """An existing store. Only the holder of the lock, from `writing`, may add to it."""
 
     def __init__(self, folder: Path, design: Design | None = None, read_only: bool = False) -> None:
-        self._design, self._confirmed = design, set[int]()
+        self._design = design
+        self._confirmed: set[int] = set()  # the cells that have passed `_require_repeatable`
         self.folder, self.manifest, self._read_only = folder, _read_manifest(folder), read_only
         plain = self.manifest["outline"]
         cells = [
@@ -169,8 +170,8 @@ class Store:
             return
         old, new = _stored_and_anew(self, self._design, spans)
         if not (
-            _agree(old.estimates, new.estimates, _FIRM_ESTIMATES, self._design)
-            and _agree(old.intervals, new.intervals, _FIRM_INTERVALS, self._design)
+            _agree(old.estimates, new.estimates, _COMPARED_ESTIMATES, self._design)
+            and _agree(old.intervals, new.intervals, _COMPARED_INTERVALS, self._design)
         ):
             raise _not_extended(self.folder, self._corrections(), f"cell {cell} now gives other figures")
 
@@ -189,8 +190,9 @@ class Store:
 
 def draws_counts(folder: Path | None) -> bool:
     """False for a store that was begun by drawing every unit, since it must go on in the same way."""
-    begun = folder is not None and (folder / _MANIFEST).is_file()
-    return not begun or identity.DRAWS_COUNTS in _read_manifest(folder)["design"]  # type: ignore[arg-type]
+    if folder is None or not (folder / _MANIFEST).is_file():
+        return True
+    return identity.DRAWS_COUNTS in _read_manifest(folder)["design"]
 
 
 @contextlib.contextmanager
@@ -254,7 +256,7 @@ def _manifest(design: Design) -> dict[str, Any]:
         "version": VERSION,
         "releases": identity.releases(),
         "design": identity.settings(design),
-        "functions": identity.functions(design),
+        "functions": probes.records(design),
         "outline": chosen(design.outline, dataclasses.asdict(design.outline)),
     }
     return {**manifest, "digest": _digest(manifest)}
@@ -285,15 +287,16 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def _require_same(store: Store, given: dict[str, Any], design: Design) -> Store:
-    stored = store.manifest
-    if stored["design"] != given["design"] == {**stored["design"], identity.AUTO_CALIBRATES: True}:
-        raise _not_extended(store.folder, [corrections.EARLIER_AUTO], "this design is calibrated now")
-    if given["design"] != stored["design"] == {**given["design"], identity.AUTO_CALIBRATES: True}:
+    """The store, if its manifest describes the same study as `given`, which is that of `design`."""
+    stored, calibrated = store.manifest, {identity.AUTO_CALIBRATES: True}
+    if stored["design"] != given["design"] and stored["design"] | calibrated == given["design"] | calibrated:
+        if identity.AUTO_CALIBRATES in given["design"]:
+            raise _not_extended(store.folder, [corrections.EARLIER_AUTO], "this design is calibrated now")
         raise _not_extended(store.folder, [corrections.EARLIER_RSTAR], "this design is no longer calibrated")
-    fault = identity.difference(stored["design"], given["design"]) or identity.changed_function(
+    fault = identity.difference(stored["design"], given["design"]) or probes.difference(
         stored["functions"], given["functions"], stored["releases"] == given["releases"]
     )
-    if fault := fault or _changed_where_unmarked(store, design):
+    if fault := fault or _changed_where_unrecorded(store, design):
         remedy = "Give the stored parameters, to the last digit, or choose" if ".params." in fault else "Choose"
         text = f"{store.folder} holds a different design: {fault}. {remedy} another folder."
         # A correction can itself change what a function gives.
@@ -318,16 +321,16 @@ def _agree(old: np.ndarray, new: np.ndarray, columns: list[int], design: Design)
     return np.allclose(old[:, columns], new[:, columns], rtol=_SAME_SUMS[design.dtype], atol=0, equal_nan=True)
 
 
-def _changed_where_unmarked(store: Store, design: Design) -> str | None:
-    """Some builds marked an estimator in its first cell alone. In the others, a chunk is computed again."""
-    for name, use in identity.uses(design).items():
+def _changed_where_unrecorded(store: Store, design: Design) -> str | None:
+    """Some builds recorded an estimator in its first cell alone. In the others, a chunk is computed again."""
+    for name, use in probes.uses(design).items():
         estimators = design.cells[use.cell].recipe.estimators
         spans = [span for span in store.spans() if span.cell == use.cell]
         if name in store.manifest["functions"] or use.snapshot not in estimators or not spans:
             continue
         tallies = _stored_and_anew(store, design, spans)
         old, new = (np.split(tally.estimates, len(estimators))[estimators.index(use.snapshot)] for tally in tallies)
-        if not _agree(old, new, _FIRM_ESTIMATES, design):
+        if not _agree(old, new, _COMPARED_ESTIMATES, design):
             return f"the function of {name} has changed"
     return None
 

@@ -28,7 +28,7 @@ class Tally(NamedTuple):
     """What a run of one cell's replicates adds up to. Estimates and ends are measured from their centres."""
 
     statuses: np.ndarray  # the count of each Status
-    estimates: np.ndarray  # for each series: the count, Σd, Σd², Σd⁴
+    estimates: np.ndarray  # for each series, with d an estimate less its centre: the count, Σd, Σd², Σd⁴
     intervals: np.ndarray  # for each: answered, below, above, finite; then Σ and Σ² of lower, upper and width
     histograms: tuple[Histogram, ...]  # of each series of estimates
     errors: tuple[Error, ...] = ()
@@ -59,7 +59,7 @@ def empty_tally(outline: Outline, cell: int) -> Tally:
     )
 
 
-class Counter:
+class Accumulator:
     """Builds a tally from the kernel's output, on the device that holds it. Only the sums reach the host."""
 
     def __init__(self, outline: Outline, cell: int) -> None:
@@ -68,10 +68,9 @@ class Counter:
         empty = empty_tally(outline, cell)
         self._sums = (*empty[:3], np.zeros((len(empty.estimates), BINS), np.int64))
 
-    def add(self, status: Array, values: Array, count: int | None = None) -> None:
+    def add(self, status: Array, values: Array, count: int) -> None:
         """Count the first `count` replicates, except those whose status is negative, which are not settled yet."""
         truths, centres = (np.array(each, float) for each in (self._cell.truths, self._cell.centres))
-        count = len(status) if count is None else count
         if isinstance(status, np.ndarray):  # it has no padding, and each new length would be traced anew
             status, values = (padded(each, padded_size(len(status)), -1) for each in (status, values))
         with jax.enable_x64(True):
@@ -93,16 +92,18 @@ def _added(
     widths: bool,
     drawn: tuple[bool, ...],
 ) -> tuple[Any, ...]:
+    """The sums of a `Tally`, and its dense histograms, with these replicates added."""
     statuses, estimates, intervals, bins = sums
     counted = (jnp.arange(len(status), dtype=count.dtype) < count) & (status >= 0)
     values = jnp.where(counted[None], values.astype(float), jnp.nan)
     truths, centres = truths[:, None], centres[:, None]
-    if any(drawn):
+    if any(drawn):  # the last lines hold each replicate's own truths
         values, own = values[: -len(truths)], values[-len(truths) :]
         truths, centres = (jnp.where(np.array(drawn)[:, None], own, constant) for constant in (truths, centres))
     series, lines = len(estimates), values[len(estimates) :]
 
     def each(numbers: Array, rows: Array) -> Array:
+        """A number for each target, repeated to give one for each series."""
         return jnp.tile(numbers, (len(rows) // max(len(numbers), 1), 1))
 
     error = values[:series] - each(centres, estimates)

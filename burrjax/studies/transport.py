@@ -21,8 +21,8 @@ from burrjax.compiling.kernel import Kernel
 from burrjax.compiling.snapshots import Changed
 from burrjax.families import axes
 from burrjax.forks import may_hold_forked_jax
+from burrjax.studies.cell import Design
 from burrjax.studies.chunks import Chunk, Span, compute
-from burrjax.studies.design import Design
 from burrjax.studies.identity import releases
 
 _DEVICE = "jax_default_device"

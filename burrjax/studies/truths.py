@@ -1,16 +1,20 @@
-"""What is true in a study's cell: what estimates are held against, and the columns that name the cell."""
+"""What a cell's estimates are held against: fixed truths, truths drawn from a prior, and values to come."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from burrjax.families import Distribution, Family, Member, Parametric
+from burrjax.models.future import predictand_in, predictand_of
+from burrjax.models.naming import placed
 from burrjax.models.targets import Target
-from burrjax.schemes import Scheme
-from burrjax.studies.replicate import Inputs
+from burrjax.samples import map_samples
+from burrjax.studies.cell import Cell
+from burrjax.studies.replicate import Inputs, under
+
+_PILOTS = 128  # replicates of each cell; a value to come that none of them has is as good as never there
 
 
 def true_parameters(d: Member, fitted: Parametric) -> np.ndarray:
@@ -23,6 +27,7 @@ def true_parameters(d: Member, fitted: Parametric) -> np.ndarray:
 
 
 def truth_of(target: Target, d: Member, fitted: Parametric, true_theta: np.ndarray) -> float:
+    """The target's true value, or NaN if it has no fixed one. `true_theta` is from `true_parameters`."""
     if target.future is not None:
         return math.nan
     if fitted == d.family or not target.reads_parameters:
@@ -32,52 +37,41 @@ def truth_of(target: Target, d: Member, fitted: Parametric, true_theta: np.ndarr
     return float(target.at(fitted, true_theta)) if np.isfinite(true_theta).all() else math.nan
 
 
-def with_drawn_truth(source: Any, inputs: Inputs, columns: dict[str, Any]) -> tuple[Inputs, dict[str, Any]]:
-    """The inputs and the columns of a cell in which each replicate draws its truth from `source`."""
+def with_drawn_truth(source: Any, inputs: Inputs) -> tuple[Inputs, tuple[str, ...]]:
+    """The inputs of a cell in which each replicate draws its truth from `source`, and the parameters drawn."""
     from burrjax.bayes.prior_draws import draws_from
 
     if inputs.family != inputs.true_family:
         raise ValueError(f"with truth_from, the family fitted must be the true one, not {inputs.family!r}")
     draws, names = draws_from(source, inputs.true_family)
-    columns = {key: value for key, value in columns.items() if key not in [f"true_{name}" for name in names]}
-    inputs = inputs._replace(truth_from=draws, start=np.full_like(inputs.start, np.nan))
-    return inputs, columns | {"true_prior": _as_entry(source)}
+    return inputs._replace(truth_from=draws, start=np.full_like(inputs.start, np.nan)), names
 
 
-def columns_of(d: Member, scheme: Scheme | Mapping[Any, Scheme], fitted: Parametric) -> dict[str, Any]:
-    params = {**d.family.fixed, **d.params}
-    return {
-        "family": d.family.name,
-        **{f"true_{name}": float(params[name]) for name in d.family.ranges},
-        "fitted": repr(fitted),
-        **({"scheme": "the regression's"} if fitted.has_covariates else _scheme_columns(scheme)),
-    }
+def with_predictands(inputs: Inputs, scheme: Any) -> Inputs:
+    """The inputs, with each `Future` told what it names under the cell's scheme."""
+    if not inputs.predicts:
+        return inputs
+    drawn = under(inputs.abstract_sample(), scheme)
+
+    def named(target: Target) -> Target:
+        if target.future is None:
+            return target
+        predictand = predictand_of(target.future, inputs.family, drawn, target.row)
+        return placed(target, inputs.family, predictand)
+
+    return inputs._replace(targets=tuple(map(named, inputs.targets)))
 
 
-def _scheme_columns(scheme: Scheme | Mapping[Any, Scheme]) -> dict[str, Any]:
-    if isinstance(scheme, Scheme) and (pooled := scheme._pooled) is not scheme:
-        own = {
-            f"scheme_{name}": _as_entry(value) for name, value in scheme._settings().items() if value is not pooled
-        }
-        return _scheme_columns(pooled) | own | {"scheme": f"{type(scheme).__name__}({type(pooled).__name__})"}
-    if isinstance(scheme, Scheme):
-        sizes = {name: getattr(scheme, name) for name in ("n", "observed") if hasattr(scheme, name)}
-        settings = {f"scheme_{name}": _as_entry(value) for name, value in {**sizes, **scheme._settings()}.items()}
-        return {"scheme": type(scheme).__name__, **settings}
-    each = [_scheme_columns(one) for one in scheme.values()]
-    totals = [name for name in ("scheme_n", "scheme_observed") if all(name in columns for columns in each)]
-    return {
-        "scheme": ", ".join(dict.fromkeys(columns["scheme"] for columns in each)),
-        **{name: sum(columns[name] for columns in each) for name in totals},
-        **{f"scheme_of_{arm}": repr(one) for arm, one in scheme.items()},
-    }
-
-
-def _as_entry(value: Any) -> Any:
-    if isinstance(value, np.generic | np.ndarray | jax.Array):
-        value = value.tolist()
-    if isinstance(value, tuple | list):
-        return str(list(value))
-    if isinstance(value, bool | int | str) or (isinstance(value, float) and math.isfinite(value)):
-        return value
-    return getattr(value, "__name__", None) or repr(value)
+def require_future(label: str, target: Target, cells: Sequence[Cell]) -> None:
+    """Raise unless some cell has this value to come. Those that lack it go unanswered."""
+    if target.future is None or target.future.future is not None:
+        return
+    for cell in cells:
+        for drawn in cell.draws(np.arange(_PILOTS)).samples:
+            try:
+                data = under(map_samples(lambda sample: sample.compact(), drawn), cell.scheme)
+                predictand_in(target.future, cell.inputs.family, data, target.row)
+                return
+            except ValueError as error:
+                reason = error
+    raise ValueError(f"the target {label!r} is in none of the first replicates. In the last of them, {reason}")

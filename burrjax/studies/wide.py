@@ -13,12 +13,12 @@ from burrjax.tables import latex_escaped
 
 Row = dict[str, Any]
 _HEADS = {"mse": "MSE", "width": "length", "open_ended": "open"}
-_MOST_PLACES = 6
+_MOST_PLACES = 6  # beyond which a figure is written with an exponent
 _MOST_DIGITS = 4  # significant; no journal prints more, however many replicates there are
 # In points, for the standard classes: a digit's width at each size, and what a page can hold within its margins.
 _SIZES = {r"\small": 4.7, r"\footnotesize": 4.3, r"\scriptsize": 4.0}
 _TEXT_WIDTH, _MOST_WIDTH, _GAP = 345, 500, 3
-_MOST_LINES, _HEAD_LINES = 52, 4
+_MOST_LINES, _HEAD_LINES = 52, 4  # the rows that a page holds, and those that a panel's heading takes
 _CAPTION_PER_LINE = 50  # characters of the caption, which is set larger, that take the height of one row
 
 
@@ -37,7 +37,7 @@ class Wide(NamedTuple):
     caption: str
 
 
-def wide(outline: Outline, rows: Sequence[Row], varying: Sequence[str], figures: Sequence[str]) -> Wide:
+def wide_table(outline: Outline, rows: Sequence[Row], varying: Sequence[str], figures: Sequence[str]) -> Wide:
     """`rows` are the summary's, and `varying` the columns that tell its cells apart."""
     design = captions.described(outline.cells, varying)
     order = list(dict.fromkeys((row["cell"], row["target"]) for row in rows))
@@ -59,7 +59,8 @@ def wide(outline: Outline, rows: Sequence[Row], varying: Sequence[str], figures:
     for estimator in outline.estimators:
         own = [row for row in rows if row["estimator"] == estimator]
         title = export.estimator_of(max(own, key=lambda row: row["plug_in"]))
-        groups += [group(title, of_estimates, own)] * bool(of_estimates)
+        if of_estimates:
+            groups.append(group(title, of_estimates, own))
         for method in dict.fromkeys(row["method"] for row in own if row["method"] != NO_METHOD and of_intervals):
             found = group(method, of_intervals, [row for row in own if row["method"] == method])
             if all(found != other for _, other in methods):  # estimators with one prior share their intervals

@@ -8,10 +8,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 from burrjax.compiling.devices import cores, inheriting, study_devices
+from burrjax.studies.cell import Design
 from burrjax.studies.chunks import Chunk, Span, compute
-from burrjax.studies.design import Design
 
-_UNKNOWN_WINDOW = 1024  # a cluster's size is not known, and may grow
+_CHUNKS_FOR_EACH_WORKER = 4  # under way, so that none waits while the results are merged in order
+# Chunks under way on a cluster, whose size is not known and may grow; and the same if they keep their replicates.
+_UNKNOWN_WINDOW, _UNKNOWN_WINDOW_KEPT = 1024, 64
 
 
 class Workers(NamedTuple):
@@ -33,7 +35,7 @@ def local_workers(design: Design, keep: bool, threads: int | None, replicates: i
                 run, threads = stack.enter_context(processes.spread(design, count)), count
         pool = ThreadPoolExecutor(threads, "burrjax")
         try:
-            yield Workers(_on_threads(run, design, keep, pool, stopped), 4 * threads)
+            yield Workers(_on_threads(run, design, keep, pool, stopped), _CHUNKS_FOR_EACH_WORKER * threads)
         finally:
             stopped.set()
             pool.shutdown(wait=False, cancel_futures=True)
@@ -43,7 +45,7 @@ def local_workers(design: Design, keep: bool, threads: int | None, replicates: i
 def remote_workers(design: Design, keep: bool, executor: Any) -> Iterator[Workers]:
     """The executor stays the caller's: it is not shut down."""
     if isinstance(executor, ThreadPoolExecutor):
-        yield Workers(_on_threads(compute, design, keep, executor), 4 * executor._max_workers)
+        yield Workers(_on_threads(compute, design, keep, executor), _CHUNKS_FOR_EACH_WORKER * executor._max_workers)
         return
     from burrjax.studies.transport import compute_packed, pack
 
@@ -51,7 +53,7 @@ def remote_workers(design: Design, keep: bool, executor: Any) -> Iterator[Worker
     if hasattr(executor, "get_executor"):  # a Dask client
         executor = executor.get_executor(pure=False)
     size = getattr(executor, "_max_workers", None)
-    window = 4 * size if size else _UNKNOWN_WINDOW // (16 if keep else 1)
+    window = _CHUNKS_FOR_EACH_WORKER * size if size else _UNKNOWN_WINDOW_KEPT if keep else _UNKNOWN_WINDOW
     yield Workers(lambda span: executor.submit(compute_packed, packed, *span, keep), window)
 
 

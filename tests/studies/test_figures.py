@@ -7,7 +7,7 @@ from burrjax.studies.figures import OVER
 from burrjax.studies.histogram import BINS, Histogram, bins_of
 from burrjax.studies.outline import CellOutline, Outline
 from burrjax.studies.result import StudyResult
-from burrjax.studies.tally import Counter, empty_tally
+from burrjax.studies.tally import Accumulator, empty_tally
 
 nan, inf = np.nan, np.inf
 
@@ -16,9 +16,9 @@ def result_of(values, status=None, truth=2.0, widths=True, label="k", side="both
     values = np.array(values, float)
     cell = CellOutline({"family": "burr12"}, (label,), (truth,))
     outline = Outline(0, 0.95, widths, ("mle",), "mle", ("wald",) * (len(values) > 1), (cell,), side)
-    counter = Counter(outline, 0)
-    counter.add(np.array(status or [0] * values.shape[1], np.int8), values)
-    return StudyResult(outline, [counter.tally()])
+    sums = Accumulator(outline, 0)
+    sums.add(np.array(status or [0] * values.shape[1], np.int8), values, values.shape[1])
+    return StudyResult(outline, [sums.tally()])
 
 
 def histogram_of(values):

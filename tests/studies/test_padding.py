@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import burrjax as bj
+from burrjax.studies.batching import batched
 from burrjax.studies.design import make_design
-from burrjax.studies.padding import padded
 
 LOMAX = bj.burr12.fix(c=1)
 GRIDS = {
@@ -18,7 +18,7 @@ GRIDS = {
 @pytest.mark.parametrize("kind", GRIDS)
 def test_a_padded_sample_is_the_same_sample(kind):
     design = make_design(*GRIDS[kind])
-    cells = padded(design, 100).cells
+    cells = batched(design, 100, None).cells
     assert len({(jax.tree.structure(cell.inputs), cell.rows) for cell in cells}) == 1
     for cell, own in zip(cells, design.cells, strict=True):
         found, expected = (each.replay(3).terms.compact() for each in (cell, own))
@@ -42,7 +42,7 @@ def test_long_studies_and_users_estimators_are_not_padded():
         (make_design(*grid), 10**6),
         (make_design(*grid, estimators=[lambda sample: sample.values.mean()]), 10),
     ]:
-        assert [cell.inputs.scheme for cell in padded(design, replicates).cells] == [
+        assert [cell.inputs.scheme for cell in batched(design, replicates, None).cells] == [
             cell.scheme for cell in design.cells
         ]
 

@@ -14,22 +14,22 @@ import burrjax as bj
 from burrjax.compiling import programs, sizing
 from burrjax.compiling.kernel import Replicated
 from burrjax.compiling.sizing import Blocks, blocks_for
+from burrjax.studies.batching import share_of, sizes
 from burrjax.studies.design import make_design
-from burrjax.studies.sizing import share_of, sizes
 
 SMALL_ON_FOUR_DEVICES = """
 import jax
 jax.config.update("jax_num_cpu_devices", 4)
 import burrjax as bj
-from burrjax.studies.tally import Counter
+from burrjax.studies.tally import Accumulator
 
-add, devices, reports = Counter.add, set(), []
+add, devices, reports = Accumulator.add, set(), []
 
-def spy(counter, *args):
-    add(counter, *args)
-    devices.add(counter._sums[0].device.id)
+def spy(sums, *args):
+    add(sums, *args)
+    devices.add(sums._sums[0].device.id)
 
-Counter.add = spy
+Accumulator.add = spy
 bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(10), replicates=1000, progress=lambda *report: reports.append(report))
 print(len(devices), len(reports))
 """

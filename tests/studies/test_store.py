@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import burrjax as bj
-from burrjax.studies import identity, store
+from burrjax.studies import identity, probes, store
 from burrjax.studies.design import make_design
 from burrjax.studies.seeds import cell_words, replicate_key
 
@@ -148,12 +148,10 @@ def test_a_function_that_changed_in_a_later_cell_alone_is_named(tmp_path):
         two_cells(tmp_path, 1.01)
 
 
-def test_so_it_is_in_a_store_that_marked_the_first_cell_alone(tmp_path, monkeypatch):
+def test_so_it_is_in_a_store_that_recorded_the_first_cell_alone(tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
-        uses = identity.uses
-        earlier.setattr(
-            identity, "uses", lambda design: {k: use for k, use in uses(design).items() if not use.cell}
-        )
+        uses = probes.uses
+        earlier.setattr(probes, "uses", lambda design: {k: use for k, use in uses(design).items() if not use.cell})
         earlier.setattr(identity, "__version__", "0")
         begun = two_cells(tmp_path, 1.0)
     assert_same(two_cells(tmp_path, 1.0), begun)

@@ -15,12 +15,12 @@ from burrjax.numerics.arrays import Array
 from burrjax.numerics.special import constrain
 from burrjax.numerics.transforms import TRANSFORMS
 from burrjax.schemes import Scheme
-from burrjax.studies.design_file.cells import named_family, schemes_in
+from burrjax.studies.design_file.cells import LAW_KEYS, named_family, schemes_in
 from burrjax.studies.design_file.keys import NUMBER, each, from_tables, grid, numbers, require_keys, typed, within
 
 _NO_DATA = "none"
 _OF_AN_ARM = ("scheme", "stress")
-COEFFICIENTS = ("intercept", "slope")
+_COEFFICIENTS = ("intercept", "slope")
 _TERMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "arrhenius": TRANSFORMS["arrhenius"],
     "power": TRANSFORMS["log"],
@@ -80,7 +80,7 @@ def arms_in(design: dict[str, Any], fitted: Family | None) -> dict[str, Any]:
     if not tables:
         raise ValueError("arms is empty: give a table for each arm, such as [arms.stress]")
     with within("relation"):
-        relation = relation_in(design["relation"]) if "relation" in design else None
+        relation = _relation_in(design["relation"]) if "relation" in design else None
     arms = []
     for label, table in tables.items():
         with within(f"arms.{label}"):
@@ -108,12 +108,10 @@ def arms_in(design: dict[str, Any], fitted: Family | None) -> dict[str, Any]:
 def _family_of(table: dict[str, Any], shared: dict[str, Any], relation: Relation | None) -> Family:
     given = {*table, *shared, relation and relation.parameter}
     naming = {key: value for key, value in (shared | table).items() if key in table or key == "family"}
-    family = named_family(
-        naming, [*"crkab", "loc", "scale", "known", *_OF_AN_ARM], "loc" in given, "scale" in given
-    )
+    family = named_family(naming, [*LAW_KEYS, *_OF_AN_ARM], "loc" in given, "scale" in given)
     related = {relation.parameter} if relation else set()
-    for name in related & {*table, *shared}:
-        raise ValueError(f"{name} is set by the relation, so it cannot have a value")
+    if relation and relation.parameter in {*table, *shared}:
+        raise ValueError(f"{relation.parameter} is set by the relation, so it cannot have a value")
     require_keys(
         table,
         dict.fromkeys(["family", *family.names, "loc", "scale", "known", *_OF_AN_ARM]),
@@ -164,11 +162,11 @@ def _truths(
 def _require_estimable(tested: list[_Arm], truths: dict[str, list[float]], known: list[str]) -> None:
     if not tested:
         raise ValueError(f"arms: every scheme is {_NO_DATA!r}, so there would be no data")
-    informed = {*known, *COEFFICIENTS, *(source for arm in tested for source in arm.sources)}
-    for name in filter(lambda name: name not in informed, truths):
-        raise ValueError(f"arms: no arm with a scheme has {name}, so it must be shared with one, or known")
+    informed = {*known, *_COEFFICIENTS, *(source for arm in tested for source in arm.sources)}
+    if unseen := [name for name in truths if name not in informed]:
+        raise ValueError(f"arms: no arm with a scheme has {unseen[0]}, so it must be shared with one, or known")
     levels = {arm.term for arm in tested}
-    if levels != {None} and len(levels) < len(set(COEFFICIENTS) - set(known)):
+    if levels != {None} and len(levels) < len(set(_COEFFICIENTS) - set(known)):
         raise ValueError("arms: the relation needs data at two levels of stress, or a known slope")
 
 
@@ -178,7 +176,7 @@ def _model(arms: list[_Arm]) -> Model:
         for name, source in zip(arm.family.names, arm.sources, strict=True):
             if source and ranges.setdefault(source, arm.family.ranges[name]) != arm.family.ranges[name]:
                 raise ValueError(f"shared: {name} has another range in the arm {arm.label!r}")
-    ranges |= dict.fromkeys(COEFFICIENTS if arms[0].term is not None else (), REAL)
+    ranges |= dict.fromkeys(_COEFFICIENTS if arms[0].term is not None else (), REAL)
     return Model(_Laws(tuple(arms)), ranges, name=" and ".join(dict.fromkeys(arm.family.name for arm in arms)))
 
 
@@ -213,8 +211,8 @@ def _own_schemes(value: Any) -> list[Any]:
             raise ValueError(f"scheme must be a table with a name and its settings, or {_NO_DATA!r}, not {value!r}")
         return [None]
     found = from_tables("scheme", value, schemes_in)
-    for scheme in filter(lambda scheme: scheme._is_joint, found):
-        raise ValueError(f"scheme: {type(scheme).__name__} tests all the arms together, so it goes in [[schemes]]")
+    if joint := [type(scheme).__name__ for scheme in found if scheme._is_joint]:
+        raise ValueError(f"scheme: {joint[0]} tests all the arms together, so it goes in [[schemes]]")
     return found
 
 
@@ -225,12 +223,12 @@ def _require_all_arms(scheme: Scheme, labels: list[str], apart: list[str]) -> No
         raise ValueError(f"sizes must name the arms {', '.join(labels)}, but names {', '.join(sizes)}")
 
 
-def relation_in(table: Any) -> Relation:
-    needed = ["name", *COEFFICIENTS]
+def _relation_in(table: Any) -> Relation:
+    needed = ["name", *_COEFFICIENTS]
     require_keys(typed("it", table, dict), [*needed, "parameter", "known"], needed)
     checks.require_one_of("name", table["name"], _TERMS)
     known = each(table.get("known", []))
     for name in known:
-        checks.require_one_of("each of known", name, COEFFICIENTS)
-    truths = {name: numbers(name, table[name]) for name in COEFFICIENTS}
+        checks.require_one_of("each of known", name, _COEFFICIENTS)
+    truths = {name: numbers(name, table[name]) for name in _COEFFICIENTS}
     return Relation(table["name"], typed("parameter", table.get("parameter", "scale"), str), truths, known)

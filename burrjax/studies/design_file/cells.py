@@ -15,10 +15,12 @@ from burrjax.studies.design_file.keys import NUMBER, each, from_tables, grid, nu
 _SCHEMES = {name: getattr(schemes, name) for name in schemes.__all__ if name not in ("Scheme", "Sequential")}
 _SCHEMES |= {"CompetingRisks": CompetingRisks, "Joint": Joint}
 _VECTORS = ("removals", "gammas", "times")
+LAW_KEYS = (*"crkab", "loc", "scale", "known")  # the usual ones, to suggest while the family is not yet known
 FITTED_KEYS = ("family", "scaled", "shifted", "fix")
 
 
 def named_family(table: dict[str, Any], others: Iterable[str], loc: bool, scale: bool) -> Family:
+    """The table's `family`. If it has none, the error suggests that key or one of `others` for a misspelt one."""
     if "family" not in table:
         require_keys(table, ["family", *others], needed=["family"])
     if not isinstance(typed("family", table["family"], str, int, dict), dict):
@@ -40,7 +42,7 @@ def _printed_family(table: dict[str, Any]) -> Family:
 
 
 def distributions_in(table: dict[str, Any]) -> list[Distribution]:
-    family = named_family(table, [*"crkab", "loc", "scale", "known"], "loc" in table, "scale" in table)
+    family = named_family(table, LAW_KEYS, "loc" in table, "scale" in table)
     require_keys(table, dict.fromkeys(["family", *family.names, "loc", "scale", "known"]), needed=family.names)
     known = each(table.get("known", []))
     for name in known:

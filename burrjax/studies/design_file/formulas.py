@@ -17,13 +17,10 @@ from burrjax.studies.design_file.keys import NUMBER, each, from_tables, require_
 
 _MOST_BYTES = 2**20  # fifty formulas of the greatest length
 _PLAIN: dict[str, tuple[type, ...]] = {
-    "points": NUMBER,
-    "tolerance": NUMBER,
-    "seed": NUMBER,
-    "ranges": (dict,),
-    "names": (dict,),
+    **dict.fromkeys(["points", "tolerance", "seed"], NUMBER),
+    **dict.fromkeys(["ranges", "names"], (dict,)),
+    **dict.fromkeys(["where", *RANKS], (str, list, dict)),
 }
-_PLAIN |= {"where": (str, list, dict), **dict.fromkeys(RANKS, (str, list, dict))}
 
 
 def read_formulas(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -38,12 +35,9 @@ def read_formulas(path: str | os.PathLike[str]) -> dict[str, Any]:
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise ValueError(f"{error}. Put each formula in single quotes, which keep its backslashes") from None
         for kind in (*RANKS, "names"):
-            for key in (
-                table[kind].keys() & {"family", "scheme", "where", *RANKS}
-                if isinstance(table.get(kind), dict)
-                else ()
-            ):
-                raise ValueError(f"the key {key!r} belongs at the top of the file, above the first [table]")
+            inner = table[kind].keys() if isinstance(table.get(kind), dict) else ()
+            if astray := [key for key in inner if key in ("family", "scheme", "where", *RANKS)]:
+                raise ValueError(f"the key {astray[0]!r} belongs at the top of the file, above the first [table]")
         require_keys(table, [*FITTED_KEYS, "groups", "shared", "scheme", *_PLAIN], needed=["family", "scheme"])
         family = fitted_in({key: table[key] for key in FITTED_KEYS if key in table})
         model = model_of(family, typed("groups", table.get("groups", []), list), each(table.get("shared", [])))

@@ -55,6 +55,13 @@ def grid(choices: dict[str, list[Any]]) -> Iterator[dict[str, Any]]:
     return (dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values()))
 
 
+def by_label(value: Any, read: Callable[[Any], Any]) -> Any:
+    """A table of items by label, or else a list of them."""
+    if isinstance(value, dict):
+        return {label: read(item) for label, item in value.items()}
+    return [read(item) for item in each(value)]
+
+
 def numbers(key: str, value: Any) -> list[float]:
     """One number, or a list that makes a grid."""
     return [typed(key, item, *NUMBER) for item in each(value)]

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from burrjax.solve.local import SEARCHES
 from burrjax.studies.design import INTERVALS
 from burrjax.studies.design_file.arms import arms_in
 from burrjax.studies.design_file.cells import distributions_in, fitted_in, schemes_in
-from burrjax.studies.design_file.keys import KEYS, NUMBER, PLAIN, each, from_tables, require_keys, typed, within
+from burrjax.studies.design_file.keys import KEYS, NUMBER, PLAIN, by_label, from_tables, require_keys, typed, within
 from burrjax.studies.estimators import ESTIMATORS
 from burrjax.studies.figures import OVER
 
@@ -34,8 +34,14 @@ def read_design(path: str | os.PathLike[str]) -> dict[str, Any]:
             fitted = fitted_in(design["fitted"]) if "fitted" in design else None
         found |= arms_in(design, fitted) if "arms" in design else _one_sample(design, fitted)
         models = [found["family"]] if "family" in found else [d.family for d in found["distributions"]]
-        readers = {"estimators": _estimators, "intervals": _intervals, "until_mcse": _errors, "truth_from": _prior}
-        for key, reader in {**readers, "targets": lambda value: _targets(value, models)}.items():
+        readers: dict[str, Callable[[Any], Any]] = {
+            "estimators": lambda value: by_label(value, _estimator),
+            "intervals": lambda value: by_label(value, _method),
+            "until_mcse": _errors,
+            "truth_from": _prior,
+            "targets": lambda value: by_label(value, lambda target: _target(target, models)),
+        }
+        for key, reader in readers.items():
             if key in design:
                 with within(key):
                     found[key] = reader(design[key])
@@ -43,25 +49,20 @@ def read_design(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def _one_sample(design: dict[str, Any], fitted: Parametric | None) -> dict[str, Any]:
-    for key in design.keys() & {"shared", "relation"}:
-        raise ValueError(f"the key {key!r} needs [arms]")
+    for key in ("shared", "relation"):
+        if key in design:
+            raise ValueError(f"the key {key!r} needs [arms]")
     require_keys(design, KEYS, needed=["distributions", "schemes"])
-    # What is drawn needs no value.
+    # What is drawn needs no value in the file, so it is given one that is never used.
     drawn = {name.removesuffix("_shape"): 1 for name in typed("truth_from", design.get("truth_from", {}), dict)}
     drawn = {name: value for name, value in drawn.items() if not name.endswith("_rate")}
     distributions = from_tables(
         "distributions", design["distributions"], lambda table: distributions_in(drawn | table)
     )
     schemes = from_tables("schemes", design["schemes"], schemes_in)
-    for scheme in filter(lambda scheme: scheme._is_joint, schemes):
-        raise ValueError(f"schemes: {type(scheme).__name__} needs [arms] in place of distributions")
+    if joint := [scheme for scheme in schemes if scheme._is_joint]:
+        raise ValueError(f"schemes: {type(joint[0]).__name__} needs [arms] in place of distributions")
     return {"distributions": distributions, "schemes": schemes} | ({} if fitted is None else {"family": fitted})
-
-
-def _estimators(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {label: _estimator(spec) for label, spec in value.items()}
-    return [_estimator(spec) for spec in each(value)]
 
 
 def _estimator(spec: Any) -> Any:
@@ -96,17 +97,12 @@ def _conjugate_prior(table: dict[str, Any], other_keys: Sequence[str] = ()) -> A
     return ConjugatePrior(**{key: typed(key, value, *NUMBER) for key, value in table.items()})
 
 
-def _targets(value: Any, models: list[Parametric]) -> Any:
-    def read(target: Any) -> Any:
-        if isinstance(typed("a target", target, str, dict), dict):
-            return _future(target)
-        for model in dict.fromkeys(models):
-            as_target(model, target)
-        return target
-
-    if isinstance(value, dict):
-        return {label: read(target) for label, target in value.items()}
-    return list(map(read, value)) if isinstance(value, list) else read(value)
+def _target(target: Any, models: list[Parametric]) -> Any:
+    if isinstance(typed("a target", target, str, dict), dict):
+        return _future(target)
+    for model in dict.fromkeys(models):
+        as_target(model, target)
+    return target
 
 
 def _future(table: dict[str, Any]) -> Future:
@@ -119,10 +115,9 @@ def _future(table: dict[str, Any]) -> Future:
     return Future(**{key: value for key, value in table.items() if key != "future"}, future=test)
 
 
-def _intervals(value: Any) -> list[str]:
-    for name in each(value):
-        checks.require_one_of("a method", name, INTERVALS)
-    return each(value)
+def _method(name: Any) -> str:
+    checks.require_one_of("a method", name, INTERVALS)
+    return name
 
 
 def _errors(table: Any) -> dict[str, float]:
