@@ -1,6 +1,7 @@
 """A design that has been checked, its cells, and their samples as Python sees them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -10,10 +11,10 @@ from burrjax.compiling.kernel import replicated
 from burrjax.compiling.sizing import Blocks, blocks_for
 from burrjax.families import Member
 from burrjax.numerics.arrays import Array, floats
-from burrjax.numerics.precision import in_float64
+from burrjax.numerics.precision import in_float64, single_precision
 from burrjax.samples import Data, map_samples
 from burrjax.schemes import Scheme
-from burrjax.schemes.stand_ins import stand_ins_of
+from burrjax.schemes.stand_ins import Pinned, stand_ins_of
 from burrjax.studies import own
 from burrjax.studies.kernel import Recipe, Stage
 from burrjax.studies.outline import Outline
@@ -21,6 +22,9 @@ from burrjax.studies.replicate import Inputs, Replicate, under
 from burrjax.studies.seeds import index_words, replicate_key
 
 _PYTHON_CALL = 1 << 18  # the values in a plain fit that takes about as long as a user's function in Python
+# Two precisions draw the same samples if, in so many replicates, all but that share of the numbers are so close.
+# Rounding may move a value far in a tail, or take it past a censoring time; other random bits change nearly all.
+_COMPARED, _SHARE_APART, _CLOSE = 16, 0.01, 0.01
 
 
 class Draws(NamedTuple):
@@ -54,11 +58,34 @@ class Cell:
         drawn = stand_ins_of(self.inputs.scheme)
         return any(each._brief_rows and not each._same_when_brief for each in drawn)
 
+    @cached_property
+    def depends_on_precision(self) -> bool:
+        """Whether float32 draws other samples than float64. It does if a user's function calls `jax.random`."""
+        has_own_scheme = any(isinstance(each, Pinned) for each in stand_ins_of(self.inputs.scheme))
+        if not (has_own_scheme or getattr(self.inputs.truth_from, "function", None)):
+            return False
+
+        def numbers(inputs: Inputs) -> np.ndarray:
+            indices = np.arange(_COMPARED)
+            samples, *_ = _drawn(inputs, *index_words(indices), blocks=self.host_blocks(indices))
+            return np.concatenate([np.asarray(leaf, float).ravel() for leaf in jax.tree.leaves(samples)])
+
+        with jax.enable_x64(True):
+            double = numbers(self.inputs)
+        with single_precision():
+            single = numbers(jax.device_put(self.inputs))
+        return bool(np.mean(~np.isclose(single, double, rtol=_CLOSE, atol=0, equal_nan=True)) > _SHARE_APART)
+
     @in_float64
-    def replay(self, index: int) -> Data:
+    def replay(self, index: int, dtype: str = "float64") -> Data:
+        """In float64, the sample that a study in `dtype` drew."""
         high, low = index_words(np.array([index], np.int64))
         key = replicate_key(self.inputs.words, high[0], low[0])
-        return under(self.inputs.sample(key), self.scheme)
+        if dtype == "float64" or not self.depends_on_precision:
+            return under(self.inputs.sample(key), self.scheme)
+        with single_precision():
+            single = jax.device_put(self.inputs).sample(key)
+        return under(jax.tree.map(_in_double, single), self.scheme)
 
     def draws(self, indices: np.ndarray) -> Draws:
         """These replicates, for work in Python. The samples have their padding, and no scheme."""
@@ -78,6 +105,10 @@ class Design:
     cells: tuple[Cell, ...]
     dtype: str
     share: int = 1 << 20  # the most replicates in a chunk
+
+
+def _in_double(leaf: Array) -> Array:
+    return floats(leaf) if leaf.dtype == np.float32 else leaf
 
 
 @replicated(over=("high", "low"))

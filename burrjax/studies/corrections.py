@@ -58,6 +58,18 @@ def _has_bayes(manifest: Manifest) -> bool:
     return bool(manifest["outline"].get("bayes"))
 
 
+def _has_own_draws_in_float32(manifest: Manifest) -> bool:
+    draws = any(name.startswith(("truth_from", "the scheme")) for name in manifest["functions"])
+    return draws and _has_bayes(manifest) and manifest["design"]["dtype"] == "float32"
+
+
+def _has_own_estimator_of_a_law(manifest: Manifest) -> bool:
+    """With a target that is no parameter."""
+    design = manifest["design"]
+    of_law = any(target[1] not in cell["family"]["free"] for cell in design["cells"] for target in cell["targets"])
+    return of_law and any(spec == "function" for _, spec in design["estimators"])
+
+
 EARLIER_AUTO = Correction(
     "0.2.0",
     _has_earlier_auto,
@@ -91,6 +103,17 @@ CORRECTIONS = (
         "for a new law, a model or a regression, a lower maximum could be taken for the highest",
     ),
     EARLIER_RSTAR,
+    Correction(
+        "0.3.0",
+        _has_own_draws_in_float32,
+        "in float32, Bayes estimators could see other samples and truths than they were judged on",
+    ),
+    Correction(
+        "0.3.0",
+        _has_own_estimator_of_a_law,
+        "if an estimator of yours returned a distribution, targets ignored its values of the parameters that the "
+        "study does not estimate",
+    ),
 )
 
 

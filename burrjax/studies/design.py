@@ -129,6 +129,7 @@ def make_design(
         cell = _cell(scheme, inputs, recipe, specs, () if intervals is None else recipe.methods)
         functions = [own.function_of(*each, fitted, wanted, scheme, level, side) for each in written]
         cells.append(_with_own(cell, functions, list(specs), list(confidence)))
+        _require_same_samples(cells[-1], dtype)
         outlines.append(CellOutline(columns, tuple(wanted), tuple(fixed_truths.tolist())))
     for label, target in wanted.items():
         truths.require_future(label, target, cells)
@@ -221,6 +222,16 @@ def _require_countable(scheme: Scheme, dtype: str) -> None:
     n = getattr(scheme, "n", 0)
     if dtype == "float32" and isinstance(n, int) and n > (most := np.iinfo(np.int32).max):
         raise ValueError(f"in float32, n must be at most {most:,}, but n is {n:,}: use float64")
+
+
+def _require_same_samples(cell: Cell, dtype: str) -> None:
+    """Posteriors and untraced functions draw each replicate again in float64, and must see the study's sample."""
+    if dtype == "float32" and (cell.recipe.exact_bayes or cell.on_host) and cell.depends_on_precision:
+        raise ValueError(
+            "dtype is 'float32', in which your scheme or truth_from draws other numbers than in float64, as "
+            "jax.random does. Bayes estimators, and functions that are not traced, work in float64 and would see "
+            "other samples: use float64"
+        )
 
 
 def _listed(value: Any) -> list[Any]:

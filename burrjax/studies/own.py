@@ -122,6 +122,10 @@ def function_of(
         refuse_prior(function, role, label, fitted)
         raise
     read = _estimates if role == "estimator" else _ends
+    # Any target but a parameter is evaluated in the fitted family, with these values for what is not estimated.
+    reads_law = role == "estimator" and any(target.own_parameter is None for target in targets.values())
+    held = {"loc": 0.0, "scale": 1.0, **fitted.fixed} if reads_law else {}
+    held = {name: float(value) for name, value in held.items() if name not in fitted.names}
     labels = tuple(targets)
     # A target is known by its label, or else by its own name. Parameters' names come before an estimator's labels.
     names = tuple(label if target.kind == "function" else target.name for label, target in targets.items())
@@ -136,7 +140,9 @@ def function_of(
 
         found = function(*map(offered, by_place), **{name: offered(name) for name in by_name})
         try:
-            return read(found, family, labels, names)
+            answered = read(found, family, labels, names)
+            _require_held(found, held)
+            return answered
         except (ValueError, TypeError) as error:
             raise Misread(printable(f"the {role} {label!r} {error}")) from None
 
@@ -228,6 +234,19 @@ def _ends(found: Any, family: Parametric, labels: Sequence[str], names: Sequence
     pairs = [found.get(label, found.get(name, (np.nan,) * 2)) for label, name in zip(labels, names, strict=True)]
     pairs = [_numbers(pair, (2,), "a lower and an upper end") for pair in pairs]
     return namespace(pairs).stack(pairs)
+
+
+def _require_held(found: Any, held: Mapping[str, float]) -> None:
+    """Only the free parameters are read from a distribution, so its others must be those of the fitted family."""
+    if not isinstance(found, Member):
+        return
+    given = {**({"loc": 0.0, "scale": 1.0} if isinstance(found, Distribution) else {}), **found.family.fixed}
+    for name, value in (given | found.params).items():
+        if name in held and (is_traced(value) or value != held[name]):
+            raise ValueError(
+                f"returned a distribution with its own {name}, but the study evaluates targets at {name} = "
+                f"{held[name]:g}. Return a dict of the targets, or give the study a family= in which {name} is free"
+            )
 
 
 def _require_known(found: Mapping[Any, Any], family: Parametric, *targets: Sequence[str]) -> None:

@@ -93,7 +93,8 @@ class StudyResult(Printable):
                 "which computes nothing again"
             )
         cell = _as_index("cell", cell, len(self._tallies))
-        return self._design.cells[cell].replay(_as_index("replicate", replicate, self._tallies[cell].replicates))
+        replicate = _as_index("replicate", replicate, self._tallies[cell].replicates)
+        return self._design.cells[cell].replay(replicate, self._design.dtype)
 
     def per_replicate(self) -> "pd.DataFrame":
         """Every replicate's status, estimate and interval.

@@ -201,3 +201,37 @@ def test_long_work_is_spread_over_processes(small, monkeypatch):
 def test_mistakes_are_refused_before_the_study_runs(small, options, message):
     with pytest.raises((ValueError, TypeError, AttributeError), match=message):
         small(**options)
+
+
+@pytest.mark.parametrize("family", [bj.burr12.fix(c=3), LOMAX.scaled().fix(scale=100)])
+def test_a_target_is_not_evaluated_without_the_parameters_that_an_estimator_returned(small, family):
+    with pytest.raises(ValueError, match=r"its own (c|scale), but the study evaluates targets at (c|scale) = 1\."):
+        small(estimators=lambda sample: family(k=jnp.mean(sample.values)), targets="ppf(0.5)", replicates=1)
+
+
+def test_a_distribution_may_spell_out_a_fixed_parameter(small):
+    result = small(estimators=lambda sample: bj.burr12(c=1, k=0.5), targets="ppf(0.5)", replicates=1)
+    assert result.summary()["mean"][0] == pytest.approx(3)
+
+
+def test_float32_never_mixes_the_samples_that_jax_random_draws_in_two_precisions():
+    def truth(key):
+        return {"k": 1 + jax.random.uniform(key)}
+
+    run = functools.partial(bj.study, LOMAX, bj.Complete(10), truth_from=truth, dtype="float32", replicates=2)
+    for estimator in (by_scipy, bj.Bayes(bj.GammaPrior(k=(3, 2)))):
+        with pytest.raises(ValueError, match="would see other samples"):
+            run(estimators=estimator)
+    result = run(keep=True)
+    assert result.per_replicate()["estimate"][1] == pytest.approx(by_scipy(result.replay(1))["k"], rel=1e-4)
+
+
+@pytest.mark.slow
+def test_float32_takes_a_scheme_that_draws_alike_in_both_precisions():
+    class Own(bj.Scheme):
+        def simulate(self, key, d):
+            return bj.Complete(10).simulate(key, d)
+
+    result = bj.study(LOMAX(k=2), Own(), estimators=["mle", by_scipy], dtype="float32", replicates=5)
+    first, second = result.summary()["mean"]
+    assert first == pytest.approx(second, rel=1e-4)
