@@ -39,6 +39,7 @@ def test_a_study_that_no_correction_touches_is_extended_in_silence(small, tmp_pa
         (RELEASES / "0.2.0-bayes", "posterior is improper"),
         (RELEASES / "0.2.0-hybrid", "missed too often"),
         (RELEASES.with_name("store_v1_own"), "random generators"),
+        (RELEASES.with_name("store_v1_own"), "returned a distribution"),
         (RELEASES.with_name("store_v1_auto"), "did not calibrate"),
     ],
 )

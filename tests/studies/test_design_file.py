@@ -37,6 +37,10 @@ def test_a_design_runs_as_the_call_would(read, small):
     assert bj.study(**design).summary().equals(small(replicates=1000).summary())
 
 
+def test_intervals_may_have_labels(read):
+    assert read(f'intervals = {{ ACI = "wald" }}\n{LAW}{SCHEME}')["intervals"] == {"ACI": "wald"}
+
+
 def test_everything_at_once(read):
     design = read("""
         targets = { shape = "c", B10 = "ppf(0.1)" }
