@@ -43,6 +43,10 @@ def tracing() -> bool:
     return _trace_state() != _NOT_TRACING
 
 
+def in_64_bits() -> bool:
+    return jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
+
+
 def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from burrjax.compiling.context import in_64_bits
 from burrjax.compiling.elementwise import VECTOR_FORMS
 from burrjax.compiling.jaxprs import Equation, Jaxpr, expansion, input_kinds, result_kinds, scan_counts, walk
 from burrjax.compiling.moments import REORDERABLE, WHOLE, Moments
@@ -230,7 +231,7 @@ def _sum(column: Any) -> Any:
 
 
 def _kinds(values: Sequence[Value]) -> Hashable:
-    return tuple((value.shape, value.dtype) for value in values), jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
+    return tuple((value.shape, value.dtype) for value in values), in_64_bits()
 
 
 @functools.lru_cache(maxsize=_REMEMBERED_TRACES)

@@ -19,7 +19,7 @@ import jax
 import numpy as np
 
 from burrjax.compiling import jaxprs
-from burrjax.compiling.context import IN_LANES
+from burrjax.compiling.context import IN_LANES, in_64_bits
 from burrjax.compiling.devices import in_full_precision, without_debugging
 from burrjax.compiling.jaxprs import Equation, Jaxpr
 from burrjax.compiling.reads import Reads, reads_of
@@ -193,8 +193,7 @@ def _retaken(
 def _signature(args: tuple[Any, ...]) -> Hashable:
     leaves, structure = jax.tree.flatten(args)
     kinds = (leaf if isinstance(leaf, jax.ShapeDtypeStruct) else jax.typeof(leaf) for leaf in leaves)
-    x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
-    return structure, tuple((kind.shape, kind.dtype) for kind in kinds), x64
+    return structure, tuple((kind.shape, kind.dtype) for kind in kinds), in_64_bits()
 
 
 def traced_at(function: Callable[..., Any], args: tuple[Any, ...]) -> Program:

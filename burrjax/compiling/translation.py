@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from burrjax.compiling import tape
+from burrjax.compiling.context import in_64_bits
 from burrjax.compiling.devices import cpu
 from burrjax.compiling.elementwise import DEFINITIONS
 from burrjax.compiling.graph import Rewriting, graph_of
@@ -276,7 +277,7 @@ class _Translator:
 
     def _defined(self, step: Step) -> _Slot:
         """One of our special functions. Traced for one element, it serves for any shape."""
-        (x,), x64 = step.inputs, jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
+        (x,), x64 = step.inputs, in_64_bits()
         graph, slot = _definition(step.name, (), x.dtype, False, x64), self._slot(x)
         if not all(each.name in ELEMENTWISE or each.name in DEFINITIONS for each in graph.steps):
             graph, slot = _definition(step.name, x.shape, x.dtype, x.varies, x64), self._whole(x, x.varies)
@@ -399,7 +400,7 @@ class _Compiled:
             return step.applied(arrays)
 
         self._step, self._varying = step, varying
-        self._x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined, unused-ignore]
+        self._x64 = in_64_bits()
         self._run = jax.jit(over_last_axis(run, varying) if any(varying) else run)
 
     def __call__(self, *arrays: Any) -> Any:

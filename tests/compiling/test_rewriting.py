@@ -105,16 +105,28 @@ def faulty(monkeypatch, traces):
     monkeypatch.setattr(programs, "_WORTH_REORDERING", 0)
 
 
-def lomax_study():
+def lomax_study(replicates=20):
     """With c = 1 known, the estimate of k is n/Σ log(1 + x)."""
-    result = bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(20), replicates=20, keep=True)
-    expected = [20 / np.log1p(result.replay(index).values).sum() for index in range(20)]
+    result = bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(20), replicates=replicates, keep=True)
+    expected = [20 / np.log1p(result.replay(index).values).sum() for index in range(replicates)]
     assert_allclose(result.per_replicate()["estimate"], expected, rtol=1e-9)
 
 
 def test_a_wrong_rewriting_of_a_study_is_caught(faulty, either_way):
     with pytest.warns(RuntimeWarning, match="other values in 16 of 16 replicates. It runs as written"):
         lomax_study()
+
+
+def test_a_wrong_rewriting_is_caught_on_a_lone_replicate(faulty, monkeypatch):
+    monkeypatch.setenv("BURRJAX_COMPILE", "never")
+    with pytest.warns(RuntimeWarning, match="other values in 1 of 1 replicates"):
+        lomax_study(1)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_lone_replicate_that_rounding_decides_raises_no_alarm(x64, compiled):
+    x = np.append(1, np.full(31, 2.0**-54))[None]  # added one by one, the small terms are all lost
+    assert Replicated(lambda x: jnp.sum(x) > 1, [], ["x"])(x, blocks=Blocks(16, 16)).all()
 
 
 def test_no_sum_of_a_users_law_is_reordered(faulty, either_way):
