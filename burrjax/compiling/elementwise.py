@@ -19,12 +19,10 @@ Slope = Callable[[Array, Array], Array]
 # Below this size the C library's scalar routines win, as they compile faster.
 VECTOR_SIZE = 1024
 
-# By the name of a primitive: for ours, what it stands for;
-DEFINITIONS: dict[str, Function] = {}
-# for ours or JAX's, the same function in steps that a CPU can vectorise;
-VECTOR_FORMS: dict[str, Function] = {}
-# and for some of ours, a cheaper way to their sum over a vector.
-SUM_FORMS: dict[str, Function] = {}
+# Each of these is by the name of a primitive.
+DEFINITIONS: dict[str, Function] = {}  # what one of ours stands for
+VECTOR_FORMS: dict[str, Function] = {}  # one of ours or of JAX's, in steps that a CPU can vectorise
+SUM_FORMS: dict[str, Function] = {}  # a cheaper way to the sum of one of ours over a vector
 
 
 def elementwise(

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from burrjax.compiling import cache
-from burrjax.compiling.fingerprints import name_of
+from burrjax.compiling.fingerprints import fingerprint
 
 # These call into the process that compiled them, or into libraries that only compiling sets up.
 _NOT_PORTABLE = (b"lapack_", b"python_cpu_callback")
@@ -25,7 +25,7 @@ def executable(key: Hashable, device: Any, lower: Lower, check: Callable[[Any], 
     in every process, and its executable is found by the program that results.
     """
     lower, trees, name = functools.cache(lower), (), None
-    if (kept := _cache_for(device)) and (name := name_of(key)) is None:
+    if (kept := _cache_for(device)) and (name := fingerprint(key)) is None:
         lowered, options = lower()
         trees, name = (lowered.in_tree, lowered.out_tree), _name_of_program(lowered, options)  # type: ignore[assignment]
     if kept and name and (parts := kept.read(f"{name}.xla")):
@@ -46,7 +46,7 @@ def executable(key: Hashable, device: Any, lower: Lower, check: Callable[[Any], 
 
 def is_kept(key: Hashable, device: Any) -> bool:
     kept = _cache_for(device)
-    return kept is not None and f"{name_of(key)}.xla" in kept
+    return kept is not None and f"{fingerprint(key)}.xla" in kept
 
 
 def _cache_for(device: Any) -> cache.Cache | None:
@@ -66,4 +66,4 @@ def _name_of_program(lowered: jax.stages.Lowered, options: dict[str, Any]) -> st
         values = [np.asarray(constant) for constant in constants]
     except TypeError:  # a random key
         return None
-    return name_of(text, values, options, repr(jax.tree.leaves(lowered.out_info)))
+    return fingerprint(text, values, options, repr(jax.tree.leaves(lowered.out_info)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from burrjax.compiling.context import Array
 from burrjax.compiling.jaxprs import Equation, applied, never, operand_kinds, result_kinds
-from burrjax.compiling.snapshots import Program
+from burrjax.compiling.snapshots import Traced
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Expression:
         return self.equation is None and self.constant is None
 
 
-def expressions_of(program: Program, inputs: int) -> Any:
+def expressions_of(program: Traced, inputs: int) -> Any:
     """The program's results, in their own structure. Its inputs must be scalars."""
     forms: dict[Hashable, int] = {}
 

@@ -20,20 +20,15 @@ _PACKAGE = __name__.partition(".")[0]
 _TRACED_LIBRARIES = ("blackjax",)  # whose code becomes part of a program
 
 
-class Foreign(Exception):
+class _Foreign(Exception):
     """The value holds code from outside the package, which may change unnoticed."""
 
 
-def fingerprint(*parts: Any) -> str:
-    """A digest of `parts`, and of everything else that the compiler's output depends on."""
-    return hashlib.sha256(repr((_surroundings(), _described(parts))).encode()).hexdigest()
-
-
-def name_of(*parts: Any) -> str | None:
-    """Their fingerprint, if they have one."""
+def fingerprint(*parts: Any) -> str | None:
+    """A digest of `parts` and of all else that a compiled program depends on; None if they hold a user's code."""
     try:
-        return fingerprint(*parts)
-    except (Foreign, OSError):
+        return hashlib.sha256(repr((_surroundings(), _described(parts))).encode()).hexdigest()
+    except (_Foreign, OSError):
         return None
 
 
@@ -76,7 +71,7 @@ def is_ours(definition: Any) -> bool:
 
 def _require_ours(definition: Any) -> None:
     if not is_ours(definition):
-        raise Foreign
+        raise _Foreign
 
 
 def _constant_name(value: Any) -> tuple[str, str]:
@@ -86,7 +81,7 @@ def _constant_name(value: Any) -> tuple[str, str]:
         for name, held in list(vars(sys.modules[module]).items()):
             if held is value:
                 return module, name
-    raise Foreign
+    raise _Foreign
 
 
 @functools.cache
@@ -104,7 +99,7 @@ def _source_files() -> list[Path]:
 @functools.cache
 def _surroundings() -> tuple[Any, ...]:
     if not _source_files():  # frozen or zipped, so a change could not be seen
-        raise Foreign
+        raise _Foreign
     settings = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_")))
     return (
         source_digest(),

@@ -1,7 +1,7 @@
 """Runs a graph for many replicates side by side, in the shape of code that XLA's CPU back end rewards.
 
 The replicates lie along the last axis of every array, so that each loop, however short its rows or small its
-matrices, runs over whole vectors of them. The values are those of `vmap`, up to rounding.
+matrices, runs over whole vectors of them, one to a *lane*. The values are those of `vmap`, up to rounding.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,13 +13,13 @@ import numpy as np
 from jax import lax
 
 from burrjax.compiling.context import Array
+from burrjax.compiling.fusion import ARITHMETIC, kept_values
 from burrjax.compiling.graph import Rewriting, graph_of
 from burrjax.compiling.jaxprs import Jaxpr, scan_counts
-from burrjax.compiling.planning import ARITHMETIC, kept_values
 from burrjax.compiling.sums import FOLDS, reduced, running_sum
 from burrjax.compiling.values import Graph, Step, Value
 
-# Each of these, on an array with one more axis at the end. `vmap` would move that axis to the front and back.
+# These steps, on an array with one more axis at the end. `vmap` would move that axis to the front and back.
 _SHAPES: dict[str, Callable[..., Array]] = {
     "broadcast_in_dim": lambda x, params, shape, lanes: lax.broadcast_in_dim(
         x, (*shape, lanes), (*params["broadcast_dimensions"], len(shape))
@@ -53,6 +53,8 @@ def over_last_axis(function: Callable[..., Any], varying: Sequence[bool]) -> Cal
 
 
 class _Run:
+    """Replays a graph in JAX, with the replicates' axis added to every value that varies."""
+
     def __init__(self, lanes: int) -> None:
         self._lanes = lanes
 
@@ -104,8 +106,7 @@ class _Run:
         if step.name in _SHAPES:
             return [_SHAPES[step.name](arrays[0], step.params, step.outputs[0].shape, self._lanes)]
         if step.name in ("concatenate", "stack"):
-            whole = list(map(self._spread, arrays, step.inputs))
-            return step.applied(whole)
+            return step.applied(list(map(self._spread, arrays, step.inputs)))
         if step.name in FOLDS and step.params["axes"] and step.inputs[0].size:
             return [reduced(step.name, arrays[0], step.params["axes"])]
         if step.name == "bitcast_convert_type" and step.inputs[0].shape != step.outputs[0].shape:

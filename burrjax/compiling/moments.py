@@ -25,7 +25,7 @@ REORDERABLE, WHOLE = "burrjax_reorderable", "burrjax_whole"
 reorderable, whole = marker(REORDERABLE), marker(WHOLE)
 
 _MOST_MOMENTS = 12  # in one sum; beyond that the products as they stand are cheaper
-_FEWEST_ROWS = 8
+_FEWEST_ROWS = 8  # a shorter sum is left as it is
 
 
 class _Moment(NamedTuple):
@@ -105,7 +105,9 @@ class Moments:
             return self._broadcast(step)
         if is_special:
             return None
-        return self._multiplied(step) if name == "mul" else self._selected(step) if name == "select_n" else None
+        if name == "mul":
+            return self._multiplied(step)
+        return self._selected(step) if name == "select_n" else None
 
     def _added(self, step: Step, subtract: bool, is_special: bool) -> _Polynomial | None:
         first, second = map(self._polynomial, step.inputs)
@@ -184,4 +186,5 @@ def _placed(x: Array, shape: tuple[int, ...], axes: tuple[int, ...]) -> Array:
 
 
 def _masked(mask: Array, x: Array, kept: bool) -> Array:
-    return lax.select(mask, *(x, jnp.zeros_like(x))[:: 1 if kept else -1])
+    zeros = jnp.zeros_like(x)
+    return lax.select(mask, x, zeros) if kept else lax.select(mask, zeros, x)

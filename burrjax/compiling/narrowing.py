@@ -37,8 +37,8 @@ def in_float32(function: Callable[[Array], Any], x: Array) -> Callable[[Array], 
             doubles = [
                 name for name, kind in step.params.items() if isinstance(kind, np.dtype) and kind == np.float64
             ]
-            single = dict.fromkeys(doubles, np.dtype(np.float32))
-            arrays.update(zip(step.outputs, step.applied([arrays[v] for v in step.inputs], **single), strict=True))
+            types = dict.fromkeys(doubles, np.dtype(np.float32))
+            arrays.update(zip(step.outputs, step.applied([arrays[v] for v in step.inputs], **types), strict=True))
         return jax.tree.unflatten(jax.tree.structure(shapes), [arrays[value] for value in graph.outputs])
 
     return single

@@ -32,7 +32,7 @@ def is_compiling() -> bool:
 
 
 @contextlib.contextmanager
-def compiling() -> Iterator[None]:
+def while_compiling() -> Iterator[None]:
     """While any thread is within this for long, one line says so."""
     global _under_way, _watcher
     with _lock:

@@ -20,22 +20,23 @@ from burrjax.compiling import cache, executables, notices, options
 from burrjax.compiling.blocks import in_blocks
 from burrjax.compiling.checking import Mismatch, require_agreement, warn_of_fallback, warn_of_sensitivity
 from burrjax.compiling.devices import Plan, cpu
-from burrjax.compiling.fingerprints import name_of
+from burrjax.compiling.fingerprints import fingerprint
 from burrjax.compiling.lanes import rewritten
+from burrjax.compiling.numpy_rules.common import Untranslatable
 from burrjax.compiling.padding import padded
 from burrjax.compiling.sizing import Blocks, memory_budget
 from burrjax.compiling.source import Source, collecting_no_garbage, traced
 from burrjax.compiling.tape import Meter, OverBudget
-from burrjax.compiling.translation import Translation, Untranslatable, translation_of
+from burrjax.compiling.translation import Translation, translation_of
 
 # In nanoseconds, as a tape counts its work: compiling any program, and each of its steps; and calling the result.
 _COMPILING, _COMPILING_A_STEP, _CALLING = 6e7, 1.3e6, 4e4
-_DEARER_FOR_ROWS, _DEARER_FOR_REPLICATES = (
-    2,
-    3.5,
-)  # when rewritten, their loops are vectorised and optimised in full
-_PLANNED_SHARE = 0.6  # of the cost of compiling, from which work in sight is compiled: estimates of it run low
-_LOOP_USES, _LOOP_SHARE = 5, 0.15  # so a loop takes at most that share longer than if it were compiled at once
+# A rewritten program takes this many times as long to compile, since its loops are optimised in full.
+_FACTOR_FOR_ROWS, _FACTOR_FOR_REPLICATES = 2, 3.5
+# Planned work is compiled if it would take this share of the cost of compiling. Estimates of work run low.
+_PLANNED_SHARE = 0.6
+# After so many uses a program is taken to be in a loop, and is compiled once it has spent this share on NumPy.
+_LOOP_USES, _LOOP_SHARE = 5, 0.15
 _SLIGHT = 1e7  # work on replicates that takes no longer than setting up their study
 _WORTH_REORDERING = 5e8  # work on NumPy that repays a second tape, whose sums are reordered
 _WORTH_LOADING = 1e9  # work for which the cache is searched for an executable; below it, reruns repeat every digit
@@ -55,16 +56,21 @@ class _Variant(NamedTuple):
     is_rewritten: bool
     device: Any
 
+    def key_on_disk(self, source: Source) -> Hashable:
+        return source.key, (self.blocks, self.is_rewritten)
+
 
 class _TooWide(Exception):
     """A block would take `args[0]` times the memory that there is for it."""
 
 
 class Program:
+    """The tapes and executables of one `Source`, and the choice between them."""
+
     def __init__(self, source: Source) -> None:
         self.source, self._lock = source, threading.RLock()
         self._uses, self._spent = 0.0, 0.0  # on NumPy
-        self._has_failed = False  # there, by a fault and not by a known limit
+        self._has_failed = False  # on NumPy, by a fault of ours and not by a known limit
         self._translations: dict[bool, Translation | None] = {}  # by whether their sums are reordered
         self.executables: dict[_Variant, Any] = {}
 
@@ -87,7 +93,7 @@ class Program:
 
     def on_numpy(self, arrays: Sequence[Any], blocks: Blocks | None, plan: Plan) -> tuple[Any] | None:
         """The results, in a tuple; None if they are to come from compiled code."""
-        if (translation := self.translation_for(arrays, blocks, plan)) is None:
+        if (translation := self._translation_for(arrays, blocks, plan)) is None:
             return None
         meter = Meter(math.inf if options.when_to_compile() == "never" else self._cost / max(plan.times, 1))
         try:
@@ -102,7 +108,7 @@ class Program:
             self._uses += 1 / max(plan.times, 1)
             self._spent += max(meter.work - _CALLING, 0)
 
-    def translation_for(self, arrays: Sequence[Any], blocks: Blocks | None, plan: Plan) -> Translation | None:
+    def _translation_for(self, arrays: Sequence[Any], blocks: Blocks | None, plan: Plan) -> Translation | None:
         """What runs this call on NumPy; None if it is for compiled code."""
         choice = options.when_to_compile()
         if choice == "always" or (choice == "auto" and plan.device is not None):
@@ -128,7 +134,10 @@ class Program:
         """The executable for arrays like these. If it must be built, it is checked on them."""
         if (found := self.executables.get(variant := self._variant(blocks, plan))) is None:
             _make_room()
-            with self._lock, notices.compiling():  # threads that need the same program wait for one compilation
+            with (
+                self._lock,
+                notices.while_compiling(),
+            ):  # threads that need the same program wait for one compilation
                 found = self.executables.get(variant) or self._affordable(arrays, variant)
                 self.executables[variant] = found
         return found
@@ -147,15 +156,15 @@ class Program:
             return True
         if planned > _WORTH_LOADING or _LOOP_USES <= self._uses < _LOOP_USES + 1:
             variant = self._variant(blocks, plan)
-            return executables.is_kept((self.source.key, variant[:2]), variant.device)
+            return executables.is_kept(variant.key_on_disk(self.source), variant.device)
         return False
 
     @functools.cached_property
     def _cost(self) -> float:
         """Of compiling, once there is a tape."""
         steps = translation.tape.steps if (translation := self._translations[False]) else 0
-        dearer = _DEARER_FOR_REPLICATES if self.source.is_replicated else _DEARER_FOR_ROWS
-        return _COMPILING + _COMPILING_A_STEP * steps * (dearer if self.source.rewrites else 1)
+        factor = _FACTOR_FOR_REPLICATES if self.source.is_replicated else _FACTOR_FOR_ROWS
+        return _COMPILING + _COMPILING_A_STEP * steps * (factor if self.source.rewrites else 1)
 
     def _variant(self, blocks: Blocks | None, plan: Plan) -> _Variant:
         device = plan.device or cpu()
@@ -170,7 +179,7 @@ class Program:
 
     def _translated(self, reorders: bool, arrays: Sequence[Any]) -> Translation | None:
         kept, source = cache.usable(), self.source
-        name = kept and name_of(source.key, reorders)
+        name = kept and fingerprint(source.key, reorders)
         if kept and name and (entry := kept.read(f"{name}.tape")):
             return entry[0]
         trace = traced(source, True)[1]  # an error here is the function's own
@@ -193,12 +202,9 @@ class Program:
 
     def _built(self, arrays: Sequence[Any], variant: _Variant) -> "Compiled":
         source = self.source
-        if (
-            variant.is_rewritten
-            and source.is_replicated
-            and not (self._translation(False, arrays) or self._has_failed)
-        ):
-            variant = variant._replace(is_rewritten=False)  # it is beyond NumPy, so nothing could check a rewriting
+        needs_tape = variant.is_rewritten and source.is_replicated  # to be checked against
+        if needs_tape and not (self._translation(False, arrays) or self._has_failed):
+            variant = variant._replace(is_rewritten=False)
 
         def lower() -> tuple[jax.stages.Lowered, dict[str, Any]]:
             with jax.default_device(variant.device), collecting_no_garbage():
@@ -215,19 +221,20 @@ class Program:
                 raise Mismatch("its result does not agree with the function as written")
 
         try:
-            built = executables.executable((source.key, variant[:2]), variant.device, lower, check)
+            built = executables.executable(variant.key_on_disk(source), variant.device, lower, check)
         except Exception as error:
             if not variant.is_rewritten or _lacks_memory(error):
                 raise
             plain = self._built(arrays, variant._replace(is_rewritten=False))
-            if isinstance(error, Mismatch) and not self._is_as_on_numpy(plain, arrays):
+            if isinstance(error, Mismatch) and not self._agrees_with_numpy(plain, arrays):
                 warn_of_sensitivity()
             else:
                 warn_of_fallback(error)
             return plain
         return Compiled(built, source, variant)
 
-    def _is_as_on_numpy(self, plain: "Compiled", arrays: Sequence[Any]) -> bool:
+    def _agrees_with_numpy(self, plain: "Compiled", arrays: Sequence[Any]) -> bool:
+        """Whether code that was not rewritten does. If not, a mismatch was no fault of the rewriting."""
         try:
             if self.source.is_replicated and (written := self._translation(False, arrays)):
                 require_agreement(plain, self.source, written, arrays)
@@ -243,6 +250,8 @@ class Program:
 
 
 class Compiled(NamedTuple):
+    """An executable that takes a kernel's own arrays, and pads and places them."""
+
     executable: Any
     source: Source
     variant: _Variant

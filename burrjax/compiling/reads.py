@@ -24,10 +24,10 @@ _MOST_OBJECTS, _MOST_FUNCTIONS = 500, 50  # beyond which the search gives up, an
 
 
 class Reads(NamedTuple):
-    has_helpers: bool  # lasting functions of the user's, whose old traces JAX may hold
+    has_helpers: bool  # whether it calls other functions of the user's, whose old traces JAX may hold
     generators: list[Any]  # of random numbers, other than JAX's
-    makes_unseeded: bool  # generators, whose state cannot be watched
-    functions: set[types.FunctionType]
+    makes_unseeded: bool  # whether it makes a generator with no seed, whose state cannot be watched
+    functions: set[types.FunctionType]  # the user's own, helpers included
 
     @property
     def catches(self) -> bool:
@@ -92,14 +92,12 @@ def code_digest(function: Any) -> str:
             waiting += [value.func, value.args, tuple(value.keywords.values())]
         elif isinstance(value, types.FunctionType) and value not in seen:
             seen.add(value)
-            steps, cells = list(_steps(value.__code__)), value.__closure__ or ()
+            steps = list(_steps(value.__code__))
             parts += [(step.opname, step.argval) if _is_literal(step.argval) else step.opname for step in steps]
             held = {
                 step.argval: value.__globals__.get(step.argval) for step in steps if step.opname == "LOAD_GLOBAL"
             }
-            for name, cell in zip(value.__code__.co_freevars, cells, strict=True):
-                with contextlib.suppress(ValueError):  # not yet assigned
-                    held[name] = cell.cell_contents
+            held |= _closed_over(value)
             for step in steps:
                 held.pop(step.argval if step.opname in ("STORE_GLOBAL", "STORE_DEREF") else None, None)
             own = (each for each in held.values() if not callable(each) or _is_beside(each, value))
@@ -132,7 +130,7 @@ def _reached(waiting: list[Any], names: frozenset[str]) -> list[Any]:
         seen.add(id(value))
         found.append(value)
         if isinstance(value, types.FunctionType):
-            waiting += _closed_over(value) if _home(value) == _OURS else []
+            waiting += _closed_over(value).values() if _home(value) == _OURS else []
         elif isinstance(value, dict | list | tuple | set):
             waiting += value.values() if isinstance(value, dict) else value
         elif isinstance(value, types.GeneratorType) and (frame := value.gi_frame) is not None:
@@ -153,16 +151,14 @@ def _reached(waiting: list[Any], names: frozenset[str]) -> list[Any]:
 def _held_by(function: types.FunctionType) -> list[Any]:
     spaces = (function.__globals__, sys.modules)  # a function may import what it needs
     named = [space[name] for name in _names(function.__code__) for space in spaces if name in space]
-    return [*named, *_closed_over(function), function.__defaults__, function.__kwdefaults__]
+    return [*named, *_closed_over(function).values(), function.__defaults__, function.__kwdefaults__]
 
 
-def _closed_over(function: types.FunctionType) -> list[Any]:
-    found = []
-    for cell in function.__closure__ or ():
-        try:
-            found.append(cell.cell_contents)
-        except ValueError:  # not yet assigned
-            continue
+def _closed_over(function: types.FunctionType) -> dict[str, Any]:
+    found = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not yet assigned
+            found[name] = cell.cell_contents
     return found
 
 

@@ -19,7 +19,7 @@ _LONGEST_CALL = 1 << 15  # its output is tallied while still in cache
 _WIDEST_ON_ACCELERATOR = 1 << 16
 _FEWEST_VALUES = 1 << 16  # with fewer in an array, an accelerator's time goes on launching kernels
 _GROWTH = 4  # from one width to the next, since each is a program of its own
-_RARE_SHARE = 16
+_RARE_SHARE = 16  # one replicate in so many is taken to reach a "rare" stage
 _BLOCKS_IN_A_CALL = 8
 _BYTES_A_VALUE = 8 * 32  # a first guess at the arrays that are held at once; the compiler's own count corrects it
 
@@ -69,7 +69,10 @@ def memory_budget(device: Any) -> float:
 
 def _whole_vectors(wanted: float) -> int:
     """An odd number of them. Rows that lie a power of two apart evict each other from the processor's cache."""
-    return _VECTOR * (int(wanted / _VECTOR) - 1 | 1) if wanted >= _VECTOR else _power_of_two(wanted, _VECTOR)
+    if wanted < _VECTOR:
+        return _power_of_two(wanted, _VECTOR)
+    vectors = int(wanted / _VECTOR)
+    return _VECTOR * (vectors if vectors % 2 else vectors - 1)
 
 
 def _power_of_two(wanted: float, most: int) -> int:

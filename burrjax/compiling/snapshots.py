@@ -50,14 +50,13 @@ class Changed(ValueError):
         return f"the function of {self.subject} has changed since this result was begun: make the result again"
 
 
-class Program(NamedTuple):
+class Traced(NamedTuple):
     """A function, traced at arguments of one shape."""
 
     jaxpr: Jaxpr
     results: Any  # their tree structure
-    copies: dict[
-        int, Any
-    ]  # of its constants, by identity: JAX keeps the array itself, which its owner may write to
+    # Copies of its constants, by their `id`. JAX keeps the array itself, which its owner may write to.
+    copies: dict[int, Any]
 
     def walk(self, inputs: Sequence[T], rule: Any, constant: Callable[[Any], T], enters: Any) -> list[T]:
         return jaxprs.walk(self.jaxpr, inputs, rule, lambda x, _: constant(self.copies.get(id(x), x)), enters)
@@ -87,7 +86,7 @@ class Snapshot:
         self._reads = reads_of(function)
         self._programs, self.digest = read_afresh(self._reads, self._taken, f"the {role} {name!r}")
 
-    def _taken(self) -> tuple[dict[Hashable, Program], str]:
+    def _taken(self) -> tuple[dict[Hashable, Traced], str]:
         _, examples, _, _, rules = self._arguments
         with jax.enable_x64(True), IN_LANES(False), without_debugging():
             programs = {_signature(examples[0]): traced_at(self._function, examples[0])}
@@ -117,7 +116,7 @@ class Snapshot:
     def __call__(self, *args: Any) -> Any:
         return self.program(*args)(*args) if jaxprs.can_walk() else self._function(*args)
 
-    def program(self, *args: Any) -> Program:
+    def program(self, *args: Any) -> Traced:
         """The program for these arguments. If there is none yet, the function must still read as it did."""
         signature = _signature(args)
         if signature not in self._programs:
@@ -184,6 +183,7 @@ def _pin(value: Any) -> Any:
 def _retaken(
     digest: str, function: Callable[..., Any], examples: Any, role: str, name: str, *rest: Any
 ) -> Snapshot:
+    """A new snapshot of the function, which must still have this digest."""
     snapshot = Snapshot(function, examples, role, name, *rest)
     if snapshot.digest != digest and jaxprs.can_walk():
         raise Changed(f"the {role} {name!r}")
@@ -196,7 +196,7 @@ def _signature(args: tuple[Any, ...]) -> Hashable:
     return structure, tuple((kind.shape, kind.dtype) for kind in kinds), in_64_bits()
 
 
-def traced_at(function: Callable[..., Any], args: tuple[Any, ...]) -> Program:
+def traced_at(function: Callable[..., Any], args: tuple[Any, ...]) -> Traced:
     # A new lambda each time, or JAX would answer from its cache.
     traced, shapes = jax.make_jaxpr(in_full_precision(lambda *args: function(*args)), return_shape=True)(*args)
 
@@ -208,7 +208,7 @@ def traced_at(function: Callable[..., Any], args: tuple[Any, ...]) -> Program:
 
     if jaxprs.can_walk():
         jaxprs.walk(traced, [None] * len(jax.tree.leaves(args)), _nothing, keep, jaxprs.never)
-    return Program(traced, jax.tree.structure(shapes), copies)
+    return Traced(traced, jax.tree.structure(shapes), copies)
 
 
 def _nothing(equation: Equation, _: Any) -> list[None]:
@@ -223,7 +223,7 @@ def _encoded(value: Any, rules: bool) -> Iterator[bytes]:
         yield f"({len(value)}".encode()
         for item in value:
             yield from _encoded(item, rules)
-    elif isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+    elif isinstance(value, jax.Array) and jaxprs.is_key(value.dtype):
         yield from _encoded(jax.random.key_data(value), rules)
     elif hasattr(value, "__array__") and hasattr(value, "shape"):
         array = np.asarray(value)
@@ -254,9 +254,8 @@ def _settings(equation: Equation, rules: bool) -> Iterator[Any]:
         if name == "callback":
             yield _pickled(value)
         elif name == "jvp_jaxpr_fun" and rules:
-            with contextlib.suppress(
-                Exception
-            ):  # the rule calls its own function, whose rule is not followed again
+            # The rule calls its own function, whose rule is not followed again.
+            with contextlib.suppress(Exception):
                 yield b"".join(_encoded(jaxprs.derivative_rule(equation), False))
         elif name != "name":
             yield name, value

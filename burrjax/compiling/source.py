@@ -15,9 +15,10 @@ from burrjax.compiling.context import IN_LANES
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """It is written for one replicate if any argument is `varying`.
+    """A function of arrays, with what is needed to trace it and to check a rewriting of it.
 
-    Such arguments, and then all results, are given with the replicates on one more axis, the last.
+    It is written for one replicate if any argument is `varying`. Such arguments, and then all results, are given
+    with the replicates on one more axis, the last.
     """
 
     function: Callable[..., Any]  # of arrays

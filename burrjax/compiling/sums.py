@@ -10,10 +10,10 @@ from jax import lax
 
 from burrjax.compiling.context import Array, for_throughput
 
-_WINDOW = 8
+_WINDOW = 8  # elements that one pass of a running sum adds up
 _WIDE = 48  # replicates side by side, from which one row is worth a turn of a loop
 _PARTS = 8  # that one loop adds together; each repeats the operand's code, so more take longer to compile
-_MOST_SLICES = 16
+_MOST_SLICES = 16  # an axis up to this long is folded slice by slice
 
 FOLDS = {
     "reduce_sum": lax.add, "reduce_max": lax.max, "reduce_min": lax.min,

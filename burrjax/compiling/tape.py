@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from burrjax.compiling.devices import cores
-from burrjax.compiling.numpy_rules import filled
+from burrjax.compiling.numpy_rules.common import filled
 
 # The first two registers of every tape. Its inputs come next.
 LANES, METER = 0, 1
@@ -23,7 +23,7 @@ _ELEMENTS_AT_ONCE = 1 << 20  # in the largest array: enough to hide the cost of 
 _WORTH_THREADS = 1e8  # work; NumPy lets other threads run only within a call on long arrays
 _MOST_THREADS = 2  # more would only queue for the interpreter between those calls
 
-# Once a block of this size has been freed, glibc keeps twice as much at hand, and faults in fewer arrays.
+# Freeing a large block raises glibc's thresholds for handing memory back, so later arrays cause fewer page faults.
 np.empty(31 << 20, np.uint8)
 
 
@@ -32,13 +32,17 @@ class OverBudget(Exception):
 
 
 class Meter:
+    """The work done so far, and the most that is allowed."""
+
     def __init__(self, budget: float) -> None:
         self.work, self.budget = 0.0, budget
 
 
 class Work(NamedTuple):
+    """In nanoseconds: a part that is paid once, and a part for each replicate."""
+
     fixed: float = 0.0
-    for_each: float = 0.0  # replicate
+    for_each: float = 0.0
 
 
 class Tape(NamedTuple):
@@ -159,6 +163,7 @@ def branch_in_lanes(
 
 
 def _enough(places: np.ndarray) -> np.ndarray:
+    """These replicates; a lone one twice."""
     return places if len(places) >= FEWEST_LANES else places.repeat(FEWEST_LANES)
 
 

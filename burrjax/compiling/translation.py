@@ -12,34 +12,27 @@ import numpy as np
 
 from burrjax.compiling import tape
 from burrjax.compiling.context import in_64_bits
-from burrjax.compiling.devices import cpu
 from burrjax.compiling.elementwise import DEFINITIONS
 from burrjax.compiling.graph import Rewriting, graph_of
 from burrjax.compiling.jaxprs import input_kinds, is_key, scan_counts
-from burrjax.compiling.lanes import over_last_axis
 from burrjax.compiling.moments import REORDERABLE, WHOLE
-from burrjax.compiling.numpy_rules import (
-    ELEMENTWISE,
-    GIVE_LISTS,
-    ON_SCALARS,
-    WHOLE_ARRAYS,
-    Shape,
-    dtype_of,
-    filled,
-    unwrapped,
-    where,
-    wrapped,
-)
+from burrjax.compiling.numpy_rules import GIVE_LISTS, WHOLE_ARRAYS
+from burrjax.compiling.numpy_rules.common import Shape, Untranslatable, filled
+from burrjax.compiling.numpy_rules.compiled import CompiledStep
+from burrjax.compiling.numpy_rules.elementwise import ELEMENTWISE, ON_SCALARS, where
+from burrjax.compiling.numpy_rules.keys import as_keys, as_numpy, dtype_of
+from burrjax.compiling.numpy_rules.layout import VIEWS
 from burrjax.compiling.tape import LANES, METER, Meter, Tape, Work
 from burrjax.compiling.values import Graph, Step, Value
 
 # The work of a call, in nanoseconds: on scalars, on arrays, and for each element of those.
 _SCALAR, _ARRAY, _ELEMENT = 250.0, 1000.0, 0.6
-_DEARER = 4.0  # a special function or a choice, over a sum
-_DEAR = {"exp", "expm1", "log", "log1p", "pow", "select_n", "lgamma", "digamma", "erfc", "gather", "sort"}
-# Turns of a loop of unknown length; and of one around others, most of which end at once. These are low guesses,
-# since a tape that runs over its budget is stopped. The slowest of many replicates takes more.
-_TURNS, _OUTER_TURNS, _SLOWEST = 5, 1.5, 2
+_COSTLY_FACTOR = 4.0  # by which these steps cost more than an addition
+_COSTLY = {"exp", "expm1", "log", "log1p", "pow", "select_n", "lgamma", "digamma", "erfc", "gather", "sort"}
+# The turns of a loop are guessed low, since a tape that runs over its budget is stopped.
+_TURNS = 5
+_OUTER_TURNS = 1.5  # of a loop around other loops, which mostly ends at once
+_SLOWEST = 2  # the factor by which the slowest of many replicates takes more
 _LARGEST_FOLDED = 4096  # elements; a larger constant is made when the tape runs, and is not kept with it
 
 # These can write their result over an operand, which keeps long arrays in the processor's cache.
@@ -50,16 +43,16 @@ _IN_PLACE = {
 _IDENTITIES = {"copy", "stop_gradient", "optimization_barrier", "device_put", REORDERABLE, WHOLE}
 
 
-class Untranslatable(Exception):
-    """The program must be compiled."""
-
-
 class _Slot(NamedTuple):
     """Where a value is held. It is broadcast only when a step needs that, so its shape may be (), or have ones."""
 
     register: int
     shape: Shape
     varies: bool
+
+    @property
+    def layout(self) -> tuple[Shape, bool]:
+        return self.shape, self.varies
 
 
 class _Call(NamedTuple):
@@ -89,9 +82,8 @@ class Translation(NamedTuple):
         leaves = []
         for leaf, (shape, dtype) in zip(found, self.kinds, strict=True):
             # A later JAX may give a primitive a meaning that its rule does not know.
-            if leaf.shape[: leaf.ndim - any(self.varying)] != shape or leaf.dtype != (
-                np.uint64 if dtype is None else dtype
-            ):
+            own_shape = leaf.shape[:-1] if any(self.varying) else leaf.shape
+            if own_shape != shape or leaf.dtype != (np.uint64 if dtype is None else dtype):
                 raise Untranslatable(f"{leaf.dtype}{leaf.shape} in place of {dtype}{shape}")
             leaves.append(as_keys(leaf) if dtype is None else leaf)
         return jax.tree.unflatten(self.results, leaves)
@@ -109,18 +101,9 @@ def translation_of(trace: Any, varying: Sequence[bool], reorders: bool = False) 
     )
 
 
-def as_numpy(array: Any) -> Any:
-    """An argument or a constant, as a tape takes it."""
-    if is_key(array.dtype):
-        return wrapped(array.ndim, np.asarray(jax.random.key_data(array)))
-    return np.asarray(array)[()]
-
-
-def as_keys(words: Any) -> jax.Array:
-    return jax.random.wrap_key_data(unwrapped(words.ndim, words), impl="threefry2x32")
-
-
 class _Translator:
+    """Makes the tape of one graph. The bodies of its loops and branches get tapes of their own."""
+
     def __init__(self, graph: Graph) -> None:
         self._graph, self._count = graph, METER + 1 + len(graph.inputs)
         self._calls: list[_Call] = []
@@ -166,7 +149,7 @@ class _Translator:
         for function, operands, result, work in reversed(self._calls):
             if result.register not in places:
                 continue
-            dying = [each for each in operands if each.register not in places and each[1:] == result[1:]]
+            dying = [each for each in operands if each.register not in places and each.layout == result.layout]
             if function in _IN_PLACE and (reused := [each for each in dying if each.register in own]):
                 function, operands = _IN_PLACE[function], [*operands, reused[0]]
             spare.append(places[result.register])
@@ -197,7 +180,7 @@ class _Translator:
             return list(map(self._slot, step.inputs))
         if name in DEFINITIONS:
             return [self._defined(step)]
-        if name in _VIEWS:
+        if name in VIEWS:
             return [self._view(step)]
         if step.bodies and not _rejects_in_float32(step):
             return self._control(step)
@@ -207,10 +190,9 @@ class _Translator:
             operands = [self._with_lanes(each) if varies else each for each in operands]
             gives_list = name in GIVE_LISTS
         else:
-            function, gives_list = _Compiled(step, [each.varies for each in operands]), True
+            function, gives_list = CompiledStep(step, [each.varies for each in operands]), True
         size = max(value.size for value in (*step.inputs, *step.outputs))
-        weight = size * (_DEARER if name in _DEAR else 1)
-        found = self._call(function, operands, step.outputs[0].shape, varies, weight)
+        found = self._call(function, operands, step.outputs[0].shape, varies, _weight(step, size))
         return self._unpacked(found, step) if gives_list else [found]
 
     def _slot(self, value: Value) -> _Slot:
@@ -236,7 +218,7 @@ class _Translator:
                     found = self._constant(function(*map(self._constants.get, registers)), shape)
             else:
                 self._count += 1
-                fixed, elements = _ARRAY if varies or weight > _DEARER else _SCALAR, weight * _ELEMENT
+                fixed, elements = _ARRAY if varies or weight > _COSTLY_FACTOR else _SCALAR, weight * _ELEMENT
                 work = Work(fixed, elements) if varies else Work(fixed + elements)
                 self._largest = max(self._largest, size if varies or not self._has_lanes else 1)
                 found = _Slot(self._count, shape, varies)
@@ -255,7 +237,7 @@ class _Translator:
     def _whole(self, value: Value, varies: bool) -> _Slot:
         """The value at its full shape; with the replicates' axis, if it `varies`."""
         slot, shape = self._slot(value), value.shape
-        if (slot.shape, slot.varies) == (shape, varies):
+        if slot.layout == (shape, varies):
             return slot
         if (key := (slot.register, shape, varies)) not in self._seen:
             function = partial(tape.spread if varies else filled, shape)
@@ -267,13 +249,14 @@ class _Translator:
         slots = list(map(self._slot, step.inputs))
         shapes, varies = {slot.shape for slot in slots if slot.shape}, any(slot.varies for slot in slots)
         shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else shapes.pop() if shapes else ()
-        if step.name == "select_n" and slots[0][1:] == ((), False) and len({slot[1:] for slot in slots[1:]}) == 1:
+        is_one_choice = step.name == "select_n" and slots[0].layout == ((), False)
+        if is_one_choice and len({slot.layout for slot in slots[1:]}) == 1:  # so a whole case is the result
             return self._call(_chosen, slots, shape, varies, 0)
         if not (shape or varies):
             function = ON_SCALARS.get(step.name, function)
         if varies:
             slots = [self._with_lanes(slot) if slot.shape else slot for slot in slots]
-        return self._call(function, slots, shape, varies, math.prod(shape) * (_DEARER if step.name in _DEAR else 1))
+        return self._call(function, slots, shape, varies, _weight(step, math.prod(shape)))
 
     def _defined(self, step: Step) -> _Slot:
         """One of our special functions. Traced for one element, it serves for any shape."""
@@ -289,7 +272,7 @@ class _Translator:
         slot = self._slot(step.inputs[0])
         if not slot.shape:
             return slot
-        index, shape = _VIEWS[step.name](step, slot.shape)
+        index, shape = VIEWS[step.name](step, slot.shape)
         return slot if shape == slot.shape else self._indexed(slot, index, shape)
 
     def _control(self, step: Step) -> Sequence[_Slot]:
@@ -315,9 +298,9 @@ class _Translator:
             function = (
                 partial(tape.branch_in_lanes, bodies, varying[1:]) if varying[0] else partial(tape.branch, bodies)
             )
-        dearest = [max(part) for part in zip(*(body.expected for body in bodies), strict=True)]
+        costliest = [max(part) for part in zip(*(body.expected for body in bodies), strict=True)]
         self._inner = Work(
-            *(own + times * part for own, times, part in zip(self._inner, turns, dearest, strict=True))
+            *(own + times * part for own, times, part in zip(self._inner, turns, costliest, strict=True))
         )
         self._largest = max(self._largest, *(body.largest for body in bodies))
         self._has_loop |= step.name == "while" or any(body.has_loop for body in bodies)
@@ -333,12 +316,16 @@ class _Translator:
         ]
 
 
+def _weight(step: Step, elements: int) -> float:
+    return elements * (_COSTLY_FACTOR if step.name in _COSTLY else 1)
+
+
 def _is_supported(value: Value) -> bool:
     return value.dtype.kind in "biuf" if isinstance(value.dtype, np.dtype) else str(value.dtype) == "key<fry>"
 
 
 def _rejects_in_float32(step: Step) -> bool:
-    """A sampler such as JAX's `poisson`, whose tests are so coarse that another rounding would give other draws."""
+    """Whether it is a rejection sampler in float32, such as JAX's `poisson`: rounding would change its draws."""
     turn = step.bodies[1].steps if step.name == "while" else []
     takes_logs = any(each.name == "log" and each.inputs[0].dtype == np.float32 for each in turn)
     return takes_logs and any(each.name == "random_bits" for each in turn)
@@ -358,61 +345,3 @@ def _chosen(which: Any, *cases: Any) -> Any:
 @functools.cache
 def _definition(name: str, shape: Shape, dtype: np.dtype, varies: bool, _x64: bool) -> Graph:
     return graph_of(jax.make_jaxpr(DEFINITIONS[name])(jax.ShapeDtypeStruct(shape, dtype)), [varies])
-
-
-# Steps that need only an index, which each gives with the new shape, from the shape that is held.
-
-
-def _broadcast_view(step: Step, held: Shape) -> tuple[tuple[Any, ...], Shape]:
-    axes, rank = list(step.params["broadcast_dimensions"]), len(step.outputs[0].shape)
-    if axes != sorted(axes):
-        raise Untranslatable(step.name)
-    index = tuple(slice(None) if axis in axes else None for axis in range(rank))
-    return index, tuple(held[axes.index(axis)] if axis in axes else 1 for axis in range(rank))
-
-
-def _slice_view(step: Step, held: Shape) -> tuple[tuple[Any, ...], Shape]:
-    params, shape = step.params, step.outputs[0].shape
-    ranges = zip(
-        params["start_indices"], params["limit_indices"], params["strides"] or [1] * len(held), strict=True
-    )
-    index = tuple(
-        slice(*map(int, ends)) if size != 1 else slice(new)
-        for ends, size, new in zip(ranges, held, shape, strict=True)
-    )
-    return index, tuple(new if size != 1 else min(new, 1) for size, new in zip(held, shape, strict=True))
-
-
-def _squeeze_view(step: Step, held: Shape) -> tuple[tuple[Any, ...], Shape]:
-    axes = step.params["dimensions"]
-    index = tuple(0 if axis in axes else slice(None) for axis in range(len(held)))
-    return index, tuple(size for axis, size in enumerate(held) if axis not in axes)
-
-
-_VIEWS = {"broadcast_in_dim": _broadcast_view, "slice": _slice_view, "squeeze": _squeeze_view}
-
-
-class _Compiled:
-    """A step that has no rule in NumPy, compiled by itself. A tape that holds one cannot be kept on disk."""
-
-    def __init__(self, step: Step, varying: Sequence[bool]) -> None:
-        def run(*arrays: Any) -> Any:
-            return step.applied(arrays)
-
-        self._step, self._varying = step, varying
-        self._x64 = in_64_bits()
-        self._run = jax.jit(over_last_axis(run, varying) if any(varying) else run)
-
-    def __call__(self, *arrays: Any) -> Any:
-        lanes = max(
-            (array.shape[-1] for array, varies in zip(arrays, self._varying, strict=True) if varies), default=0
-        )
-        padded = np.arange(4 ** math.ceil(math.log(max(lanes, 16), 4))) % max(lanes, 1)  # few sizes, to compile few
-        given = [
-            array.take(padded, -1) if varies else array for array, varies in zip(arrays, self._varying, strict=True)
-        ]
-        given = [
-            as_keys(x) if is_key(value.dtype) else x for x, value in zip(given, self._step.inputs, strict=True)
-        ]
-        with jax.default_device(cpu()), jax.enable_x64(self._x64):  # a tape may run on threads of its own
-            return [as_numpy(each)[..., :lanes] if lanes else as_numpy(each) for each in self._run(*given)]

@@ -18,7 +18,7 @@ import sympy
 
 from burrjax.compiling import jaxprs
 from burrjax.compiling.jaxprs import Equation, Jaxpr
-from burrjax.compiling.snapshots import Program
+from burrjax.compiling.snapshots import Traced
 from burrjax.formulas import calculus
 from burrjax.formulas.evaluation import evaluate
 from burrjax.formulas.trees import Expr, Phi, build, letters, nodes, normal_density, size
@@ -77,7 +77,7 @@ class Reading:
         )
         return [_symbolic(each).item() for each in found]
 
-    def of_users(self, program: Program, inputs: Sequence[Expr]) -> Expr:
+    def of_users(self, program: Traced, inputs: Sequence[Expr]) -> Expr:
         """A case of the user's own is kept even if no probe falls in it."""
         self._is_users = True
         try:

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.jaxprs import Equation, applied, operand_kinds, result_kinds
-from burrjax.compiling.snapshots import Program
+from burrjax.compiling.snapshots import Traced
 from burrjax.numerics import elementary, special
 from burrjax.numerics.arrays import Array, ArrayLike
 from burrjax.numerics.incomplete import burrjax_beta_tails, burrjax_gamma_tails, log_beta_tails, log_gamma_tails
@@ -294,7 +294,7 @@ _RULES: dict[str, Callable[..., Number]] = {
 }
 
 
-def evaluate(program: Program, inputs: Sequence[Number]) -> list[Number]:
+def evaluate(program: Traced, inputs: Sequence[Number]) -> list[Number]:
     """The formula's results. A step that has no rule, such as `erf` or `where`, works on plain values."""
     # A repeated step is the same number, so that rules can tell a/(a + b) from a/(c + b).
     seen: dict[Hashable, Any] = {}

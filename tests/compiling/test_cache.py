@@ -17,7 +17,7 @@ import pytest
 
 import burrjax as bj
 from burrjax.compiling import cache, fingerprints, notices, programs
-from burrjax.compiling.fingerprints import Foreign, fingerprint
+from burrjax.compiling.fingerprints import fingerprint
 from burrjax.compiling.kernel import Kernel
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the cache needs POSIX permissions")
@@ -81,10 +81,9 @@ def test_the_oldest_entries_go_and_other_files_stay(tmp_path):
 
 def test_fingerprints_tell_programs_apart():
     families = [bj.burr12, bj.burr3, bj.burr12.scaled(), bj.burr12.fix(k=1), bj.burr12.fix(c=1)]
-    assert len({fingerprint(jax.tree.structure(family)) for family in families}) == len(families)
+    assert len({fingerprint(jax.tree.structure(family)) for family in families} - {None}) == len(families)
     assert fingerprint(jax.tree.structure(bj.burr12.fix(k=2))) == fingerprint(jax.tree.structure(families[3]))
-    with pytest.raises(Foreign):
-        fingerprint(doubled)
+    assert fingerprint(doubled) is None
 
 
 @pytest.mark.slow
@@ -122,7 +121,7 @@ def test_a_long_wait_is_shown_and_wiped(monkeypatch, capsys):
     monkeypatch.setattr(notices, "is_watched", lambda: True)
     monkeypatch.setattr(notices, "_PATIENCE", 0)
     shown, deadline = "", time.monotonic() + 60
-    with notices.compiling():
+    with notices.while_compiling():
         while "compiling" not in shown and time.monotonic() < deadline:
             time.sleep(0.05)
             shown += capsys.readouterr().err

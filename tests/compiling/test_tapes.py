@@ -140,7 +140,7 @@ def require_same(found, expected):
 def test_each_primitive(name, monkeypatch):
     monkeypatch.setenv("BURRJAX_COMPILE", "never")
     if name in CASES:
-        monkeypatch.delattr(translation, "_Compiled")
+        monkeypatch.delattr(translation, "CompiledStep")
     function = (CASES | WITH_NO_RULE)[name]
     with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
         expected = jax.jit(jax.vmap(jax.vmap(function, (None, 0), -1), (0, None), -1))(X, INDICES)

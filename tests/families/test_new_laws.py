@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import burrjax as bj
-from burrjax.compiling.fingerprints import Foreign, fingerprint
+from burrjax.compiling.fingerprints import fingerprint
 from burrjax.information.traced import expected_rule, information_at
 from burrjax.studies import transport
 from burrjax.studies.design_file import read_design
@@ -60,8 +60,8 @@ def test_laws_are_values():
     for make in makers:
         assert len({make(), make(), pickle.loads(pickle.dumps(make()))}) == 1
         assert fingerprint(make()) == fingerprint(make())
-    assert len({fingerprint(make()) for make in makers}) == len(makers)
-    assert len({str(described(make())) for make in makers}) == len(makers)
+    assert len({fingerprint(make()) for make in makers} - {None}) == len(makers)
+    assert len({str(described(make())) for make in makers} - {None}) == len(makers)
 
 
 def test_a_generator_that_adds_nothing_is_refused():
@@ -280,8 +280,7 @@ def test_a_study_sees_the_function_of_a_custom_parent(tmp_path):
     rate = 1.0
     parent = bj.custom_family("own", logsf=lambda x: -rate * x, params={}, support="positive")
     family = parent.exponentiated()
-    with pytest.raises(Foreign):
-        fingerprint(family)
+    assert fingerprint(family) is None
     assert pickle.loads(transport.pack(family).split(b"\n", 2)[2])(a=2).cdf(1.0) == pytest.approx(np.expm1(-1) ** 2)
     settings = {"replicates": 2000, "seed": 1, "intervals": [], "store": tmp_path / "store", "progress": False}
     row = bj.study(family(a=2), bj.Complete(9), **settings).summary().iloc[0]

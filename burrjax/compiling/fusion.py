@@ -9,11 +9,12 @@ from burrjax.compiling.sums import FOLDS
 from burrjax.compiling.values import Graph, Step, Value
 
 # Costs are in multiplications of one element.
-_STORING = 5.0  # a value, and loading it again
-_NEW_LOOP = 600.0  # calling one, with an allowance for compiling it
+_STORING = 5.0  # to store a value and load it again
+_NEW_LOOP = 600.0  # to call one more loop, with an allowance for compiling it
 _COSTS = {"div": 6.0, "sqrt": 6.0, "exp": 20.0, "log": 20.0}
-_SHORT_LOOP = 20.0  # a special function that costs more gets a loop of its own,
-_STAGED = 1024  # if it has this many elements
+_MOST_PLAIN = 5.0  # a step that costs more is treated as a special function
+# A special function gets a loop of its own if it costs more than this, and has at least so many elements.
+_SHORT_LOOP, _STAGED = 20.0, 1024
 _LIBRARY_CALL = 100.0
 
 ARITHMETIC = {
@@ -27,6 +28,7 @@ _JOINS = ("concatenate", "stack", "pad", "split", "unstack", "add_any", "bitcast
 
 
 def kept_values(graph: Graph, lanes: int) -> set[Value]:
+    """Those to put behind a barrier, so that XLA does not fuse them into each loop that reads them."""
     costs = _costs(graph)
     # The loops that would compute each value, with how many times over each does so.
     loops: dict[Value, dict[object, float]] = {value: {value: 1.0} for value in graph.outputs}
@@ -76,6 +78,6 @@ def _costs(graph: Graph) -> dict[Value, float]:
             # What is smaller than the result is computed once beforehand, and so costs nothing here.
             behind = [passed.get(each, 0) for each in set(step.inputs) if each.size >= value.size]
             costs[value] = own + min(sum(behind), _LIBRARY_CALL)
-            special = value in graph.special or own > 5
+            special = value in graph.special or own > _MOST_PLAIN
             passed[value] = 0 if special else costs[value]
     return costs
