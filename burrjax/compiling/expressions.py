@@ -33,7 +33,8 @@ def expressions_of(program: Traced, inputs: int) -> Any:
     forms: dict[Hashable, int] = {}
 
     def rule(equation: Equation, operands: list[Expression]) -> list[Expression]:
-        form = (equation.primitive, *equation.params.items(), *(each.form for each in operands))
+        dtypes = [kind.dtype for kind in operand_kinds(equation)]  # operands of one form are cast alike
+        form = (equation.primitive, *equation.params.items(), *dtypes, *(each.form for each in operands))
         return [
             Expression(forms.setdefault((form, place), len(forms)), place, None, equation, tuple(operands))
             for place in range(len(result_kinds(equation)))
