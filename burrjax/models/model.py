@@ -103,7 +103,7 @@ class Model(Parametric):
             A model with an arm for each group.
 
         Raises:
-            ValueError: If `shared` names a parameter that the family lacks.
+            ValueError: If `shared` names a parameter that the family lacks, or two parameters would get one name.
 
         Examples:
             >>> bj.Model.by_group(bj.family("weibull"), ["short", "long"], shared="c").names
@@ -118,6 +118,13 @@ class Model(Parametric):
         labels = [each.item() if isinstance(each, np.generic) else each for each in groups]
         function = _Groups(family, tuple(dict.fromkeys(labels)), shared)
         params = {function.label(name, g): family.ranges[name] for name in family.names for g in function.groups}
+        if function.groups and len(params) < len(set(shared)) + len(function.groups) * len(
+            set(family.names) - set(shared)
+        ):
+            raise ValueError(
+                f"with the groups {list(function.groups)!r}, two different parameters would have one name among "
+                f"{', '.join(params)}. Rename the groups"
+            )
         return cls(function, params, name=f"{family.name} by group")
 
     @property

@@ -48,7 +48,7 @@ def as_target(model: Parametric, target: Any) -> Target:
 
 
 def future_target(future: Future, row: Array | None = None) -> Target:
-    """It is `placed` once the scheme is known."""
+    """A value to come. `placed` gives it a law, once the scheme is known."""
     return Target("future", REAL, arm=future.arm, row=row, future=future)
 
 
@@ -102,7 +102,7 @@ def _of_model(model: Parametric, text: str) -> Target:
             checks.require_one_of("an arm", label, keys)
         first, second = (keys[label] for label in pair.groups())
         return function_target(model, lambda m: exceeds(m[first], m[second]), f"exceeds({first}, {second})")
-    first, *_, last = [*keys] * 2
+    first, last = next(iter(keys)), list(keys)[-1]
     raise ValueError(
         f"target must be a function, one of {', '.join(model.names)}, or text that names arms, such as "
         f"'{first}.ppf(0.1)' or 'exceeds({first}, {last})', not {text!r}"
@@ -119,7 +119,13 @@ class _Call:
         raise TypeError
 
 
+class _NotOneCall(Exception):
+    """It is no AttributeError, so that `hasattr`, `getattr` and `isinstance` let it through."""
+
+
 class _Spy:
+    """Stands in for a model at given parameters, to see which method or parameter a function asks for."""
+
     def __init__(self, model: Parametric, arm: Arm = None) -> None:
         self._model, self._arm = model, arm
         self.params = {name: _Call(arm, "parameter", name) for name in model.names}
@@ -129,8 +135,12 @@ class _Spy:
 
     def __getattr__(self, kind: str) -> Callable[..., _Call]:
         if kind not in METHODS or not isinstance(self._model, Family):
-            raise AttributeError(kind)
+            raise _NotOneCall
         return lambda argument=None: _Call(self._arm, kind, argument)
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:  # type: ignore[override]
+        raise _NotOneCall
 
 
 def _recognised(model: Parametric, function: Callable[..., Any]) -> Target | None:
@@ -141,10 +151,13 @@ def _recognised(model: Parametric, function: Callable[..., Any]) -> Target | Non
             call = function(_Spy(model))
         except Exception:  # the real call reports any fault that is the user's
             return None, ""
-        is_plain = isinstance(call, _Call) and not isinstance(call.argument, _Call)
+        is_plain = type(call) is _Call and type(call.argument) not in (_Call, _Spy)
         return (call, repr(vars(call))) if is_plain else (None, "")
 
-    call, _ = read_afresh(reads_of(read), read, f"the target {_name_of(function)!r}")
+    reads = reads_of(lambda: function)
+    if reads.catches:  # it could swallow the spy's refusal, and take a branch that a real distribution would not
+        return None
+    call, _ = read_afresh(reads, read, f"the target {_name_of(function)!r}")
     if call is None:
         return None
     subject = model if call.arm is None else model.arms[call.arm]
@@ -179,6 +192,8 @@ class _ParametersRead(Exception):
 
 
 def _reads_parameters(model: Parametric, function: Callable[[Member], Array]) -> bool:
+    """Whether the function reads `params`. If not, it also has a value at the model's limiting laws."""
+
     def refuse(_: Member) -> None:
         raise _ParametersRead
 

@@ -145,6 +145,23 @@ def test_the_likelihood_is_traceable(x64):
     assert score == pytest.approx(8 / 2 - EXPOSURES[0])
 
 
+def test_stacked_arms_keep_the_types_of_their_own_constants():
+    doses = dict(zip("abcd", map(np.array, [[1, 2], np.float32([1.5, 2.5]), [True, False], [3, 1]]), strict=True))
+    model = bj.Model(
+        lambda b: {arm: WEIBULL(c=2, scale=b * jnp.sum(jnp.astype(x, float))) for arm, x in doses.items()},
+        {"b": "positive"},
+    )
+    expected = sum(stats.weibull_min.logpdf(X, 2, scale=x.sum()).sum() for x in doses.values())
+    assert bj.loglik(model(b=1), dict.fromkeys(doses, bj.Sample.complete(X))) == pytest.approx(expected)
+
+
+def test_groups_cannot_share_a_parameter_by_a_clash_of_names():
+    ranges = {"a": "positive", "a_1": "positive"}
+    family = bj.custom_family("mine", logsf=lambda x, a, a_1: -a * x**a_1, params=ranges, support="positive")
+    with pytest.raises(ValueError, match="two different parameters would have one name"):
+        bj.Model.by_group(family, [1, 2], shared="a_1")
+
+
 def test_a_model_reads_its_function_afresh():
     shape = [1.0]
     model = bj.Model(lambda k: {"x": bj.burr12(c=shape[0], k=k)}, {"k": "positive"})

@@ -74,6 +74,27 @@ def test_a_range_is_derived_from_the_function(function, expected):
     assert as_target(bj.burr12, function).range == expected
 
 
+def ratio_or_mean(d):
+    try:
+        return d.ppf(0.9) / d.ppf(0.5)
+    except TypeError:
+        return d.mean()
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        ratio_or_mean,
+        lambda d: d.ppf(0.9) if isinstance(d, bj.Distribution) else d.mean(),
+        lambda d: d.ppf(0.9) if hasattr(d, "logpdf") else d.mean(),
+    ],
+    ids=["except", "isinstance", "hasattr"],
+)
+def test_a_target_takes_the_branch_that_it_would_for_a_real_distribution(function, x64):
+    family = bj.burr12.fix(c=1)  # with k = 1, the quantile is p/(1 − p)
+    assert as_target(family, function).at(family, np.ones(1)) == pytest.approx(9)
+
+
 def test_a_bound_is_one_end_of_the_interval_with_twice_its_miss():
     fit = bj.fit(bj.burr12, bj.datasets.load("components"))
     for method in ("auto", "wald", "conditional"):
