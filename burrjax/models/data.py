@@ -105,11 +105,8 @@ def naming_arm(key: Arm) -> Iterator[None]:
 
 def size_of(data: Data) -> int:
     """The rows that a kernel works through."""
-    sizes = [
-        (each.terms.rows, () if each.covariates is None else each.covariates.shape)
-        for each in by_arm(data).values()
-    ]
-    return max(max(rows, *shape[:1], 0) for rows, shape in sizes)
+    samples = by_arm(data).values()
+    return max(max(each.terms.rows, 0 if each.covariates is None else each.covariates.shape[0]) for each in samples)
 
 
 def units_of(data: Data) -> float:

@@ -16,7 +16,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, added, floats, namespace
 from burrjax.numerics.roots import increasing_root
 from burrjax.samples import Data, Sample, Terms, by_arm, stages
-from burrjax.samples.data import is_surveyed
+from burrjax.samples.data import are_causes, is_surveyed
 from burrjax.schemes import GeneralizedOrder, RankedSet, Records, Scheme
 from burrjax.schemes.waiting import Wait, order_statistic, record, wait_in
 
@@ -154,7 +154,7 @@ class Predictand:
         return low, high
 
     def edges(self, model: Parametric) -> tuple[ArrayLike, ArrayLike]:
-        """And given the sample."""
+        """Between which Y lies given the sample, whatever the parameters."""
         low, high = self.support(model)
         if self.start is None:
             return low, high
@@ -212,17 +212,24 @@ def predictand_in(wanted: Future, model: Parametric, data: Data, row: Array | No
     predictand = predictand_of(wanted, model, data, row)
     if predictand.kind != "censored":
         return predictand.given(data)
-    times, counts = stages.numbered(predictand._test(data))
+    counts = stages.numbered(predictand._test(data))[1]
     stage = wanted.stage or (1 if predictand.side == "cdf" else int(counts[-1]))
     sides: list[Side] = [predictand.side, "sf" if predictand.side == "cdf" else "cdf"]
-    for each in (dataclasses.replace(predictand, side=side) for side in sides[: 1 + (len(predictand.arms) == 1)]):
+    for side in sides if len(predictand.arms) == 1 else sides[:1]:  # competing causes censor on one side only
+        each = dataclasses.replace(predictand, side=side)
         start = stages.time_of(each._test(data), stage)
-        if units := _untied(each, data, start, stage):
+        if units := _censored_at_stage(each, data, start, stage):
             if units % 1:
                 raise ValueError(f"prediction needs a whole number of units, but stage {stage} has {units:g}")
             if wanted.rank > units:
                 raise ValueError(f"rank must be at most {units:.0f} at stage {stage}, but rank is {wanted.rank}")
             return dataclasses.replace(each, wait=dataclasses.replace(each.wait, units=units), start=float(start))
+    raise ValueError(_no_unit_message(predictand, data, stage))
+
+
+def _no_unit_message(predictand: Predictand, data: Data, stage: int) -> str:
+    """That no unit was censored at this stage, with the stages at which any were."""
+    row, (times, counts) = predictand.row, stages.numbered(predictand._test(data))
     own = stages.terms_at(by_arm(data)[predictand.arms[0]], row).compact()
     limits = np.concatenate([[], *(points.at for points in (own.left, own.right) if points)])
     last = np.unique(counts[np.searchsorted(times, limits, "right") - 1]).astype(int)
@@ -230,12 +237,12 @@ def predictand_in(wanted: Future, model: Parametric, data: Data, row: Array | No
         last = np.array([i for i in last if predictand._units_at(data, stages.time_of(predictand._test(data), i))])
     if not len(last):
         whose = "" if row is None else " with these covariates"
-        raise ValueError(f"no unit{whose} was censored on the left or on the right. {_GIVE_FUTURE}")
+        return f"no unit{whose} was censored on the left or on the right. {_GIVE_FUTURE}"
     listed = ", ".join(map(str, last[:_MOST_LISTED])) + ", ..." * (len(last) > _MOST_LISTED)
-    raise ValueError(f"stage must be a value at which units were censored ({listed}), but stage is {stage}")
+    return f"stage must be a value at which units were censored ({listed}), but stage is {stage}"
 
 
-def _untied(predictand: Predictand, data: Data, time: ArrayLike, stage: int) -> float:
+def _censored_at_stage(predictand: Predictand, data: Data, time: ArrayLike, stage: int) -> float:
     """The units censored at a stage. Tied failures keep their own removals, where a scheme lists those apart."""
     sample = by_arm(data)[predictand.arms[0]]
     right, tied = sample.terms.right, stages.units_at(sample.terms.exact, time)
@@ -250,16 +257,9 @@ def _untied(predictand: Predictand, data: Data, time: ArrayLike, stage: int) -> 
 def _arms_of(wanted: Future, model: Parametric, data: Data) -> tuple[Arm, ...]:
     if wanted.arm in model.arms:
         return (wanted.arm,)
-    if wanted.arm is None and _are_causes(data):
+    if wanted.arm is None and are_causes(data):
         return tuple(by_arm(data))
     raise ValueError(f"arm must be {' or '.join(map(repr, model.arms))}, not {wanted.arm!r}")
-
-
-def _are_causes(data: Data) -> bool:
-    """Whether the samples are those of all the causes in one test."""
-    causes = [sample._cause for sample in by_arm(data).values()]
-    labels = sorted(cause.label for cause in causes if cause)
-    return all(cause and list(cause.among) == labels for cause in causes)
 
 
 def _objection(data: Data, sample: Sample, arms: tuple[Arm, ...]) -> str | None:

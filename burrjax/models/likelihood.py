@@ -62,14 +62,23 @@ class Part(NamedTuple):
         return cls(family, sample, jax.vmap(lambda terms: place(family, terms))(sample.terms))
 
     @property
+    def has_many_laws(self) -> bool:
+        """Whether it is a regression or a stack, whose `data` have a first axis for the laws."""
+        return jnp.ndim(self.data.constant) > 0
+
+    @property
     def is_stack(self) -> bool:
-        return self.counts is None and jnp.ndim(self.data.constant) > 0
+        return self.counts is None and self.has_many_laws
 
     def by_arm(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """`function` of the part and the arguments; of a stack, for each arm and its share of them."""
         if not self.is_stack:
             return function(self, *arguments)
-        return jax.vmap(lambda own, *rest: function(Part(self.family, *own), *rest))(self[1:3], *arguments)
+
+        def of_arm(sample: Sample, data: Placed, *own: Any) -> Any:
+            return function(Part(self.family, sample, data), *own)
+
+        return jax.vmap(of_arm)(self.sample, self.data, *arguments)
 
     def each(self, function: Callable[[Curve, Placed], Any], theta: Vector) -> Any:
         """`function` of the arm's law and its data; for each row of a regression, or each arm of a stack."""
@@ -77,7 +86,7 @@ class Part(NamedTuple):
         def one(theta: Vector, data: Placed) -> Any:
             return function(self.family.curve(theta), data)
 
-        if jnp.ndim(self.data.constant) == 0:
+        if not self.has_many_laws:
             return one(theta, self.data)
         by_row = jax.tree.map(lambda values: 0 if jnp.ndim(values) else None, theta)
         return jax.vmap(one, (by_row, 0))(theta, self.data)
@@ -147,7 +156,7 @@ class Likelihood:
             return self(theta)
         theta, terms = floats(theta), []
         for key, part in self.parts.items():
-            if jnp.ndim(part.data.constant) == 0 or not part.family.names:
+            if not (part.has_many_laws and part.family.names):
                 terms.append(part.loglik(self.model.arm_values(theta, self.covariates, [key])[key]))
                 continue
             own = self.model.arm_parameters(jax.lax.stop_gradient(theta), self.covariates, [key])[key]

@@ -21,7 +21,7 @@ from burrjax.numerics.linalg import MOST_UNROLLED, solve_square
 from burrjax.numerics.precision import in_float64, to_host, tracing
 from burrjax.numerics.special import constrain, unconstrain
 
-_CONSTANT = 1e-10  # a column that varies by a smaller share of its size
+_CONSTANT = 1e-10  # a column that varies by a smaller share of its size is taken to be constant
 
 
 @jax.tree_util.register_dataclass
@@ -72,11 +72,8 @@ class LinearModel(Parametric):
         if estimate is not None:
             return Linear(self, layout, estimate)
         # The columns are orthonormal, so their means are the coefficients that come nearest to a constant.
-        return Linear.of_starts(
-            self,
-            layout,
-            own_starts(self.family, layout.extents[None])[:, self.owners] * jnp.asarray(layout.mean_row)[None],
-        )
+        starts = own_starts(self.family, layout.extents[None])[:, self.owners]
+        return Linear.of_starts(self, layout, starts * jnp.asarray(layout.mean_row)[None])
 
     def frame_at(self, layout: Layout, theta: Array) -> Array:
         typical = self.arm_parameters(theta, layout.mean_row)[None]
@@ -139,10 +136,8 @@ class LinearModel(Parametric):
 
     def reported_cov(self, theta: Array, cov: np.ndarray) -> np.ndarray:
         # The slope of a link at x is (x − low)(high − x)/(high − low), less the factors of an infinite end.
-        values, (low, high) = (
-            np.array(list(self.at(theta.tolist()).params.values())),
-            np.transpose([*map(self.range_of, self.names)]),
-        )
+        values = np.array(list(self.at(theta.tolist()).params.values()))
+        low, high = np.transpose([*map(self.range_of, self.names)])
         factors = np.array([values - low, high - values, high - low])
         above, below, width = np.where(np.isinf(factors), 1, factors)
         scaled = (above * below / width)[:, None] * self.to_coefficients

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,33 +10,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.expressions import Evaluation, Expression, affine_inputs, expressions_of, factors_of
-from burrjax.compiling.jaxprs import can_walk, dependencies
-from burrjax.compiling.snapshots import Snapshot, pinned
+from burrjax.compiling.expressions import Evaluation, factors_of
+from burrjax.compiling.jaxprs import can_walk
+from burrjax.compiling.snapshots import Snapshot
 from burrjax.families import Distribution, Family, Member, Parametric
 from burrjax.families.coordinates import Coordinates, Layout
 from burrjax.families.definition import as_range
-from burrjax.families.law import POSITIVE
 from burrjax.families.linear import Linear
 from burrjax.families.parametric import Arm, Keys, Range, Stack, listed
 from burrjax.models.matching import conjugate_frame, matching_starts
+from burrjax.models.reading import Reading, arm_expressions, is_linear_in, read
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, Vector, floats, is_traced
 from burrjax.numerics.precision import to_host, tracing
 from burrjax.tables import printable, spelled_out
-
-_REMEMBERED = 256  # readings of models' functions
-
-
-@dataclass(frozen=True)
-class _Reading:
-    """A model's function as it read at one moment."""
-
-    snapshot: Snapshot  # from the free parameters to, for each arm, those of its parameters that are not constants
-    keys: tuple[Arm, ...]
-    families: tuple[Family, ...]  # with the constants fixed
-    shown: tuple[tuple[str, ...], ...]  # the parameters that are free in the user's own distributions
-    drivers: tuple[tuple[tuple[int, ...], ...], ...]  # the `dependencies`, by the name that pickles know
 
 
 @jax.tree_util.register_static
@@ -79,13 +65,13 @@ class Model(Parametric):
         self._function, self._name = function, name
         self._ranges = {key: as_range(f"params[{key!r}]", value) for key, value in params.items()}
         self._fixed: dict[str, Array] = {}
-        self._pin: _Reading | None = None
+        self._pin: Reading | None = None
         self._on_axis = False
         try:
             inspect.signature(function).bind(**self._ranges)
         except TypeError as error:
             raise TypeError(f"function must take ({', '.join(map(str, params))}) by name: {error}") from None
-        used = {index for arm in self._reading.drivers for indices in arm for index in indices}
+        used = {index for arm in self._reading.dependencies for indices in arm for index in indices}
         if idle := [key for index, key in enumerate(self.names) if index not in used]:
             raise ValueError(f"no arm depends on {', '.join(idle)}, so no data could estimate it")
 
@@ -156,7 +142,7 @@ class Model(Parametric):
     @property
     def dependencies(self) -> dict[Arm, dict[str, tuple[int, ...]]]:
         reading = self._reading
-        arms = zip(reading.keys, reading.families, reading.drivers, strict=True)
+        arms = zip(reading.keys, reading.families, reading.dependencies, strict=True)
         return {key: dict(zip(family.names, indices, strict=True)) for key, family, indices in arms}
 
     @property
@@ -198,7 +184,7 @@ class Model(Parametric):
         one: Callable[[Any], Array] = floats
         stacked: Callable[[Any], Array] = jnp.stack
         if can_walk():
-            arms, evaluation = _expressions(reading, jnp.result_type(float)), Evaluation(floats(theta))
+            arms, evaluation = arm_expressions(reading, jnp.result_type(float)), Evaluation(floats(theta))
             one, stacked = evaluation.one, evaluation.stacked
         else:
             arms = dict(zip(reading.keys, reading.snapshot(tuple(floats(theta))), strict=True))
@@ -220,12 +206,12 @@ class Model(Parametric):
         return conjugate_frame(self, layout, theta)
 
     def is_linear_in(self, parameter: Callable[[Any], str | None]) -> bool:
-        return can_walk() and _is_linear_in(self._reading, parameter)
+        return can_walk() and is_linear_in(self._reading, parameter)
 
     def factors(self, arm: Arm, name: str) -> set[int]:
         if not can_walk():
             return set()
-        own = _expressions(self._reading, jnp.result_type(float))[arm]
+        own = arm_expressions(self._reading, jnp.result_type(float))[arm]
         return factors_of(own[self.arms[arm].names.index(name)])
 
     def distributions(self, values: Sequence[Array]) -> dict[Arm, Distribution]:
@@ -260,8 +246,8 @@ class Model(Parametric):
         return self if self._pin else self._with(_pin=self._reading)
 
     @property
-    def _reading(self) -> _Reading:
-        return self._pin or _read(functools.partial(self._function, **self._fixed), self.names, self._name)
+    def _reading(self) -> Reading:
+        return self._pin or read(functools.partial(self._function, **self._fixed), self.names, self._name)
 
     @property
     def _declared(self) -> tuple[Any, ...]:
@@ -324,12 +310,12 @@ class Arms(Member, Mapping[Any, Distribution]):
 
     @property
     def _distributions(self) -> dict[Arm, Distribution]:
-        # Traced arms are made once, so that a parameter which they share is seen to be the same.
-        if not is_traced(self._values):
-            return self.family.distributions(self._values)
-        return vars(self).setdefault(
-            "_traced", vars(self).get("_traced") or self.family.distributions(self._values)
-        )
+        return self._traced_distributions if is_traced(self._values) else self.family.distributions(self._values)
+
+    @functools.cached_property
+    def _traced_distributions(self) -> dict[Arm, Distribution]:
+        """They are made once, so that a parameter which the arms share is seen to be the same."""
+        return self.family.distributions(self._values)
 
 
 @dataclass(frozen=True)
@@ -345,75 +331,3 @@ class _Groups:
 
     def __call__(self, **params: Array) -> dict[Any, Distribution]:
         return {g: self.family(*(params[self.label(n, g)] for n in self.family.names)) for g in self.groups}
-
-
-def _read(function: Callable[..., Any], names: tuple[str, ...], label: str) -> _Reading:
-    layout: list[tuple[Arm, Family, tuple[str, ...]]] = []
-
-    def varying(values: tuple[Array, ...]) -> list[list[Any]]:
-        arms = _checked_arms(function(**dict(zip(names, values, strict=True))))
-        found, seen = [], []
-        for key, d in arms.items():
-            params = d.family.fixed | d.params
-            family = pinned(d.family.holding({k: float(v) for k, v in params.items() if not is_traced(v)}))
-            seen.append((key, family, d.family.names))
-            found.append([floats(params[name]) for name in family.names])
-        layout[:] = layout or seen
-        return found
-
-    example = (np.float64(1),) * len(names)
-    try:
-        snapshot = Snapshot(varying, [(example,)], "model", label)
-    except jax.errors.JAXTypeError as error:
-        raise TypeError(
-            "a model's function must be written with jax.numpy, without NumPy, math or an `if` on its arguments "
-            f"({type(error).__name__})"
-        ) from error
-    keys, families, shown = zip(*layout, strict=True)
-    with jax.enable_x64(True):
-        program = snapshot.program(example)
-        sources = iter(dependencies(program.jaxpr, len(names), program.results.num_leaves))
-    places = tuple(tuple(next(sources) for _ in family.names) for family in families)
-    return _Reading(snapshot, keys, families, shown, places)
-
-
-@functools.lru_cache(maxsize=_REMEMBERED)
-def _expressions(reading: _Reading, dtype: Any) -> dict[Arm, list[Expression]]:
-    """Each arm's free parameters."""
-    size = len({index for arm in reading.drivers for indices in arm for index in indices})
-    program = reading.snapshot.program((jax.ShapeDtypeStruct((), dtype),) * size)
-    return dict(zip(reading.keys, expressions_of(program, size), strict=True))
-
-
-@functools.lru_cache(maxsize=_REMEMBERED)
-def _is_linear_in(reading: _Reading, parameter: Callable[[Any], str | None]) -> bool:
-    """Each of the model's parameters must have one use, in arms that have all their other parameters in common."""
-    uses: dict[int, set[Any]] = {}
-    for family, own in zip(reading.families, _expressions(reading, jnp.result_type(float)).values(), strict=True):
-        others = dict(zip(family.names, own, strict=True))
-        name = parameter(family)
-        linear = others.pop(name or "", None)
-        terms = set() if linear is None else affine_inputs(linear, family.ranges[str(name)] == POSITIVE)
-        # Beside a rate, a power must be free to be maximised out.
-        is_tied = linear is not None and name == family.law.power and bool(others) and not linear.is_input
-        if terms is None or is_tied or not all(each.is_input for each in others.values()):
-            return False
-        shared = (family, *(each.place for each in others.values())) if others else ()
-        for place, use in (*terms, *((each.place, key) for key, each in others.items())):
-            uses.setdefault(place, set()).add((shared, use))
-    return all(len(each) == 1 for each in uses.values())
-
-
-def _checked_arms(arms: Any) -> Mapping[Arm, Distribution]:
-    if not isinstance(arms, Mapping) or not arms:
-        raise TypeError(
-            f"a model's function must return a dict of distributions by arm, such as {{'x': bj.burr12(c=c, k=k)}}, "
-            f"not {'an empty one' if isinstance(arms, Mapping) else 'a ' + type(arms).__name__}"
-        )
-    if not any(all(isinstance(key, kind) for key in arms) for kind in (str, numbers.Real)):
-        raise TypeError(f"a model's arms must all be named by text, or all by numbers, not {list(arms)!r}")
-    for key, d in arms.items():
-        checks.require_type(f"the arm {key!r}", d, Distribution, "bj.burr12(c=c, k=k)")
-        if any(map(np.ndim, d.params.values())):
-            raise ValueError(f"the arm {key!r} is a batch of distributions. For covariates by row, use bj.regress")
-    return {key.item() if isinstance(key, np.generic) else key: d for key, d in arms.items()}

@@ -18,6 +18,13 @@ def map_samples(function: Callable[[Sample], Sample], data: Data) -> Data:
     return function(data) if isinstance(data, Sample) else {key: function(each) for key, each in data.items()}
 
 
+def are_causes(data: Data) -> bool:
+    """Whether the samples are those of all the competing causes in one test."""
+    causes = [sample._cause for sample in by_arm(data).values()]
+    labels = sorted(cause.label for cause in causes if cause)
+    return all(cause and list(cause.among) == labels for cause in causes)
+
+
 def is_surveyed(data: Data) -> bool:
     """Whether the data have survey weights. They may be abstract."""
     return any(sample._is_surveyed for sample in by_arm(data).values())

@@ -241,8 +241,9 @@ class Sample:
             if group is None:
                 return np.zeros(self._batch, int) if self._batch else 0
             total = namespace(group).maximum(group.weight, 0).sum(axis=-1)
-            whole = not is_traced(total) and np.all(total % 1 == 0)
-            return total if is_traced(total) else to_host(total.astype(int) if whole else total)
+            if is_traced(total):
+                return total
+            return to_host(total.astype(int) if np.all(total % 1 == 0) else total)
 
         rows = self.rows
         terms = self.terms if rows is None or rows.sampled is None else rows._replace(weight=rows.sampled).groups()
@@ -265,6 +266,7 @@ class Sample:
         return f"<Sample: {self.summary()}{source}>"
 
     def summary(self) -> str:
+        """The units of each kind, in words."""
         kinds = {kind: kind if kind == "exact" else f"{kind}-censored" for kind in KINDS}
         parts = [f"{count:,.10g} {kinds[kind]}" for kind, count in self.counts.items() if count]
         entry, window = self.terms.entry, self.terms.window
@@ -278,11 +280,13 @@ class Sample:
 
     @classmethod
     def from_rows(cls, rows: Rows, kinds: tuple[str, ...]) -> "Sample":
+        """The sample of a table that has been checked, whose units are of these `kinds`."""
         if is_traced(rows):
             require_x64("a Sample")
         return cls(rows.terms(kinds), rows)
 
     def under(self, scheme: Any) -> "Sample":
+        """The sample, as made by this scheme; or by none."""
         return dataclasses.replace(self, scheme=scheme)
 
     def beside(self, covariates: Array | None) -> "Sample":

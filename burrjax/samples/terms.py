@@ -9,7 +9,7 @@ from burrjax.compiling.padding import SMALLEST_PADDED, padded_size, padded_table
 from burrjax.numerics.arrays import Array, is_traced, namespace
 
 KINDS = ("exact", "left", "right", "interval")
-# A sort is worth its time only if this share repeat among so many rows, taken evenly from the table.
+# Merging needs a sort, so it is tried first on so many rows, taken evenly, and done if this share of them repeat.
 _PROBED, _REPEATING = 4096, 0.05
 
 
@@ -131,7 +131,7 @@ class Rows(NamedTuple):
 
 
 def merged(table: Any) -> Any:
-    """Long concrete points, spans or rows, with repeats as one each, so that cost follows the distinct ones."""
+    """Long concrete points, spans or rows, with equal ones merged and their weights added."""
     size = len(table.weight)
     if size <= SMALLEST_PADDED:
         return table

@@ -69,7 +69,7 @@ def generalized(gammas: Array) -> Intensity:
 
 
 def last_density(gammas: Array) -> Intensity:
-    """The density of t at the last failure, which is the last term of that sum."""
+    """The density of t at the last failure, which is the last term of the sum in `generalized`."""
     return _generalized(np.asarray(gammas, float).tobytes(), len(gammas) - 1)
 
 

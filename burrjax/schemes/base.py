@@ -46,7 +46,7 @@ class Scheme:
     _arguments: ClassVar[tuple[str, ...]] = ()
     # Whether every censoring point is a value seen.
     _censors_at_values: ClassVar[bool] = False
-    # Whether none is: no unit's censoring depends on when others fail. If neither holds, each sample shows which.
+    # Whether no unit's censoring depends on when others fail. If neither flag holds, each sample shows which does.
     _censors_independently: ClassVar[bool] = False
     # Whether removals at values seen depend on those values. If not, it commutes with any increasing map of x.
     _reads_clock: ClassVar[bool] = False
@@ -168,7 +168,7 @@ class Scheme:
         return self.gammas  # type: ignore[attr-defined]
 
     def _end(self, values: Array) -> Array:
-        """And when the test stops, if those failures come at `values`."""
+        """For a joint scheme that wraps this one: when the test stops, if its failures would come at `values`."""
         return values[-1]
 
     @property

@@ -91,8 +91,23 @@ def ascending(values: Any, size: int, sort: bool = True) -> Array:
     if is_traced(values):
         return jnp.sort(values)
     if not sort:
-        checks.require("values", values, lambda x: np.append(True, np.diff(x) >= 0), "in the order seen, ascending")
+        _require_in_order(values)
     return np.sort(values)
+
+
+def at_most(values: Any, size: int, in_order: bool) -> Array:
+    """The values of a test that may see any number up to `size`, or none."""
+    values = checks.as_floats("values", values)
+    if values.ndim != 1 or len(values) > size:
+        raise ValueError(f"values must be a list of at most {size} values, but has shape {values.shape}")
+    checks.require("values", values, np.isfinite, "finite")
+    if in_order:
+        _require_in_order(values)
+    return values
+
+
+def _require_in_order(values: Array) -> None:
+    checks.require("values", values, lambda x: np.diff(x, prepend=-np.inf) >= 0, "in the order seen, ascending")
 
 
 def units(n: Any, observed: int) -> Array:
@@ -112,6 +127,7 @@ def whole_numbers(name: str, value: Any) -> Array:
 
 
 def frozen(array: Array) -> Array:
+    """Read-only, as the settings of a scheme must be to keep its hash."""
     if isinstance(array, np.ndarray):
         array.flags.writeable = False
     return array

@@ -18,6 +18,7 @@ from burrjax.numerics.arrays import Array, ArrayLike, is_traced, namespace
 from burrjax.numerics.sizes import MOST_UNITS, as_size
 from burrjax.samples import Points, Sample, Terms
 from burrjax.samples.columns import flag_column
+from burrjax.samples.data import are_causes
 from burrjax.samples.labels import Cause, as_labels, flags_by_label
 from burrjax.schemes.base import Scheme
 from burrjax.schemes.drawing import failed_if, whole_numbers
@@ -151,6 +152,7 @@ class _Together(Scheme):
         raise NotImplementedError
 
     def _marked(self, sample: Sample, arm: Any, arms: list[Any]) -> Sample:
+        """The arm's sample, marked as that of a competing cause if it is one."""
         return sample
 
 
@@ -199,9 +201,7 @@ class CompetingRisks(_Together):
         return self._samples(list(flags), events, end)
 
     def _made(self, samples: Mapping[Any, Sample]) -> bool:
-        causes = [sample._cause for sample in samples.values() if sample._cause]
-        labels = sorted(cause.label for cause in causes)
-        return len(causes) == len(samples) and all(list(cause.among) == labels for cause in causes)
+        return are_causes(samples)
 
     def _pooled_cdf(self, d: Any, time: float) -> float:
         return -math.expm1(sum(law.logsf(time) for law in d.values()))

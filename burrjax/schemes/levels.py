@@ -11,7 +11,8 @@ from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.random import exponentials
 from burrjax.samples import Rows, Sample
 from burrjax.schemes.base import Scheme
-from burrjax.schemes.pattern import MOST_DRAWN
+from burrjax.schemes.drawing import at_risk_with
+from burrjax.schemes.pattern import MOST_DRAWN, levels_of
 
 
 class RankedLevels(Scheme):
@@ -21,7 +22,7 @@ class RankedLevels(Scheme):
     at_risk: Array
     first: Array  # the row of the first failure at the same level
     removals: Array
-    censored: Array  # the rows at which there are any
+    censored: Array  # the rows at which any units are removed
 
     _arguments = ("covariates", "at_risk", "first", "removals", "censored")
     _censors_at_values = True
@@ -50,8 +51,8 @@ def ranked_levels(rows: Rows, covariates: np.ndarray) -> RankedLevels | None:
         return None
     if not np.isin(rows.lower[right], rows.lower[exact]).all():
         return None
-    level = np.unique(covariates, axis=0, return_inverse=True)[1].ravel()
-    point = np.unique(np.column_stack([level, rows.lower]), axis=0, return_inverse=True)[1].ravel()
+    level = levels_of(covariates)
+    point = levels_of(np.column_stack([level, rows.lower]))
     if not np.isin(point[right], point[exact]).all():
         return None
     failed = np.repeat(np.flatnonzero(exact), rows.weight[exact].astype(int))
@@ -59,7 +60,7 @@ def ranked_levels(rows: Rows, covariates: np.ndarray) -> RankedLevels | None:
     removals = np.bincount(
         np.searchsorted(point[failed], point[right], "right") - 1, rows.weight[right], len(failed)
     )
-    later = np.append(np.cumsum((removals + 1)[::-1])[::-1], 0)
+    later = np.append(at_risk_with(removals), 0)
     first, beyond = (np.searchsorted(level[failed], level[failed], side) for side in ("left", "right"))
     censored = np.flatnonzero(removals)
     return RankedLevels(covariates[failed], later[:-1] - later[beyond], first, removals[censored], censored)

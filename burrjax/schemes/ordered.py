@@ -25,7 +25,7 @@ class Ranked(Scheme):
 
     _censors_at_values = True
     _side = "sf"
-    _sorts = True
+    _sorts = True  # whether `observe` takes the values in any order
 
     def observe(self, values: Any) -> Sample:
         """Make a sample of the values seen.

@@ -187,11 +187,10 @@ def pattern_of(sample: Sample, d: Any, sized: Callable[[int], int] = padded_size
         if left.any():
             parts["left"] = limits(np.where(left, -upper, -lower), left)
         if right.any() or left.any():
+            unless = "" if covariates is None else ", unless all those with its covariates had one limit"
             notes.append(
                 "a censored unit keeps its limit, and each other unit draws one from the Kaplan–Meier estimate "
-                "of the limits that would have let it be seen"
-                + ", unless all those with its covariates had one limit"
-                * (covariates is not None)
+                f"of the limits that would have let it be seen{unless}"
             )
     if interval.any():
         ends = np.concatenate([lower[~exact], upper[~exact]])
@@ -252,9 +251,14 @@ def _pooled(rows: Rows, d: Distribution, sized: Callable[[int], int]) -> tuple[R
     return rows, np.zeros(len(rows.weight)), 0
 
 
+def levels_of(table: Array) -> np.ndarray:
+    """For each row, its place among the distinct rows in sorted order."""
+    return np.unique(table, axis=0, return_inverse=True)[1].ravel()
+
+
 def _limit_of_level(time: Array, censored: Array, covariates: Array) -> Array:
     """For each row, the one time at which the test of all rows with its covariates stopped; or NaN."""
-    level = np.unique(covariates, axis=0, return_inverse=True)[1].ravel()
+    level = levels_of(covariates)
     first_censored, last = np.full(level.max() + 1, np.inf), np.full(level.max() + 1, -np.inf)
     np.minimum.at(first_censored, level[censored], time[censored])
     np.maximum.at(last, level, time)
@@ -262,7 +266,7 @@ def _limit_of_level(time: Array, censored: Array, covariates: Array) -> Array:
 
 
 def _reverse_kaplan_meier(time: Array, censored: Array, weight: Array) -> _Limits:
-    """A unit that fails at a limit's time was seen before the limit applied."""
+    """The Kaplan–Meier estimate of the law of the censoring limits. In a tie, a failure comes before a limit."""
     times, which = np.unique(time[censored], return_inverse=True)
     leaving, order = np.bincount(which, weight[censored]), np.argsort(time)
     passed = np.append(0.0, np.cumsum(weight[order]))[np.searchsorted(time[order], times, side="right")]

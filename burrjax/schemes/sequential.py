@@ -18,6 +18,7 @@ from burrjax.numerics.precision import to_host
 from burrjax.numerics.random import exponentials
 from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes.base import Scheme
+from burrjax.schemes.drawing import at_most
 
 
 class State(NamedTuple):
@@ -112,16 +113,13 @@ class Sequential(Scheme):
                 fractional removal.
             TypeError: If the subclass has no `n`, or its rule does not give one number.
         """
-        values, most = checks.as_floats("values", values), self.most_failures
-        if values.ndim != 1 or len(values) > most:
-            raise ValueError(f"values must be a list of at most {most} values, but has shape {values.shape}")
-        checks.require("values", values, np.isfinite, "finite")
-        checks.require("values", values, lambda x: np.diff(x, prepend=-np.inf) >= 0, "in the order seen, ascending")
+        most = self.most_failures
+        values = at_most(values, most, in_order=True)
         terms = self._run(jnp.append(values, jnp.full(most - len(values), jnp.inf, float)))
         if is_traced(terms):
             return Sample(terms)
         terms = to_host(terms)
-        self._require_whole(terms, values)
+        self._require_full_run(terms, values)
         return Sample(terms.compact())
 
     def simulate(self, key: Any, d: Distribution) -> Sample:
@@ -189,7 +187,7 @@ class Sequential(Scheme):
             right = jax.tree.map(jnp.append, right, Points(last.end, last.stopped))
         return Terms(Points(at, seen), right=right)
 
-    def _require_whole(self, terms: Terms, values: Array) -> None:
+    def _require_full_run(self, terms: Terms, values: Array) -> None:
         """The rule, run on these failures, must see them all and then end."""
         assert terms.exact is not None
         at, seen = terms.exact

@@ -101,12 +101,8 @@ def stand_in(
     Those laws must be pinned. `brief` is "always", "never", or "same" if the samples must be those of `simulate`.
     """
     if isinstance(scheme, Mapping):
-        return Independent(
-            {
-                arm: stand_in(each, key, d[arm], [d[arm].family] * bool(refitted), brief)
-                for arm, each in scheme.items()
-            }
-        )
+        families = {arm: [d[arm].family] if refitted else [] for arm in scheme}
+        return Independent({arm: stand_in(scheme[arm], key, d[arm], families[arm], brief) for arm in scheme})
     if not is_ours(type(scheme)):
         run = snapshot_of(scheme, type(scheme).simulate, key, [d.family, *refitted])
         return Pinned(run, scheme._censors_at_values, _Carried(scheme))

@@ -1,31 +1,32 @@
 """Schemes that can stop at a set time, so that the number of values seen is random."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.padding import SMALLEST_PADDED, padded_size
 from burrjax.families import Distribution
+from burrjax.families.law import Side
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike, is_traced, namespace
 from burrjax.numerics.sizes import MOST_UNITS, as_size, require_room
 from burrjax.samples import Points, Sample, Terms
 from burrjax.schemes.base import Scheme
-from burrjax.schemes.drawing import countdown, failed_if, most_events, order_statistics, point, units
+from burrjax.schemes.drawing import at_most, countdown, failed_if, most_events, order_statistics, point, units
 from burrjax.schemes.failure_times import mean_failure, mean_last_failure
 from burrjax.schemes.progressive import WithRemovals
 
-_WORTH_SHORTENING = 4  # a smaller saving would not repay a program for each length
+_WORTH_SHORTENING = 4  # a brief copy must have so many times fewer rows, to repay a program for each length
 
 
 class _Timed(Scheme):
     """A subclass gives `_largest`, the most values it can see, and `_terms` for that many, seen or not."""
 
-    _side = "sf"
+    _side: ClassVar[Side] = "sf"  # the end from which values are seen
     _sees_any_number = True  # up to n, so that `_terms` takes any number of rows
-    _sorts = True
+    _sorts = True  # whether `observe` takes the values in any order
     _same_when_brief = True  # the first order statistics do not depend on how many follow
 
     def observe(self, values: Any) -> Sample:
@@ -41,16 +42,10 @@ class _Timed(Scheme):
         Raises:
             ValueError: If the test could not have given these values.
         """
-        values = checks.as_floats("values", values)
-        largest = self._largest
-        if values.ndim != 1 or len(values) > largest:
-            raise ValueError(f"values must be a list of at most {largest} values, but has shape {values.shape}")
-        checks.require("values", values, np.isfinite, "finite")
-        if not self._sorts:
-            checks.require("values", values, lambda x: np.diff(x, prepend=-np.inf) >= 0, "ascending")
+        values = at_most(values, self._largest, in_order=not self._sorts)
         self._check(values)
         xp = namespace(values)
-        spare = largest - len(values)
+        spare = self._largest - len(values)
         if self._sees_any_number and not is_traced(self, values):
             spare = min(spare, 1)
         require_room("the padded sample", spare)
@@ -68,7 +63,7 @@ class _Timed(Scheme):
         Returns:
             The sample, padded to the most values that the test can see. Its `mask` marks the real ones.
         """
-        sample = Sample(self._terms(order_statistics(key, d, self._numbers_at_risk(key), self._side)))  # type: ignore[arg-type]
+        sample = Sample(self._terms(order_statistics(key, d, self._numbers_at_risk(key), self._side)))
         return failed_if(jnp.all(sample.weights > 0), sample) if self._brief_rows else sample
 
     @property
