@@ -10,7 +10,7 @@ from burrjax.bayes.location import edge_objection, highest_peak, is_proper, with
 from burrjax.bayes.priors import ConjugatePrior, as_prior
 from burrjax.bayes.tails import Tails
 from burrjax.bayes.values import Integrand, values_at
-from burrjax.families import Parametric
+from burrjax.families import Family, Parametric
 from burrjax.models.likelihood import Likelihood
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array
@@ -26,7 +26,7 @@ _DEFAULT = ConjugatePrior()
 
 def improper_objection(model: Parametric) -> str | None:
     """Why a study cannot use the default prior."""
-    for limit, path in zip(model.limits, model.limit_paths, strict=True):
+    for limit, path in zip(model.limits, model.limit_paths, strict=True) if isinstance(model, Family) else ():
         if always_reachable(limit):
             return (
                 "under the prior 1/θ every posterior is improper, since the likelihood tends to that of the "

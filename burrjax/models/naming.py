@@ -139,7 +139,7 @@ class _Spy:
         return lambda argument=None: _Call(self._arm, kind, argument)
 
     @property  # type: ignore[misc]
-    def __class__(self) -> type:  # type: ignore[override]
+    def __class__(self) -> type:
         raise _NotOneCall
 
 
