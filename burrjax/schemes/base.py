@@ -187,6 +187,8 @@ class Scheme:
             cls.observe = _remembering(cls.observe)  # type: ignore[method-assign]
         if "simulate" in vars(cls):
             cls.simulate = _compiled(cls.simulate)  # type: ignore[method-assign]
+            if not is_ours(cls):  # it may censor in another way than the built-in scheme that it extends
+                cls._censors_at_values = cls._censors_independently = False
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._settings() == other._settings()

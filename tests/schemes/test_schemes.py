@@ -148,6 +148,17 @@ def test_one_simulation_is_padded_and_remembers_its_scheme():
     assert bj.loglik(LAW, sample) == pytest.approx(bj.loglik(LAW, scheme.observe(sample.values[sample.mask])))
 
 
+def test_a_subclass_that_draws_in_its_own_way_inherits_no_claim_about_its_censoring():
+    class Staggered(bj.Complete):
+        def simulate(self, key, d):
+            x, ends = d.sample(key, self.n), jnp.linspace(0.5, 1.5, self.n)
+            return bj.Sample.right_censored(jnp.minimum(x, ends), x < ends)
+
+    fit = bj.fit(bj.burr12.fix(c=1), Staggered(12).simulate(0, OTHER))
+    with pytest.raises(ValueError, match="censors only at values seen"):
+        fit.interval("k", method="rstar")
+
+
 def test_simulation_does_not_sort(x64):
     assert " sort[" not in str(jax.make_jaxpr(bj.LeftTypeII(8, 3).simulate)(jax.random.key(0), LAW))
 
