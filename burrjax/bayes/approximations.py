@@ -28,7 +28,7 @@ from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.derivatives import expand_number
 from burrjax.numerics.linalg import factorise, product
-from burrjax.numerics.newton import Outcome, maximise
+from burrjax.numerics.newton import Outcome, maximise, select
 from burrjax.samples import Data, Sample, map_samples
 
 LINDLEY, TIERNEY_KADANE = METHODS = ("lindley", "tierney-kadane")
@@ -152,8 +152,6 @@ def _by_laplace(density: Density, log_density: Callable[[Array], Array]) -> Mean
         if u.target.kind != "function":
             return either_sign
         is_positive = u.value(mode) > 0  # a function's range is seldom known
-        return jnp.where(is_positive, log_integral(u.log, z)[0] - whole, either_sign[0]), jnp.where(
-            is_positive, 1, either_sign[1]
-        )
+        return select(is_positive, (log_integral(u.log, z)[0] - whole, floats(1.0)), either_sign)
 
     return mean

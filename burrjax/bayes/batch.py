@@ -1,13 +1,12 @@
 """Bayes estimates and credible intervals in compiled code, for the replicates of a study.
 
 A first kernel finds a replicate's peak and tails, and so which figures exist. A second computes them by some rule,
-and gives NaN where that rule's checks fail. Such replicates go on to the next of the `attempts`.
+and gives NaN where that rule's checks fail. Such replicates go on to the next of `rules.attempts`.
 """
 
 import dataclasses
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -17,67 +16,24 @@ import numpy as np
 from burrjax.bayes import nuts
 from burrjax.bayes.density import Density, Support
 from burrjax.bayes.evaluation import Peak
-from burrjax.bayes.grid import MOST_PARAMETERS, Grid
-from burrjax.bayes.lattice import Lattice
 from burrjax.bayes.limits import is_surely_improper
 from burrjax.bayes.location import highest_peak, is_proper, with_tails
-from burrjax.bayes.marginal import Marginal, Quantiles
+from burrjax.bayes.marginal import Marginal, Quantiles, between
 from burrjax.bayes.mixture import Mixture, averaged
 from burrjax.bayes.nodes import Located
 from burrjax.bayes.priors import Prior
 from burrjax.bayes.reach import box_about
 from burrjax.bayes.risks import least_risk
+from burrjax.bayes.rules import Attempt
 from burrjax.bayes.spans import Span
-from burrjax.bayes.summaries import Loss, Trimmed, central_mean, estimate_of, free_scale, integrand_of
+from burrjax.bayes.summaries import Loss, Trimmed, central_mean, free_scale
 from burrjax.bayes.tails import Tails
 from burrjax.bayes.values import Values, values_at
 from burrjax.families import Parametric
 from burrjax.models.likelihood import Likelihood
 from burrjax.models.targets import Target
-from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.arrays import Array, floats, row_at
 from burrjax.samples import Data, Sample, map_samples
-
-
-class Tolerance(NamedTuple):
-    """On a rule's estimates of its errors. `experiments/posteriors.py` measures the real ones."""
-
-    mass: float  # of the normalising integral, relative to it
-    mean: float  # in posterior standard deviations
-    end: float
-    relative_mean: float = np.inf  # to the figure itself
-    relative_end: float = np.inf
-
-
-class Attempt(NamedTuple):
-    rule: Grid | Lattice | nuts.Sampler
-    tolerance: Tolerance
-    # It is only for a posterior that no other rule could follow. It would seldom mend one figure, and is slow.
-    is_last_resort: bool = False
-
-
-_ON_GRID = Tolerance(3e-3, 0.1, 0.025, 3e-3, 7e-4)
-_FINE, _COARSE = Tolerance(3e-3, 1e-2, 2.5e-2, 1.5e-3, 1e-3), Tolerance(1e-2, 7e-3, 1.2e-2)
-_DRAWN = Tolerance(0.05, 0.2, 0.3)  # among thousands of replicates, some chains differ by chance
-_FINEST_LATTICE = 18  # doublings: one replicate then takes about as long as a chain
-_MOST_FOR_LATTICE = 12  # parameters; with more, its weights are seldom even enough
-
-
-def attempts(size: int) -> list[Attempt]:
-    """The rules to try in turn, for so many parameters."""
-    if size > _MOST_FOR_LATTICE:
-        return [Attempt(nuts.Sampler(2, 1000), _DRAWN)]
-    first = max((size + 1) // 2, 2) + 10  # 4,096 nodes up to four parameters, and twice as many for each two more
-    lattices = [Lattice(2 ** min(first + more, _FINEST_LATTICE)) for more in (0, 2, 5)]
-    if size > MOST_PARAMETERS:
-        return [
-            *(Attempt(lattice, _COARSE) for lattice in dict.fromkeys(lattices)),
-            Attempt(nuts.Sampler(4, 5000), _DRAWN, True),
-        ]
-    if size == MOST_PARAMETERS:
-        grids = Attempt(Grid.even(3, 65, 24), _ON_GRID), Attempt(Grid.even(3, 129, 40), _ON_GRID, True)
-        return [*(Attempt(lattice, _FINE) for lattice in lattices), *grids]
-    settings = [(129, 30), (1025, 300)] if size == 1 else [(33, 16), (65, 24), (129, 150)]
-    return [Attempt(Grid.even(size, *each), _ON_GRID) for each in settings]
 
 
 class BoundedPrior(NamedTuple):
@@ -100,7 +56,7 @@ def judged(
             return proper
         if loss.function is not None:
             return proper & tails_at(place).has_least_risk(loss.function)
-        target, integrand = averaged(targets[place], integrand_of(loss.kind, loss.setting))
+        target, integrand = averaged(targets[place], loss.integrand)
         tails = Tails(rays, located.density, target) if target.future else tails_at(place)
         return proper & ~jnp.any(jnp.array(tails.diverges(integrand)))
 
@@ -138,7 +94,7 @@ class Summaries:
         if (function := loss.function) is not None:
             best = jax.vmap(lambda law: least_risk(law, function))(self._marginals)
             return jnp.where(self._has_settled(self._marginals, best) & ~self.is_rough, best.x, jnp.nan)
-        integrand = integrand_of(loss.kind, loss.setting)
+        integrand = loss.integrand
         if (mass := loss.central) is not None:
 
             def trimmed(law: Marginal | Mixture, _: Array) -> tuple[Array, ...]:
@@ -157,14 +113,14 @@ class Summaries:
             is_settled = error < jnp.minimum(self._tolerance.mean * spread + least, self._tolerance.relative_mean)
         for place, values in self._values.items() if loss.kind == "entropy" else ():
             is_settled &= (np.arange(len(is_settled)) != place) | ~jnp.any(values.x[: self.nodes.size] < 0)
-        found = estimate_of(loss.kind, loss.setting, log_mean, sign)
+        found = loss.estimate(log_mean, sign)
         return jnp.where(is_settled & ~self.is_rough & jnp.isfinite(found), found, jnp.nan)
 
     def intervals(self, method: str, tails: Array) -> Array:
         """A row of ends for each target."""
 
         def ends(law: Marginal | Mixture, edges: Array) -> Array:
-            found = law.shortest(jnp.sum(tails)) if method == "hpd" else law.between(tails, edges)
+            found = law.shortest(jnp.sum(tails)) if method == "hpd" else between(law, tails, edges)
             return jnp.where(jnp.all(self._has_settled(law, found)) & ~self.is_rough, found.x, jnp.nan)
 
         return self._of_laws(ends)
@@ -183,7 +139,7 @@ class Summaries:
         if self._values:
             edges = floats(np.array([self._targets[place].range for place in self._values]))
             rows = jax.vmap(figure)(self._marginals, edges)
-            found |= {place: jax.tree.map(itemgetter(row), rows) for row, place in enumerate(self._values)}
+            found |= {place: row_at(rows, row) for row, place in enumerate(self._values)}
         return jax.tree.map(lambda *rows: jnp.stack(rows), *(found[place] for place in sorted(found)))
 
     @cached_property

@@ -15,9 +15,9 @@ from burrjax.numerics.arrays import Array
 _STEP = 1e-4  # the fourth root of the precision, which suits a second difference
 _SMOOTH = 0.01  # curvatures from two steps that differ by more than this share straddle a kink
 _PROBES = 7  # more than there are parameters, so that a function which mixes up the two axes shows it
-# Compiled code is given a ticket, not the function, so all such priors share one program.
-_BY_TICKET: "weakref.WeakValueDictionary[int, HostFunction]" = weakref.WeakValueDictionary()
-_TICKETS = itertools.count()
+# Compiled code is given a handle, not the function, so all such priors share one program.
+_BY_HANDLE: "weakref.WeakValueDictionary[int, HostFunction]" = weakref.WeakValueDictionary()
+_HANDLES = itertools.count()
 
 
 class HostFunction:
@@ -33,8 +33,8 @@ class HostFunction:
         except (TypeError, ValueError, IndexError):
             pass
         self.probes, self.probed = thetas, self(thetas)
-        self.ticket = next(_TICKETS)
-        _BY_TICKET[self.ticket] = self
+        self.handle = next(_HANDLES)
+        _BY_HANDLE[self.handle] = self
 
     def __call__(self, thetas: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"), jax.enable_x64(True):
@@ -52,15 +52,15 @@ class HostFunction:
         return float(value)
 
 
-def require_unchanged(ticket: Array) -> None:
+def require_unchanged(handle: Array) -> None:
     """The function cannot be frozen, and a posterior must not mix its old values with new ones."""
-    function = _BY_TICKET[int(ticket)]
+    function = _BY_HANDLE[int(handle)]
     if not np.array_equal(function(function.probes), function.probed, equal_nan=True):
         raise Changed("the prior")
 
 
-def log_density(ticket: Array, theta: Array, positive: np.ndarray, units: Array) -> Array:
-    """The function with this ticket. Its derivatives, which only locate peaks, are finite differences.
+def log_density(handle: Array, theta: Array, positive: np.ndarray, units: Array) -> Array:
+    """The function with this handle. Its derivatives, which only locate peaks, are finite differences.
 
     They are taken in the logarithm of each `positive` parameter, and in the `units` of any other.
     """
@@ -73,35 +73,35 @@ def log_density(ticket: Array, theta: Array, positive: np.ndarray, units: Array)
         return jnp.where(positive[None], jnp.exp(u), u * units[None])
 
     @jax.custom_jvp
-    def value(ticket: Array, u: Array, units: Array) -> Array:
-        return _called(ticket, from_u(u[None], units))[0]
+    def value(handle: Array, u: Array, units: Array) -> Array:
+        return _called(handle, from_u(u[None], units))[0]
 
     @value.defjvp
     def _(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
-        ticket, u, units = primals
+        handle, u, units = primals
         centre, units = lax.stop_gradient((u, units))
-        heights = _called(ticket, from_u(centre[None] + _STEP * np.concatenate([stencil, 3 * stencil]), units))
+        heights = _called(handle, from_u(centre[None] + _STEP * np.concatenate([stencil, 3 * stencil]), units))
         middle = heights[len(stencil) // 2]
         fitted = (heights - middle).reshape(2, -1) @ to_quadratic.T
         near, far = jnp.where(jnp.all(jnp.isfinite(fitted)), fitted, 0)  # not so beside a bound of the prior
-        slope, bend = near[:size] / _STEP, near[size:].reshape(size, size) / _STEP**2
+        slope, hessian = near[:size] / _STEP, near[size:].reshape(size, size) / _STEP**2
         # Across a kink the two steps disagree, and the curvature would say nothing of the peak's width.
-        smooth = abs(far[size:].reshape(size, size) / (3 * _STEP) ** 2 - bend) < _SMOOTH * (1 + abs(bend))
-        bend = jnp.where(jnp.all(smooth), bend, 0)
-        return middle + slope @ (u - centre), (slope + bend @ (u - centre)) @ tangents[1]
+        smooth = abs(far[size:].reshape(size, size) / (3 * _STEP) ** 2 - hessian) < _SMOOTH * (1 + abs(hessian))
+        hessian = jnp.where(jnp.all(smooth), hessian, 0)
+        return middle + slope @ (u - centre), (slope + hessian @ (u - centre)) @ tangents[1]
 
-    return value(ticket, jnp.where(positive, jnp.log(jnp.where(positive, theta, 1)), theta / units), units)
+    return value(handle, jnp.where(positive, jnp.log(jnp.where(positive, theta, 1)), theta / units), units)
 
 
-def _called(ticket: Array, thetas: Array) -> Array:
+def _called(handle: Array, thetas: Array) -> Array:
     # The callback may run in a thread where 64-bit mode is off, so each double travels as two words.
-    def call(ticket: Array, words: Array) -> np.ndarray:
+    def call(handle: Array, words: Array) -> np.ndarray:
         points = np.ascontiguousarray(words).view(np.float64)[..., 0]
-        values = _BY_TICKET[int(np.ravel(ticket)[0])](points.reshape(-1, points.shape[-1]))
+        values = _BY_HANDLE[int(np.ravel(handle)[0])](points.reshape(-1, points.shape[-1]))
         return np.ascontiguousarray(values).view(np.uint32).reshape(*points.shape[:-1], 2)
 
     shape = jax.ShapeDtypeStruct((len(thetas), 2), jnp.uint32)
     words = jax.pure_callback(
-        call, shape, ticket, lax.bitcast_convert_type(thetas, jnp.uint32), vmap_method="broadcast_all"
+        call, shape, handle, lax.bitcast_convert_type(thetas, jnp.uint32), vmap_method="broadcast_all"
     )
     return lax.bitcast_convert_type(words, jnp.float64)

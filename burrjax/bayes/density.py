@@ -72,9 +72,7 @@ class Density:
     shapes: Array  # of each power's gamma law
     box: Box | None  # beyond which the density counts as zero
     powers: tuple[Power, ...] = field(metadata={"static": True})
-    is_near: bool = field(
-        default=False, metadata={"static": True}
-    )  # it will be asked only for points near the mass
+    is_near: bool = field(default=False, metadata={"static": True})  # it is wanted only near the mass
 
     @classmethod
     def of(cls, likelihood: Likelihood, prior: Prior, support: Support) -> "Density":

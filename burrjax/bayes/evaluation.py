@@ -93,5 +93,5 @@ def free_values(target: Target, model: Parametric, points: Array) -> Array:
 
 def _unchanged(density: Density) -> Density:
     if isinstance(density.prior, HostPrior):
-        require_unchanged(density.prior.ticket)
+        require_unchanged(density.prior.handle)
     return density

@@ -17,8 +17,7 @@ from burrjax.bayes.evaluation import LEAST_CURVATURE, Peak, climb, evaluate
 from burrjax.bayes.nodes import Located, Nodes
 from burrjax.bayes.spans import stretch
 from burrjax.compiling.kernel import planned
-from burrjax.models.data import size_of
-from burrjax.numerics.arrays import Array, namespace, scan
+from burrjax.numerics.arrays import Array, concatenated, namespace, row_at, scan
 
 MOST_PARAMETERS = 3  # the nodes multiply by about a hundred with each
 FULL_DEPTH = 36.0  # nodes this far below the peak, in the logarithm, are lost in rounding
@@ -35,7 +34,7 @@ _GROWTH, _DEEPENING = 1.5, 4
 _GREATEST_DEPTH = 2000  # a grid that is this deep goes no deeper; nor do the rays
 _LONGEST_LINES = {1: 20_000, 2: 1200, 3: 400}  # by the number of axes
 _MOST_NODES = 2_000_000  # a grid then takes some seconds, and some hundred megabytes
-_MOST_EVALUATED, _MOST_WORK = 1_000_000, 4e9  # nodes that need the likelihood, and those times its rows: a minute
+_MOST_EVALUATED = 1_000_000  # of those, the nodes that need the likelihood
 # An axis is refined only if its error is at least these shares of those that refining leaves, and of the largest.
 _OF_OTHERS, _OF_LARGEST = 1 / 4, 1 / 100
 
@@ -52,7 +51,7 @@ class Grid(NamedTuple):
 
     def nodes(self, located: Located, powers: tuple[int, ...]) -> Nodes:
         density, xp, size = located.density, namespace(located.peak), len(located.density.names)
-        peaks = jax.tree.map(lambda leaf: leaf[None], located.peak)
+        peaks = row_at(located.peak, None)
         z, log_weight = peaks.z, xp.zeros(1)
         for axis in range(size):
             peaks = climb(density, z, axis) if axis else peaks
@@ -64,23 +63,14 @@ class Grid(NamedTuple):
             offsets, log_steps = _gamma_line(
                 density.shapes[place], self.counts[size + place], self.depths[size + place]
             )
-            points = density.moved(
-                jax.tree.map(lambda leaf: leaf[:, None], points), [place], offsets[None, :, None]
-            )
+            points = density.moved(row_at(points, np.s_[:, None]), [place], offsets[None, :, None])
             points = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), points)
             log_weight = (log_weight[:, None] + log_steps[None]).ravel()
         counts = [self.counts[axis] for axis in _axes(density, powers)]
         checks = _checks((points.log_density > -np.inf).reshape(counts), log_weight.dtype)
         longest = max(counts, default=0)
-        return Nodes.of(
-            located,
-            z,
-            points,
-            log_weight + points.log_density,
-            checks,
-            powers,
-            round(_TERMS * longest if xp is np else _TERMS_IN_KERNEL * math.sqrt(longest)),
-        )
+        terms = round(_TERMS * longest if xp is np else _TERMS_IN_KERNEL * math.sqrt(longest))
+        return Nodes.of(located, z, points, log_weight + points.log_density, checks, powers, terms)
 
     def finer(self, located: Located, powers: tuple[int, ...], errors: np.ndarray, goal: float) -> "Grid | None":
         axes, counts, depths = _axes(located.density, powers), np.array(self.counts), np.array(self.depths)
@@ -92,7 +82,7 @@ class Grid(NamedTuple):
         for axis in axes[np.argsort(-coarse)][: np.sum(coarse > least)]:
             grown = counts.copy()
             grown[axis] = 2 * math.floor(counts[axis] * _GROWTH / 2) + 1
-            if not _is_affordable(located.density, grown[axes]):
+            if not _is_affordable(located, grown[axes]):
                 break
             counts = grown
         found = Grid(tuple(counts.tolist()), tuple(depths.tolist()))
@@ -104,14 +94,10 @@ def _axes(density: Density, powers: tuple[int, ...]) -> np.ndarray:
     return np.array([*range(size), *(size + place for place in powers)], int)
 
 
-def _is_affordable(density: Density, counts: np.ndarray) -> bool:
-    evaluated = np.prod(counts[: len(density.names)])
-    is_small = (
-        counts.max() <= _LONGEST_LINES[len(counts)]
-        and counts.prod() <= _MOST_NODES
-        and evaluated <= _MOST_EVALUATED
-    )
-    return bool(is_small and evaluated * size_of(density.likelihood.data) <= _MOST_WORK)
+def _is_affordable(located: Located, counts: np.ndarray) -> bool:
+    evaluated = int(np.prod(counts[: len(located.density.names)]))
+    is_small = counts.max() <= _LONGEST_LINES[len(counts)] and counts.prod() <= _MOST_NODES
+    return is_small and evaluated <= _MOST_EVALUATED and located.can_afford(evaluated)
 
 
 def _checks(is_live: Array, dtype: Any) -> Array:
@@ -164,7 +150,7 @@ def _gamma_line(shape: Array, count: int, depth: float) -> tuple[Array, Array]:
 def _ridge(density: Density, peaks: Peak, axis: int, offsets: np.ndarray, depth: float) -> tuple[Array, Array]:
     """For each peak and each offset along the axis, the peak over the inner coordinates, and its height."""
     xp, (lines, size), middle = namespace(peaks), peaks.z.shape, len(offsets) // 2
-    both = jax.tree.map(lambda leaf: xp.concatenate([leaf, leaf]), peaks)
+    both = concatenated(peaks, peaks)
     outward = both.frame[:, :, axis] * np.repeat([-1, 1], lines).astype(offsets.dtype)[:, None]
     is_axis = (np.arange(size) == axis)[None]
 

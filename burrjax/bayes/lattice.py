@@ -22,7 +22,6 @@ from burrjax.bayes.evaluation import evaluate
 from burrjax.bayes.nodes import Located, Nodes
 from burrjax.bayes.spans import stretch
 from burrjax.compiling.kernel import kernel
-from burrjax.models.data import size_of
 from burrjax.numerics.arrays import Array, namespace
 from burrjax.numerics.linalg import factorise, product
 
@@ -35,7 +34,7 @@ _DECAY = 8.0  # of the criterion's Fourier coefficients, in the logarithm, by th
 _FEW, _IN_MANY = 4, (0.6, 0.1)
 _NO_ERROR = 1e-9  # a criterion below this is not worth lowering
 _TERMS, _USUAL_SIZE = 32, 2**12  # in a marginal's series, from so many nodes; later ones are mostly noise
-_GROWTH, _MOST_NODES, _MOST_WORK = 4, 2**20, 4e9  # on the host; the last is nodes times rows, about a minute
+_GROWTH, _MOST_NODES = 4, 2**20  # on the host
 
 
 class Lattice(NamedTuple):
@@ -60,15 +59,14 @@ class Lattice(NamedTuple):
             )
             points = density.moved(points, powers, offsets)
         turns = np.pi / 2 * np.arange(self.size)
-        checks = (np.round([np.cos(2 * turns), np.cos(turns), np.sin(turns)]) / [[1], [2], [2]]).astype(
-            centre.dtype
-        )
+        half, *quarters = np.round([np.cos(2 * turns), np.cos(turns), np.sin(turns)]).astype(centre.dtype)
+        checks = np.stack([half, *(each / 2 for each in quarters)])
         terms = round(_TERMS * (self.size / _USUAL_SIZE) ** (1 / max(y.shape[1], 3)))
         return Nodes.of(located, z, points, points.log_density + log_slopes, checks, powers, terms)
 
     def finer(self, located: Located, powers: tuple[int, ...], errors: np.ndarray, goal: float) -> "Lattice | None":
         size = self.size * _GROWTH
-        is_affordable = size <= _MOST_NODES and size * size_of(located.density.likelihood.data) <= _MOST_WORK
+        is_affordable = size <= _MOST_NODES and located.can_afford(size)
         return Lattice(size) if errors.max() > goal and is_affordable else None
 
 

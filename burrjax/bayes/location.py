@@ -1,7 +1,6 @@
 """Before any rule: whether a posterior exists, where its peak is, and how far its tails go."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,12 +15,11 @@ from burrjax.bayes.priors import Conjugate, ConjugatePrior, HostPrior, Prior
 from burrjax.bayes.rays import SIDES, Rays, follow
 from burrjax.bayes.reach import box_about
 from burrjax.bayes.tails import improper_ends, improper_powers
-from burrjax.compiling.context import tracing
 from burrjax.compiling.kernel import kernel
 from burrjax.families import Family, Parametric
 from burrjax.families.parametric import Arm
 from burrjax.models.likelihood import Likelihood
-from burrjax.numerics.arrays import Array, namespace
+from burrjax.numerics.arrays import Array, concrete, highest_row
 from burrjax.samples import Data
 
 _START_MARGIN = 0.5  # between a start and the box, so that its first step can go either way
@@ -41,12 +39,12 @@ def edge_objection(model: Parametric) -> str | None:
 
 def highest_peak(density: Density, starts: Array) -> tuple[Density, Peak]:
     """The density in its box, and the highest peak that climbs from these rows of parameters reach."""
-    density, z = _concrete(_boxed(density, starts))
+    density, z = concrete(_boxed(density, starts))
     return density, _highest(density, z)
 
 
 def with_tails(density: Density, peak: Peak) -> tuple[Located, Rays]:
-    rays = _concrete(follow(density, peak))
+    rays = concrete(follow(density, peak))
     masses = rays.log_masses.ravel()
     return Located(density, peak, rays.z.reshape(len(masses), len(peak.z)), masses), rays
 
@@ -83,7 +81,7 @@ def locate(model: Parametric, prior: Prior, data: Data) -> tuple[Located, Rays]:
 
 def prepare(model: Parametric, prior: Prior, data: Data) -> tuple[Density, np.ndarray, dict[str, str]]:
     """The density; its starts, as rows of parameters; and by parameter, why the likelihood may not fall."""
-    density, starts, reachable = _concrete(_prepare(model, prior, data))
+    density, starts, reachable = concrete(_prepare(model, prior, data))
     if not np.isfinite(density.likelihood.constant):
         raise ValueError(f"no member of {model!r} can give this sample")
     causes: dict[str, dict[str, None]] = {name: {} for name in model.names}
@@ -100,7 +98,7 @@ def prepare(model: Parametric, prior: Prior, data: Data) -> tuple[Density, np.nd
             for index in (index for own in path.needs.split() if reached for index in model.dependencies[arm][own]):
                 causes[model.names[index]][f"{family.title} tends to the {limit.title} law, as {path.path}"] = None
     if isinstance(prior, HostPrior):
-        density = dataclasses.replace(density, prior=HostPrior(prior.ticket, density.units))
+        density = dataclasses.replace(density, prior=HostPrior(prior.handle, density.units))
     if not isinstance(prior, Conjugate):
         density, starts = within_prior(density, starts)
     return density, starts, {name: "; or where ".join(each) for name, each in causes.items()}
@@ -125,12 +123,7 @@ def _highest(density: Density, z: Array) -> Peak:
     if not density.names:
         return Peak(z[0], evaluate(density, z).log_density[0], np.zeros((0, 0), z.dtype), np.zeros((), np.int32))
     peaks = climb(density, z)
-    best = namespace(peaks).argmax(peaks.value)
-    return jax.tree.map(lambda leaf: leaf[best], peaks)
-
-
-def _concrete(found: Any) -> Any:
-    return found if tracing() else jax.tree.map(np.asarray, found)
+    return highest_row(peaks, peaks.value)
 
 
 def _improper(name: str, end: float, causes: dict[str, str]) -> ValueError:

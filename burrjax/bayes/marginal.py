@@ -15,12 +15,12 @@ from scipy import special
 
 from burrjax.bayes.nodes import Nodes
 from burrjax.bayes.spans import Span, stretch, unstretch
-from burrjax.numerics.arrays import Array, is_traced, namespace, scan
+from burrjax.numerics.arrays import Array, ArrayLike, is_traced, namespace, scan
 
 # The nodes that are denser than the average give a centre and a spread, whatever the tails. Under a normal law of
 # one to six dimensions, their standard deviation is 0.54 to 0.79 of the whole.
 _CORE_SPREAD = 0.68
-_SECOND_BEND = 4.0  # times the first: a second stretch draws in tails that have no moment at all
+_SECOND_SCALE = 4.0  # times the first: a second stretch draws in tails that have no moment at all
 _SHORTER, _FEWEST_TERMS = 0.8, 16  # each series has this share of the last one's terms
 _CELLS_BY_TERM = 32  # on the host, so that the table loses none of a long series' digits
 USUAL_TAIL = 0.025
@@ -48,6 +48,11 @@ class Quantiles(NamedTuple):
     shifts: Array  # the same, of the quantile itself, in spreads
     relative: Array  # and over its size; but in spreads, if it can be of either sign
 
+    def exactly(self, x: ArrayLike, where: Array) -> "Quantiles":
+        """With x, which has no error, in some places."""
+        xp = namespace(self, where)
+        return Quantiles(*(xp.where(where, *pair) for pair in zip((x, -np.inf, 0, 0, 0), self, strict=True)))
+
 
 class Marginal(NamedTuple):
     """A law, tabulated at angles from 0 to π. Those run over its free scale, with both tails drawn in."""
@@ -61,7 +66,7 @@ class Marginal(NamedTuple):
     height: Array  # its slope, over the whole table
     error: Array  # of that probability
     atoms: Array  # the mass that is surely at each end of the span, as at an infinite mean life
-    blame: Array  # for each of the nodes' checks, how much it changes the series, from 0 to 1
+    sensitivity: Array  # for each of the nodes' checks, how much it changes the series, from 0 to 1
     drift: Array  # how far the checks move the law's middle, in spreads
 
     @classmethod
@@ -82,16 +87,14 @@ class Marginal(NamedTuple):
         coefficients = _cosine_means(angles, shares, nodes.resolution)
         terms = nodes.resolution if is_traced(w) else _best_length(coefficients)
         below, height, error = _tabulated(coefficients, terms, _precision(w).cells)
-        beneath, above, lost = map(xp.sum, others)
+        beneath, _, lost = map(xp.sum, others)
         below += beneath + xp.sum(shares) * np.linspace(0, 1, len(below), dtype=below.dtype)
         tables = below, height + xp.sum(shares), error + lost
-        atoms = xp.stack([beneath, above]) - xp.stack(
-            [xp.max(nodes.checked(each), initial=0) for each in others[:2]]
-        )
+        atoms = xp.stack([xp.sum(each) - xp.max(nodes.checked(each), initial=0) for each in others[:2]])
         changes = sum(nodes.checked(shares * wave(angles * terms / 3)) for wave in (xp.cos, xp.sin))
         drift = xp.max(nodes.checked(shares * (angles - _mean(angles, shares))), initial=0) * length / np.pi
-        blame = changes / xp.max(changes, initial=xp.finfo(w.dtype).tiny)
-        return cls(span, centre, spread, low, length, *_tidied(*tables), atoms, blame, drift)
+        sensitivity = changes / xp.max(changes, initial=xp.finfo(w.dtype).tiny)
+        return cls(span, centre, spread, low, length, *_tidied(*tables), atoms, sensitivity, drift)
 
     def quantiles(self, p: Array) -> Quantiles:
         xp, cells = namespace(self, p), len(self.below) - 1
@@ -106,19 +109,7 @@ class Marginal(NamedTuple):
         weights = xp.maximum(USUAL_TAIL / xp.minimum(p, 1 - p), 1)
         shifts = errors * xp.exp(-log_height)
         found = Quantiles(x, log_height - log_rise, errors * weights, shifts, shifts * self.relative(x, log_rise))
-        for is_atom, end in ((p < self.atoms[0], self.span.low), (1 - p < self.atoms[1], self.span.high)):
-            found = Quantiles(
-                *(xp.where(is_atom, *pair) for pair in zip((end, -np.inf, 0, 0, 0), found, strict=True))
-            )
-        return found
-
-    def between(self, tails: Array, edges: Array) -> Quantiles:
-        """The ends of the interval that leaves out these tails. With no tail, an end is that edge."""
-        xp = namespace(self, tails)
-        found = self.quantiles(xp.stack([tails[0], 1 - tails[1]]))
-        return Quantiles(
-            *(xp.where(tails == 0, *pair) for pair in zip((edges, -np.inf, 0, 0, 0), found, strict=True))
-        )
+        return found.exactly(self.span.low, p < self.atoms[0]).exactly(self.span.high, 1 - p < self.atoms[1])
 
     def shortest(self, miss: Array) -> Quantiles:
         """The shortest interval that leaves out so much. Its ends are equally dense, or one is an edge."""
@@ -134,12 +125,10 @@ class Marginal(NamedTuple):
         largest = xp.finfo(widths.dtype).max
         best = candidates[xp.argmin(xp.where(possible, xp.fmin(widths, largest), np.inf))]
         # The mass may end short of the span, as under a prior with bounds.
-        edges, reached = (
-            xp.stack([xp.asarray(end) for end in self.span[:2]]),
-            self.at(np.arange(2, dtype=miss.dtype))[0],
-        )
+        edges = xp.stack([xp.asarray(end) for end in self.span[:2]])
+        reached = self.at(np.arange(2, dtype=miss.dtype))[0]
         edges = xp.where(abs(edges - reached) < _NEAR_EDGE * xp.min(widths), edges, reached)
-        found = self.between(xp.stack([best, miss - best]), edges)
+        found = between(self, xp.stack([best, miss - best]), edges)
         # Far out in a thin tail one end is as good as another, so errors are those of the usual places.
         usual = self.quantiles(xp.stack([xp.maximum(best, miss / 2), xp.minimum(best + 1 - miss, 1 - miss / 2)]))
         return usual._replace(x=found.x)
@@ -152,9 +141,8 @@ class Marginal(NamedTuple):
         share, rise = place - cell, np.diff(self.height)[cell]
         found = np.interp(place, np.arange(cells + 1), self.below) - share * (1 - share) * rise / (2 * cells)
         is_inside = (x > self.span.low) & (x < self.span.high)
-        return np.where(is_inside, np.clip(found, 0, 1), x >= self.span.high), np.where(
-            is_inside, self.error[cell], 0
-        )
+        errors = np.where(is_inside, self.error[cell], 0)
+        return np.where(is_inside, np.clip(found, 0, 1), x >= self.span.high), errors
 
     def density(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """With the errors of the probabilities there."""
@@ -171,9 +159,8 @@ class Marginal(NamedTuple):
         peaks = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:])) + 1
         best = int(np.argmax(heights))
         if not len(peaks) or (best not in peaks and heights[best] < _SPIKE * heights[peaks].max()):
-            return float(self.span.low if self.below[places[best]] < 0.5 else self.span.high), self.error[
-                places[best]
-            ]
+            end = self.span.low if self.below[places[best]] < 0.5 else self.span.high
+            return float(end), self.error[places[best]]
         places = places[peaks[np.argmax(heights[peaks])]] + np.arange(-stride, stride + 1)
         heights = self._density(places / cells)
         best = int(np.argmax(heights[1:-1])) + 1
@@ -183,8 +170,8 @@ class Marginal(NamedTuple):
 
     def at(self, position: Array) -> tuple[Array, Array, Array]:
         """The value so far along the table; and the log-slopes of its offset, and of it by the free scale."""
-        first, log_first = stretch((self.low + self.length * position) / _SECOND_BEND)
-        offset, log_second = stretch(_SECOND_BEND * first)
+        first, log_first = stretch((self.low + self.length * position) / _SECOND_SCALE)
+        offset, log_second = stretch(_SECOND_SCALE * first)
         x, log_rise = self.span.value(self.centre + self.spread * offset)
         return x, namespace(self).log(self.length) + log_first + log_second, log_rise
 
@@ -208,6 +195,13 @@ class Marginal(NamedTuple):
         return np.exp(np.log(height) - log_slope - log_rise) / self.spread
 
 
+def between(law: Any, tails: Array, edges: Array) -> Quantiles:
+    """The ends that leave these tails of a `Marginal` or a `Mixture` outside. With no tail, an end is that edge."""
+    xp = namespace(law, tails)
+    found = law.quantiles(xp.stack([tails[0], 1 - tails[1]]))
+    return found.exactly(edges, where=tails == 0)
+
+
 def _precision(array: Array) -> _Precision:
     return _IN_KERNEL if is_traced(array) else _ON_HOST
 
@@ -217,7 +211,7 @@ def _mean(values: Array, weights: Array) -> Array:
 
 
 def _drawn_in(offset: Array) -> Array:
-    return _SECOND_BEND * unstretch(unstretch(offset) / _SECOND_BEND)
+    return _SECOND_SCALE * unstretch(unstretch(offset) / _SECOND_SCALE)
 
 
 def _cosine_means(angles: Array, shares: Array, terms: int) -> Array:

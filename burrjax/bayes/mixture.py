@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from scipy import special
 
-from burrjax.bayes.marginal import USUAL_TAIL, Marginal, Quantiles
+from burrjax.bayes.marginal import USUAL_TAIL, Quantiles, between
 from burrjax.bayes.nodes import Nodes
 from burrjax.bayes.spans import Span
 from burrjax.bayes.values import Integrand
@@ -19,7 +19,7 @@ from burrjax.families import Parametric
 from burrjax.families.law import POSITIVE, REAL
 from burrjax.models.future import Predictand
 from burrjax.models.targets import Target
-from burrjax.numerics.arrays import Array, floats, is_traced, namespace
+from burrjax.numerics.arrays import Array, concrete, floats, is_traced, namespace
 from burrjax.numerics.roots import MAX_PROBES, Bracket
 
 OWN_LOSS = "a value to come has no estimate under a loss of your own; use one of the built-in losses"
@@ -45,7 +45,7 @@ class Mixture(NamedTuple):
     weights: Array  # the nodes' shares, and then those times each check
     typical: Array
     spread: Array  # on the free scale; roughly its standard deviation
-    blame: Array  # for each check, how much it changes the law, from 0 to 1
+    sensitivity: Array  # for each check, how much it changes the law, from 0 to 1
     last_step: float  # of a search, in spreads. It leaves an error of about its square
     drift: float = 0.0
 
@@ -62,26 +62,23 @@ class Mixture(NamedTuple):
             params, weights = params[order], np.where(np.arange(size) < kept.sum(), weights[:, order], 0)
         last_step = _LAST_STEP_IN_KERNEL if is_traced(nodes) else _LAST_STEP_ON_HOST
         law = cls(model, predictand, params, weights, typical, xp.ones(()), xp.ones(0), last_step)
-        spread, changes = _surveyed(law)
-        blame = changes / xp.max(changes, initial=np.finfo(float).tiny)
-        return law._replace(spread=xp.asarray(spread), blame=xp.asarray(blame))
+        spread, changes = _spread_and_changes(law)
+        sensitivity = changes / xp.max(changes, initial=np.finfo(float).tiny)
+        return law._replace(spread=xp.asarray(spread), sensitivity=xp.asarray(sensitivity))
 
     @property
     def span(self) -> Span:
         return Span(*self.predictand.edges(self.model))
 
     def quantiles(self, p: Array) -> Quantiles:
-        return _plain(_quantiles(self, p))
-
-    def between(self, tails: Array, edges: Array) -> Quantiles:
-        return Marginal.between(self, tails, edges)  # type: ignore[arg-type]
+        return concrete(_quantiles(self, p))
 
     def shortest(self, miss: Array) -> Quantiles:
-        return _plain(_shortest(self, miss))
+        return concrete(_shortest(self, miss))
 
     def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rows of P(Y ≤ x), P(Y > x) and the density; and for each, a row of changes by each check."""
-        each = [_plain(_sums(self, point[None])) for point in x]
+        each = [concrete(_sums(self, point[None])) for point in x]
         sums = np.concatenate([np.zeros((3, len(self.weights), 0)), *each], axis=2)
         return sums[:, 0], np.asarray(_changes(self, sums))
 
@@ -94,10 +91,6 @@ class Mixture(NamedTuple):
         """With the errors of the probabilities there."""
         found, changes = self.at(x)
         return found[2], np.max(changes[0], axis=0, initial=0)
-
-
-def _plain(found: Any) -> Any:
-    return found if is_traced(found) else jax.tree.map(np.asarray, found)
 
 
 def _terms(law: Mixture, x: Array) -> Array:
@@ -129,7 +122,7 @@ def _plugged_in(law: Mixture, p: Array) -> Array:
 
 
 @kernel()
-def _surveyed(law: Mixture) -> tuple[Array, Array]:
+def _spread_and_changes(law: Mixture) -> tuple[Array, Array]:
     quartiles = _plugged_in(law, floats([0.25, 0.75]))
     spread = (quartiles[1] - quartiles[0]) / _NORMAL_QUARTILES
     changes = jnp.max(_changes(law, _sums(law, law.span.value(quartiles)[0]))[0], axis=1)
@@ -173,7 +166,10 @@ def _quantiles(law: Mixture, p: Array) -> Quantiles:
 
 @kernel()
 def _shortest(law: Mixture, miss: Array) -> Quantiles:
-    """The ends of the shortest interval are equally dense, or one is an edge. The law must have one peak."""
+    """The ends of the shortest interval are equally dense, or one is an edge. The law must have one peak.
+
+    Each quantile is a search over all the nodes, so this bisects, where a marginal reads many from its table.
+    """
 
     def halve(step: Array, odds: Array) -> Array:
         lower = miss * jax.nn.sigmoid(odds)
@@ -183,7 +179,7 @@ def _shortest(law: Mixture, miss: Array) -> Quantiles:
     odds = lax.fori_loop(0, _HALVINGS, halve, floats(0.0))
     is_last = abs(odds) > _MOST_ODDS * (1 - 2 * 0.5**_HALVINGS)
     lower = miss * jnp.where(is_last, floats(odds > 0), jax.nn.sigmoid(odds))
-    return law.between(jnp.stack([lower, miss - lower]), jnp.stack([floats(end) for end in law.span[:2]]))
+    return between(law, jnp.stack([lower, miss - lower]), jnp.stack([floats(end) for end in law.span[:2]]))
 
 
 @jax.tree_util.register_dataclass

@@ -2,13 +2,15 @@
 
 from typing import NamedTuple, Protocol, Self
 
-import jax
 import numpy as np
 
 from burrjax.bayes.density import Density, Point
 from burrjax.bayes.evaluation import Peak, evaluate
 from burrjax.bayes.reach import OVERFLOW_DEPTH
-from burrjax.numerics.arrays import Array, namespace
+from burrjax.models.data import size_of
+from burrjax.numerics.arrays import Array, concatenated, namespace
+
+_MOST_WORK = 4e9  # evaluations of the likelihood, times its rows: about a minute
 
 
 class Located(NamedTuple):
@@ -18,6 +20,9 @@ class Located(NamedTuple):
     peak: Peak
     probes: Array  # coordinates far out in the tails, one set to a row
     log_masses: Array  # roughly, the share of the posterior about each
+
+    def can_afford(self, evaluations: int) -> bool:
+        return bool(evaluations * size_of(self.density.likelihood.data) <= _MOST_WORK)
 
 
 class Mean(NamedTuple):
@@ -57,7 +62,7 @@ class Nodes(NamedTuple):
         if len(probes):
             beyond = (probes < xp.nanmin(z, axis=0)[None]) | (probes > xp.nanmax(z, axis=0)[None])
             log_weight = xp.append(log_weight, xp.where(xp.any(beyond, axis=1), located.log_masses, -np.inf))
-            points = jax.tree.map(lambda *both: xp.concatenate(both), points, evaluate(located.density, probes))
+            points = concatenated(points, evaluate(located.density, probes))
         return cls(points, log_weight, checks, moved, resolution)
 
     @property
@@ -97,7 +102,7 @@ class Nodes(NamedTuple):
 
 
 class Rule(Protocol):
-    """A way to place nodes. It works inside a kernel and on the host."""
+    """A way to place nodes, for one concrete posterior. A grid's and a lattice's `nodes` can be traced too."""
 
     def __hash__(self) -> int: ...
 

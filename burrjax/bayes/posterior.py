@@ -3,27 +3,23 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from burrjax.bayes import approximations, nuts
-from burrjax.bayes.accuracy import ACCURACY, caution, numerical
-from burrjax.bayes.grid import MOST_PARAMETERS, Grid
-from burrjax.bayes.lattice import Lattice
-from burrjax.bayes.location import edge_objection, locate
+from burrjax.bayes import approximations
+from burrjax.bayes.location import locate
 from burrjax.bayes.losses import EXACT, central_setting, loss_setting, require_method
-from burrjax.bayes.marginal import Marginal, Quantiles
+from burrjax.bayes.marginal import Marginal, Quantiles, between
 from burrjax.bayes.mixture import OWN_LOSS
-from burrjax.bayes.nodes import Rule
 from burrjax.bayes.predictive import Predicted, Predictive
-from burrjax.bayes.priors import ConjugatePrior, Prior, as_prior
-from burrjax.bayes.refinement import Estimated, Quantity, Refinement, with_errors
+from burrjax.bayes.priors import ConjugatePrior, as_prior
+from burrjax.bayes.refinement import Estimated, Quantity, Refinement, numerical, with_errors
 from burrjax.bayes.risks import as_loss, least_risk
+from burrjax.bayes.rules import ACCURACY, Sampling
 from burrjax.bayes.sampled import Diagnostics, Sampled
-from burrjax.bayes.summaries import estimate_of, integrand_of
+from burrjax.bayes.summaries import Loss
 from burrjax.bayes.values import Integrand
-from burrjax.compiling.kernel import kernel
 from burrjax.compiling.snapshots import pinned
 from burrjax.families import Parametric
 from burrjax.fitting.interval import Prediction
@@ -34,14 +30,13 @@ from burrjax.models.future import Future, predictand_in
 from burrjax.models.naming import as_target, future_target, placed
 from burrjax.models.targets import Target
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import to_host
-from burrjax.numerics.sizes import MOST_RESAMPLES, as_size, require_room
 from burrjax.samples import Data, by_arm, map_samples
 from burrjax.samples.data import refuse_survey_weights
 from burrjax.schemes import Complete, Scheme
-from burrjax.solve.verdict import solve
+from burrjax.solve.mle import verdict_on
 from burrjax.tables import Printable, Table
+from burrjax.warning import warn
 
 _TITLES = {"quadrature": "Quadrature", "importance": "Importance sampling"}
 CREDIBLE = ("equal-tailed", "highest-density")
@@ -50,16 +45,6 @@ _NO_MEAN = (
     "the mean over the central mass: moment(name, central=0.99)."
 )
 _LEAST_ERROR = 1e-12  # that is printed: rounding in the sums leaves as much, whatever two rules agree to
-_FEWEST_DRAWS = 20  # so that each half of a chain has an autocorrelation
-
-
-class Sampling(NamedTuple):
-    """How a posterior is found."""
-
-    method: str = "auto"
-    chains: int = 4
-    draws: int = 2000
-    seed: int = 0
 
 
 @numerical
@@ -145,9 +130,12 @@ class Posterior(Printable):
         refuse_survey_weights(sample, "a posterior")
         self.family, self.sample = family, sample
         self.prior = ConjugatePrior() if prior is None else prior
-        self._prior, how = as_prior(family, prior), _chosen(family, how or Sampling())  # it owns any callback
-        self._method, self._refinement = how.method, _refinement(family, self._prior, sample, how)
-        self._sampled = rule if isinstance(rule := self._refinement.rule, Sampled) else None
+        self._prior = as_prior(family, prior)  # it keeps any callback alive
+        how = (how or Sampling()).checked(family)
+        located, rays = locate(family, self._prior, map_samples(lambda each: each.padded().bare(), sample))
+        rule = how.first_rule(located)
+        self._method, self._refinement = how.method, Refinement(located, rays, rule, ACCURACY[how.method])
+        self._sampled = rule if isinstance(rule, Sampled) else None
         self._checked, self._quantities = self._refinement.accuracy.checked, dict[Any, Quantity]()
         error = self._refinement.error
         self.error = self._sampled.error if self._sampled else self._checked(error, error, "the posterior")
@@ -278,7 +266,7 @@ class Posterior(Printable):
         found = self._log_mean(
             target, Integrand("power", order), central, method, refusal if order % 1 or order < 0 else None
         )
-        return float(estimate_of("mean", 0.0, *found))
+        return float(Loss("mean").estimate(*found))
 
     @numerical
     def linex(self, target: Any, a: float, *, central: float | None = None, method: str = EXACT) -> float:
@@ -297,8 +285,8 @@ class Posterior(Printable):
         Raises:
             ValueError: If `a` is zero or not finite.
         """
-        a = loss_setting("a", a)
-        return float(estimate_of("linex", a, *self._log_mean(target, integrand_of("linex", a), central, method)))
+        loss = Loss("linex", loss_setting("a", a))
+        return float(loss.estimate(*self._log_mean(target, loss.integrand, central, method)))
 
     @numerical
     def entropy(self, target: Any, q: float = 1, *, central: float | None = None, method: str = EXACT) -> float:
@@ -317,11 +305,9 @@ class Posterior(Printable):
         Raises:
             ValueError: If the target can be negative, or `q` is zero or not finite.
         """
-        q = loss_setting("q", q)
+        loss = Loss("entropy", loss_setting("q", q))
         refusal = "target must be positive for entropy loss, but {} can be negative"
-        return float(
-            estimate_of("entropy", q, *self._log_mean(target, integrand_of("entropy", q), central, method, refusal))
-        )
+        return float(loss.estimate(*self._log_mean(target, loss.integrand, central, method, refusal)))
 
     @numerical
     def estimate(self, target: Any, loss: Callable[[Any, Any], Any]) -> float:
@@ -377,7 +363,7 @@ class Posterior(Printable):
         edges = self._quantity(target).edges
 
         def ends(law: Marginal) -> Quantiles:
-            return law.between(np.array(tails), edges) if method == "equal-tailed" else law.shortest(np.sum(tails))
+            return between(law, np.array(tails), edges) if method == "equal-tailed" else law.shortest(np.sum(tails))
 
         lower, upper = self._of_marginal(target, lambda law: with_errors(ends(law))).x.tolist()
         return lower, upper
@@ -398,9 +384,8 @@ class Posterior(Printable):
         """
         p = checks.as_floats("p", p)
         checks.require("p", p, lambda p: (p > 0) & (p < 1), "between 0 and 1")
-        return to_host(
-            self._of_marginal(target, lambda law: with_errors(law.quantiles(p.ravel()))).x.reshape(p.shape)
-        )
+        found = self._of_marginal(target, lambda law: with_errors(law.quantiles(p.ravel())))
+        return to_host(found.x.reshape(p.shape))
 
     @numerical
     def density(self, target: Any, value: Any) -> Any:
@@ -470,7 +455,7 @@ class Posterior(Printable):
         method: str = EXACT,
         refusal: str | None = None,
     ) -> tuple[Any, Any]:
-        """As `estimate_of` takes it. With a `refusal`, which takes the target's name, that must not be negative."""
+        """For `Loss.estimate`. Given a `refusal`, which takes the target's name, a negative target is refused."""
         each, central = self._quantity(target), None if central is None else central_setting(central)
 
         def require_sign() -> None:
@@ -500,13 +485,13 @@ class Posterior(Printable):
                 f"method {method!r} gives no figure for {each.target.name}: it needs {approximations.NEEDS[method]}"
             )
         if each.diverges(integrand):
-            caution(f"the expectation that {method!r} approximates for {each.target.name} is infinite")
+            warn(f"the expectation that {method!r} approximates for {each.target.name} is infinite", RuntimeWarning)
         return log_size, sign
 
     @cached_property
     def _highest_likelihood(self) -> np.ndarray:
         """NaN if there is no such point."""
-        return np.asarray(_maximum(self.family, self._refinement.density.likelihood.data))
+        return np.asarray(verdict_on(self.family, self.sample).estimate.theta)
 
     @numerical
     def _variance(self, name: str) -> float:
@@ -519,9 +504,8 @@ class Posterior(Printable):
     def _at_each(self, target: Any, method: str, values: Any) -> Any:
         values = checks.as_floats("value", values)
         checks.require("value", values, lambda x: ~np.isnan(x), "a number")
-        return to_host(
-            self._of_marginal(target, lambda law: getattr(law, method)(values.ravel())).reshape(values.shape)
-        )
+        found = self._of_marginal(target, lambda law: getattr(law, method)(values.ravel()))
+        return to_host(found.reshape(values.shape))
 
     @numerical
     def _table(self) -> Table:
@@ -549,39 +533,3 @@ class Posterior(Printable):
         ]
         header = ("parameter", "mean", "std. dev.", "joint mode", "2.5%", "median", "97.5%")
         return Table(f"{self.family.title}{fixed}: posterior", header, rows, notes)
-
-
-@kernel()
-def _maximum(model: Parametric, data: Data) -> Array:
-    return solve(model, data).estimate.theta
-
-
-def _chosen(model: Parametric, how: Sampling) -> Sampling:
-    """The settings, checked, with a method in place of "auto"."""
-    checks.require_one_of("method", how.method, ["auto", *ACCURACY])
-    if objection := edge_objection(model):
-        raise ValueError(f"{model!r} cannot be integrated: {objection}.")
-    is_small = len(model.names) <= MOST_PARAMETERS
-    method = how.method if how.method != "auto" else "quadrature" if is_small else "nuts"
-    if method == "quadrature" and not is_small:
-        raise ValueError(
-            f"family must have at most {MOST_PARAMETERS} free parameters for quadrature, but {model!r} has "
-            f"{len(model.names)}. Fix some, or use method='importance' or 'nuts'."
-        )
-    if method != "nuts":
-        return Sampling(method)
-    chains = checks.as_count("chains", how.chains)
-    draws = as_size("draws", how.draws, MOST_RESAMPLES, _FEWEST_DRAWS)
-    require_room("the draws", chains * draws * len(model.names))
-    nuts.blackjax()
-    return Sampling(method, chains, draws, checks.as_count("seed", how.seed, 0))
-
-
-def _refinement(model: Parametric, prior: Prior, data: Data, how: Sampling) -> Refinement:
-    located, rays = locate(model, prior, map_samples(lambda sample: sample.padded().bare(), data))
-    rule: Rule
-    if how.method == "nuts":
-        rule = Sampled(located, nuts.Sampler(how.chains, how.draws), how.seed)
-    else:
-        rule = Grid.even(len(model.names)) if how.method == "quadrature" else Lattice()
-    return Refinement(located, rays, rule, ACCURACY[how.method])

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from burrjax.bayes.accuracy import numerical
 from burrjax.bayes.mixture import Mixture, averaged
 from burrjax.bayes.nodes import Rule
-from burrjax.bayes.refinement import Estimated, Quantity, Refinement, with_errors
+from burrjax.bayes.refinement import Estimated, Quantity, Refinement, numerical, with_errors
 from burrjax.bayes.values import Integrand
 from burrjax.intervals.tails import between_quantiles, tails_of
 from burrjax.numerics import checks

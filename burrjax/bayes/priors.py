@@ -149,13 +149,13 @@ class WrittenPrior:
 class HostPrior:
     """A user's log-density that JAX cannot trace. The one that `as_prior` made keeps the function alive."""
 
-    ticket: Array
+    handle: Array
     units: Array  # of each parameter, for finite differences
 
     def _log_density(self, model: Parametric, params: Params) -> Array:
         positive = np.array([model.range_of(name)[0] >= 0 for name in model.names])
         return callback.log_density(
-            self.ticket, jnp.stack([params[name] for name in model.names]), positive, self.units
+            self.handle, jnp.stack([params[name] for name in model.names]), positive, self.units
         )
 
 
@@ -233,7 +233,7 @@ def as_prior(model: Parametric, prior: Any) -> Prior:
         function = callback.HostFunction(
             lambda theta: call({**model.fixed, **dict(zip(model.names, theta, strict=True))}), len(model.names)
         )
-        hosted = HostPrior(np.array(function.ticket, np.int32), np.ones(len(model.names)))
+        hosted = HostPrior(np.array(function.handle, np.int32), np.ones(len(model.names)))
         vars(hosted)["owner"] = function
         return hosted
 

@@ -19,13 +19,13 @@ from burrjax.bayes.values import powers_in
 from burrjax.compiling.kernel import kernel
 from burrjax.families.law import REAL
 from burrjax.models.targets import Target
-from burrjax.numerics.arrays import Array, floats, namespace
+from burrjax.numerics.arrays import Array, concatenated, floats, namespace, row_at
 from burrjax.numerics.linalg import factorise, product, restrict
 from burrjax.numerics.newton import maximise
 
 SIDES = np.array([1.0, -1.0])  # the order of each coordinate's two rays
 _STOPS = 12  # on a ray, in geometric steps: each is about twice as far out as the last
-_FIRST_STOP, _MOST_OF_ROOM = 2.0, 1 / 8  # in widths of the marginal, but no more than this share of the way
+_FIRST_STOP, _MOST_OF_WAY = 2.0, 1 / 8  # in widths of the marginal, but no more than this share of the way
 _SHORT_OF_BOX = 0.999  # so that rounding leaves the last stop inside
 _STALL_MARGIN = 3.0  # a climb that ends this near its box may have been stalled by rounding
 _MOST_STEPS = 25  # of one climb, which starts close to the ridge
@@ -74,14 +74,14 @@ def follow(density: Density, peak: Peak) -> Rays:
     size, box = len(density.names), density.box
     assert box is not None
     walker, units = _Walker(density, peak, box), floats(np.kron(np.eye(size), SIDES[:, None]))
-    room = jnp.stack([box.high - peak.z, peak.z - box.low], axis=1).ravel()
-    cornered = room < jnp.repeat(jnp.minimum(_STALL_MARGIN, (box.high - box.low) * _MOST_OF_ROOM), len(SIDES))
+    to_box = jnp.stack([box.high - peak.z, peak.z - box.low], axis=1).ravel()
+    cornered = to_box < jnp.repeat(jnp.minimum(_STALL_MARGIN, (box.high - box.low) * _MOST_OF_WAY), len(SIDES))
     if not size:
         points = jax.tree.map(lambda leaf: jnp.zeros((0, _STOPS, *leaf.shape), leaf.dtype), walker.top)
         none = Ray(points, *[jnp.zeros((0, _STOPS))] * 3, *[jnp.zeros((0, _STOPS), bool)] * 2)
         return Rays(none, none, jnp.zeros((0, _STOPS, 0)), cornered, walker.top)
-    found, z = lax.map(lambda each: walker.ridge(*each), (units, jnp.maximum(room, _MOST_OF_ROOM)))
-    ridges, beside = (jax.tree.map(lambda leaf, part=part: leaf[:, part], found) for part in (0, slice(1, None)))
+    found, z = lax.map(lambda each: walker.ridge(*each), (units, jnp.maximum(to_box, _MOST_OF_WAY)))
+    ridges, beside = row_at(found, np.s_[:, 0]), row_at(found, np.s_[:, 1:])
     return Rays(ridges, _in_rows(beside), z, cornered, walker.top)
 
 
@@ -93,7 +93,7 @@ def rays_for(target: Target, density: Density, found: Rays) -> Ray:
     for place in powers_in(target, density):
         groups += [_beside_ridges(density, found.ridges, place)] if name is None else []
         groups.append(_along_power(density, _extremes(found, place), place))
-    return _joined(groups)
+    return concatenated(*groups)
 
 
 class _Stop(NamedTuple):
@@ -111,13 +111,13 @@ class _Walker:
         top = self._at(peak.z)
         self.top, self._value = top._replace(log_density=floats(0.0)), top.log_density
 
-    def ridge(self, unit: Array, room: Array) -> tuple[Ray, Array]:
+    def ridge(self, unit: Array, to_box: Array) -> tuple[Ray, Array]:
         """The ray along the ridge in the direction `unit`, then those beside it; and the ridge's z."""
         peak, free = self._peak, unit == 0
         response = product(peak.frame, product(peak.frame.T, unit))
         variance = jnp.sum(response * unit)
-        first = jnp.fmin(_FIRST_STOP * jnp.sqrt(variance), _MOST_OF_ROOM * room)
-        ratio = (_SHORT_OF_BOX * room / first) ** (1 / (_STOPS - 1))
+        first = jnp.fmin(_FIRST_STOP * jnp.sqrt(variance), _MOST_OF_WAY * to_box)
+        ratio = (_SHORT_OF_BOX * to_box / first) ** (1 / (_STOPS - 1))
         distance = first * ratio ** floats(np.arange(_STOPS))
         if len(unit) == 1:
             z = peak.z[None] + distance[:, None] * unit[None]
@@ -194,7 +194,7 @@ def rank_from_end(chosen: Array) -> Array:
 def _extremes(found: Rays, place: int) -> Point:
     """The peak, the farthest sound point of each ridge, and the point of any at which this power is greatest."""
     xp, ridges = namespace(found), found.ridges
-    top = jax.tree.map(lambda leaf: leaf[None], found.top)
+    top = row_at(found.top, None)
     if not len(ridges.is_sound):
         return top
     last = xp.argmax(ridges.is_sound & (rank_from_end(ridges.is_sound) == 1), axis=1)
@@ -202,7 +202,7 @@ def _extremes(found: Rays, place: int) -> Point:
         xp.where(ridges.points.log_density > -np.inf, ridges.points.log_powers[..., place], -np.inf)
     )
     chosen = xp.append(last + _STOPS * xp.arange(len(last), dtype=last.dtype), greatest)
-    return _joined([top, jax.tree.map(lambda leaf: leaf[chosen], _in_rows(ridges.points))])
+    return concatenated(top, row_at(_in_rows(ridges.points), chosen))
 
 
 def _beside_ridges(density: Density, ridges: Ray, place: int) -> Ray:
@@ -219,11 +219,9 @@ def _along_power(density: Density, bases: Point, place: int) -> Ray:
     """From each point, the two rays on which only one power moves."""
     distance = np.geomspace(_NEAREST_POWER, [_FARTHEST_POWER, largest_log()], _STOPS, axis=1)[None]
     distance, offsets = (each.astype(bases.params.dtype) for each in (distance, SIDES[:, None] * distance))
-    bases = jax.tree.map(lambda leaf: leaf[:, None, None], bases)
-    points, height = (
-        density.moved(bases, [place], offsets[..., None]),
-        log_gamma_density(density.shapes[place], offsets),
-    )
+    bases = row_at(bases, np.s_[:, None, None])
+    points = density.moved(bases, [place], offsets[..., None])
+    height = log_gamma_density(density.shapes[place], offsets)
     columns = (distance, height, 0 * distance, bases.log_density > -np.inf, distance < 0)
     return _in_rows(
         Ray(points, *(namespace(bases).broadcast_to(each, points.log_density.shape) for each in columns))
@@ -232,7 +230,3 @@ def _along_power(density: Density, bases: Point, place: int) -> Ray:
 
 def _in_rows(tree: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf.reshape(leaf.shape[0] * leaf.shape[1], *leaf.shape[2:]), tree)
-
-
-def _joined(trees: list[Any]) -> Any:
-    return jax.tree.map(lambda *leaves: namespace(trees).concatenate(leaves), *trees)

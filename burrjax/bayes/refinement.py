@@ -2,26 +2,39 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from burrjax.bayes.accuracy import Accuracy
 from burrjax.bayes.evaluation import climb, evaluate
 from burrjax.bayes.marginal import Marginal
 from burrjax.bayes.nodes import Located, Nodes, Rule
 from burrjax.bayes.rays import Rays
+from burrjax.bayes.rules import Accuracy
 from burrjax.bayes.summaries import central_mean, free_scale
 from burrjax.bayes.tails import Tails
 from burrjax.bayes.values import Integrand, Values, powers_in, values_at
 from burrjax.models.targets import Target
 from burrjax.numerics.newton import Outcome
+from burrjax.numerics.precision import in_float64
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 _REMEMBERED = 8  # sets of nodes, and of each target's values there
 _LITTLE_WORK, _FINEST = 1e6, 1e-9  # while its nodes times its terms are so few, a marginal is refined this far
 _NEAR_MASS = 40  # in each coordinate: a gap to a bound has vanished in rounding by then
+
+
+def numerical(function: Callable[P, T]) -> Callable[P, T]:
+    """Run in 64-bit mode, with overflow and underflow as ordinary events."""
+
+    @functools.wraps(function)
+    def quiet(*args: P.args, **kwargs: P.kwargs) -> T:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return in_float64(quiet)
 
 
 class Estimated(NamedTuple):
@@ -30,7 +43,7 @@ class Estimated(NamedTuple):
 
 
 class Refinement:
-    """Call it in 64-bit mode, with NumPy's warnings off: infinities are ordinary values here."""
+    """Its callers are `numerical`."""
 
     def __init__(self, located: Located, rays: Rays, rule: Rule, accuracy: Accuracy) -> None:
         self.located, self.rays, self.density, self.accuracy = located, rays, located.density, accuracy
@@ -130,7 +143,7 @@ class Quantity:
 
         def by_rule(rule: Rule) -> tuple[T, np.ndarray]:
             found, errors = figure(law := self._marginal(rule))
-            return found, np.max(errors, initial=0) * np.append(law.blame, [0, 0])
+            return found, np.max(errors, initial=0) * np.append(law.sensitivity, [0, 0])
 
         return self._refinement.settled(by_rule, self._powers, self._finest)
 

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import special
 
 from burrjax.bayes import nuts
-from burrjax.bayes.accuracy import caution
 from burrjax.bayes.nodes import Located, Nodes
 from burrjax.compiling.devices import cpu
 from burrjax.compiling.kernel import kernel, planned
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, concrete
 from burrjax.tables import Printable, Table
+from burrjax.warning import warn
 
 _MOST_RHAT = 1.01  # the bound of Vehtari et al. (2021)
 _LEAST_EFFECTIVE = 400  # draws; with fewer, R̂ itself is unreliable (Vehtari et al. 2021)
@@ -78,12 +78,12 @@ class Sampled:
     def __init__(self, located: Located, sampler: nuts.Sampler, seed: int) -> None:
         self._model = located.density.model
         with planned(1, cpu()):  # a chain magnifies rounding, so a seed's draws must always come the same way
-            found = sampler.drawn(located, jax.random.key(seed))
-        self.chains: nuts.Chains = jax.tree.map(np.asarray, found)
+            self.chains = concrete(sampler.drawn(located, jax.random.key(seed)))
         fewest = np.min(list(self.diagnostics.ess.values()))  # 0 or NaN if a chain never moved
         self.error = 1 / math.sqrt(fewest) if fewest > 0 else math.inf
         if faults := self.diagnostics.faults:
-            caution(f"the sampler's figures may be wrong: {'; '.join(faults)}. Try more draws, or a firmer prior")
+            advice = "Try more draws, or a firmer prior"
+            warn(f"the sampler's figures may be wrong: {'; '.join(faults)}. {advice}", RuntimeWarning)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:

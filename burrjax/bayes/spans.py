@@ -11,7 +11,9 @@ from burrjax.families.law import POSITIVE, REAL
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, is_traced, namespace
 from burrjax.numerics.elementary import log
 
-_BEND = 2.5  # in standard deviations: nodes are evenly spaced about this far out, where a peak is still normal
+_EVEN_WITHIN = (
+    2.5  # in standard deviations: nodes are evenly spaced about this far out, where a peak is still normal
+)
 
 
 class Span(NamedTuple):
@@ -64,13 +66,13 @@ class Span(NamedTuple):
 def stretch(t: Array) -> tuple[Any, Any]:
     """b sinh(t/b), which is about t near 0 and geometric beyond; and the logarithm of its slope."""
     if is_traced(t):  # XLA has vector code for exp and log, but not for the hyperbolic functions
-        grown = jnp.exp(t / _BEND)
-        return _BEND * (grown - 1 / grown) / 2, log((grown + 1 / grown) / 2)
-    return _BEND * np.sinh(t / _BEND), np.log(np.cosh(t / _BEND))
+        grown = jnp.exp(t / _EVEN_WITHIN)
+        return _EVEN_WITHIN * (grown - 1 / grown) / 2, log((grown + 1 / grown) / 2)
+    return _EVEN_WITHIN * np.sinh(t / _EVEN_WITHIN), np.log(np.cosh(t / _EVEN_WITHIN))
 
 
 def unstretch(offset: ArrayLike) -> Any:
     if is_traced(offset):
-        size = jnp.minimum(jnp.abs(offset) / _BEND, jnp.finfo(jnp.result_type(offset)).max ** 0.49)
-        return _BEND * jnp.sign(offset) * log(size + jnp.sqrt(size**2 + 1))
-    return _BEND * np.arcsinh(offset / _BEND)
+        size = jnp.minimum(jnp.abs(offset) / _EVEN_WITHIN, jnp.finfo(jnp.result_type(offset)).max ** 0.49)
+        return _EVEN_WITHIN * jnp.sign(offset) * log(size + jnp.sqrt(size**2 + 1))
+    return _EVEN_WITHIN * np.arcsinh(offset / _EVEN_WITHIN)

@@ -19,21 +19,23 @@ _CENTRAL_NODES = 48  # of Gauss and Legendre's rule in logit p, in which even a 
 
 class Loss(NamedTuple):
     kind: str  # "mean", "median", "entropy", "linex" or "function"
-    setting: float
+    setting: float = 0.0
     central: float | None = None
     function: Snapshot | None = None
 
+    @property
+    def integrand(self) -> Integrand:
+        """What is averaged under the loss "mean", "entropy" or "linex"."""
+        if self.kind == "mean":
+            return Integrand("power", 1.0)
+        return Integrand("exp" if self.kind == "linex" else "power", -self.setting)
 
-def integrand_of(loss: str, setting: float) -> Integrand:
-    """What is averaged under the loss "mean", "entropy" or "linex"."""
-    return Integrand("power", 1.0) if loss == "mean" else Integrand("exp" if loss == "linex" else "power", -setting)
-
-
-def estimate_of(loss: str, setting: float, log_size: Array, sign: Array) -> Array:
-    """From the mean of `integrand_of`."""
-    if loss == "mean":
-        return sign * namespace(log_size).exp(log_size)
-    return namespace(log_size).exp(-log_size / setting) if loss == "entropy" else -log_size / setting
+    def estimate(self, log_size: Array, sign: Array) -> Array:
+        """From the mean of the `integrand`."""
+        xp = namespace(log_size)
+        if self.kind == "mean":
+            return sign * xp.exp(log_size)
+        return xp.exp(-log_size / self.setting) if self.kind == "entropy" else -log_size / self.setting
 
 
 def free_scale(target: Target, density: Density, values: Values) -> tuple[Array, Span]:

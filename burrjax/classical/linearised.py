@@ -14,7 +14,8 @@ from burrjax.numerics.arrays import Array, floats, namespace
 from burrjax.samples import Data, Points, Sample, Terms
 from burrjax.schemes import Complete, RightTypeII
 from burrjax.schemes.stand_ins import original
-from burrjax.solve.verdict import Estimate, can_solve_near, solve, solve_near
+from burrjax.solve.local import can_solve_near, solve_near
+from burrjax.solve.verdict import Estimate, solve
 
 METHODS = ("tangent", "chord")
 _SMALL_SQUARE = 1e-8  # below it, two terms of the series for g are exact to rounding

@@ -1,7 +1,6 @@
 """A fit's estimates, corrected for bias."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +19,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples.data import refuse_survey_weights
+from burrjax.warning import warn
 
 _TIMES_RESAMPLES = 10  # for simulated expectations, which need no refits
 _WHY_NOT = {
@@ -67,8 +67,5 @@ def _by_bootstrap(fit: Estimates, problem: Problem, targets: tuple[Target, ...],
     refits = to_host(bootstrap.estimates(problem, targets, key, resamples))
     found = bias.by_bootstrap(np.array([inference.estimate(fit, target) for target in targets]), refits)
     if (lost := np.isnan(refits.values).sum(axis=-1).max()) and not np.isnan(found).any():
-        warnings.warn(
-            f"{lost:,} of {resamples:,} resamples have no estimate, so the bias is that of the others",
-            stacklevel=6,
-        )
+        warn(f"{lost:,} of {resamples:,} resamples have no estimate, so the bias is that of the others")
     return found

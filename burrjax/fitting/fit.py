@@ -1,12 +1,11 @@
 """`fit`: maximum likelihood with a verdict."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 
+from burrjax import warning
 from burrjax.families import Family, Parametric
 from burrjax.families.catalogue import neighbour
 from burrjax.fitting.estimates import running_parameters
@@ -25,7 +24,7 @@ from burrjax.likelihood.distance import DISTANCES
 from burrjax.models.data import as_data, family_alone, naming_arm, require_model, require_possible
 from burrjax.models.sandwich import has_few_effective
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, row_at
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Data, by_arm, map_samples
 from burrjax.samples.data import is_surveyed
@@ -79,9 +78,14 @@ def fit(family: Parametric, sample: Data, *, method: str = "likelihood", warn: b
     """
     checks.require_one_of("method", method, CRITERIA)
     result = _fit(family, sample, method)
-    if warn and (result.status != "converged" or has_few_effective(result.sample)):
-        warnings.warn(result.message, FitWarning, stacklevel=2)
+    if warn:
+        warn_if_unsound(result)
     return result
+
+
+def warn_if_unsound(result: Fit) -> None:
+    if result.status != "converged" or has_few_effective(result.sample):
+        warning.warn(result.message, FitWarning)
 
 
 @in_float64
@@ -93,8 +97,11 @@ def _fit(model: Parametric, sample: Data, method: str) -> Fit:
         for arm, each in by_arm(data).items():
             with naming_arm(arm):
                 require_defined(each, method)
-    verdict = verdict_on(model, map_samples(lambda each: to_maximise(each, method), data))
-    return result_of(model, data, verdict, method)
+    return result_of(model, data, _verdict_by(method, model, data), method)
+
+
+def _verdict_by(method: str, model: Parametric, data: Data) -> Verdict:
+    return verdict_on(model, map_samples(lambda each: to_maximise(each, method), data))
 
 
 def result_of(
@@ -103,39 +110,40 @@ def result_of(
     verdict: Verdict,
     method: str = "likelihood",
     reached: Reached | None = None,
+    beyond: Fit | None = None,
     rows_without_failure: Callable[[Array], str] | None = None,
 ) -> Fit:
-    """The readable form of a concrete verdict. A regression says itself which limit it has `reached`."""
-    estimate, family, limit, alternative, note = verdict.estimate, family_alone(model, data), None, None, ""
+    """The readable form of a concrete verdict.
+
+    A regression says itself which limit it has `reached`, and gives the fit `beyond` that.
+    """
+    estimate, family = verdict.estimate, family_alone(model, data)
+    limit, smooth, note = None, None, ""
     if family is not None and (index := int(estimate.limit_index)) >= 0:
         law, best, path = family.limits[index], verdict.limits[index], family.limit_paths[index]
         reached = Reached(law, path.path)
-        limit = (
-            fit_at_peak(law, data, best, method, edge_notes(law))
-            if best.found
-            else _run_off(law, data, best, method)
-        )
-        if method not in DISTANCES and (alternative := _smooth_alternative(family, data, verdict, method)):
-            note = smooth_limit_note(law, alternative.family, float(estimate.loglik) - alternative.loglik)
+        limit = _fit_of_limit(law, data, best, method)
+        if method not in DISTANCES and (smooth := _smooth_alternative(family, data, verdict, method)):
+            note = smooth_limit_note(law, smooth.family, float(estimate.loglik) - smooth.loglik)
         elif method not in DISTANCES and (other := neighbour(family, path)):
-            beyond = verdict_on(other, map_samples(lambda each: to_maximise(each, method), data))
-            if is_higher(beyond, verdict):
-                alternative = result_of(other, data, beyond, method)
-                note = neighbour_note(other, alternative.loglik)
+            beyond = fit_if_higher(other, data, verdict, method)
+    if beyond:
+        note = neighbour_note(beyond.family.arms[None], beyond.loglik)
     if method in DISTANCES:
         return Fit(model, data, estimate, method, printable(explain_distance(model, estimate, reached)), limit)
     lower, only_local = _lower_peaks(verdict), ["This is a local maximum only: the likelihood is higher elsewhere."]
     local = tuple(fit_at_peak(model, data, peak, method, only_local) for peak in lower)
     message = " ".join(filter(None, [explain(model, data, verdict, lower, reached, rows_without_failure), note]))
     basis = evidence(verdict) if verdict.rests_on_search else ""
-    return Fit(model, data, estimate, method, writable(printable(message)), limit, local, alternative, basis)
+    return Fit(model, data, estimate, method, writable(printable(message)), limit, local, smooth or beyond, basis)
 
 
-def is_higher(one: Verdict, other: Verdict) -> bool:
-    """Whether the first has an answer, with a clearly higher likelihood."""
-    return bool(
-        one.estimate.status <= Status.BOUNDARY and one.estimate.loglik > other.estimate.loglik + SAME_HEIGHT
-    )
+def fit_if_higher(model: Parametric, data: Data, rival: Verdict, method: str = "likelihood") -> Fit | None:
+    """This model's fit, if it has an answer whose likelihood is clearly higher than the rival's."""
+    verdict = _verdict_by(method, model, data)
+    if verdict.estimate.status <= Status.BOUNDARY and verdict.estimate.loglik > rival.estimate.loglik + SAME_HEIGHT:
+        return result_of(model, data, verdict, method)
+    return None
 
 
 def _smooth_alternative(family: Family, sample: Data, verdict: Verdict, method: str) -> Fit | None:
@@ -147,7 +155,7 @@ def _smooth_alternative(family: Family, sample: Data, verdict: Verdict, method: 
         return None
     law, peak = max(smooth, key=lambda pair: pair[1].loglik)
     rejected = 2 * (verdict.estimate.loglik - peak.loglik) > _REJECTED**2
-    return None if rejected else fit_at_peak(law, sample, peak, method, edge_notes(law))
+    return None if rejected else _fit_of_limit(law, sample, peak, method)
 
 
 def fit_at_peak(family: Parametric, sample: Data, peak: Climb, method: str, notes: list[str]) -> Fit:
@@ -155,8 +163,10 @@ def fit_at_peak(family: Parametric, sample: Data, peak: Climb, method: str, note
     return Fit(family, sample, estimate, method, " ".join(notes))
 
 
-def _run_off(limit: Parametric, sample: Data, end: Climb, method: str) -> Fit:
-    """The fit of a limiting law that is itself at a boundary."""
+def _fit_of_limit(limit: Parametric, sample: Data, end: Climb, method: str) -> Fit:
+    """From its best climb. Under truncation it may itself be at a boundary."""
+    if end.found:
+        return fit_at_peak(limit, sample, end, method, edge_notes(limit))
     estimate = to_host(Estimate.at_peak(limit, end.theta, end.cov, end.loglik, found=False))
     status, drift = np.array(Status.BOUNDARY, np.int32), end.drift / np.max(np.abs(end.drift))
     estimate = estimate._replace(status=status, loglik=end.loglik, far=end.theta, drift=drift)
@@ -171,10 +181,9 @@ def _lower_peaks(verdict: Verdict) -> list[Climb]:
     heights: list[Any] = [estimate.loglik] if estimate.status == Status.CONVERGED else []
     peaks = []
     for index in np.argsort(-climbs.loglik):
-        height, on_kink = climbs.loglik[index], SAME_HEIGHT * np.isnan(climbs.cov[index]).any()
-        if climbs.found[index] and all(
-            abs(height - seen) > max(_SAME_PEAK * (1 + abs(height)), on_kink) for seen in heights
-        ):
+        height, on_kink = climbs.loglik[index], np.isnan(climbs.cov[index]).any()
+        least = max(_SAME_PEAK * (1 + abs(height)), SAME_HEIGHT if on_kink else 0)
+        if climbs.found[index] and all(abs(height - seen) > least for seen in heights):
             heights.append(height)
-            peaks.append(jax.tree.map(lambda leaf, index=index: leaf[index], climbs))
+            peaks.append(row_at(climbs, index))
     return peaks

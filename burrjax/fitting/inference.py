@@ -34,6 +34,7 @@ from burrjax.likelihood.criteria import CRITERIA, to_maximise
 from burrjax.models.naming import as_target
 from burrjax.models.targets import Target
 from burrjax.numerics import checks
+from burrjax.numerics.arrays import concrete
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Sample, by_arm, map_samples
@@ -114,7 +115,9 @@ def test(fit: Estimates, target: Any, value: Any, method: str, resamples: int, s
 
 
 @in_float64
-def band(fit: Estimates, times: Any, level: Any, method: str, side: str, arm: Any) -> Band:
+def band(
+    fit: Estimates, times: Any, level: Any, method: str, side: str, arm: Any, resamples: int, seed: int
+) -> Band:
     times = checks.as_vector("times", np.atleast_1d(times))
     checks.require("times", times, lambda t: ~np.isnan(t), "numbers")
     if (arm is None) != isinstance(fit.family, Family) or arm not in fit.family.arms:
@@ -128,7 +131,7 @@ def band(fit: Estimates, times: Any, level: Any, method: str, side: str, arm: An
     for index in np.flatnonzero(inside):
         target = f"{'' if arm is None else f'{arm}.'}sf({float(times[index])!r})"
         with planned(inside.sum()):
-            ends[index] = found = interval(fit, target, level, method, side, "observed", Settings.resamples, 0)
+            ends[index] = found = interval(fit, target, level, method, side, "observed", resamples, seed)
         used = used or found.method
     estimates: Any = np.nan  # if nothing failed, there are bounds but no estimate
     if fit._has_answer:
@@ -213,11 +216,9 @@ def _why_not(fit: Estimates, name: str, target: Target) -> str:
     value = math.nan if METHODS[name].inverts_root else estimate(fit, target)
     if value in (*target.range, math.inf):
         return f"its estimate is {value:g}, the end of its range"
-    return (
-        f"its estimate is {value:g}, so it can be negative"
-        if name == "log-wald" and value <= 0
-        else "it could not be computed"
-    )
+    if name == "log-wald" and value <= 0:
+        return f"its estimate is {value:g}, so it can be negative"
+    return "it could not be computed"
 
 
 def _alternative_answer(fit: Estimates, target: Target) -> str:
@@ -306,8 +307,7 @@ def _with_peaks(fit: Estimates) -> Problem:
     """The problem with its peaks, which serve every target."""
     if fit not in _problems_with_peaks:
         problem = _problem(fit)
-        peaks = _peaks(problem, fit.status == "boundary")
-        _problems_with_peaks[fit] = problem._replace(peaks=jax.tree.map(np.asarray, peaks))
+        _problems_with_peaks[fit] = problem._replace(peaks=concrete(_peaks(problem, fit.status == "boundary")))
     return _problems_with_peaks[fit]
 
 

@@ -11,7 +11,7 @@ from burrjax.fitting.no_failures import has_bound
 from burrjax.likelihood.soundness import unsound_message
 from burrjax.models.data import family_alone, units_of
 from burrjax.models.sandwich import FEWEST_EFFECTIVE, effective_values, has_few_effective
-from burrjax.numerics.arrays import Array, Vector
+from burrjax.numerics.arrays import Array, Vector, highest_row
 from burrjax.samples import Data, Sample, by_arm
 from burrjax.samples.data import is_surveyed
 from burrjax.solve.climbs import Climb, End
@@ -52,7 +52,8 @@ def explain(
     elif status == Status.UNIDENTIFIED:
         why = _why_unidentified(model, data, verdict, rows_without_failure)
         sentences.append(f"The data cannot identify {model.title}: {why}.")
-        sentences += ["The data do bound it on one side: see the interval."] * has_bound(model, data)
+        if has_bound(model, data):
+            sentences.append("The data do bound it on one side: see the interval.")
     elif status == Status.FAILED:
         sentences.append(_why_failed(model, verdict))
     if status <= Status.BOUNDARY and found.singular:
@@ -67,10 +68,11 @@ def explain(
         )
     if status == Status.CONVERGED:
         sentences += peak_notes(model, verdict.estimate.theta, data)
-        sentences += [
+    if status == Status.CONVERGED and model.names and np.isnan(_top(verdict, End.PEAK).cov).all():
+        sentences.append(
             "The maximum lies on a kink or a jump of the likelihood, so there are no standard errors and no Wald "
             "intervals. The other intervals apply."
-        ] * bool(model.names and np.isnan(_top(verdict, End.PEAK).cov).all())
+        )
     if status == Status.CONVERGED and verdict.spike and lower_peaks:
         sentences.append(
             f"Warning: this maximum puts a narrow spike on only {verdict.spike:g} of the values. Any sample has "
@@ -91,10 +93,8 @@ def evidence(verdict: Verdict) -> str:
     climbs, estimate = verdict.climbs, verdict.estimate
     if estimate.limit_index >= 0 or estimate.status > Status.BOUNDARY or _is_extrapolated(verdict):
         return ""
-    reached, made = (
-        int(np.sum(np.abs(climbs.loglik - estimate.loglik) < SAME_HEIGHT)),
-        int(np.sum(climbs.end != End.UNUSED)),
-    )
+    reached = int(np.sum(np.abs(climbs.loglik - estimate.loglik) < SAME_HEIGHT))
+    made = int(np.sum(climbs.end != End.UNUSED))
     doubt = ", so a higher one may have been missed" * (reached == 1 < made)
     return f"Of {made} starts, {'all' if reached == made else reached} reached this height{doubt}."
 
@@ -311,7 +311,7 @@ def _top(verdict: Verdict, *ends: End) -> Climb:
     """The highest climb that ended so; if none did, its height is −inf."""
     climbs = verdict.climbs
     heights = np.where(climbs.ended(*ends) & ~np.isnan(climbs.loglik), climbs.loglik, -np.inf)
-    return Climb(*(column[np.argmax(heights)] for column in climbs._replace(loglik=heights)))
+    return highest_row(climbs._replace(loglik=heights), heights)
 
 
 def _is_extrapolated(verdict: Verdict) -> bool:

@@ -119,7 +119,15 @@ class Fit(Estimates):
         return inference.test(self, target, value, method, resamples, seed)
 
     def band(
-        self, times: Any, level: float = 0.95, method: str = "auto", *, side: str = "both", arm: Any = None
+        self,
+        times: Any,
+        level: float = 0.95,
+        method: str = "auto",
+        *,
+        side: str = "both",
+        arm: Any = None,
+        resamples: int = 1999,
+        seed: int = 0,
     ) -> Band:
         """Pointwise confidence limits for the survival function S(t).
 
@@ -129,6 +137,8 @@ class Fit(Estimates):
             method: As for `interval`.
             side: "both", "lower" or "upper".
             arm: In a model, the arm whose S(t) is wanted.
+            resamples: For a bootstrap or a calibration, at each time.
+            seed: Of those resamples.
 
         Returns:
             The estimate and its limits at each time.
@@ -141,7 +151,7 @@ class Fit(Estimates):
             >>> bool(np.all((band.lower < band.estimate) & (band.estimate < band.upper)))
             True
         """
-        return inference.band(self, times, level, method, side, arm)
+        return inference.band(self, times, level, method, side, arm, resamples, seed)
 
     def bias_corrected(
         self, target: Any = None, method: str = "median", *, resamples: int = 1999, seed: int = 0

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from burrjax.compiling.context import tracing
 from burrjax.intervals.path import Path
 from burrjax.intervals.problem import Problem, point_estimate
-from burrjax.intervals.profile import statistic_at
+from burrjax.intervals.profile import statistics_at
 from burrjax.intervals.resampling import Refits, refitted
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, floats
@@ -57,10 +57,10 @@ class _OfTarget(NamedTuple):
     truth: Array | None  # the parameters at which r is wanted; None for the estimate
     converged: Array  # whether the sample's own fit did
 
-    def __call__(self, resample: Problem, _: Array) -> Array:
+    def __call__(self, resample: Problem, key: Array) -> Array:
         path = Path(resample, self.target, boundaries=True).prepared()
         if self.truth is not None:
-            value = statistic_at(path, self.target.free_at(resample.model, self.truth))
+            _, (value, _) = statistics_at(path, self.target.free_at(resample.model, self.truth))
         else:
             value = jnp.where(path.maximum.runs == 0, path.maximum.point.value, path.maximum.runs * jnp.inf)
         return jnp.where(self.converged & (resample.estimate.status <= int(Status.BOUNDARY)), value, jnp.nan)

@@ -61,10 +61,8 @@ def is_near_limit(problem: Problem) -> Array:
     limits = likelihood.alone.limits if likelihood.alone else ()
     closed = jnp.array([*(bool(limit.law.closed) for limit in limits), False])
     on_break = is_on_break(problem)
-    near, at_edge = (
-        problem.at_boundary | on_break,
-        closed[estimate.limit_index] | is_undeclared(estimate) | on_break,
-    )
+    near = problem.at_boundary | on_break
+    at_edge = closed[estimate.limit_index] | is_undeclared(estimate) | on_break
     for key, part in likelihood.parts.items():
 
         def own(theta: Array, key: Arm = key) -> Array:
@@ -115,11 +113,9 @@ def _log_chance_beyond(part: Part, theta: Array, limit: Family, extent: Extent) 
     inner, outer = (extent.high, extent.low) if side == "sf" else (extent.low, extent.high)
 
     def tail_at(points: Points | None, end: Array, otherwise: float) -> ArrayLike:
-        return (
-            otherwise
-            if points is None
-            else jnp.where(jnp.any(points.weight > 0), jnp.exp(curve.log_tail(side, end)), otherwise)
-        )
+        if points is None:
+            return otherwise
+        return jnp.where(jnp.any(points.weight > 0), jnp.exp(curve.log_tail(side, end)), otherwise)
 
     least, most = tail_at(own, inner, 0.0), tail_at(other, outer, 1.0)
     seen = sum(jnp.sum(jnp.maximum(group.weight, 0)) for group in (data.exact, data.interval) if group is not None)

@@ -16,7 +16,6 @@ An end is one of three things, and otherwise NaN:
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -25,7 +24,7 @@ from burrjax.intervals.path import Path
 from burrjax.intervals.problem import ProfilePoint
 from burrjax.intervals.profile import evaluate, shifts_estimate, signed_root
 from burrjax.intervals.rstar import Adjustment
-from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
+from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats, highest_row
 from burrjax.numerics.newton import select
 from burrjax.numerics.roots import MAX_PROBES, Bracket
 
@@ -34,6 +33,7 @@ _SINGLE_TOLERANCE = 5e-3  # in the statistic: float32 can do no better
 _NARROWEST = 0.2  # a bracket of this many tolerances holds a jump
 _FIRST_STEP = 3.0  # the longest, since Wald's end can be far out
 _SHORTEST_STRIDE, _GROWTH = 2.0, 0.75  # a stride is this share of the distance gone
+_FAR_OUTSIDE = 1e3  # in the statistic, which there grows so fast that a secant would hardly move
 _LEVEL = 5e-4  # a statistic that changes less over a long stride has reached its limit
 _CLEAR = 10  # and stays on its side, if the critical value is so many such changes away
 _INSIDE = 0.05  # in the statistic: more than its adjustment changes over the last of the way to a limit
@@ -54,9 +54,7 @@ class _State(NamedTuple):
     outside: _Probe  # the nearest beyond that which is outside or unknown; at inf if there is none
     last: _Probe
     root: Array  # r at the last probe, before any adjustment
-    point: (
-        ProfilePoint  # to climb from: the path's at `inside`, so that its peak is not lost; or else the last found
-    )
+    point: ProfilePoint  # to climb from: that at `inside`, so that its peak is not lost; or else the last found
     steepest: Array  # the target's greatest slope so far
     run_out: Array  # whether the target could go no further at `inside`
     end: Array  # the distance of the end, once `done`
@@ -126,8 +124,8 @@ def _outermost_peak(path: Path, wanted: Array, outward: Array) -> ProfilePoint:
     peaks = maximum.peaks
     further = outward * (peaks.value - maximum.point.value) > _LEVEL * maximum.scale
     eligible = further & (jnp.abs(signed_root(path, peaks)) < wanted)
-    index = jnp.argmax(jnp.where(eligible, outward * peaks.value, -jnp.inf))
-    return select(jnp.any(eligible), jax.tree.map(lambda leaf: leaf[index], peaks), maximum.point)
+    outermost = highest_row(peaks, jnp.where(eligible, outward * peaks.value, -jnp.inf))
+    return select(jnp.any(eligible), outermost, maximum.point)
 
 
 def _nothing(distance: float) -> _Probe:
@@ -191,7 +189,8 @@ class _Search:
         inside, outside = state.inside, state.outside
         bracket = Bracket(here.distance, inside.distance, outside.distance, state.longest)
         moved = here.distance - before.distance
-        secant = jnp.where(moved == 0, jnp.nan, -here.excess * moved / (here.excess - before.excess))
+        is_linear = (moved != 0) & (jnp.maximum(jnp.abs(here.excess), jnp.abs(before.excess)) < _FAR_OUTSIDE)
+        secant = jnp.where(is_linear, -here.excess * moved / (here.excess - before.excess), jnp.nan)
         stride = jnp.maximum(_SHORTEST_STRIDE, _GROWTH * jnp.abs(here.distance))
         following = bracket.advanced(secant, jnp.where(jnp.isfinite(bracket.width), jnp.inf, stride))
         nearest, farthest = self._horizon(-1), self._horizon(1)
@@ -208,26 +207,20 @@ class _Search:
         clear = (jnp.abs(moved) >= long_stride) & (change < jnp.abs(here.excess) / _CLEAR)
         level = clear & (change < _LEVEL)
         # On the way in from a far estimate, level ground is a plateau and not a limit.
-        passed = self.outward * (self.value_at(here.distance) - self.path.maximum.ordinary_value) > 0
+        maximum, value = self.path.maximum, self.value_at(here.distance)
+        passed = self.outward * (value - maximum.ordinary_value) > 0
         # So it is on the way in from a far peak, while a finite estimate still lies ahead.
-        maximum = self.path.maximum
-        estimate_ahead = (self.outward * (self.value_at(here.distance) - maximum.point.value) > 0) & (
-            maximum.runs == 0
-        )
+        estimate_ahead = (self.outward * (value - maximum.point.value) > 0) & (maximum.runs == 0)
         estimate_ahead &= jnp.isfinite(maximum.point.value)
         only_inside = (here.excess < 0) & jnp.isinf(outside.distance)
         only_outside = (here.excess > 0) & ~(here.excess >= before.excess + _LEVEL) & jnp.isinf(inside.distance)
+        polished = here.distance + jnp.where(jnp.abs(secant) < jnp.abs(moved), secant, 0)
+        stays_inside = clear | (self.rises & (here.distance >= 0) & (here.excess < -_INSIDE))
         cases = (
-            (
-                jnp.abs(here.excess) < tolerance,
-                here.distance + jnp.where(jnp.abs(secant) < jnp.abs(moved), secant, 0),
-            ),
+            (jnp.abs(here.excess) < tolerance, polished),
             (only_inside & ((level & (passed | self.path.by_holding)) | (here.distance >= farthest)), jnp.inf),
             # Nearer to a limit the climbs only grow harder.
-            (
-                only_inside & at_limit & (clear | (self.rises & (here.distance >= 0) & (here.excess < -_INSIDE))),
-                jnp.inf,
-            ),
+            (only_inside & at_limit & stays_inside, jnp.inf),
             # Every value that floats can tell from the estimate is rejected, as when the mean is surely infinite.
             (only_outside & ((level & ~estimate_ahead) | (here.distance <= nearest)), -jnp.inf),
             (closed & jnp.isfinite(inside.excess + outside.excess), outside.distance),

@@ -18,6 +18,7 @@ from burrjax.intervals.surface import Surface, highest
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
 from burrjax.numerics.constraints import Constraint
+from burrjax.numerics.linalg import delta_variance
 from burrjax.numerics.newton import select
 from burrjax.solve.climbs import climb_from
 
@@ -64,8 +65,7 @@ class Path:
     def maximum(self) -> Maximum:
         surface, (_, theta, cov, *_) = self.surface, self.problem.estimate
         value, gradient = self._free(theta), jax.jacfwd(self._free)(theta)
-        products = jnp.outer(gradient, gradient)
-        error = jnp.sqrt(jnp.sum(jnp.where(products == 0, 0, products * cov)))
+        error = jnp.sqrt(delta_variance(gradient, cov))
         z: Array = jnp.full_like(theta, jnp.nan)
         if not (self.by_holding or surface.needs_peaks):
             z = surface.search.coordinates.locate(theta, z)

@@ -21,6 +21,7 @@ from burrjax.intervals.surface import with_peaks
 from burrjax.intervals.tails import normal_range
 from burrjax.models.future import Predictand
 from burrjax.numerics.arrays import Array, floats
+from burrjax.numerics.linalg import delta_variance
 from burrjax.schemes.stand_ins import Design
 
 # A study's interval methods that predict. The others leave a `Future` unanswered.
@@ -95,8 +96,7 @@ def wald_ends(predictand: Predictand, model: Parametric, theta: Array, cov: Arra
     waits = predictand.wait.quantile(jnp.append(chances, 0.5))
     y = predictand.after(model, theta, waits[:2])
     slopes = jax.jacfwd(lambda at: jnp.log(predictand.hazard_to(model, at, y)))(floats(theta))
-    products = slopes[:, :, None] * slopes[:, None, :]
-    variance = jnp.sum(jnp.where(products == 0, 0, products * floats(cov)[None]), axis=(1, 2))
+    variance = delta_variance(slopes, floats(cov))
     z = normal_range(jnp.stack([1 - chances[1], chances[0]]))
     distance = jnp.sign(z) * jnp.sqrt(jnp.log(waits[:2] / waits[2]) ** 2 + z**2 * variance)
     return _ends(predictand, model, theta, waits[2] * jnp.exp(distance), tails)

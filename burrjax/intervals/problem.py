@@ -14,9 +14,8 @@ from burrjax.numerics.newton import MAX_STEPS
 from burrjax.samples import Data
 from burrjax.solve.verdict import Estimate, Status
 
-_SETTLED = (
-    1e-3  # a target that changes by less than this share of itself in a long step of a run has reached its limit
-)
+# A target that changes by less than this share of itself in a long step of a run has reached its limit.
+_SETTLED = 1e-3
 
 
 class ProfilePoint(NamedTuple):

@@ -10,17 +10,8 @@ from burrjax.numerics.arrays import Array, Flag, floats
 _CLEAR_OF_PEAK = 0.003  # in steps along the path; nearer the estimate, rounding swamps r* − r
 
 
-def statistic_at(path: Path, value: Array, adjust: Adjustment | None = None) -> Array:
-    """r, or with `adjust` r*, where the target's free value is `value`."""
-    return statistics_at(path, value, adjust)[1]
-
-
-def statistics_at(path: Path, value: Array, adjust: Adjustment | None) -> Array:
-    """r, and r as adjusted, from one climb."""
-    return point_and_statistics(path, value, adjust)[1]
-
-
-def point_and_statistics(path: Path, value: Array, adjust: Adjustment | None) -> tuple[ProfilePoint, Array]:
+def statistics_at(path: Path, value: Array, adjust: Adjustment | None = None) -> tuple[ProfilePoint, Array]:
+    """The path's point where the target's free value is `value`; and there r, and r as adjusted."""
     maximum, value = path.maximum, floats(value)
     answerable = ~jnp.isnan(maximum.point.value) & jnp.isfinite(value)
     point, found = evaluate(path, value, maximum.point, adjust, answerable, thorough=not path.one_peak)

@@ -28,8 +28,7 @@ def root_ends(
 def statistics(name: str, problem: Problem, target: Target | Choice, value: Array, boundaries: bool) -> Array:
     """The signed root for the hypothesis that the target equals `value`: plain, and as the method adjusts it."""
     path = Path(problem, target, boundaries).prepared()
-    r, adjusted = profile.statistics_at(path, target.freed(floats(value)), adjustment_for(name, path))
-    return jnp.stack([r, adjusted])
+    return profile.statistics_at(path, target.freed(floats(value)), adjustment_for(name, path))[1]
 
 
 def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:
@@ -38,10 +37,8 @@ def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:
         return _calibration(path)
     if name not in ("rstar", "auto"):
         return None
-    third_order, adjusted = (
-        _third_order(name, path),
-        path.target.adjusted if isinstance(path.target, Choice) else True,
-    )
+    third_order = _third_order(name, path)
+    adjusted = path.target.adjusted if isinstance(path.target, Choice) else True
     if (effect := path.problem.design_effect) is not None:
         # With the weights divided by D, so that they count effective units, √D r* is r + D log(q/r)/r.
         most = _LARGEST_SHIFT * jnp.sqrt(effect)

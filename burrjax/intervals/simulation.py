@@ -21,12 +21,12 @@ from burrjax.intervals.calibration import Reference, Resamples, features
 from burrjax.intervals.choice import Choice
 from burrjax.intervals.path import Path
 from burrjax.intervals.problem import COARSE, Problem
-from burrjax.intervals.profile import point_and_statistics
+from burrjax.intervals.profile import statistics_at
 from burrjax.intervals.resampling import refit, rows_of
 from burrjax.intervals.surface import highest, with_peaks
 from burrjax.models.likelihood import Likelihood
 from burrjax.models.targets import Target
-from burrjax.numerics.arrays import Array
+from burrjax.numerics.arrays import Array, row_at
 from burrjax.numerics.random import indexed_key
 from burrjax.progress import Report
 from burrjax.samples import Sample, map_samples
@@ -92,7 +92,7 @@ def _resampled(
 
     def tested(target: Target | Choice) -> Resamples:
         path = Path(problem, target, boundaries=True).prepared()
-        point, (r, _) = point_and_statistics(path, target.free_at(model, theta), None)
+        point, (r, _) = statistics_at(path, target.free_at(model, theta))
         # The truth meets the constraint too, so r² ≤ 2(l̂ − l(θ)), and a climb that ends lower has failed.
         most = jnp.sqrt(2 * jnp.maximum(path.top - likelihood(theta), 0))
         r = jnp.where(answered, jnp.clip(r, -most, most), jnp.nan)
@@ -101,7 +101,7 @@ def _resampled(
     if isinstance(targets, Choice):
         found = lax.map(lambda chosen: tested(targets._replace(chosen=chosen)), jnp.atleast_1d(targets.chosen))
     else:
-        found = jax.tree.map(lambda leaf: leaf[None], tested(targets))
+        found = row_at(tested(targets), None)
     return found, status, best_parameters(problem)
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from burrjax.intervals.problem import FINE, Problem, ProfilePoint
 from burrjax.models.likelihood import Likelihood
-from burrjax.numerics.arrays import Array, Flag, floats
+from burrjax.numerics.arrays import Array, Flag, concatenated, floats, highest_row
 from burrjax.numerics.constraints import Constraint
 from burrjax.numerics.linalg import product
 from burrjax.numerics.newton import LONG_STEP, Ascent, Outcome, Progress
@@ -70,7 +70,7 @@ class Surface:
         onward = highest(found._replace(loglik=jnp.where(found.regular, jnp.nan, loglik)))
         starts = [jnp.where(jnp.isnan(onward.loglik), jnp.nan, onward.z), *search.coordinates.near_limits()]
         plan = Plan(jnp.stack(starts), jnp.stack([search.coordinates.starts()[0], *starts[1:]]))
-        return _joined(found, self._ends(plan, None, wanted))
+        return concatenated(found, self._ends(plan, None, wanted))
 
     def climbs(self, constraint: Constraint, warm: Array, active: Array, thorough: Array) -> ProfilePoint:
         """The end of a climb from `warm` and, if `thorough`, of the plan's. It goes first, so they may stop."""
@@ -84,7 +84,9 @@ class Surface:
 
         # A constraint may set the gap to a closed edge itself, which is then not free to be searched.
         closed = self.search.coordinates.closed_index is not None
-        return _joined(*map(ends_of, [False] * (not closed or constraint is not None) + [True] * closed))
+        if closed and constraint is not None:
+            return concatenated(ends_of(bounded=False), ends_of(bounded=True))
+        return ends_of(bounded=closed)
 
     def _climb(self, start: Start, constraint: Constraint | None, bounded: bool) -> tuple[Reached, ProfilePoint]:
         search, coordinates, accuracy = self.search, self.search.coordinates, self.problem.accuracy
@@ -124,10 +126,5 @@ def with_peaks(problem: Problem, boundaries: bool) -> Problem:
     return problem._replace(peaks=peaks_of(problem, boundaries))
 
 
-def _joined(*points: ProfilePoint) -> ProfilePoint:
-    return jax.tree.map(lambda *leaves: jnp.concatenate(leaves), *points)
-
-
 def highest(points: ProfilePoint) -> ProfilePoint:
-    index = jnp.argmax(jnp.where(jnp.isnan(points.loglik), -jnp.inf, points.loglik))
-    return jax.tree.map(lambda leaf: leaf[index], points)
+    return highest_row(points, points.loglik)

@@ -9,6 +9,7 @@ from burrjax.intervals.problem import Problem
 from burrjax.intervals.tails import normal_range
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array
+from burrjax.numerics.linalg import delta_variance
 
 
 def wald_ends(problem: Problem, target: Target, tails: Array, logged: bool) -> Array:
@@ -27,8 +28,7 @@ def wald_ends(problem: Problem, target: Target, tails: Array, logged: bool) -> A
         variance = slope**2 * cov[index, index]
     else:
         value, slope = function(model, theta), jax.jacfwd(lambda theta: function(model, theta))(theta)
-        products = slope[:, None] * slope[None, :]
-        variance = jnp.sum(jnp.where(products == 0, 0, products * cov))
+        variance = delta_variance(slope, cov)
     ends = value - normal_range(tails)[::-1] * jnp.sqrt(variance)
     if logged:
         return target.bounded(ends)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from burrjax.compiling.context import Array as Array, ArrayLike as ArrayLike, is_traced as is_traced
+from burrjax.compiling.context import Array as Array, ArrayLike as ArrayLike, is_traced as is_traced, tracing
 
 T = TypeVar("T")
 Flag = Array | bool
@@ -30,6 +30,27 @@ def scan(function: Callable[[Any, Any], tuple[Any, Any]], state: Any, rows: Arra
         state, output = function(state, row)
         outputs.append(output)
     return jax.tree.map(lambda *leaves: np.stack(leaves), *outputs)
+
+
+def concrete(tree: T) -> T:
+    """Outside a trace, the tree with NumPy's arrays for leaves. Unlike `to_host`, it leaves a scalar an array."""
+    return tree if tracing() else jax.tree.map(np.asarray, tree)
+
+
+def row_at(stacked: T, index: Any) -> T:
+    """A pytree with each leaf indexed along its first axis."""
+    return jax.tree.map(lambda leaf: leaf[index], stacked)
+
+
+def highest_row(stacked: T, heights: Array) -> T:
+    """The row of a pytree at which `heights` is greatest. NaN does not count."""
+    xp = namespace(heights)
+    return row_at(stacked, xp.argmax(xp.where(xp.isnan(heights), -np.inf, heights)) if len(heights) > 1 else 0)
+
+
+def concatenated(*stacked: T) -> T:
+    """Pytrees of one structure, joined along their first axes."""
+    return jax.tree.map(lambda *leaves: namespace(stacked).concatenate(leaves), *stacked)
 
 
 def floats(value: Vector | float) -> jax.Array:

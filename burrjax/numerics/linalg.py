@@ -153,6 +153,12 @@ def _dot(a: Array, vector: Array) -> Array:
     return jnp.sum(a * vector[(None,) * (a.ndim - 1)], axis=-1)
 
 
+def delta_variance(slopes: Array, cov: Array) -> Array:
+    """∇ψᵀ C ∇ψ, along the last axis of `slopes`. C may be NaN for a parameter on which ψ does not depend."""
+    products = slopes[..., :, None] * slopes[..., None, :]
+    return jnp.sum(jnp.where(products == 0, 0, products * jnp.broadcast_to(cov, products.shape)), axis=(-2, -1))
+
+
 def restrict(matrix: Array, free: Array) -> Array:
     """The block of `matrix` on the `free` coordinates, with the identity elsewhere."""
     return jnp.where(free[:, None] & free[None, :], matrix, jnp.eye(len(free), dtype=matrix.dtype))

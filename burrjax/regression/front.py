@@ -1,9 +1,7 @@
 """`regress`: a formula on any parameter."""
 
-import dataclasses
 import functools
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,14 +11,12 @@ import pandas as pd
 from burrjax.families import Family
 from burrjax.families.catalogue import neighbour
 from burrjax.families.law import Limit
-from burrjax.fitting.fit import FitWarning, is_higher, result_of
-from burrjax.fitting.messages import Reached, limit_of_power, neighbour_note
+from burrjax.fitting.fit import fit_if_higher, result_of, warn_if_unsound
+from burrjax.fitting.messages import Reached, limit_of_power
 from burrjax.fitting.result import Fit
 from burrjax.likelihood.support import require_in_support
 from burrjax.models.linear import LinearModel
-from burrjax.models.sandwich import has_few_effective
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64
 from burrjax.regression.covariates import as_frame, settled
 from burrjax.regression.design import (
@@ -75,8 +71,8 @@ def regress(family: Family, sample: Sample, data: Any, *, warn: bool = True, **f
         ('converged', -2.7095)
     """
     result = _regress(family, sample, data, formulas)
-    if warn and (result.status != "converged" or has_few_effective(result.sample)):
-        warnings.warn(result.message, FitWarning, stacklevel=2)
+    if warn:
+        warn_if_unsound(result._fit)
     return result
 
 
@@ -88,31 +84,19 @@ def _regress(family: Family, sample: Sample, data: Any, formulas: Mapping[str, s
     frame = as_frame(data)
     live = np.asarray(aligned_rows(sample, frame).weight) > 0
     frame = settled(frame, formulas.values(), live)
-    return _fitted(family, sample, frame, formulas, live)
-
-
-def _fitted(
-    family: Family, sample: Sample, frame: pd.DataFrame, formulas: Mapping[str, str], live: Array
-) -> Regression:
     designs, model, rows = _set_up(family, sample, frame, formulas)
-    verdict, limit, reached, alternative = verdict_on(model, rows), None, None, None
-    if verdict.estimate.status == Status.BOUNDARY and (
-        found := _limit_of(model, rows, verdict.estimate, sample, frame, formulas)
-    ):
+    verdict, limit, reached, beyond = verdict_on(model, rows), None, None, None
+    at_boundary = verdict.estimate.status == Status.BOUNDARY
+    if at_boundary and (found := _limit_of(model, rows, verdict.estimate, sample, frame, formulas)):
         limit, path = found
         reached = Reached(limit.family, path.path)
         # The limit attains the supremum, which the search stopped just short of.
         verdict = verdict._replace(estimate=verdict.estimate._replace(loglik=limit._fit._estimate.loglik))
-        if (other := neighbour(family, path)) and is_higher(
-            beyond := verdict_on(linear_model(other, designs), rows), verdict
-        ):
-            alternative = Regression(other, sample, result_of(linear_model(other, designs), rows, beyond), designs)
+        if other := neighbour(family, path):
+            beyond = fit_if_higher(linear_model(other, designs), rows, verdict)
     named = functools.partial(rows_without_failure, rows, designs, frame[live])
-    fit = result_of(model, rows, verdict, reached=reached, rows_without_failure=named)
-    if alternative:
-        fit = dataclasses.replace(
-            fit, message=f"{fit.message} {neighbour_note(alternative.family, alternative.loglik)}"
-        )
+    fit = result_of(model, rows, verdict, reached=reached, beyond=beyond, rows_without_failure=named)
+    alternative = Regression(beyond.family.arms[None], sample, beyond, designs) if beyond else None
     return Regression(family, sample, fit, designs, limit, alternative)
 
 
@@ -150,9 +134,8 @@ def _limit_of(
             continue
         if found.status == Status.CONVERGED and math.isclose(found.loglik, estimate.loglik, abs_tol=_REACHED):
             note = "That law's edge rests on a few of the values, so the coefficients that move it have no errors."
-            return Regression(
-                law, sample, Fit(own, columns, found, message=note * bool(law.law.closed)), designs
-            ), path
+            fit = Fit(own, columns, found, message=note if law.law.closed else "")
+            return Regression(law, sample, fit, designs), path
     return None
 
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from burrjax.bayes.posterior import Posterior, Sampling
+from burrjax.bayes.posterior import Posterior
 from burrjax.bayes.predictive import Predictive
+from burrjax.bayes.rules import Sampling
 from burrjax.models.linear import LinearModel
 from burrjax.models.targets import Target
 from burrjax.regression.design import Columns

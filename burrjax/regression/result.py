@@ -293,7 +293,7 @@ class Regression(Printable):
 
         Args:
             prior: As for `bj.posterior`.
-            method: "quadrature", which "auto" takes for up to three coefficients; or "nuts".
+            method: "quadrature", which "auto" takes for up to three coefficients; "importance"; or "nuts".
             chains: How many chains "nuts" runs.
             draws: How many draws each chain keeps.
             seed: The seed of the chains.
@@ -305,7 +305,7 @@ class Regression(Printable):
         Raises:
             ValueError: If the posterior is improper.
         """
-        from burrjax.bayes.posterior import Sampling
+        from burrjax.bayes.rules import Sampling
         from burrjax.regression.posterior import RegressionPosterior
 
         return RegressionPosterior(

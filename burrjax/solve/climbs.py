@@ -14,7 +14,7 @@ from burrjax.families.linear import Linear
 from burrjax.likelihood.weighted import exact_units
 from burrjax.models.likelihood import Likelihood
 from burrjax.numerics.agreement import expansion_agrees
-from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
+from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats, highest_row, namespace, row_at
 from burrjax.numerics.linalg import factorise, product, restrict
 from burrjax.numerics.newton import (
     LONG_STEP,
@@ -76,15 +76,19 @@ class Climb(NamedTuple):
     def found(self) -> Array:
         return self.end == int(End.PEAK)
 
+    def highest(self, eligible: Array) -> "Climb":
+        """Of stacked climbs, the highest that is eligible; if none is, any."""
+        return highest_row(self, namespace(self, eligible).where(eligible, self.loglik, -np.inf))
+
 
 def climb_from(
-    likelihood: Likelihood, theta: Array, *, active: Flag = True, polish: int = 1, leaps: bool = True
+    likelihood: Likelihood, theta: Array, *, active: Flag = True, polish: int = 1, approaches: bool = True
 ) -> Climb:
-    """The one climb that starts at `theta`. If it `leaps`, its first steps are cheap ones that need not rise."""
+    """The one climb that starts at `theta`. If it `approaches`, its first steps are cheap, and need not rise."""
     layout = Layout(dict.fromkeys(likelihood.parts), likelihood.mean_row, likelihood.has_power_profile)  # type: ignore[arg-type]
     search = Search(likelihood, Linear(likelihood.model, layout, floats(theta)))
     origin = search.coordinates.starts()[0]
-    start = approach(search.objective, origin, active) if leaps else origin
+    start = approach(search.objective, origin, active) if approaches else origin
     return _conclude(search, maximise(search.objective, start, active=active, polish=polish), origin)
 
 
@@ -92,7 +96,6 @@ def climbs(
     search: Search, plan: Plan, *, floor: ArrayLike = -jnp.inf, active: Flag = True, polish: int = 1
 ) -> Climb:
     """The plan's free climbs, stacked. One that runs toward a limit, and cannot beat `floor`, is cut short."""
-
     bounded = search.coordinates.closed_index is not None
     wary = search.explores and search.breaks is None  # a jump gains more than any slope explains
 
@@ -115,7 +118,7 @@ def climbs(
     if search.likelihood.model.is_doubted:
         # The verdict rests on the highest end alone.
         top = jnp.argmax(jnp.where(ends.ended(*INFINITE) | jnp.isnan(ends.loglik), -jnp.inf, ends.loglik))
-        sound = _is_sound(search, *jax.tree.map(lambda leaf: leaf[top], (ends, hessians, far)))
+        sound = _is_sound(search, *row_at((ends, hessians, far), top))
         doubted = ~sound & (ends.loglik > ends.loglik[top] - SAME_HEIGHT) & ~ends.ended(*INFINITE)
         ends = ends._replace(end=jnp.where(doubted, jnp.int32(int(End.UNSOUND)), ends.end))
     if not plan.follows_ridge:
@@ -145,9 +148,8 @@ def _conclude(search: Search, ascent: Ascent, origin: Array) -> Climb:
     spread = product(jacobian.T, product(inverse, jacobian))
     if coordinates.power_index is not None:
         # Given the rest, log k has variance 1/m, whatever the data.
-        spread += jnp.diag(floats(np.arange(len(free)) == coordinates.power_index)) / exact_units(
-            search.likelihood.only
-        )
+        is_power = floats(np.arange(len(free)) == coordinates.power_index)
+        spread += jnp.diag(is_power) / exact_units(search.likelihood.only)
     if search.breaks is not None and coordinates.closed_index is None:
         spread = jnp.where(peak & is_at_break(ascent, np.ones(len(gone), bool)), jnp.nan, spread)
     theta, slope = jax.jvp(model.constrain, (free,), (jnp.ones_like(free),))
@@ -172,15 +174,8 @@ def _conclude(search: Search, ascent: Ascent, origin: Array) -> Climb:
     long_step = jnp.where(jnp.max(jnp.abs(ascent.step), initial=0) > LONG_STEP, step, 0)
     drift = jnp.where(jnp.abs(long_step) > jnp.abs(flattest), long_step, flattest)
     z = ascent.x + jnp.where(ascent.outcome == int(Outcome.PEAK), ascent.step, 0)
-    return Climb(
-        end,
-        theta,
-        spread * slope[:, None] * slope[None, :],
-        ascent.value,
-        drift,
-        z,
-        jnp.max(jnp.diag(inverse), initial=0),
-    )
+    cov = spread * slope[:, None] * slope[None, :]
+    return Climb(end, theta, cov, ascent.value, drift, z, variance=jnp.max(jnp.diag(inverse), initial=0))
 
 
 def _is_sound(search: Search, climb: Climb, hessian: Array, far: Array) -> Array:

@@ -114,15 +114,19 @@ def escapes(likelihood: Likelihood, theta: Array) -> Array:
     return found
 
 
+def standard_step(cov: Array) -> Array:
+    """A change of the parameters by one standard error, in a direction that no symmetry favours."""
+    weights = generic_weights(len(cov)) / jnp.sqrt(jnp.diag(cov))
+    direction = product(cov, weights)
+    return direction / jnp.sqrt(jnp.sum(weights * direction))
+
+
 def loose_laws(likelihood: Likelihood, theta: Array, cov: Array) -> dict[Arm, Array]:
     """For each arm, or each row, whether it has no exact value and its law has run clear of its censored units.
 
     On the way to a limiting law the parameters are loose too, but they move together so that the law stays put.
     """
-    weights = generic_weights(len(theta)) / jnp.sqrt(jnp.diag(cov))
-    direction = product(cov, weights)
-    direction /= jnp.sqrt(jnp.sum(weights * direction))
-    own, moves = jax.jvp(lambda theta: [own for _, own in likelihood.at(theta)], (theta,), (direction,))
+    own, moves = jax.jvp(lambda theta: [own for _, own in likelihood.at(theta)], (theta,), (standard_step(cov),))
     found: dict[Arm, Array] = {}
     for key, loose in zip(likelihood.parts, map(_is_loose, likelihood.parts.values(), own, moves), strict=True):
         found |= dict(zip(key, loose, strict=True)) if isinstance(key, Stack) else {key: loose}

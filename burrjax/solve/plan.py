@@ -20,7 +20,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
+from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats, highest_row
 from burrjax.numerics.newton import in_turn, only_if, select
 
 FAR = 6  # large steps: a climb that ends nearer to its origin has not run off
@@ -240,8 +240,7 @@ class _Exploration:
             centre = jnp.where(jnp.isnan(centre), plan.origins[0], centre)
             centre = jnp.where(index < plan.draws - hops, centre, ends.z[jnp.argmax(ends.height)])
             candidates = centre[None] + floats(moves)[index]
-            values = jax.vmap(self.value)(candidates)
-            return candidates[jnp.argmax(jnp.where(jnp.isnan(values), -jnp.inf, values))]
+            return highest_row(candidates, jax.vmap(self.value)(candidates))
 
         return only_if(wanted, draw, otherwise)
 
@@ -253,10 +252,8 @@ class _Exploration:
         anchor, coordinate, unit = jnp.where(from_peak, z, origin), jnp.argmax(abs(z - origin)), floats(0.0)
         if plan.lines:
             index = jnp.clip(task - self.first_line, 0, len(plan.lines) - 1)
-            coordinate, unit = (
-                jnp.where(on_ridge, coordinate, jnp.array(plan.lines)[index]),
-                jnp.asarray(plan.units)[index],
-            )
+            coordinate = jnp.where(on_ridge, coordinate, jnp.array(plan.lines)[index])
+            unit = jnp.asarray(plan.units)[index]
         first = jnp.where(on_ridge, z, anchor)
         return _Line(
             held=jnp.arange(self.size) == coordinate,
@@ -280,10 +277,8 @@ class _Exploration:
             on_ridge, floats(_RIDGE_POINTS)[line.place], offsets[jnp.minimum(line.place, len(offsets) - 1)]
         )
         earlier, last = line.points
-        position, (before, now) = (
-            line.anchor + line.unit * offset,
-            jnp.sum(jnp.where(line.held[None], line.points, 0), axis=1),
-        )
+        position = line.anchor + line.unit * offset
+        before, now = jnp.sum(jnp.where(line.held[None], line.points, 0), axis=1)
         share = jnp.where(now == before, 0, (position - now) / (now - before))
         return jnp.where(line.held, position, last + share * (last - earlier))
 
@@ -315,9 +310,8 @@ def _is_usable(line: _Line, reached: Reached, on_ridge: Array) -> Array:
 
 
 def _slope_to(reached: Reached, line: _Line) -> Array:
-    return (reached.height - line.heights[-1]) / jnp.sum(
-        jnp.where(line.held, jnp.abs(reached.z - line.points[1]), 0)
-    )
+    distance = jnp.sum(jnp.where(line.held, jnp.abs(reached.z - line.points[1]), 0))
+    return (reached.height - line.heights[-1]) / distance
 
 
 def _limit_of(heights: Array) -> Array:

@@ -53,9 +53,8 @@ class Search:
         self.size = len(likelihood.model.names) - (coordinates.power_index is not None)
         # A user's law declares no limits along its power, so that counts even where it is maximised out.
         self._dimension = len(likelihood.model.names) if likelihood.model.is_written else self.size
-        is_simple = self._dimension <= _MOST_UNEXPLORED and not any(
-            each.law.breaks for each in likelihood.model.arms.values()
-        )
+        is_smooth = not any(each.law.breaks for each in likelihood.model.arms.values())
+        is_simple = is_smooth and self._dimension <= _MOST_UNEXPLORED
         self.explores = explores or (coordinates.needs_exploring and not is_simple)
         self._edges = [key for key, part in likelihood.parts.items() if part.family.edge_names]
         self._extents = likelihood.extents if self._edges else {}
@@ -74,9 +73,8 @@ class Search:
             value, log_power = power_profile(likelihood.parts[None].family.curve(values), likelihood.only)
             free = [*free[:place], log_power, *free[place + 1 :]]
         gap = floats(jnp.inf)
-        for key, own in (
-            likelihood.model.arm_values(values, likelihood.covariates, self._edges).items() if self._edges else ()
-        ):
+        with_edges = likelihood.model.arm_values(values, likelihood.covariates, self._edges) if self._edges else {}
+        for key, own in with_edges.items():
             part = likelihood.parts[key]
             gaps, log_gaps = part.by_arm(_at_edges, own, self._extents[key].spread)
             gap = jnp.minimum(gap, jnp.min(gaps))
@@ -84,15 +82,17 @@ class Search:
                 value += _BARRIER * part.total(log_gaps)
         return value, ByProducts(floats(jnp.array(free)), gap)
 
+    def starts(self, limit_edge: Array | None = None) -> Array:
+        """The model's own, one to a row. A closed edge starts on the data."""
+        starts, closed = self.coordinates.starts(limit_edge), self.coordinates.closed_index
+        return starts if closed is None else jnp.asarray(starts).at[:, closed].set(0)
+
     def plan(self, limit_edge: Array | None = None, truth: Array | None = None) -> Plan:
         """The climbs that find the highest likelihood, where that is not a declared limit's.
 
         A resample from a known `truth` can do with fewer.
         """
-        coordinates = self.coordinates
-        starts = coordinates.starts(limit_edge)
-        if coordinates.closed_index is not None:
-            starts = jnp.asarray(starts).at[:, coordinates.closed_index].set(0)
+        coordinates, starts = self.coordinates, self.starts(limit_edge)
         if truth is not None and coordinates.can_locate:
             starts = jnp.stack([starts[0], coordinates.locate(truth, starts[0])])
         plan = self._with_lines(Plan(starts, starts), truth is not None, self.explores)
@@ -111,11 +111,8 @@ class Search:
         if truth is not None and near_limits and coordinates.knows_its_limits:
             starts = starts[:1]  # the others lead to the same limits
         starts = jnp.concatenate([starts, *(start[None] for start in near_limits)])
-        return (
-            Plan(starts, starts)
-            if truth is not None
-            else self._with_lines(Plan(starts, starts), for_resample=False, explores=False)
-        )
+        plan = Plan(starts, starts)
+        return plan if truth is not None else self._with_lines(plan, for_resample=False, explores=False)
 
     def ascend(
         self,

@@ -1,6 +1,5 @@
 """The `Bayes` estimators of a study. They have kernels, and stages, of their own."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,9 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.bayes import approximations, nuts, summaries
-from burrjax.bayes.batch import Attempt, BoundedPrior, Summaries, attempts, judged
+from burrjax.bayes.batch import BoundedPrior, Summaries, judged
 from burrjax.bayes.density import Support
-from burrjax.bayes.grid import Grid
 from burrjax.bayes.location import edge_objection, highest_peak, prepare
 from burrjax.bayes.losses import EXACT, Bayes
 from burrjax.bayes.means import improper_objection
@@ -19,6 +17,7 @@ from burrjax.bayes.mixture import OWN_LOSS
 from burrjax.bayes.prior_support import refuse_walls
 from burrjax.bayes.priors import ConjugatePrior, HostPrior, WrittenPrior, as_prior
 from burrjax.bayes.risks import as_loss
+from burrjax.bayes.rules import Attempt, attempts
 from burrjax.compiling.kernel import Replicated, planned, replicated
 from burrjax.compiling.sizing import blocks_for
 from burrjax.families import Parametric
@@ -53,8 +52,7 @@ def prepared(
         priors += [prior] * (prior not in priors)
         loss = summaries.Loss(*spec._loss, spec.central, spec.loss and as_loss(spec.loss))
         found[label] = BayesEstimator(loss, priors.index(prior), None if spec.method == EXACT else spec.method)
-    is_sampled = isinstance(attempts(len(model.names))[0].rule, nuts.Sampler)
-    if is_sampled and any(spec.method == EXACT for spec in specs.values()):
+    if attempts(len(model.names))[0].is_sampled and any(spec.method == EXACT for spec in specs.values()):
         nuts.blackjax()
     return found, tuple(_with_support(prior, model, first) for prior in priors)
 
@@ -85,10 +83,9 @@ def approximated(replicate: Replicate, spec: BayesEstimator) -> list[Array]:
     """Each target's estimate, by Lindley's or Tierney and Kadane's formula."""
     model, data, estimate, *_ = replicate.problem
     loss, (prior, support, _) = spec.loss, replicate.inputs.priors[spec.prior]
-    integrand = summaries.integrand_of(loss.kind, loss.setting)
     given = model, data, prior, support, estimate.theta, replicate.inputs.targets
-    found = approximations.approximated(*given, method=spec.approximation, integrand=integrand)
-    return list(summaries.estimate_of(loss.kind, loss.setting, *found))
+    found = approximations.approximated(*given, method=spec.approximation, integrand=loss.integrand)
+    return list(loss.estimate(*found))
 
 
 class Work(NamedTuple):
@@ -134,13 +131,12 @@ def _settled(inputs: Inputs, wanted: _Wanted, indices: np.ndarray, work: Work) -
     location = np.moveaxis(location, -1, 0)
     found, is_rough = np.full(exist.shape, np.nan), np.ones(len(indices), bool)
     for number, attempt in enumerate(attempts(len(inputs.family.names))):
-        is_sampled = isinstance(attempt.rule, nuts.Sampler)
+        is_sampled, nodes = attempt.is_sampled, attempt.size
         waiting = np.flatnonzero(
             np.any(exist & np.isnan(found), axis=0) & (is_rough | (not attempt.is_last_resort))
         )
         if not waiting.size:
             break
-        nodes = math.prod(attempt.rule.counts if isinstance(attempt.rule, Grid) else attempt.rule)
         blocks = blocks_for(nodes, count, "rare" if number else "uneven", nodes * rows / _NODES_BY_FIT, device)
         # A chain magnifies rounding, so it runs one way only: compiled, and as written.
         with planned(1, device if is_sampled else None):

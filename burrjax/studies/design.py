@@ -26,8 +26,7 @@ from burrjax.numerics.sizes import MOST_RESAMPLES, as_size
 from burrjax.samples import Sample, by_arm, map_samples
 from burrjax.schemes import Scheme
 from burrjax.schemes.stand_ins import Pinned, stand_in, stand_ins_of
-from burrjax.solve.local import SEARCHES
-from burrjax.solve.verdict import can_solve_near
+from burrjax.solve.local import SEARCHES, can_solve_near
 from burrjax.studies import estimators as estimating, host, own, truths
 from burrjax.studies.captions import as_entry, columns_of
 from burrjax.studies.cell import Cell, Design

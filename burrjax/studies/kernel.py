@@ -22,8 +22,8 @@ from burrjax.intervals.together import Request, answers
 from burrjax.models.targets import Target
 from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Data, Sample, map_samples
-from burrjax.solve.local import solve_locally
-from burrjax.solve.verdict import Estimate, Status, solve, solve_near
+from burrjax.solve.local import solve_locally, solve_near
+from burrjax.solve.verdict import Estimate, Status, solve
 from burrjax.studies import own
 from burrjax.studies.estimators import COX_SNELL, ESTIMATORS, BayesEstimator, estimator_of
 from burrjax.studies.informed import split, with_information

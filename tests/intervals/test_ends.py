@@ -113,3 +113,13 @@ def test_the_interval_spans_a_gap_between_two_peaks():
     )
     ends, _ = inverted(cauchy, [-10.0, 10.0], "mu", np.array([1, -1]) * math.sqrt(2 * math.log(2)))
     assert ends == pytest.approx([-math.sqrt(119), math.sqrt(119)], rel=1e-5)
+
+
+@pytest.mark.parametrize("wall", [1e30, np.inf])
+def test_a_probe_far_outside_does_not_stall_the_search(wall):
+    """The statistic is r/20 out to r = 5, so the search strides past the wall beyond that."""
+
+    def adjust(point, r):
+        return jnp.where(abs(r) < 5, -0.95 * r, jnp.sign(r) * wall * (1 + abs(r)) ** 30)
+
+    assert log_ends([0.24, -0.24], adjust) == pytest.approx([0.5 - 2.4, 0.5 + 2.4], abs=1e-3)

@@ -173,7 +173,7 @@ def test_an_infinite_mean_is_missing_and_that_of_the_central_mass_is_labelled(tm
 
 def test_a_study_that_samples_has_the_closed_form_and_no_infinite_mean(monkeypatch):
     """One parameter is sampled as four would be, since that compiles in a fraction of the time."""
-    monkeypatch.setattr("burrjax.bayes.batch._MOST_FOR_LATTICE", 0)
+    monkeypatch.setattr("burrjax.bayes.rules._MOST_FOR_LATTICE", 0)
     truth = bj.burr12.fix(c=2)(k=2)
     result = bj.study(
         truth, bj.Complete(3), estimators=bj.Bayes(PRIOR), targets=["k", "mean"], replicates=1, keep=True
