@@ -6,14 +6,15 @@ import numpy as np
 
 from burrjax.io import choices, names
 from burrjax.io.brackets import as_bounds, holds_ranges
-from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, MISSING, NONDETECT, RIGHT, parse_cell
+from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, MISSING, NONDETECT, RIGHT, numbers_in
 from burrjax.io.dates import date_or_column, days_since_start
 from burrjax.io.draft import Draft
 from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.matching import unmatched
 from burrjax.io.numbers import read_numbers
-from burrjax.io.options import several
+from burrjax.io.options import ReadOptions, several
 from burrjax.io.status import SIDES, UNMARKED, read_status
+from burrjax.io.text import quoted
 
 _IGNORE = "Correct the row, or pass the status column to --ignore"
 Bounds = tuple[np.ndarray, np.ndarray]
@@ -43,9 +44,15 @@ def read_bounds(draft: Draft) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.r_[rows, more], np.r_[lower[rows], times[more]], np.r_[upper[rows], np.full(len(more), np.inf)]
 
 
-def fixed_limit(limit: float | str, flag: str) -> float:
+def fixed_limit(options: ReadOptions, name: str) -> float:
+    """The number that an option such as `cutoff` gives. A comma in it may be the file's decimal mark."""
+    limit, flag = getattr(options, name), name.replace("_", "-")
     if isinstance(limit, str):
-        limit = parse_cell(limit, "," if "," in limit and "." not in limit else ".")[0]
+        found = numbers_in(limit, options.decimal or ".,") if "," in limit else numbers_in(limit, ".")
+        if len(found) > 1:
+            cause = f"the limit {quoted(limit)} could be {max(found):g} or {min(found):g}"
+            raise ReadError(cause, fix=f"Write --{flag} without a comma")
+        limit = found.pop() if found else np.nan
     if not np.isfinite(limit):
         raise ReadError("the limit is not a finite number", fix=f"Check --{flag}")
     return limit
@@ -132,7 +139,7 @@ def _detection_limits(bare: Draft) -> np.ndarray | float:
     if (column := bare.limits.get("detection_limit")) is not None:
         bare.notes.append(f"Non-detects with no limit of their own took it from {bare.name(column)}.")
         return bare.read(column)
-    limit = fixed_limit(limit, "detection-limit")
+    limit = fixed_limit(bare.options, "detection_limit")
     bare.notes.append(f"Non-detects with no limit of their own were read as <{limit:g}.")
     return limit
 

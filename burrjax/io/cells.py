@@ -54,6 +54,11 @@ def parse_cell(text: str, decimal: str) -> tuple[float, int]:
     return number, LEFT if below else RIGHT if above or plus else EXACT
 
 
+def numbers_in(text: str, marks: str) -> set[float]:
+    """The plain number in a text under each decimal mark that makes sense of it: '1,000' may be 1000 or 1."""
+    return {number for number, kind in (parse_cell(text, mark) for mark in marks) if kind == EXACT}
+
+
 def _without_currency(text: str) -> str:
     sign = CURRENCY.search(text)
     if sign is None:

@@ -38,7 +38,9 @@ def readings_of(text: str) -> dict[str, float]:
         return dict.fromkeys(DATE_ORDERS if (day := _day(*parts)) else (), day + clock)
     if named is not None:
         day = _day(parts[2], parts[named], parts[named == 0])
-        return dict.fromkeys(DATE_ORDERS if day else (), day + clock)
+        # In 20-Feb-10 the year is taken to come last, which must not pass for the reading under "ymd".
+        orders = DATE_ORDERS if named == 0 or len(parts[2]) == 4 else ("dmy", "mdy")
+        return dict.fromkeys(orders if day else (), day + clock)
     days = {order: _day(*(parts[order.index(letter)] for letter in "ymd")) for order in DATE_ORDERS}
     return {order: day + clock for order, day in days.items() if day}
 

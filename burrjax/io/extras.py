@@ -16,7 +16,7 @@ def add_extras(draft: Draft) -> None:
     if "entry" in roles:
         _add_entries(draft, roles["entry"])
     if draft.options.cutoff is not None:
-        _add_cutoffs(draft, draft.options.cutoff)
+        _add_cutoffs(draft)
     if "survey_weight" in roles:
         weight = draft.extras["survey_weight"] = draft.read(roles["survey_weight"])
         draft.table.refuse(weight < 0, roles["survey_weight"], "is negative, so it is no survey weight")
@@ -69,14 +69,14 @@ def _add_entries(draft: Draft, column: int) -> None:
     draft.table.refuse(late, column, "is an entry after the row's own value", choices=choices)
 
 
-def _add_cutoffs(draft: Draft, limit: float | str) -> None:
+def _add_cutoffs(draft: Draft) -> None:
     for role in draft.roles.keys() & {"removed", "cause"}:
         raise ReadError("right truncation cannot be fitted here", fix=f"Give --cutoff or --{role}, but not both")
     lower, upper = draft.lower, draft.upper
     if (column := draft.roles.get("cutoff")) is not None:
         cutoff, where = _read_open(draft, column, np.inf, "were given no cutoff"), draft.name(column)
     else:
-        cutoff = np.full(len(lower), fixed_limit(limit, "cutoff"))
+        cutoff = np.full(len(lower), fixed_limit(draft.options, "cutoff"))
         where = f"{cutoff[0]:g}"
     if draft.options.step is not None:  # a unit that was seen cannot have lain beyond its cutoff
         upper = draft.upper = np.where(np.isfinite(upper) & (lower < cutoff), np.minimum(upper, cutoff), upper)

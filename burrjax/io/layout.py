@@ -9,7 +9,7 @@ import numpy as np
 from burrjax.io import names
 from burrjax.io.cells import BAD, MISSING, is_value, kind_of
 from burrjax.io.dates import is_date
-from burrjax.io.errors import ReadError
+from burrjax.io.errors import Caution, ReadError
 from burrjax.io.limits import check_limit
 from burrjax.io.options import ROLES, ReadOptions, columns_for
 from burrjax.io.splitting import Grid, Row
@@ -23,6 +23,7 @@ _UNIT = re.compile(
 )
 _FIELD_WIDTH = re.compile(r"\d{1,3}[sdn]")  # the second row of a USGS RDB file
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|mean|average|median|sd|std\.? ?dev|min|max):?")
+_ALSO_LABELS = ("sd", "min", "max")  # a state, a unit of time and a name; as summaries they seldom come alone
 _NEARLY_A_NUMBER = re.compile(r"[<>~]? ?[\d.,]+ ?\S{0,5}|#\S+[!?]")
 
 
@@ -145,11 +146,18 @@ def _find_header(grid: Grid, options: ReadOptions) -> int | None:
 
 def _drop_summaries(rows: list[Row], lines: list[int], notes: list[str]) -> None:
     """Remove last rows labelled Total, Mean and so on, unless other rows have that label too."""
+    dropped = []
     while len(rows) > 2:
-        label = next((i for i, cell in enumerate(rows[-1]) if _SUMMARY.fullmatch(folded(cell))), None)
-        if label is None or any(row[label : label + 1] == (rows[-1][label],) for row in rows[:-1]):
-            return
-        notes.append(f"Left out line {lines.pop()}, a summary: {quoted(rows.pop()[label].strip())}.")
+        column = next((i for i, cell in enumerate(rows[-1]) if _SUMMARY.fullmatch(folded(cell))), None)
+        if column is None or any(row[column : column + 1] == (rows[-1][column],) for row in rows[:-1]):
+            break
+        dropped.append((lines.pop(), rows.pop()[column].strip()))
+    for line, label in dropped:
+        note = f"Left out line {line}, a summary: {quoted(label)}"
+        if len(dropped) == 1 and folded(label) in _ALSO_LABELS:
+            notes.append(Caution(note, f"If it is a unit, change that label. If not, give --skip-lines {line}"))
+        else:
+            notes.append(f"{note}.")
 
 
 def _rectangle(

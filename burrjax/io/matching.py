@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from burrjax.io.cells import EXACT, parse_cell
+from burrjax.io.cells import numbers_in
 from burrjax.io.codes import code_of, parts_of
 from burrjax.io.draft import Draft
 from burrjax.io.errors import Caution, ReadError
@@ -41,15 +41,10 @@ def _cells(table: Table) -> list[str]:
 @remembered
 def _spellings(table: Table, text: str, decimal: str | None) -> list[str]:
     """The cells that say this, as 9999.0 says 9999. A workbook's #N/A is held as #N/A!, so that it is no gap."""
-    number, digit = _numbers(text, decimal or "."), text.strip("-+0., ")[:1]
+    number, digit = numbers_in(text, decimal or "."), text.strip("-+0., ")[:1]
     cells = (cell for cell in _cells(table) if digit in cell or not digit.isdigit())
     texts = folded(text), f"{folded(text)}!" if text.startswith("#") else None
-    return [c for c in cells if folded(c) in texts or (number and _numbers(c, decimal or ".,") == number)]
-
-
-def _numbers(text: str, marks: str) -> set[float]:
-    """Under each decimal mark that makes sense of it, so that 1,000 is not taken for 1."""
-    return {number for number, kind in (parse_cell(text, mark) for mark in marks) if kind == EXACT}
+    return [c for c in cells if folded(c) in texts or (number and numbers_in(c, decimal or ".,") == number)]
 
 
 def require_codes(draft: Draft, column: int, noun: str = "") -> None:

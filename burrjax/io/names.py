@@ -70,6 +70,11 @@ def may_be_time(name: str) -> bool:
     return is_time(name) or has(name, "OTHER_TIME")
 
 
+def is_lifetime(name: str) -> bool:
+    """A time that can hardly be a laboratory's result, as 'Zinc at 24 hours' and CDISC's 'AVAL' can."""
+    return may_be_time(name) and not has(name, "ANALYTE aval")
+
+
 def is_value_name(name: str) -> bool:
     return (is_time(name) or has(name, "MEASUREMENT")) and not is_label(name)
 

@@ -204,7 +204,7 @@ class _File:
             draft.table = table.take(rows)
         check_units(draft)
         if options.censored_at is not None:
-            widening.censor_at_limit(draft, options.censored_at)
+            widening.censor_at_limit(draft)
         widening.widen_to_inspection(draft)
         if "cause" in roles:
             apply_causes(draft, roles["cause"])

@@ -4,7 +4,7 @@ import numpy as np
 
 from burrjax.io import names
 from burrjax.io.choices import choose
-from burrjax.io.codes import TELLING, codes_in, meaning_of
+from burrjax.io.codes import TELLING, TRUTH, code_of, codes_in, meaning_of
 from burrjax.io.dates import date_or_column, holds_dates
 from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.numbers import rough_numbers
@@ -49,6 +49,9 @@ def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting
         roles |= values_or_bounds(table, candidates, bool(statuses) or "event" in roles)
     if not stated and "suspensions" not in roles and statuses:
         roles |= _status_of(table, statuses, roles.get("value"))
+    elif not stated and "value" in roles and not roles.keys() & {"suspensions", "removed", "cause"}:
+        flags = [i for i in free() if i not in selecting and _flags_a_limit(table, i, roles["value"])]
+        roles |= {"event": flags[0]} if len(flags) == 1 and options.censored_at is None else {}
     if "examined" in roles and "count" not in roles:
         choices = [choose(table, "{count} counts them", count=i) for i in range(len(table.names))]
         raise Unsure("nothing says how many of the units examined had failed", choices, "Name that with --count")
@@ -142,6 +145,20 @@ def _is_status(table: Table, column: int) -> bool:
     if names.is_value_name(name) and table.is_numeric(column) and not names.hints_at_status(name):
         return False
     return "truncation" not in words(name) and looks_like_status(table, column)
+
+
+def _flags_a_limit(table: Table, column: int, value: int) -> bool:
+    """Whether 0 and 1 under a name such as 'BLQ' or 'capped' can serve as the status, in a table with no other."""
+    name, codes = "".join(words(table.names[column])), codes_in(table, column)
+    if not codes.keys() <= TRUTH.keys() or len({TRUTH[code] for code in codes}) < 2:
+        return False
+    if name in names.known("ONLY_BELOW"):
+        return not names.is_lifetime(table.names[value])
+    if name not in names.known("ONLY_CAPPED"):
+        return False
+    # 'Capped' may also describe a unit, as it does a bottle or a policy. So those rows must be tied at the top.
+    numbers, capped = rough_numbers(table, value), table.where(column, lambda text: TRUTH.get(code_of(text)))
+    return bool(capped.any() and (numbers[capped] == numbers.max()).all())
 
 
 def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:

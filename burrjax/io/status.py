@@ -12,7 +12,6 @@ from burrjax.io.draft import Draft
 from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.matching import require_codes
 from burrjax.io.numbers import rough_numbers
-from burrjax.io.options import ReadOptions
 from burrjax.io.patterns import holds_counts
 from burrjax.io.table import Table
 from burrjax.io.text import folded, names_listed, quoted, words
@@ -22,6 +21,7 @@ SIDES = {"left": LEFT, "right": RIGHT}
 Meaning = Callable[[str], int | None]  # from a status to its kind
 
 _UNKNOWN = {"", "na", "n/a", "nan"}
+_MAYBE_SURVIVORS = {"l", "u", "nd", "nondetect", "nondetected", "notdetected", "undetected"}
 _MOST_PARTNERS = 3  # other columns; among more, a status is not taken to count failures
 
 
@@ -52,8 +52,9 @@ def read_status(draft: Draft, present: np.ndarray) -> tuple[np.ndarray, int | No
     filled, part = spellings.keys() - {""}, table if needed.all() else table.take(np.flatnonzero(needed))
     if options.failure or options.left_codes or options.right_codes:
         require_codes(draft, column, "the status ")
-        meaning, side = _from_options(whole, column, options), _side_of_codes(whole, name, draft.value_name)
-        side = side or (RIGHT if names.is_time(draft.value_name) else None)
+        meaning, side = _from_options(draft, column), _side_of_codes(whole, name, draft.value_name)
+        if side is None and names.mentions_censoring(name) and names.is_time(draft.value_name):
+            side = RIGHT
     elif words(name) == ("cnsr",) and all(map(str.isdecimal, filled)):  # CDISC numbers the reasons for censoring
         meaning, side = {t: EXACT if code_of(t) == "0" else RIGHT for t in whole.distinct(column) if t}.get, RIGHT
     elif other := next((code for code in spellings if kind_of(code) == EXACT and code not in TRUTH), None):
@@ -70,8 +71,26 @@ def read_status(draft: Draft, present: np.ndarray) -> tuple[np.ndarray, int | No
     if unknown := [text for text, kind in by_text.items() if kind == BAD]:
         cause = "is not a known status" + (f", nor is {names_listed(unknown[1:], 30)}" if unknown[1:] else "")
         raise _unsure(draft, cause, part, unknown[0])
-    draft.notes += [_explanation(name, by_text, side)] * bool(by_text)
+    if by_text:
+        draft.notes.append(_explanation(name, by_text, side))
+    if names.is_lifetime(draft.value_name):
+        _check_left_codes(draft, column, by_text)
     return np.where(needed, [by_text.get(text, UNMARKED) for text in table.column(column)], UNMARKED), side
+
+
+def _check_left_codes(draft: Draft, column: int, by_text: dict[str, int]) -> None:
+    """Beside lifetimes U may mean unfailed, L lost or living, and ND that no flaw has been detected yet."""
+    stated, found = set(map(code_of, draft.options.left_codes)), codes_in(draft.table.whole, column).keys()
+    if found & {"r", "i"}:  # L, R and I are the kinds of censoring
+        stated.add("l")
+    left = [text for text, kind in by_text.items() if kind == LEFT]
+    doubted = [text for text in left if code_of(text) in _MAYBE_SURVIVORS and code_of(text) not in stated]
+    if doubted and draft.options.side != "left":
+        survivors = [*doubted, *(text for text, kind in by_text.items() if kind in (RIGHT, CENSORED))]
+        sides = {"right": survivors, "left": doubted}
+        offered = (choices.by_codes(draft.table.whole, column, side, *texts) for side, texts in sides.items())
+        doubt = f"In column {draft.name(column)}, {names_listed(doubted)} was read as left-censored"
+        draft.warn(f"{doubt}, but beside times it may mark survivors", "", *offered)
 
 
 def _unsure(draft: Draft, cause: str, part: Table | None = None, text: str = "") -> ReadError:
@@ -108,9 +127,13 @@ def _is_laboratory_value(table: Table, value_name: str) -> bool:
 
 
 def _side_of_codes(table: Table, name: str, value_name: str) -> int | None:
+    """The side on which the rows that a status calls censored lie, if its name or the values' tells."""
     parts = set(words(name))
-    if names.has(name, "left BELOW DETECTION_LIMIT") or any("detect" in part for part in parts):
+    if names.has(name, "BELOW DETECTION_LIMIT") or ("left" in parts and names.mentions_censoring(name)):
         return LEFT
+    if "left" in parts or any("detect" in part for part in parts):
+        # Beside lifetimes these may name the event itself: a crack was detected, or an employee left.
+        return None if names.is_lifetime(value_name) else LEFT
     if "right" in parts or "cnsr" in parts:
         return RIGHT
     if names.mentions_censoring(name):
@@ -120,15 +143,17 @@ def _side_of_codes(table: Table, name: str, value_name: str) -> int | None:
     return None if _is_laboratory_value(table, value_name) else RIGHT
 
 
-def _from_options(whole: Table, column: int, options: ReadOptions) -> Meaning:
+def _from_options(draft: Draft, column: int) -> Meaning:
     """Statuses not listed are censored beside `failure`, and otherwise exact, unless their own words tell."""
-    found = set(map(code_of, whole.distinct(column)))
+    options, found = draft.options, set(map(code_of, draft.table.whole.distinct(column)))
     listed = {EXACT: options.failure, LEFT: options.left_codes, RIGHT: options.right_codes}
     given = {code_of(text): kind for kind, statuses in listed.items() for text in statuses}
     if len(given) < sum(len(set(map(code_of, statuses))) for statuses in listed.values()):
         raise ReadError("a status was given two meanings", fix="Check --failure, --left-codes and --right-codes")
     # An unknown status is not a censored one, unless no other is.
     unknown = _UNKNOWN if found - given.keys() - _UNKNOWN or len(given) > len(options.failure) else set()
+    # A single letter may be a laboratory's qualifier or a cause of failure, unless nothing else marks survivors.
+    letters_tell = names.is_lifetime(draft.value_name) and not options.right_codes
 
     def meaning(text: str) -> int | None:
         if code_of(text) in given:
@@ -139,7 +164,8 @@ def _from_options(whole: Table, column: int, options: ReadOptions) -> Meaning:
             return None if code_of(text) in unknown else meaning_of(text) or CENSORED
         if code_of(text) in _UNKNOWN:  # among 0 and 1, an empty cell is a gap and not the absence of a mark
             return None if "0" in found or any(meaning_of(code) == EXACT for code in found - MARKS) else UNMARKED
-        return (meaning_of(text) if len(text) > 1 or code_of(text) in MARKS else None) or EXACT
+        tells = len(text) > 1 or code_of(text) in MARKS or letters_tell
+        return (meaning_of(text) if tells else None) or EXACT
 
     return meaning
 
@@ -163,7 +189,8 @@ def _from_truth_values(draft: Draft, column: int) -> tuple[Meaning, int | None]:
     flipped, timed = codes.true_is_censored(name), names.may_be_time(value_name)
     told_by_name = flipped or names.names_an_outcome(name) or "status" in parts
     assumed = "vital" in parts or (names.has(name, "MARK") and not told_by_name)
-    if (either and codes_in(table, column).keys() & {"0", "1"}) or (assumed and not given and not timed):
+    sided = parts & SIDES.keys() and not told_by_name  # under 'left', 1 may be the event or a censored value
+    if sided or (either and codes_in(table, column).keys() & {"0", "1"}) or (assumed and not given and not timed):
         raise _unsure(draft, unclear)
     if assumed:
         doubt = f"Column {quoted(name)} does not say whether 1 marks an exact value, as was assumed"

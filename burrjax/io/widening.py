@@ -12,9 +12,9 @@ from burrjax.io.options import ROUNDINGS
 _OFF_THE_GRID = 1e-6  # in steps; far more than a decimal fraction loses in binary
 
 
-def censor_at_limit(draft: Draft, limit: float | str) -> None:
+def censor_at_limit(draft: Draft) -> None:
     side, column = draft.options.side, draft.limits.get("censored_at")
-    limits = fixed_limit(limit, "censored-at") if column is None else draft.read(column, may_be_open=True)
+    limits = fixed_limit(draft.options, "censored_at") if column is None else draft.read(column, may_be_open=True)
     reached = draft.exact & (draft.lower <= limits if side == "left" else draft.lower >= limits)
     where = f"{limits:.12g}" if column is None else draft.name(column)
     if column is None and not reached.any():

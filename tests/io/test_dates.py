@@ -96,3 +96,8 @@ def test_a_label_beside_dates_is_not_taken_for_the_values(read_with, text):
 @pytest.mark.parametrize("text", [dated("gauge", [3, 4, 4, 3, 4, 3]), dated("gauge", [3.1, 0.4, 2.7, 1.9], 0.5)])
 def test_measurements_beside_dates_are(read_with, text):
     assert read_with(text).warnings == ()
+
+
+def test_a_year_that_is_said_to_come_first_is_not_read_as_a_day(read_with):
+    with pytest.raises(ReadError, match="'20-Feb-10' is not a date"):
+        read_with("a,b\n20-Feb-10,20-Mar-12\n", "--start a --end b --date-order ymd")

@@ -105,3 +105,14 @@ def test_one_message_names_every_column(follow):
 def test_payments_capped_net_of_the_deductible(read_with):
     with pytest.raises(ReadError, match="by just the deductible"):
         read_with(table("paid;deductible;limit", [700, 4500, 1200], [500] * 3, [5000] * 3), "--ignore deductible")
+
+
+@pytest.mark.parametrize("flags", ["--side right --censored-at", "--cutoff", "--detection-limit"])
+def test_a_comma_in_a_limit_is_not_guessed_at(read_with, flags):
+    with pytest.raises(ReadError, match="'5,000' could be 5000 or 5"):
+        read_with("loss\n340\nND\n5000" if "detection" in flags else "loss\n340\n5000", f"{flags} 5,000")
+
+
+@pytest.mark.parametrize(("flags", "limit"), [("0,5", 0.5), ("1,000 --decimal point", 1000), ("1,000,000", 1e6)])
+def test_a_comma_in_a_limit_is_read_where_it_is_clear(read_with, flags, limit):
+    assert read_with("zinc\n3\nND", f"--detection-limit {flags}").upper.tolist() == [3, limit]

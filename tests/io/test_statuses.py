@@ -22,6 +22,9 @@ from tests.io.tables import CLASSES, EXACT, INF, LEFT, RIGHT, SPREAD, VALUES, bo
         ("hours;V2", "Failed", "Still running", RIGHT),
         ("zinc;above_lod_flag", 1, 0, LEFT),
         ("zinc;Q", "", "UJ", LEFT),
+        ("conc;ND", 0, 1, LEFT),
+        ("conc;BLQ", 0, 1, LEFT),
+        ("zinc;below LOD", "no", "yes", LEFT),
         ("zinc;detect_flag", "Y", "N", LEFT),
         ("zinc;below_lod_flag", 0, 1, LEFT),
         ("result;condition", "", "Below Detection Limit", LEFT),
@@ -66,7 +69,7 @@ def test_a_status_is_read(read_with, header, exact, censored, expected):
         ("tiempo;censura", 0, 1, ["--failure 0", "--side"], None),
         ("时间;状态", "死亡", "存活", ["--event '状态' --right-codes '存活'"], RIGHT),
         ("Boron;D_Boron", 1, 0, ["--event D_Boron --failure 1", "--side left"], LEFT),
-        ("conc;BLQ", 0, 1, ["--event BLQ --failure 0 --side left"], LEFT),
+        ("hours;BLQ", 0, 1, ["--event BLQ --failure 0 --side left"], LEFT),
         ("conc;flag", 0, 1, ["--event flag", "--failure 0", "--side left"], LEFT),
         ("result;lab_code", "", "K", ["--event lab_code", "--left-codes"], None),
         ("rain;note", "", "trace", ["--event note --left-codes trace"], LEFT),
@@ -197,3 +200,58 @@ def test_every_positive_cnsr_is_censored(read_with):
 def test_a_remark_on_every_row_is_no_status(read_with):
     reading = read_with(table("lower;upper;Remarks", [1, 2, 3], [2, "", 3], ["checked"] * 3))
     assert (bounds(reading), reading.warnings) == (([1, 2, 3], [2, INF, 3]), ())
+
+
+def test_capped_is_read_where_its_rows_are_tied_at_the_top(read_with):
+    losses = [34, 12, 90, 21, 90, 45, 90, 73]
+    reading = read_with(table("loss;capped", losses, coded(0, 1)))
+    assert (bounds(reading), reading.warnings) == ((losses, RIGHT[1]), ())
+
+
+@pytest.mark.parametrize(
+    ("header", "flags"),
+    [
+        ("months;crack_detected", ""),
+        ("months;crack_detected", "--failure 1"),
+        ("tenure;left", "--event 2 --failure 1"),
+    ],
+)
+def test_a_name_for_the_event_does_not_censor_lifetimes_on_the_left(read_with, header, flags):
+    text = table(header, VALUES, coded(1, 0))
+    with pytest.raises(ReadError, match="unclear on which side"):
+        read_with(text, flags)
+    assert bounds(read_with(text, f"{flags} --side right")) == RIGHT
+
+
+@pytest.mark.parametrize("header", ["tenure;left", "months;right", "zinc;left"])
+def test_a_side_does_not_say_what_1_means(read_with, header):
+    with pytest.raises(ReadError, match="unclear whether 1 means censored"):
+        read_with(table(header, VALUES, coded(0, 1)), "--event 2")
+
+
+@pytest.mark.parametrize(("header", "expected"), [("zinc;undetected", LEFT), ("cycles;unbroken", RIGHT)])
+def test_1_is_censored_under_a_name_for_the_censored(read_with, header, expected):
+    assert bounds(read_with(table(header, VALUES, coded(0, 1)), "--event 2")) == expected
+
+
+@pytest.mark.parametrize(("exact", "censored"), [("F", "U"), ("D", "L"), ("Detected", "ND")])
+def test_a_code_that_may_mark_survivors_gives_a_warning(read_with, exact, censored):
+    text = table("hours;status", VALUES, coded(exact, censored))
+    (warning,) = read_with(text).warnings
+    for side, expected in (("right", RIGHT), ("left", LEFT)):
+        reading = read_with(text, flags := f"--event status --{side}-codes {censored}")
+        assert (flags in warning, bounds(reading), reading.warnings) == (True, expected, ())
+
+
+def test_listing_the_left_codes_keeps_the_suspensions(read_with):
+    reading = read_with(table("hours;status", VALUES[:3], "FSL"), "--left-codes L")
+    assert bounds(reading) == ([34, 12, -INF], [34, INF, 57])
+
+
+def test_non_detects_written_as_half_of_their_limit_give_a_warning(read_with):
+    (warning,) = read_with(
+        table("conc;BLQ;LLOQ", [34, 12, 2.5, 21, 2.5, 45, 2.5, 73], coded(0, 1), [5] * 8)
+    ).warnings
+    assert "--detection-limit LLOQ" in warning
+    text = table("conc;BLQ;LLOQ", [34, 12, "", 21, "", 45, "", 73], coded(0, 1), [5] * 8)
+    assert read_with(text, "--detection-limit LLOQ").upper.tolist() == [34, 12, 5, 21, 5, 45, 5, 73]

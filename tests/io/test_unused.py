@@ -109,3 +109,9 @@ def test_a_name_that_a_flag_cannot_hold_is_given_by_position(read_with):
     with pytest.raises(ReadError, match=r"--event 2 --failure 2 --side right.*--ignore 2"):
         read_with(text)
     assert bounds(read_with(text, "--event 2 --failure 2 --side right")) == RIGHT
+
+
+def test_a_last_label_that_may_be_no_summary_gives_a_warning(read_with):
+    (warning,) = read_with(table("hours;site", VALUES[:4], ["NY", "OH", "RI", "SD"])).warnings
+    assert "Left out line 5" in warning
+    assert not read_with(table("hours;site", VALUES[:5], ["NY", "OH", "RI", "Mean", "SD"])).warnings

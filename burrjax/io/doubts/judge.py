@@ -4,7 +4,7 @@ from burrjax.io import names, patterns
 from burrjax.io.cells import is_fault
 from burrjax.io.choices import leaving_out
 from burrjax.io.doubts.counts import as_count, as_weight, check_counts
-from burrjax.io.doubts.orders import as_end, as_limit, as_start
+from burrjax.io.doubts.orders import as_end, as_limit, as_limit_of_non_detects, as_start
 from burrjax.io.doubts.rivals import as_values
 from burrjax.io.doubts.rows import Doubt, Rows, graded
 from burrjax.io.doubts.statuses import as_status
@@ -63,6 +63,6 @@ def _doubts(rows: Rows, column: int) -> list[Doubt]:
         return [Doubt("show that the values are of different things", Evidence.WEAK, fix=fix)] * mixed
     judges = [as_status, as_values]
     if whole.is_numeric(column) and (names.counts_units(name) or not patterns.numbers_the_rows(whole, column)):
-        judges += [as_limit, as_start, as_end, as_weight, as_count]
+        judges += [as_limit, as_limit_of_non_detects, as_start, as_end, as_weight, as_count]
     doubts = [doubt for judge in judges if (doubt := judge(rows, column)) and doubt.evidence]
     return [doubt for doubt in doubts if doubt.evidence > Evidence.POSSIBLE or not known] or doubts

@@ -44,6 +44,19 @@ def as_limit(rows: Rows, column: int) -> Doubt | None:
     return Doubt("be a limit that some values reach", evidence, [choice])
 
 
+def as_limit_of_non_detects(rows: Rows, column: int) -> Doubt | None:
+    """A status makes a row's own number its limit, but that may be a stand-in for the limit: 0, or half of it."""
+    if "value" not in rows.roles or not names.has(rows.table.names[column], "DETECTION_LIMIT"):
+        return None
+    left = np.isneginf(rows.lower)
+    limits, written = paired(rough_numbers(rows.table, column)[left], rows.upper[left])
+    stand_ins = (limits > 0) & ((written == 0) | np.isclose(written, limits / 2, atol=0))
+    if not len(limits) or not stand_ins.all():
+        return None
+    fix = f"If so, leave the values of those rows empty, and give {rows.table.flag('detection-limit', column)}"
+    return Doubt("be the limit of the non-detects, whose values are 0 or half of it", Evidence.WEAK, fix=fix)
+
+
 def as_start(rows: Rows, column: int) -> Doubt | None:
     """Where watching began, or where a unit was last found good."""
     table, name, entry = rows.table, rows.table.names[column], rows.table.flag("entry", column)
