@@ -13,6 +13,7 @@ from typing import Any
 from burrjax.io.errors import Caution, Choice, Evidence, ReadError, Unsure, spelled, with_fix
 from burrjax.io.options import ReadOptions, several
 from burrjax.io.reading import Reading
+from burrjax.io.text import sentences
 
 Attempt = Callable[[ReadOptions], tuple[Reading, list[Caution]]]
 Layout = tuple[Choice, ...]
@@ -22,8 +23,9 @@ _MOST_IN_AN_ERROR, _MOST_IN_A_WARNING = 30, 8  # layouts; a warning has to be ta
 _TRIES_TO_A_LAYOUT = 15  # most tries end in a further doubt, or repeat a layout
 _CELLS_TRIED = 2_000_000  # a few seconds' work; a large table gets fewer tries
 _FEWEST_TRIES = 12  # enough for a status in each of its senses
-_OF_VALUES = {"value", "lower", "start"}
-_LISTS = ("ignore", "missing")
+_OF_VALUES = {"value", "lower", "start"}  # the options that name the values
+_LISTS = ("ignore", "missing")  # the options to which each choice adds
+_OTHERS = "Other layouts may fit: name the columns that you are sure of, to see them"
 _UNEXPLAINED = {Evidence.POSSIBLE: 0.6, Evidence.WEAK: 2.0}  # the cost of a doubt that a layout leaves open
 _UNPROMPTED = 0.7  # the cost of a choice with no evidence, which puts it just after leaving the column out
 
@@ -34,24 +36,25 @@ def advised(attempt: Attempt, options: ReadOptions, cells: int) -> Reading:
     def advice(choices: Sequence[Choice], fix: str, most: int) -> str:
         tries = min(most * _TRIES_TO_A_LAYOUT, max(_CELLS_TRIED // cells, _FEWEST_TRIES))
         offers, finished = _offers(attempt, options, choices, tries)
-        more = not finished or len(offers) > most
-        rest = ["Other layouts may fit: name the columns that you are sure of, to see them"] * more
-        text = ". ".join([*offers[:most], *rest])
+        text = sentences(*offers[:most], _OTHERS if not finished or len(offers) > most else "")
         unsaid = [part for part in fix.split(". ") if f"give {part.partition('give ')[2]} (" not in text]
-        return ". ".join(filter(None, [text, *unsaid]))
+        return sentences(text, *unsaid)
 
     try:
         reading, cautions = attempt(options)
     except Unsure as stop:
         fix = advice(stop.choices, stop.fix, _MOST_IN_AN_ERROR)
         raise ReadError(stop.cause, line=stop.line, column=stop.column, text=stop.text, fix=fix) from None
-    voiced = dict.fromkeys(each for each in cautions if each.evidence == Evidence.WEAK)
-    warnings = (with_fix(each, advice(each.choices, each.fix, _MOST_IN_A_WARNING)) for each in voiced)
+    weak = dict.fromkeys(each for each in cautions if each.evidence == Evidence.WEAK)
+    warnings = (with_fix(each, advice(each.choices, each.fix, _MOST_IN_A_WARNING)) for each in weak)
     return replace(reading, warnings=tuple(warnings))
 
 
 def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tries: int) -> tuple[list[str], bool]:
-    """A sentence for each layout that gives a different sample, cheapest first; and whether all were tried."""
+    """A sentence for each layout that gives a different sample, cheapest first; and whether all were tried.
+
+    It is a best-first search. A layout's `root` is the one of `choices` from which it grew.
+    """
     queue: list[tuple[float, int, int, Layout]] = []
     seen: set[frozenset[tuple[str, Any]]] = set()
 
@@ -63,8 +66,8 @@ def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tri
     for root, choice in enumerate(choices):
         add((), choice, root)
     offers: dict[object, Offer] = {}
-    faults: dict[int, Offer] = {}
-    read = set()
+    faults: dict[int, Offer] = {}  # by root: a likely layout that a bad cell stopped
+    read = set()  # the roots that led to a reading
     while queue and (tries := tries - 1) >= 0:
         cost, _, root, layout = heapq.heappop(queue)
         settings = _options(layout)
@@ -84,7 +87,7 @@ def _offers(attempt: Attempt, given: ReadOptions, choices: Sequence[Choice], tri
             if cost < offers.get(sample := _fingerprint(reading), (math.inf,))[0]:
                 offers[sample] = cost, f"{_sentence(layout)} ({_outcome(reading)})"
             for each in cautions:
-                extra = _UNPROMPTED * (each.evidence == Evidence.POSSIBLE)
+                extra = _UNPROMPTED if each.evidence == Evidence.POSSIBLE else 0
                 further += [choice.dearer(extra) for choice in each.choices]
         for choice in further:
             add(layout, choice, root)

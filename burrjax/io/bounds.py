@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from burrjax.io import choices, names
-from burrjax.io.brackets import as_bounds, holds_ranges
 from burrjax.io.cells import CENSORED, EXACT, INTERVAL, LEFT, MISSING, NONDETECT, RIGHT, numbers_in
 from burrjax.io.dates import date_or_column, days_since_start
 from burrjax.io.draft import Draft
@@ -13,6 +12,7 @@ from burrjax.io.errors import ReadError, Unsure
 from burrjax.io.matching import unmatched
 from burrjax.io.numbers import read_numbers
 from burrjax.io.options import ReadOptions, several
+from burrjax.io.ranges import holds_ranges, with_ends
 from burrjax.io.status import SIDES, UNMARKED, read_status
 from burrjax.io.text import quoted
 
@@ -28,7 +28,7 @@ def read_bounds(draft: Draft) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     elif len(draft.columns("value")) == 1 and holds_ranges(table.whole, draft.main):
         draft.notes.append(f"Column {draft.name(draft.main)} was read as ranges, with their ends as written.")
         ends = {"lower": len(table.names), "upper": len(table.names) + 1}
-        lower, upper = _from_bounds(replace(draft, table=as_bounds(table, draft.main), roles=roles | ends))
+        lower, upper = _from_bounds(replace(draft, table=with_ends(table, draft.main), roles=roles | ends))
     else:
         lower, upper = _from_values(draft)
     rows = np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
@@ -59,6 +59,7 @@ def fixed_limit(options: ReadOptions, name: str) -> float:
 
 
 def _from_values(draft: Draft) -> Bounds:
+    """A value is exact unless its own mark, its status or the column that it came from says otherwise."""
     table, options, dated = draft.table, draft.options, draft.options.start is not None
     sources = [*(date_or_column(table, end) for end in several(options.end)), *draft.columns("value")]
     labels = [each if isinstance(each, str) else draft.name(each) for each in sources]
@@ -130,6 +131,7 @@ def _with_status(draft: Draft, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _detection_limits(bare: Draft) -> np.ndarray | float:
+    """The limits of rows that say only ND."""
     table, limit = bare.table, bare.options.detection_limit
     if limit is None:
         limits = [i for i in bare.unused if names.has(table.names[i], names.LIMIT)]
@@ -145,6 +147,7 @@ def _detection_limits(bare: Draft) -> np.ndarray | float:
 
 
 def _from_bounds(draft: Draft) -> Bounds:
+    """An empty end is open. A status must agree with the ends, and can open one of two that are equal."""
     table, roles = draft.table, draft.roles
     lower, upper = (draft.read(roles[end], may_be_open=True) for end in ("lower", "upper"))
     table.refuse(lower == np.inf, roles["lower"], "cannot be a lower bound")

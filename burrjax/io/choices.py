@@ -14,7 +14,7 @@ from burrjax.io.patterns import MOST_LEVELS, grow_together, holds_counts
 from burrjax.io.table import Table
 from burrjax.io.text import names_listed, quoted, without_commas
 
-UNUSUAL, RARE = 0.3, 1.0  # costs
+UNUSUAL, RARE = 0.3, 1.0  # what such a layout adds to the cost of a `Choice`, by which advice is ordered
 BEYOND = {"right": "above", "left": "below"}
 SIDES = [Choice(f"censored values lie {way} the number given", {"side": side}) for side, way in BEYOND.items()]
 
@@ -57,7 +57,7 @@ def senses(table: Table, column: int, side: str | None) -> list[Choice]:
         below, above = ["-1"], ["1"]
     choices = [by_codes(table, column, "left", *below, right=above)] if below or above else []
     if len(texts) > MOST_LEVELS:
-        return choices + [by_codes(table, column, "right", "")] * ("" in texts)
+        return [*choices, by_codes(table, column, "right", "")] if "" in texts else choices
     name, event = table.names[column], table.reference(column)
 
     def doubt(text: str) -> float:
@@ -81,7 +81,7 @@ def senses(table: Table, column: int, side: str | None) -> list[Choice]:
 
 
 def other_senses(table: Table, column: int) -> str:
-    """Many codes have more senses than can be listed."""
+    """How to state the meaning of three codes or more, which have more senses than can be listed."""
     codes = sorted({part for text in codes_in(table, column).values() for part in parts_of(text)})
     how = f"For other meanings give {table.flag('event', column)}, and say which of {names_listed(codes)} mark a"
     how += " value below the number given with --left-codes, and above it with --right-codes"
@@ -97,7 +97,8 @@ def with_counts(table: Table, failed: int, rest: int, values: np.ndarray) -> lis
     total = choose(table, once, likely, examined=rest, count=failed)
     parts = choose(table, f"{once} together", cost if within else likely, examined=(failed, rest), count=failed)
     choices = [parts, choose(table, "{count} failed and {removed} left then", cost / 2, count=failed, removed=rest)]
-    return [total] * bool(within) + [choice.dearer(UNUSUAL) for choice in choices]
+    choices = [choice.dearer(UNUSUAL) for choice in choices]
+    return [total, *choices] if within else choices
 
 
 def as_counts(table: Table, column: int, others: Iterable[int], values: np.ndarray) -> list[Choice]:

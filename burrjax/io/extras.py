@@ -47,7 +47,8 @@ def _drop_zeros(draft: Draft, role: str, noted: bool = True) -> None:
     if zero.all():
         raise ReadError(f"every {what} is zero", column=draft.table.names[draft.roles[role]])
     if zero.any():
-        draft.notes += [f"Left out {draft.lines(zero)}: the {what} is 0."] * noted
+        if noted:
+            draft.notes.append(f"Left out {draft.lines(zero)}: the {what} is 0.")
         draft.keep(np.flatnonzero(~zero))
 
 

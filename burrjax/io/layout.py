@@ -103,7 +103,10 @@ def _given_header(grid: Grid, line: int) -> int | None:
 
 
 def _find_header(grid: Grid, options: ReadOptions) -> int | None:
-    """The row of text that best fits the data below it, and has no data above it."""
+    """The row of text that best fits the data below it, and has no data above it.
+
+    Candidates are ranked: first those that are no row of units, then by their known names, then by their width.
+    """
     rows = grid.rows[:_SEARCHED]
     check_limit("columns", max(len(_filled(row)) for row in rows) if len(rows) > 1 else 0)
     data = [_is_data(row) for row in rows]

@@ -44,6 +44,11 @@ def has_only(text: str, lists: str) -> bool:
     return all(part in known(lists) or part.isdecimal() for part in plain_words(text))
 
 
+def is_called(name: str, lists: str) -> bool:
+    """Whether the whole name, with its words run together, is known."""
+    return "".join(words(name)) in known(lists)
+
+
 def is_about(text: str, lists: str, beside: str) -> bool:
     """Whether the text has a word of `lists`, and none but those, fillers and the words `beside`."""
     return has(text, lists) and has_only(text, f"{lists} {beside} FILLER")
@@ -119,10 +124,11 @@ def mentions_censoring(name: str) -> bool:
 
 def is_status(name: str) -> bool:
     """A name that can only mean a status."""
-    return "".join(words(name)) in known("STATUS") or (mentions_censoring(name) and not is_time(name))
+    return is_called(name, "STATUS") or (mentions_censoring(name) and not is_time(name))
 
 
 def hints_at_status(name: str) -> bool:
+    """A name with a word such as 'status', 'flag' or 'type' among others."""
     return any(word in known("STATUS MARK KIND") for word in words(name)) or mentions_censoring(name)
 
 
@@ -218,5 +224,5 @@ def may_be_bounds(lower: str, upper: str) -> bool:
 
 def is_known(name: str) -> bool:
     """A short name that suggests its row is the header."""
-    roles = "".join(words(name)) in known("ONLY_COUNT ONLY_ENTRY ONLY_REMOVED")
+    roles = is_called(name, "ONLY_COUNT ONLY_ENTRY ONLY_REMOVED")
     return len(words(name)) <= 2 and (roles or is_value_name(name) or is_status(name) or has(name, "lower upper"))

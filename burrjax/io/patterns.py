@@ -19,6 +19,7 @@ UNLIKELY = 0.05  # the chance below which a pattern is not believed to be an acc
 MOSTLY = 0.9  # the share of rows in order at which the rest look like slips
 _CLEAR_TREND = 1.96  # standard errors of a rank correlation
 _TAIL = 1 / 3  # of the largest count; a score or a reading seldom falls so far
+_ROWS_COUNTED = 200  # enough to tell row numbers
 _MOST_DATES = 8  # columns among which a start and an end are looked for
 _STATUS_NUMBERS = {"-1", "0", "1", "2", "3"}  # all that the usual programs use
 _ROWS_TO_A_RUN = 4  # a table sorted within groups restarts no more often
@@ -29,7 +30,8 @@ _MOSTLY_DISTINCT = 0.8  # the share of distinct values that shows them to be fin
 
 
 def numbers_the_rows(table: Table, column: int) -> bool:
-    start = table.rows[:200]
+    """Whether the column counts up from 0 or from 1."""
+    start = table.rows[:_ROWS_COUNTED]
     counted = (all(row[column].strip() == str(i) for i, row in enumerate(start, base)) for base in (0, 1))
     return len(start) > 3 and any(counted)
 
@@ -45,13 +47,23 @@ def holds_codes(table: Table, column: int) -> bool:
 
 
 def holds_counts(table: Table, column: int) -> bool:
+    """Whether every cell is a whole number, 0 or more."""
     numeric = table.is_numeric(column) and BAD not in table.kinds(column)
     return numeric and np.array_equal(numbers := rough_numbers(table, column), np.nan_to_num(abs(numbers)).round())
 
 
 def has_a_tail(numbers: np.ndarray) -> bool:
-    """Some classes of a tally hold far fewer than others. A reading that grows on every row is no tally."""
+    """Whether some counts are far below others, as in a frequency table, and they do not grow on every row."""
     return bool(numbers.min() <= _TAIL * numbers.max() and not (np.diff(numbers) > 0).all())
+
+
+def has_gaps(filled: np.ndarray) -> bool:
+    """Whether a filled cell follows an empty one, as it never does in a plain list."""
+    return bool((filled[1:] & ~filled[:-1]).any())
+
+
+def has_fractions(numbers: np.ndarray) -> bool:
+    return bool((numbers > np.floor(numbers)).any())
 
 
 def paired(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +107,7 @@ def is_tabulated(values: np.ndarray, kinds: list[str] | np.ndarray | None = None
     return len(values) > 1 and not repeated.any()
 
 
-def are_brackets(lower: np.ndarray, upper: np.ndarray) -> bool:
+def are_classes(lower: np.ndarray, upper: np.ndarray) -> bool:
     """Whether the intervals that have both ends follow one another, and none overlaps the next."""
     closed = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
     ends = np.unique(np.column_stack([lower[closed], upper[closed]]), axis=0)
@@ -123,7 +135,7 @@ def repeats_few(numbers: np.ndarray) -> bool:
 
 
 def are_heaped(own: np.ndarray, rest: np.ndarray) -> bool:
-    """On a few values, where the rest nearly all differ: several stopping times, or several limits."""
+    """Whether `own` lie on a few values while the `rest` nearly all differ, as under several limits."""
     heaps, others = np.unique(own), np.unique(rest)
     if not repeats_few(own) or len(others) < max(_MOSTLY_DISTINCT * len(rest), _FEWEST_DISTINCT):
         return False

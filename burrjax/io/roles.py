@@ -16,6 +16,7 @@ from burrjax.io.text import names_listed, words
 from burrjax.io.values import paired_roles, values_or_bounds
 
 Roles = dict[str, int]
+_MOST_CODES = 4  # distinct numbers in a status; more are values
 _CLASHES = {
     "suspensions": ("lower", "start", "event", "removed"),
     "last_inspected": ("lower", "suspensions"),
@@ -37,7 +38,7 @@ def find_roles(table: Table, options: ReadOptions, reserved: set[int], selecting
 
     given = bool(roles.keys() & {"value", "lower", "start", "end"})
     for role in ("count", "entry") if "examined" in roles else ("count", "entry", "removed"):
-        found = [i for i in free() if _is_called(table, i, role, options.start is not None)]
+        found = [i for i in free() if _has_own_name(table, i, role, options.start is not None)]
         if role not in roles and found and len(table.names) > 1:
             roles[role] = _only(table, found, f"could hold the {role}", role)
     stated = bool(roles.keys() & {"event", "suspensions", "examined"})
@@ -98,8 +99,9 @@ def _only(table: Table, found: list[int], what: str, role: str) -> int:
     return found[0]
 
 
-def _is_called(table: Table, column: int, role: str, dated: bool) -> bool:
-    if "".join(words(table.names[column])) not in names.known(f"ONLY_{role.upper()}") or holds_dates(table, column):
+def _has_own_name(table: Table, column: int, role: str, dated: bool) -> bool:
+    """Whether a column has one of the role's own names, and contents that do not belie it."""
+    if not names.is_called(table.names[column], f"ONLY_{role.upper()}") or holds_dates(table, column):
         return dated and role == "entry" and words(table.names[column]) == ("entry",)
     if words(table.names[column]) == ("n",):  # also a row number, or nitrogen
         whole = all(text.isdecimal() for text in table.glimpse(column))
@@ -141,7 +143,7 @@ def _is_status(table: Table, column: int) -> bool:
     if holds_dates(table, column) or words(name) == ("cnsr",):
         return not holds_dates(table, column)
     if names.is_status(name):  # unless it is like 'Failure' or 'Observed' over the values themselves
-        return not (table.is_numeric(column) and len(set(table.glimpse(column))) > 4)
+        return not (table.is_numeric(column) and len(set(table.glimpse(column))) > _MOST_CODES)
     if names.is_value_name(name) and table.is_numeric(column) and not names.hints_at_status(name):
         return False
     return "truncation" not in words(name) and looks_like_status(table, column)
@@ -149,12 +151,12 @@ def _is_status(table: Table, column: int) -> bool:
 
 def _flags_a_limit(table: Table, column: int, value: int) -> bool:
     """Whether 0 and 1 under a name such as 'BLQ' or 'capped' can serve as the status, in a table with no other."""
-    name, codes = "".join(words(table.names[column])), codes_in(table, column)
+    name, codes = table.names[column], codes_in(table, column)
     if not codes.keys() <= TRUTH.keys() or len({TRUTH[code] for code in codes}) < 2:
         return False
-    if name in names.known("ONLY_BELOW"):
+    if names.is_called(name, "ONLY_BELOW"):
         return not names.is_lifetime(table.names[value])
-    if name not in names.known("ONLY_CAPPED"):
+    if not names.is_called(name, "ONLY_CAPPED"):
         return False
     # 'Capped' may also describe a unit, as it does a bottle or a policy. So those rows must be tied at the top.
     numbers, capped = rough_numbers(table, value), table.where(column, lambda text: TRUTH.get(code_of(text)))
@@ -162,7 +164,10 @@ def _flags_a_limit(table: Table, column: int, value: int) -> bool:
 
 
 def _status_of(table: Table, statuses: list[int], value: int | None) -> Roles:
-    """The status column that belongs to the values, if any does."""
+    """The status column that belongs to the values, if any does.
+
+    Each test in turn narrows the candidates, unless none passes it.
+    """
     label = table.names
     measured = [i for i in range(len(label)) if i not in statuses and table.is_numeric(i)]
     measured = [i for i in measured if i == value or not names.has(label[i], names.LIMIT)]

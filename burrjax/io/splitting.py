@@ -16,8 +16,9 @@ from burrjax.io.text import lines_listed
 Row = tuple[str, ...]
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*+)"(?=[ \t]|$)|((?:(?:ND +)?[<>≤≥]=? +(?=[\d.]))?[^ \t]+(?: \+$)?)')
 _NEEDS_CARE = re.compile(r'["<>+\x0b\x0c\x1c-\x1f]')
+# The fences and rules of a table pasted from Markdown.
 _DECORATION = re.compile(r" *(```\w*|[-=|:+ ]*(---|===)[-=|:+ ]*)")
-_DOUBTFUL = re.compile(r"^\D{0,5}[1-9]\d{0,2}\.\d{3}\W{0,3}$")
+_DOUBTFUL = re.compile(r"^\D{0,5}[1-9]\d{0,2}\.\d{3}\W{0,3}$")  # as 1.234, whose point may mark thousands
 _COMMENT = re.compile(r" *#+ ")
 
 

@@ -14,7 +14,7 @@ from burrjax.io.matching import require_codes
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.patterns import holds_counts
 from burrjax.io.table import Table
-from burrjax.io.text import folded, names_listed, quoted, words
+from burrjax.io.text import folded, names_listed, quoted, sentences, words
 
 UNMARKED = -1  # an empty cell in a column of marks: exact, unless the value has a mark of its own
 SIDES = {"left": LEFT, "right": RIGHT}
@@ -41,7 +41,7 @@ def looks_like_status(table: Table, column: int) -> bool:
         return explained and not (len(filled) == 1 and names.has(name, "MARK"))  # as a remark 'checked' is not
     understood = bool(filled) and all(meaning_of(spellings[code]) is not None for code in filled)
     telling = len(found) > 1 and ("uj" in found or any(map(codes.suggests_censoring, spellings.values())))
-    return understood or "u" in filled if hinted else understood and telling
+    return (understood or "u" in filled) if hinted else (understood and telling)
 
 
 def read_status(draft: Draft, present: np.ndarray) -> tuple[np.ndarray, int | None]:
@@ -83,6 +83,8 @@ def _check_left_codes(draft: Draft, column: int, by_text: dict[str, int]) -> Non
     stated, found = set(map(code_of, draft.options.left_codes)), codes_in(draft.table.whole, column).keys()
     if found & {"r", "i"}:  # L, R and I are the kinds of censoring
         stated.add("l")
+    if found & {"j", "uj"}:  # U and J are a laboratory's qualifiers
+        stated.add("u")
     left = [text for text, kind in by_text.items() if kind == LEFT]
     doubted = [text for text in left if code_of(text) in _MAYBE_SURVIVORS and code_of(text) not in stated]
     if doubted and draft.options.side != "left":
@@ -103,7 +105,7 @@ def _unsure(draft: Draft, cause: str, part: Table | None = None, text: str = "")
         counting = choices.as_counts(whole, column, others, rough_numbers(whole, draft.main))
         offered += [choice.dearer(choices.RARE) for choice in counting]
     offered.append(choices.leaving_out(whole, column))
-    fix = f"{choices.other_senses(whole, column)}. {whole.ignoring(column)}".removeprefix(". ")
+    fix = sentences(choices.other_senses(whole, column), whole.ignoring(column))
     if part is None:
         return Unsure(cause, offered, fix, column=whole.names[column])
     return part.error(part.column(column).index(text), column, cause, fix, offered)

@@ -34,6 +34,11 @@ def lines_listed(lines: Sequence[int]) -> str:
     return ("line " if len(lines) == 1 else "lines ") + listed([str(line) for line in lines])
 
 
+def sentences(*texts: str) -> str:
+    """Those that are not empty, with a full stop between them."""
+    return ". ".join(filter(None, texts))
+
+
 def tidy(text: str) -> str:
     """Drop stray spaces and quotes, and replace typographic and full-width characters by plain ones."""
     if not text.isascii():

@@ -5,12 +5,12 @@ import itertools
 import numpy as np
 
 from burrjax.io import names, patterns
-from burrjax.io.brackets import holds_ranges
 from burrjax.io.cells import BAD, LEFT, NONDETECT, RIGHT
 from burrjax.io.choices import RARE, as_bounds, as_spells, choose
 from burrjax.io.dates import holds_dates
 from burrjax.io.errors import Choice, Unsure
 from burrjax.io.numbers import rough_numbers
+from burrjax.io.ranges import holds_ranges
 from burrjax.io.table import Table
 from burrjax.io.text import names_listed
 
@@ -20,6 +20,7 @@ _FIX = "Name the values with --value, with --lower and --upper, or with --start 
 
 
 def values_or_bounds(table: Table, free: list[int], has_status: bool) -> dict[str, int]:
+    """Two bounds by their names; or else the one column that its name, its marks or elimination picks out."""
     label = table.names
     undated = [i for i in free if not holds_dates(table, i)]
     numeric = [i for i in undated if table.is_numeric(i)]
@@ -96,6 +97,7 @@ def value_choices(table: Table, columns: list[int], likely: list[int]) -> list[C
 
 
 def _cost_as_values(table: Table, column: int) -> float:
+    """Counts, negative numbers, row numbers and covariates are offered as the values last."""
     if holds_ranges(table, column):
         return -RARE
     numbers = rough_numbers(table, column)
@@ -105,6 +107,7 @@ def _cost_as_values(table: Table, column: int) -> float:
 
 
 def _bounds(table: Table, columns: list[int], named: list[int], has_status: bool) -> list[tuple[int, int]]:
+    """The pairs named as bounds. Names such as start and end will do if the rows are classes."""
     label, columns = table.names, columns[:_MOST_PAIRED]
     possible = [(i, j) for i in columns for j in columns if names.may_be_bounds(label[i], label[j])]
     if pairs := [(i, j) for i, j in possible if names.are_bounds(label[i], label[j])]:
@@ -113,7 +116,7 @@ def _bounds(table: Table, columns: list[int], named: list[int], has_status: bool
         lower, upper = (rough_numbers(table, column) for column in possible[0])
         # Spells from a start to an end may follow one another too, but seldom from 0, and always have a start.
         no_spells = "min" in label[possible[0][0]].casefold() or not (lower > 0).all()
-        if (no_spells and patterns.are_brackets(lower, upper)) or "*" in table.column(possible[0][0]):
+        if (no_spells and patterns.are_classes(lower, upper)) or "*" in table.column(possible[0][0]):
             return possible
     return []
 
@@ -172,6 +175,6 @@ def _are_lists(table: Table, failures: int, suspensions: int) -> bool:
     first, second = (np.isfinite(rough_numbers(table, column)) for column in (failures, suspensions))
     if not (first & second).any():
         return True
-    unbroken = not any((filled[1:] & ~filled[:-1]).any() for filled in (first, second))
+    unbroken = not (patterns.has_gaps(first) or patterns.has_gaps(second))
     alone = sum(bool(table.kinds(i)) for i in range(len(table.names))) == 2
     return unbroken and alone and names.is_plural(table.names[failures])

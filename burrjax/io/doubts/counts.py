@@ -10,30 +10,31 @@ from burrjax.io.numbers import rough_numbers
 from burrjax.io.text import words
 
 _FEWEST_ORDERED = 5  # fewer rows are often in order by chance
-_BATCH = 5  # the ratio of two means that a covariate seldom reaches
+_BATCH = 5  # the survivors' mean count over the failures': a covariate seldom differs so much
 _NEAR_ONE = 0.01  # how far from 1 the mean of weights that were scaled, and then rounded, may be
 
 
 def as_count(rows: Rows, column: int) -> Doubt | None:
+    """Whole numbers may count each row's units. Running totals and shares must be converted first."""
     table, name, numbers = rows.table, rows.table.names[column], rough_numbers(rows.table, column)
     surveyed = names.may_be_weight(name) and names.has(name, "SURVEY SURVEY_WEIGHT")
     if {"removed", "examined"} & rows.roles.keys() or surveyed or (np.isinf(numbers) | (numbers < 0)).any():
         return None
     if "count" in rows.roles:
         return _beside_a_count(rows, column, rows.roles["count"]) if "event" not in rows.roles else None
-    brackets = rows.are_ordered and patterns.are_brackets(rows.lower, rows.upper)
+    grouped = rows.are_ordered and patterns.are_classes(rows.lower, rows.upper)
     cumulative = names.is_about(name, "cum cumul* kumul*", "COUNTING COUNTED FAILURE") and words(name)[1:]
     if cumulative and rows.are_ordered and (np.diff(numbers) >= 0).all():
         return Doubt("count units cumulatively", Evidence.STRONG, fix="Give --count each row's own count")
-    if names.has(name, "SHARE") or (numbers > np.floor(numbers)).any():
+    if names.has(name, "SHARE") or patterns.has_fractions(numbers):
         fix = "If it shares out the units seen, convert it to whole numbers of them, and name it with --count"
-        sharing = brackets and (names.has(name, "SHARE WEIGHT") or names.may_count_units(name))
+        sharing = grouped and (names.has(name, "SHARE WEIGHT") or names.may_count_units(name))
         return Doubt("weigh the rows", Evidence.STRONG, fix=fix) if sharing else None
-    if (numbers == 1).all() or not (evidence := _of_a_count(rows, column, brackets)):
+    if (numbers == 1).all() or not (evidence := _of_a_count(rows, column, grouped)):
         return None
     if np.isnan(numbers).any():
         return Doubt("count units", evidence, fix=f"If so, fill in its gaps and give {table.flag('count', column)}")
-    # A few failures can pass for a status.
+    # What was taken for a status may count a few failures, out of the units that this column counts.
     others = [rows.roles["event"]] if "event" in rows.roles and rows.options.event is None else []
     others += [] if rows.has_censoring else [i for i in rows.numeric if i in rows.unused and i != column]
     others = [i for i in others if rows.few_are_left and not rows.is_described(i)]
@@ -42,7 +43,8 @@ def as_count(rows: Rows, column: int) -> Doubt | None:
     return Doubt("count the units on each row", evidence, as_counts(table, column, others, rows.values))
 
 
-def _of_a_count(rows: Rows, column: int, brackets: bool) -> Evidence:
+def _of_a_count(rows: Rows, column: int, grouped: bool) -> Evidence:
+    """By the column's name; or else by the table's shape. `grouped` says that the rows are adjoining classes."""
     name, numbers, ordered = rows.table.names[column], rough_numbers(rows.table, column), rows.are_ordered
     coded = patterns.holds_codes(rows.table.whole, column)
     if names.counts_units(name) or (names.is_status(name) and not coded and "event" not in rows.roles):
@@ -51,14 +53,15 @@ def _of_a_count(rows: Rows, column: int, brackets: bool) -> Evidence:
         return Evidence.POSSIBLE if ordered and coded and not rows.is_described(column) else Evidence.NONE
     if names.may_count_units(name) and (len(words(name)) == 1 or not names.is_label(name)):
         return graded(ordered or (rows.is_alone and not names.is_label(name) and name.casefold() != "number"))
-    # Failures come one at a time, and survivors in batches. Measurements that are sorted are not evenly spaced.
+    # In field data most failures have a count of 1, and survivors come in batches.
     failures, rest = numbers[rows.exact], numbers[~rows.exact]
     singly = len(failures) > 1 and len(rest) and numbers.min() == 1 == np.median(failures)
+    # A frequency table has evenly spaced values, which sorted measurements do not.
     tally = rows.is_alone and ordered and len(numbers) >= _FEWEST_ORDERED
     steps = np.diff(np.unique(rows.values))
     even = tally and len(steps) > 2 and np.isclose(steps, steps.min()).mean() > 0.5
     classes = even and not coded and patterns.has_a_tail(numbers)
-    sure = brackets or classes or (singly and rest.mean() >= _BATCH * failures.mean())
+    sure = grouped or classes or (singly and rest.mean() >= _BATCH * failures.mean())
     evidence = rows.weigh(column, "fweight", sure, ordered and (tally or names.says_nothing(name)))
     from_one = numbers.min() == 1 and not names.may_be_value(rows.value_name) and not names.has(name, "COUNTING")
     suggestive = from_one or names.says_nothing(name) or names.may_be_weight(name)
@@ -83,13 +86,13 @@ def _beside_a_count(rows: Rows, column: int, count: int) -> Doubt | None:
     sure = named or (ages and examined)
     fix = "A life table needs a column of failures, for --count, and one of units withdrawn, for --removed"
     choices = [*with_counts(table, count, column, rows.values), *with_counts(table, column, count, rows.values)]
-    return Doubt("count survivors, or all the units", graded(sure, likely), choices, fix * at_risk)
+    return Doubt("count survivors, or all the units", graded(sure, likely), choices, fix if at_risk else "")
 
 
 def as_weight(rows: Rows, column: int) -> Doubt | None:
     """Taken for counts, survey weights would make the errors far too small; left out, they bias the fit."""
     name, numbers = rows.table.names[column], rough_numbers(rows.table, column)
-    fractional = (numbers > np.floor(numbers)).any() and numbers.all()  # a weight of 0 would drop its row
+    fractional = patterns.has_fractions(numbers) and numbers.all()  # a weight of 0 would drop its row
     named = names.may_be_weight(name) or (name in ("w", "W") and numbers.all())
     if "survey_weight" in rows.roles or (numbers < 0).any() or not (numbers > np.nanmin([*numbers, np.inf])).any():
         return None

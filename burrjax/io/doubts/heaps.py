@@ -12,13 +12,21 @@ from burrjax.io.text import listed
 
 _CODE = re.compile(r"9\.?9[9.]*[5-8]?|8{3,}|7{3,}|-1|-[7-9]+")  # numbers that stand for no answer
 _USUAL_CODES = (-99, -999, -9999)  # even among other negative values
-_FAR = 1.5  # times the next value
-_HEAP = 3  # times as many units as at any of the next few values
-_NEXT = 3  # values
+_FAR = 1.5  # a code is at least this many times the next value
+_HEAP = 3  # a heap has this many times the units of any of its neighbours
+_NEXT = 3  # the values that count as neighbours
+_FEWEST_WITH_A_TOTAL = 5  # among fewer values, the last may be the sum of the others by chance
 
 
 def check_values(draft: Draft) -> None:
-    kept, values = draft.exact & (draft.options.start is not None or ~_coded(draft)), draft.values
+    dated = draft.options.start is not None  # days between dates are no codes
+    _check_heaps(draft, draft.exact if dated else draft.exact & ~_coded(draft))
+    _check_total(draft)
+
+
+def _check_heaps(draft: Draft, kept: np.ndarray) -> None:
+    """Warn of a heap at either end of the `kept` rows' values, and of lifetimes of 0 among whole numbers."""
+    values = draft.values
     levels, places = np.unique(values[kept], return_inverse=True)
     units = np.bincount(places, draft.extras["count"][kept] if "count" in draft.extras else None).astype(int)
     stated = {"right": np.isposinf(draft.upper).any(), "left": np.isneginf(draft.lower).any()}
@@ -30,11 +38,18 @@ def check_values(draft: Draft) -> None:
         if instant or (not stated[side] and _is_heap(levels[::step], units[::step], near)):
             choices = [Choice(f"all were rounded {rounded}", {"step": 1, "rounded": rounded})] if rounded else []
             censoring = Choice(f"they stand for values {BEYOND[side]} it", {"censored_at": end, "side": side})
-            choices += [censoring] * (not instant) + [Choice("it means no value", {"missing": end}, UNUSUAL)]
+            choices += [] if instant else [censoring]
+            choices.append(Choice("it means no value", {"missing": end}, UNUSUAL))
             draft.warn(f"The {which} value, {end}, has {tied:,} of the {units.sum():,} exact units", "", *choices)
+
+
+def _check_total(draft: Draft) -> None:
+    values = draft.values
+    if len(values) < _FEWEST_WITH_A_TOTAL or not draft.exact[-1] or values[-1] <= 0:
+        return
     with np.errstate(all="ignore"):
-        summed = len(values) > 4 and values[-1] > 0 and np.isclose(values[:-1].sum(), values[-1], 1e-6, 0)
-    if summed and draft.exact[-1]:
+        summed = np.isclose(values[:-1].sum(), values[-1], rtol=1e-6, atol=0)
+    if summed:
         fix = f"If it is a total, give --skip-lines {draft.table.lines[-1]}"
         draft.warn("The last value is the sum of the others", fix)
 

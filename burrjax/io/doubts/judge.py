@@ -5,12 +5,12 @@ from burrjax.io.cells import is_fault
 from burrjax.io.choices import leaving_out
 from burrjax.io.doubts.counts import as_count, as_weight, check_counts
 from burrjax.io.doubts.orders import as_end, as_limit, as_limit_of_non_detects, as_start
-from burrjax.io.doubts.rivals import as_values
 from burrjax.io.doubts.rows import Doubt, Rows, graded
 from burrjax.io.doubts.statuses import as_status
+from burrjax.io.doubts.values import as_values
 from burrjax.io.draft import Draft
 from burrjax.io.errors import Caution, Evidence, Unsure
-from burrjax.io.text import folded, names_listed
+from burrjax.io.text import folded, names_listed, sentences
 
 _FEWEST_ROWS = 3  # two rows fit nearly any pattern, and are too few to fit a law
 _MOST_SPELT_OUT = 4  # columns; a longer message would not be read
@@ -27,14 +27,14 @@ def judge_unused(draft: Draft) -> None:
         fixes = dict.fromkeys([*(found[column].fix for column in shown), table.ignoring(*stopping)])
         earlier = [choice for note in rows.notes if isinstance(note, Caution) for choice in note.choices]
         choices = [*earlier, *found[first].choices, leaving_out(table, first)]
-        raise Unsure("; and ".join(causes), choices, ". ".join(filter(None, fixes)), column=table.names[first])
-    voiced = [column for column in found if found[column].evidence >= Evidence.WEAK]
+        raise Unsure("; and ".join(causes), choices, sentences(*fixes), column=table.names[first])
+    warned = [column for column in found if found[column].evidence >= Evidence.WEAK]
     for column, (could, _, offered, fix) in found.items():
-        if (aloud := column in voiced[:_MOST_SPELT_OUT]) or rows.few_are_left:
-            fix = f"{fix}. {table.ignoring(column)}".removeprefix(". ")
+        if (warns := column in warned[:_MOST_SPELT_OUT]) or rows.few_are_left:
+            fix = sentences(fix, table.ignoring(column))
             cause = f"Column {rows.name(column)} was not used, but could {could}"
-            rows.notes.append(Caution(cause, fix, offered, graded(False, aloud)))
-    if rest := voiced[_MOST_SPELT_OUT:]:
+            rows.notes.append(Caution(cause, fix, offered, graded(False, warns)))
+    if rest := warned[_MOST_SPELT_OUT:]:
         rows.warn(f"Other unused columns could matter too: {names_listed([table.names[i] for i in rest])}")
     check_counts(rows)
 
@@ -44,11 +44,12 @@ def _merged(doubts: list[Doubt]) -> Doubt:
     most = max(doubt.evidence for doubt in doubts)
     best = [doubt for doubt in doubts if doubt.evidence == most]
     choices = [choice.dearer((most - doubt.evidence) / 2) for doubt in doubts for choice in doubt.choices]
-    fix = ". ".join(doubt.fix for doubt in best if doubt.fix)
+    fix = sentences(*(doubt.fix for doubt in best))
     return Doubt(", or ".join(doubt.could for doubt in best), most, choices, fix)
 
 
 def _doubts(rows: Rows, column: int) -> list[Doubt]:
+    """Each role that the column could have. If its name suggests one, those that are merely possible give way."""
     whole, name = rows.table.whole, rows.table.names[column]
     known = names.may_be_weight(name) or names.may_count_units(name) or names.may_be_status(name)
     if not whole.kinds(column) and not rows.is_described(column) and any(map(is_fault, whole.glimpse(column))):
@@ -60,7 +61,7 @@ def _doubts(rows: Rows, column: int) -> list[Doubt]:
     if names.has(name, "QUANTITY") and (not whole.is_numeric(column) or names.has(name, "CODE")):
         mixed = len(set(map(folded, rows.table.distinct(column))) - {""}) > 1
         fix = f"To fit each, give {whole.flag('by', column)}, or choose one with --where"
-        return [Doubt("show that the values are of different things", Evidence.WEAK, fix=fix)] * mixed
+        return [Doubt("show that the values are of different things", Evidence.WEAK, fix=fix)] if mixed else []
     judges = [as_status, as_values]
     if whole.is_numeric(column) and (names.counts_units(name) or not patterns.numbers_the_rows(whole, column)):
         judges += [as_limit, as_limit_of_non_detects, as_start, as_end, as_weight, as_count]

@@ -9,9 +9,9 @@ from burrjax.io.errors import Evidence
 from burrjax.io.numbers import rough_numbers
 from burrjax.io.patterns import MOSTLY, UNLIKELY, are_heaped, chance_of_order, holds_codes, paired, repeats_few
 
-_NO_ACCIDENT = 1e-4  # a table has many columns, and they are often related to the values
-_CLOSE = 0.9  # of its value; some units fail soon after they enter, but a covariate has a scale of its own
-_FAR = 0.25  # of its value; other units enter young, but a related measurement keeps its proportion
+_NO_ACCIDENT = 1e-4  # a chance so small, since a table has many columns and they often depend on the values
+# Entry times range from under _FAR to over _CLOSE times their values. A related measurement keeps its proportion.
+_FAR, _CLOSE = 0.25, 0.9
 
 
 def as_limit(rows: Rows, column: int) -> Doubt | None:
@@ -37,7 +37,7 @@ def as_limit(rows: Rows, column: int) -> Doubt | None:
         return None
     # Two measurements can agree on many rows, but not again and again at the same few numbers.
     heaped, likely = are_heaped(values[tied], values[~tied]), tied.sum() > 1 and chance_of_order(*ends) < UNLIKELY
-    evidence = rows.weigh(column, "CENSORING" + " UPPER" * (side == "right"), heaped, likely, names.TIME)
+    evidence = rows.weigh(column, "CENSORING UPPER" if side == "right" else "CENSORING", heaped, likely, names.TIME)
     evidence = graded(side == "left" or not survivors) if named else evidence
     when = f"values at {{censored_at}} lie {BEYOND[side]} it"
     choice = choose(rows.table, when, -UNUSUAL, censored_at=column, side=side)
@@ -58,19 +58,21 @@ def as_limit_of_non_detects(rows: Rows, column: int) -> Doubt | None:
 
 
 def as_start(rows: Rows, column: int) -> Doubt | None:
-    """Where watching began, or where a unit was last found good."""
+    """Numbers that never exceed the values may be entry times, or the last inspections that units passed."""
     table, name, entry = rows.table, rows.table.names[column], rows.table.flag("entry", column)
     starts, values = paired(rough_numbers(table, column), rows.values)
     if not starts.any() or (starts == values).all() or holds_codes(table.whole, column):
         return None
     in_order = (starts <= values).all()
-    choices = [choose(table, "no unit could be seen below {entry}", entry=column)] * ("entry" not in rows.roles)
-    if names.has(name, "DEDUCTIBLE") and choices:
-        fix = f"If the values are net of it, add it to them and give {entry}"
-        return Doubt("be a deductible", graded(in_order), choices, fix)
-    timed = rows.may_be_times or names.has(rows.value_name, "age")
-    role, beside = "ENTRY threshold" * len(choices), f"{names.TIME} EARLIER"
-    role += " lower left START" * (timed and bool(choices))
+    choices, role, beside = [], "", f"{names.TIME} EARLIER"
+    if "entry" not in rows.roles:
+        choices.append(choose(table, "no unit could be seen below {entry}", entry=column))
+        if names.has(name, "DEDUCTIBLE"):
+            fix = f"If the values are net of it, add it to them and give {entry}"
+            return Doubt("be a deductible", graded(in_order), choices, fix)
+        role = "ENTRY threshold"
+        if rows.may_be_times or names.has(rows.value_name, "age"):
+            role += " lower left START"
     if rows.exact.any() and not rows.roles.keys() & {"lower", "last_inspected"}:
         choices.append(choose(table, "each failure came after {last_inspected}", UNUSUAL, last_inspected=column))
         role, beside = f"{role} INSPECTED neg negative good ok", f"{beside} LAST"
@@ -88,7 +90,7 @@ def as_start(rows: Rows, column: int) -> Doubt | None:
 
 
 def as_end(rows: Rows, column: int) -> Doubt | None:
-    """Where a unit was first found failed, or the last moment at which it could have been seen."""
+    """Numbers that are never below the values may be upper bounds, or points of right truncation."""
     table, name = rows.table, rows.table.names[column]
     ends, values = paired(rough_numbers(table, column), rows.values)
     if not (ends >= values).all() or not (ends > values).any() or holds_codes(table.whole, column):

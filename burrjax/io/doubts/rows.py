@@ -18,6 +18,8 @@ _FEW = 3  # unknown columns; among more, each is most likely a covariate
 
 
 class Doubt(NamedTuple):
+    """A role that an unused column could have."""
+
     could: str  # completes "it could"
     evidence: Evidence
     choices: Sequence[Choice] = ()
@@ -25,6 +27,7 @@ class Doubt(NamedTuple):
 
 
 def graded(strong: object, weak: object = True) -> Evidence:
+    """The highest grade whose condition holds."""
     return Evidence.STRONG if strong else Evidence.WEAK if weak else Evidence.POSSIBLE
 
 
@@ -35,6 +38,7 @@ class Rows(Draft):
         """The evidence that a column which fits a role has it. `role` and `beside` are words, for `names.known`.
 
         Its contents are `sure` if chance cannot explain them, and `likely` if they are as the role's usually are.
+        A name made only of the role's words, and of those `beside` them, is strong evidence by itself.
         """
         name, own = self.table.names[column], plain_words(self.value_name)
         rest = " ".join(word for word in plain_words(name) if word not in own)
@@ -65,6 +69,7 @@ class Rows(Draft):
 
     @cached_property
     def are_ordered(self) -> bool:
+        """Whether the rows are in the order of a frequency table."""
         return patterns.is_tabulated(self.values, np.isfinite(self.lower) + 2 * np.isfinite(self.upper))
 
     @cached_property
@@ -76,9 +81,11 @@ class Rows(Draft):
 
     @property
     def is_alone(self) -> bool:
+        """Whether at most one column of numbers has no role."""
         return len(self.numeric) <= 1
 
     @cached_property
     def few_are_left(self) -> bool:
+        """Whether so few columns are unexplained that each is worth a doubt."""
         coded = (column for column in self.unused if len(patterns.levels_of(self.table.whole, column)) > 1)
         return sum(not self.is_described(column) for column in {*self.numeric, *coded}) <= _FEW

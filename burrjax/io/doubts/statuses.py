@@ -11,15 +11,16 @@ from burrjax.io.errors import Choice, Evidence
 from burrjax.io.status import usual_side
 
 _LONGEST_MARK = 4  # characters, as in 'UJB*'
+_INITIALS = ("*", "cf", "ad", "cd", "ce")  # a star; or of censored, failed, alive, dead and event
 _MOST_FATES = 4  # unknown labels: survivors, and a few ways to fail
 
 
 def as_status(rows: Rows, column: int) -> Doubt | None:
     whole, name = rows.table.whole, rows.table.names[column]
     cells = np.array(rows.table.column(column), object)
-    repeats = set(cells[rows.exact]).isdisjoint(cells[~rows.exact]) and not rows.exact.all()
+    redundant = set(cells[rows.exact]).isdisjoint(cells[~rows.exact]) and not rows.exact.all()
     # REDCap records the progress of a form as form_complete.
-    if len(codes.codes_in(whole, column)) < 2 or repeats or name.endswith("_complete"):
+    if len(codes.codes_in(whole, column)) < 2 or redundant or name.endswith("_complete"):
         return None
     if "event" in rows.roles:
         return _beside_a_status(rows, column) if rows.options.event is None else None
@@ -34,7 +35,10 @@ def as_status(rows: Rows, column: int) -> Doubt | None:
 
 
 def _suspects(rows: Rows, column: int) -> list[Choice]:
-    """Censored rows lie at an end of the values, or are heaped on a few, or lack a date or mode of failure."""
+    """The choices under which a code marks rows that look censored.
+
+    Such rows are tied at an end of the values, or heaped on a few, or lack a date or a mode of failure.
+    """
     table, name, values = rows.table, rows.table.names[column], rows.values
     every = patterns.levels_of(table, column) if len(np.unique(values)) > 2 else {}
     levels = {text: marked for text, marked in every.items() if 1 < marked.sum() < len(marked)}
@@ -51,10 +55,12 @@ def _suspects(rows: Rows, column: int) -> list[Choice]:
     if not (named and rows.may_be_times and 0 < len(absent) < len(table.distinct(column))):
         return []
     later = choose(table, "survivors have only the second of {value}", value=(column, rows.main), side="right")
-    return [later] * names.may_be_time(name) + [by_codes(table, column, "right", *absent)]
+    by_absence = by_codes(table, column, "right", *absent)
+    return [later, by_absence] if names.may_be_time(name) else [by_absence]
 
 
 def _by_words(rows: Rows, column: int) -> Evidence:
+    """The evidence in what the cells say: words for failures and survivors, or a laboratory's qualifiers."""
     whole, name = rows.table.whole, rows.table.names[column]
     spelt, few = codes.codes_in(whole, column), bool(patterns.levels_of(whole, column))
     censored = any(map(codes.suggests_censoring, spelt.values()))
@@ -66,7 +72,7 @@ def _by_words(rows: Rows, column: int) -> Evidence:
     if qualifiers or _holds_marks(rows, column):
         return Evidence.STRONG
     remarks = names.has(name, "COMMENT MARK CODE status outcome state")
-    lettered = "".join(sorted(spelt)) in ("*", "cf", "ad", "cd", "ce")
+    lettered = "".join(sorted(spelt)) in _INITIALS
     if names.is_covariate(name) or whole.is_numeric(column) or not (lettered or (censored and (few or remarks))):
         return Evidence.NONE
     return graded(rows.may_be_times or remarks)
@@ -83,7 +89,7 @@ def _by_codes(rows: Rows, column: int) -> Evidence:
         return Evidence.NONE
     # A relapse can censor a time, but hardly a weight. A limit can censor anything.
     role = "OTHER_STATUS CENSORING status outcome"
-    events = " FAILURE EVENT SURVIVAL" * (rows.may_be_times or names.may_be_value(rows.value_name))
+    events = " FAILURE EVENT SURVIVAL" if rows.may_be_times or names.may_be_value(rows.value_name) else ""
     if patterns.holds_codes(whole, column) or spelt <= {"", "x", "✓", "✔"}:
         likely = two or spelt in ({"-1", "0", "1"}, {"0", "1", "2"})
         role += f"{events} ENDPOINT MARK {names.LIMIT} BELOW CAPPED{' code' * two}" if likely else events
@@ -94,10 +100,18 @@ def _by_codes(rows: Rows, column: int) -> Evidence:
     if whole.is_numeric(column):
         repeated = len(spelt) <= min(len(whole.rows) // 2, len(spelt) if names.may_be_status(name) else _MOST_FATES)
         return rows.weigh(column, role + events, False, False, "CODE") if repeated else Evidence.NONE
+    return _by_labels(rows, column, two, role, events)
+
+
+def _by_labels(rows: Rows, column: int, two: bool, role: str, events: str) -> Evidence:
+    """The same for a few labels that are unknown words, which may as well name the groups of an experiment."""
+    whole, name = rows.table.whole, rows.table.names[column]
+    levels = patterns.levels_of(whole, column)
     describing = names.has(name, "OF_FAILURE FAILURE MARK ENDPOINT COMMENT GROUP") and not names.has(name, role)
     if describing or any(names.has(text, "GROUP") for text in levels):
         return Evidence.NONE
-    # Groups of one size were planned, unless they are mixed at random, or the last ends late and close together.
+    # Groups of equal size were planned. But two may be a status if their rows are mixed irregularly, or if the
+    # values of the second are all later, and closer together, as survivors' are.
     first, *_, last = [rows.values[marked] for marked in patterns.levels_of(rows.table, column).values()] * 2
     changes = np.count_nonzero(np.diff(next(iter(levels.values()))))
     odd = 1 < changes < len(whole.rows) - 1 or (last.min() >= first.max() and np.ptp(last) < np.ptp(first))
@@ -106,7 +120,7 @@ def _by_codes(rows: Rows, column: int) -> Evidence:
     going = rows.may_be_times and any(map(codes.may_be_going, levels))
     likely = going or (two and unknown) or ((two or unknown) and not planned)
     evidence = rows.weigh(column, role, False, likely, "KIND CODE" + events)
-    return min(evidence, Evidence.WEAK) if names.says_nothing(name) else evidence  # a symbol stands over numbers
+    return min(evidence, Evidence.WEAK) if names.says_nothing(name) else evidence  # 'd' would hold numbers
 
 
 def _holds_marks(rows: Rows, column: int) -> bool:

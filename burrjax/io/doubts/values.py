@@ -3,12 +3,12 @@
 import numpy as np
 
 from burrjax.io import names, patterns
-from burrjax.io.brackets import holds_ranges
 from burrjax.io.choices import RARE, as_spells, choose
 from burrjax.io.dates import holds_dates
 from burrjax.io.doubts.rows import Doubt, Rows, graded
 from burrjax.io.errors import Evidence
 from burrjax.io.numbers import rough_numbers
+from burrjax.io.ranges import holds_ranges
 
 
 def as_values(rows: Rows, column: int) -> Doubt | None:
@@ -36,10 +36,9 @@ def as_values(rows: Rows, column: int) -> Doubt | None:
 
 
 def _as_survivors(rows: Rows, column: int) -> Doubt | None:
-    """A second list ends where it likes."""
+    """The only other column of numbers may list survivors, above all if it is shorter than the values'."""
     filled = np.isfinite(rough_numbers(rows.table, column))
-    ragged = (filled[1:] > filled[:-1]).any()
-    if ragged or rows.has_censoring or rows.numeric != [column] or rows.is_described(column):
+    if patterns.has_gaps(filled) or rows.has_censoring or rows.numeric != [column] or rows.is_described(column):
         return None
     choice = choose(rows.table, "{suspensions} lists survivors", RARE * filled.all(), suspensions=column)
     return Doubt("list survivors", graded(False, not filled.all()), [choice])

@@ -43,10 +43,10 @@ def holds_ranges(table: Table, column: int) -> bool:
 
 
 @remembered
-def as_bounds(table: Table, column: int) -> Table:
+def with_ends(table: Table, column: int) -> Table:
     """The table with the ranges' lower and upper bounds as two more columns, under the same name."""
     ends = {text: ends_of(text) or (text, text) for text in table.distinct(column)}
     rows = [row + ends[text] for row, text in zip(table.rows, table.column(column), strict=True)]
     labels = (*table.names, table.names[column], table.names[column])
-    whole = None if table is table.whole else as_bounds(table.whole, column)
+    whole = None if table is table.whole else with_ends(table.whole, column)
     return Table(labels, rows, table.lines, table.separator, table.header_line, whole)
