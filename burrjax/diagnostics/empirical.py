@@ -8,12 +8,14 @@ import numpy as np
 
 from burrjax.diagnostics.turnbull import mirrored, turnbull, turnbull_below_cutoffs
 from burrjax.numerics import checks
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.precision import in_float64, to_host
 from burrjax.samples import Points, Rows, Sample
 from burrjax.samples.sample import require_one_sample
 from burrjax.tables import Printable, Table
 
 _MOST_ROWS_SHOWN = 20
+_ROUNDING = 1e-12  # the relative error allowed in a sum of weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,12 +128,16 @@ def nonparametric(sample: Sample) -> Nonparametric:
         raise ValueError("sample holds no unit")
     if window:
         return _below_cutoffs(sample.as_rows())
+    tied = _failures_at_entry(sample)
     if not (left or interval):
-        method, lower, upper, survival = _product_limit(exact, right, entry)
+        entered = entry and entry._replace(at=_just_before(entry.at, tied))
+        method, lower, upper, survival = _product_limit(exact, right, entered)
     elif not (right or interval or entry):
         method, lower, upper, survival = _reverse_product_limit(exact, left, None)
     else:
         rows = sample.as_rows()
+        if rows.entry is not None:
+            rows = rows._replace(entry=_just_before(rows.entry, tied))
         if sample.scheme is not None and sample.scheme._censors_at_values:
             # Units censored by rank lie strictly below the first value seen.
             rows = rows._replace(
@@ -140,15 +146,28 @@ def nonparametric(sample: Sample) -> Nonparametric:
         method, (lower, upper, survival) = "Turnbull", turnbull(rows)
 
     total = sum(np.maximum(group.weight, 0).sum() for group in (exact, left, right, interval) if group)
-    all_late = entry is not None and entry.weight.sum() >= total * (1 - 1e-12)
+    all_late = entry is not None and entry.weight.sum() >= total * (1 - _ROUNDING)
     start = float(entry.at.min()) if entry and all_late else -np.inf
     held, note = np.diff(survival, prepend=1.0) < 0, ""
-    if entry and entry.at.max() >= (end := upper[held][-1]):
+    if entry and _just_before(entry.at, tied).max() >= (end := upper[held][-1]):
         note = (
             f"No unit at risk is seen to survive {end:g}, so the estimate falls to zero there, although others "
             "enter later. Start the analysis at a later age."
         )
     return Nonparametric(method, lower[held], upper[held], survival[held], start, note)
+
+
+def _failures_at_entry(sample: Sample) -> np.ndarray:
+    """The times at which a unit failed on entering, as a loss may equal its deductible."""
+    rows = sample.rows
+    if rows is None or rows.entry is None:
+        return np.zeros(0)
+    return np.asarray(rows.entry[(rows.entry == rows.upper) & (rows.weight > 0)])
+
+
+def _just_before(entry: Array, tied: np.ndarray) -> np.ndarray:
+    """A unit is at risk after its entry. Where one failed on entering, all that entered then were at risk then."""
+    return np.where(np.isin(entry, tied), np.nextafter(entry, -np.inf), entry)
 
 
 def _below_cutoffs(rows: Rows) -> Nonparametric:
@@ -190,11 +209,11 @@ def _product_limit(
     times, index = np.unique(exact.at, return_inverse=True)
     failed = np.bincount(index, exact.weight)
     at_risk = _from_on(exact, times) + _from_on(right, times) - _from_on(entry, times)
-    if right and np.any(right.weight < 0):
+    if right and np.any(right.weight < 0):  # as records have
         method, survival = "Nelson–Aalen", np.exp(-np.cumsum(failed / at_risk))
     else:
         hazard = failed / at_risk
-        method, survival = "Kaplan–Meier", np.cumprod(np.where(hazard > 1 - 1e-12, 0, 1 - hazard))
+        method, survival = "Kaplan–Meier", np.cumprod(np.where(hazard > 1 - _ROUNDING, 0, 1 - hazard))
     last = max(group.at.max(initial=-np.inf) for group in (exact, right) if group)
     return method, np.append(times, last), np.append(times, np.inf), np.append(survival, 0.0)
 

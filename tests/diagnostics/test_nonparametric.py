@@ -98,3 +98,12 @@ def test_an_empty_risk_set_is_reported():
 def test_a_sample_with_no_failure_is_known_only_up_to_its_last_time():
     estimate = bj.nonparametric(bj.Sample.right_censored([1, 2], [0, 0]))
     np.testing.assert_array_equal(estimate.sf([2, 2.1]), [1, np.nan])
+
+
+def test_a_unit_that_fails_on_entering_is_at_risk_then():
+    """One of four losses equals the deductible, so the estimate is their empirical law."""
+    losses = [500.0, 600.0, 700.0, 800.0]
+    for upper in (losses, [500.0, 600.0, 700.0, 900.0]):  # by Kaplan–Meier, and by Turnbull
+        estimate = bj.nonparametric(bj.Sample.intervals(losses, upper, entry=[500] * 4))
+        np.testing.assert_allclose(estimate.survival, [0.75, 0.5, 0.25, 0], atol=1e-8)
+        assert (estimate.start, estimate.note) == (500, "")
