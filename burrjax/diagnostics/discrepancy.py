@@ -25,11 +25,14 @@ from burrjax.samples import Data, Sample, Terms, by_arm
 from burrjax.solve.verdict import Estimate
 
 TESTS = {"ks": "Kolmogorov–Smirnov", "ad": "Anderson–Darling", "cvm": "Cramér–von Mises", "chi2": "chi-square"}
+DISTANCES = ("ks", "cvm", "ad")  # the tests that need no cells
 MOST_CELLS = 64
 
 _EDGE = 1e-15  # u is kept this far from 0 and 1, where A² would be infinite
 _NARROW = 1e-9  # a range of u that counts as a point
-DISTANCES = ("ks", "cvm", "ad")
+_ROUNDING = 1e-9  # the relative error allowed in a sum of weights, or in a ratio of counts
+_ON_THE_EDGE = 1e-7  # a u this near 0 or 1 is that of the value on which an estimated edge rests
+_SHORT = 1e-4  # a piece's width, as a share of its distance from 0 and 1, below which Simpson's rule serves
 
 
 class Cells(NamedTuple):
@@ -119,12 +122,16 @@ def share_below(d: Distribution, x: Array, terms: Terms) -> Array:
     if terms.window is None:
         return d.cdf(x)
     last = jnp.max(jnp.where(terms.window.weight > 0, terms.window.upper, -jnp.inf))
-    all_cut = jnp.sum(terms.window.weight) > _units(terms) * (1 - 1e-9)
-    return jnp.exp(d.logcdf(x) - jnp.where(all_cut, d.logcdf(last), 0))
+    return jnp.exp(d.logcdf(x) - jnp.where(_hold_all_units([terms.window], terms), d.logcdf(last), 0))
 
 
 def _units(terms: Terms) -> Array:
     return added(jnp.sum(jnp.maximum(group.weight, 0)) for group in terms[:4] if group is not None)
+
+
+def _hold_all_units(windows: Sequence[Any], terms: Terms) -> Array:
+    """Whether every unit is truncated by one of these groups of terms."""
+    return sum(jnp.sum(group.weight) for group in windows) > _units(terms) * (1 - _ROUNDING)
 
 
 def _without_fitted_edge(terms: Terms, edge: Array | None) -> Terms:
@@ -134,16 +141,18 @@ def _without_fitted_edge(terms: Terms, edge: Array | None) -> Terms:
     u, weight = terms.exact
     gap = jnp.where((weight > 0) & (edge != 0), jnp.where(edge < 0, u, 1 - u), 1)
     index = jnp.argmin(gap)
-    spent = jnp.where(gap[index] < 1e-7, jnp.minimum(weight[index], 1), 0)
+    spent = jnp.where(gap[index] < _ON_THE_EDGE, jnp.minimum(weight[index], 1), 0)
     return terms._replace(exact=terms.exact._replace(weight=jnp.asarray(weight).at[index].add(-spent)))
 
 
 def _process(terms: Terms) -> _Process:
+    """An exact value is a jump of D, and a range adds its weight over its width to D's slope."""
     exact, left, right, interval, entry, window = terms
     events: list[tuple[Array, Array, Array]] = []  # u, the jump, and the change of slope
-    opening, total = floats(0.0), floats(0.0)
+    opening, total = floats(0.0), floats(0.0)  # the slope at 0 from left-censored units; the net weight
 
     def spread(low: ArrayLike, high: ArrayLike, weight: Array) -> tuple[Array, Array]:
+        """A range's jump and its density, of which one is 0."""
         narrow = (high - low < _NARROW) | (weight == 0)
         return jnp.where(narrow, weight, 0), jnp.where(narrow, 0, weight / jnp.where(narrow, 1, high - low))
 
@@ -192,7 +201,7 @@ def _distances(process: _Process) -> tuple[Array, Array, Array]:
     # On a short, steep piece that form cancels, and Simpson's rule is as good as exact.
     points = ((1, start, low), (4, middle, (low + high) / 2), (1, end, high))
     simpson = width / 6 * sum(factor * value**2 / (u * (1 - u)) for factor, value, u in points)
-    short = width < 1e-4 * jnp.minimum(low, 1 - high)
+    short = width < _SHORT * jnp.minimum(low, 1 - high)
     weighted = jnp.sum(jnp.where(short, simpson, closed_form))
     return largest, weighted, jnp.sum(width / 6 * (start**2 + 4 * middle**2 + end**2))
 
@@ -209,10 +218,9 @@ def _even_edges(terms: Terms, count: ArrayLike) -> Array:
     high = jnp.where(extreme((terms.right,), 1.0) == highest, highest, 1)
     if terms.is_truncated:
         windows: tuple[Any, ...] = tuple(filter(None, terms[4:]))
-        all_late = sum(jnp.sum(group.weight) for group in windows) > _units(terms) * (1 - 1e-9)
-        low = jnp.where(all_late, jnp.maximum(extreme(windows, -1.0), low), low)
+        low = jnp.where(_hold_all_units(windows, terms), jnp.maximum(extreme(windows, -1.0), low), low)
     share = jnp.arange(MOST_CELLS + 1.0) / floats(count)
-    return jnp.where(share < 1 - 1e-9, low + (high - low) * share, high)
+    return jnp.where(share < 1 - _ROUNDING, low + (high - low) * share, high)
 
 
 def _pearson(process: _Process, edges: Array) -> Array:

@@ -27,7 +27,7 @@ from burrjax.tables import Printable, Table
 
 _FEWEST_RESAMPLES = 19  # with fewer, no p-value reaches 0.05
 _SAME = 1e-6  # counts can repeat exactly, and such a tie must not be split by the solver's last digits
-_MANY_TIES = 0.1
+_MANY_TIES = 0.1  # the share of exact values that repeat another, above which the note warns
 
 _observed = Kernel(statistics_by_arm)
 
@@ -157,6 +157,7 @@ def _inspections(sample: Sample) -> np.ndarray:
 
 
 def _cells(sample: Sample, parameters: int, cells: int | None) -> Cells:
+    """As many as were asked for; or the groups of grouped data; or else 2m^0.4 for m failures."""
     if cells is not None:
         if checks.as_count("cells", cells, 2) > MOST_CELLS:
             raise ValueError(f"cells must be at most {MOST_CELLS}, but cells is {cells}")

@@ -13,7 +13,8 @@ from burrjax.samples import Rows
 
 _TOLERANCE = 1e-9  # on the conditions for a maximum
 _MOST_ROUNDS = 10_000
-_HALVINGS = 12
+_HALVINGS = 12  # of a step that does not gain
+_NOBODY = 1e-12  # of the total weight: less is the rounding of a running sum
 
 
 def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -33,7 +34,7 @@ def turnbull(rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     first, past, entered = (np.searchsorted(starts, places) for places in (opens, closes, enters))
     passed = _spread(entered, first, weight, len(starts))
     # Where nobody is seen to pass, S falls to zero, and every unit that may have failed there is explained.
-    final = passed < 1e-12 * weight.sum()
+    final = passed < _NOBODY * weight.sum()
     kept = np.append(0, np.cumsum(~final))
     unexplained = kept[past] - kept[first] == past - first
     steps = np.full(len(starts), np.inf)
@@ -65,10 +66,10 @@ def _spread(first: np.ndarray, past: np.ndarray, weight: Array, size: int) -> np
 
 
 class _Likelihood(NamedTuple):
-    first: np.ndarray
-    past: np.ndarray
+    first: np.ndarray  # for each unit, the first innermost interval in which it may have failed
+    past: np.ndarray  # and the one after the last
     weight: Array
-    passed: np.ndarray
+    passed: np.ndarray  # for each innermost interval, the weight of the units seen to survive it
 
     def maximum(self) -> np.ndarray:
         """EM steps, which suit exact values, alternate with convex-minorant steps, which suit wide intervals."""
@@ -94,6 +95,7 @@ class _Likelihood(NamedTuple):
         return self._spread(self.weight / np.expm1(self._hazards(steps))) - self.passed
 
     def _minorant_step(self, steps: np.ndarray) -> np.ndarray:
+        """Newton's step in −log S with a diagonal Hessian, made monotone by isotonic regression."""
         from scipy.optimize import isotonic_regression
 
         size, hazards = len(steps), self._hazards(steps)

@@ -1,11 +1,13 @@
 """What the plots share: their axes, colours and legends."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import pyplot, ticker
 from matplotlib.axes import Axes
 
+from burrjax.diagnostics.empirical import Nonparametric, nonparametric
 from burrjax.diagnostics.fitted import fit_of
 from burrjax.families import Distribution
 from burrjax.families.parametric import Arm
@@ -14,8 +16,9 @@ from burrjax.numerics import checks
 from burrjax.samples import Sample, by_arm
 from burrjax.tables import plot_label
 
-DATA = "0.2"
-GUIDE = "0.55"
+DATA, GUIDE = "0.2", "0.55"  # shades of grey
+MOST_VECTOR_POINTS = 5000  # more make a PDF slow to open
+_VISIBLE = 0.0005  # the least probability that shows in a plot
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -37,6 +40,17 @@ class Shown(NamedTuple):
     def data_style(self, label: str) -> dict[str, Any]:
         """Arms are told apart by colour, so the legend names only their curves."""
         return {"color": self.colour or DATA, "label": label if self.arm is None else None}
+
+    def estimate(self) -> Nonparametric:
+        """Under truncation the data give S only within a window. Its values at the ends are taken from the fit."""
+        found = nonparametric(self.sample)
+        top, floor = np.asarray(self.law.sf([found.start, found.stop]))
+        method = found.method
+        if top < 1 - _VISIBLE:
+            method += f", from the fit at {found.start:g}"
+        if floor > _VISIBLE:
+            method += f", to the fit at {found.stop:g}"
+        return dataclasses.replace(found, method=method, survival=floor + (top - floor) * found.survival)
 
 
 def arms_of(fit: Any) -> list[Shown]:

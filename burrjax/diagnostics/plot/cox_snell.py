@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from burrjax.diagnostics.fitted import fit_of
-from burrjax.diagnostics.plot.canvas import DATA, GUIDE, Shown, arms_of, axes, finished, use_log
-from burrjax.diagnostics.plot.curves import MOST_VECTOR_POINTS, draw_pairs, quantile_pairs
+from burrjax.diagnostics.plot.canvas import DATA, GUIDE, MOST_VECTOR_POINTS, Shown, arms_of, axes, finished, use_log
+from burrjax.diagnostics.plot.quantiles import draw_pairs, quantile_pairs
 from burrjax.families import Distribution
 from burrjax.families.catalogue import family
 from burrjax.numerics.arrays import Array
@@ -60,24 +60,26 @@ def residuals(fit: Any, ax: Axes | None = None, *, against: Any = None, label: s
     return _against_column(ax, _residual_rows(law, sample.as_rows()), column, name if label is None else label)
 
 
-def _depth(law: Distribution, x: Array) -> np.ndarray:
+def _residual(law: Distribution, x: Array) -> np.ndarray:
     """−log S(x). An open end stays open."""
     return np.where(np.isfinite(x), np.minimum(-law.logsf(x), _BEYOND), x)
 
 
 def _residual_rows(law: Distribution, rows: Rows) -> Rows:
-    entry = None if rows.entry is None else _depth(law, rows.entry)
+    entry = None if rows.entry is None else _residual(law, rows.entry)
     # A unit that entered before any could fail was seen from the start.
     entry = None if entry is None else np.where(entry > 0, entry, -np.inf)
-    cutoff = None if rows.cutoff is None else _depth(law, rows.cutoff)
-    return rows._replace(lower=_depth(law, rows.lower), upper=_depth(law, rows.upper), entry=entry, cutoff=cutoff)
+    cutoff = None if rows.cutoff is None else _residual(law, rows.cutoff)
+    return rows._replace(
+        lower=_residual(law, rows.lower), upper=_residual(law, rows.upper), entry=entry, cutoff=cutoff
+    )
 
 
 def _residual_sample(law: Distribution, sample: Sample) -> Sample:
     if sample.rows is not None:
         return Sample.from_rows(_residual_rows(law, sample.as_rows()), KINDS)
     groups: Any = sample.terms.compact()
-    moved = (group and group._make([*(_depth(law, x) for x in group[:-1]), group.weight]) for group in groups)
+    moved = (group and group._make([*(_residual(law, x) for x in group[:-1]), group.weight]) for group in groups)
     return dataclasses.replace(sample, terms=Terms(*moved))
 
 
@@ -126,7 +128,8 @@ def _against_column(ax: Axes | None, rows: Rows, column: np.ndarray, name: str) 
     ax = axes(ax)
     style: dict[str, Any] = {"color": DATA, "markersize": 4, "rasterized": len(column) > MOST_VECTOR_POINTS}
     levels, level = np.unique(column, return_inverse=True)
-    x = column if column.dtype.kind == "f" else level.astype(float)
+    numeric = column.dtype.kind == "f"
+    x = column if numeric else level.astype(float)
     for chosen, y, marker, kind in (
         (exact, lower, "o", "exact"),
         (right, lower, "^", "at least"),
@@ -138,16 +141,16 @@ def _against_column(ax: Axes | None, rows: Rows, column: np.ndarray, name: str) 
             )
     if (between := ~(exact | right | left)).any():
         ax.vlines(x[between], lower[between], upper[between], color=DATA, linewidth=0.8, label="between")
-    few = x is not column or len(levels) <= _MOST_GROUPS
+    few = not numeric or len(levels) <= _MOST_GROUPS
     means = _means(x, level if few else None, _expected(lower, upper), rows.weight)
-    ax.plot(*means, "s-" if x is column else "s", markersize=5, label="mean, expected to be 1", zorder=3)
+    ax.plot(*means, "s-" if numeric else "s", markersize=5, label="mean, expected to be 1", zorder=3)
     for height in (1, *_GUIDES):
         ax.axhline(height, color=GUIDE, linewidth=1, linestyle="-" if height == 1 else ":", zorder=1)
     ends = np.concatenate([lower, upper, _GUIDES])
     ends = ends[(ends > 0) & (ends < _BEYOND / 2)]
     use_log(ax, "y", ends.min(), ends.max())
     ax.set_ylim(ends.min() / 1.5, ends.max() * (ends.max() / ends.min()) ** 0.2)  # with room for the legend
-    if x is not column:
+    if not numeric:
         ax.set_xticks(range(len(levels)), levels.tolist(), parse_math=False)
     elif 0 < _WIDE * x.min() < x.max():
         use_log(ax, "x", x.min(), x.max())

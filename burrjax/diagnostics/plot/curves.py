@@ -1,31 +1,23 @@
-"""The fitted law against the data: survival, probability paper and hazard."""
+"""The fitted survival function and hazard, over the data's own."""
 
-import contextlib
-import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from burrjax.compiling.kernel import planned
 from burrjax.diagnostics.comparison import Comparison
-from burrjax.diagnostics.empirical import Nonparametric, nonparametric
-from burrjax.diagnostics.plot.canvas import GUIDE, Shown, arms_of, axes, finished, percent, use_log
-from burrjax.fitting.interval import Interval
+from burrjax.diagnostics.plot.bands import Band, band_of
+from burrjax.diagnostics.plot.canvas import Shown, arms_of, axes, finished, use_log
 from burrjax.fitting.result import Fit
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
 from burrjax.tables import plot_label
 
 _CURVE_POINTS = 400
-_BAND_POINTS = 15  # each is an interval of its own
-_TINY = 1e-12
 _LOG_RATIO = 8  # positive data that reach this many times the median get a logarithmic axis
-_MOST_MARKS = 200
-MOST_VECTOR_POINTS = 5000  # more make a PDF slow to open
+_MOST_MARKS = 200  # of censored values; more would hide the curve
+_MOST_STRETCHES = 12  # in which the data's mean hazard is shown
 _DASHES = ("-", "--", "-.", ":")  # so that curves which overlap can be told apart
-_TAIL_TICKS = (0.01, 0.1, 1e-3, 1e-4, 1e-5, 1e-6, 0.25, 0.05, 0.02, 5e-3, 2e-3, 5e-4, 2e-4)  # by priority
 
 
 def survival(
@@ -62,9 +54,7 @@ def survival(
     arms = arms_of(fit)
     x, logged = _grid(arms)
     curves = np.array([shown.law.sf(x) for shown in arms])
-    bands = [
-        _band(fit, shown, "sf", x, curve, level, method, side) for shown, curve in zip(arms, curves, strict=True)
-    ]
+    bands = [band_of(fit, shown, "sf", x, level, method, side) for shown in arms]
     ax = axes(ax)
     for shown, curve, band in zip(arms, curves, bands, strict=True):
         _draw_estimate(ax, shown, x)
@@ -72,9 +62,8 @@ def survival(
     bottom = ax.dataLim.y0
     ax.set_ylim(max(-0.02, bottom - 0.05 * (1 - bottom)), 1 + 0.02 * (1 - bottom))
     _set_range(ax, x, logged)
-    return finished(
-        ax, label, "survival probability", "upper right" if curves[:, len(x) // 2].max() < 0.5 else "best"
-    )
+    legend = "upper right" if curves[:, len(x) // 2].max() < 0.5 else "best"
+    return finished(ax, label, "survival probability", legend)
 
 
 def comparison(ranking: Comparison, ax: Axes | None = None, *, best: int = 4, label: str = "x") -> Axes:
@@ -116,75 +105,6 @@ def comparison(ranking: Comparison, ax: Axes | None = None, *, best: int = 4, la
     return finished(ax, label, "survival probability")
 
 
-def probability(fit: Fit, ax: Axes | None = None, *, label: str = "x") -> Axes:
-    """Plot the data on the fitted law's own probability paper, where that law is a straight line.
-
-    A failure is plotted halfway up its step of the nonparametric estimate, and an interval at its end. A model's
-    arms have no paper in common, so each is plotted against its own fitted quantiles.
-
-    Args:
-        fit: The fit of a family or of a model.
-        ax: The axes to draw on; by default, those of a new figure.
-        label: The name of the values, shown as plain text.
-
-    Returns:
-        The axes.
-
-    Raises:
-        ValueError: If the fit has no answer.
-        TypeError: If `fit` is a regression, which has no one curve.
-
-    Examples:
-        >>> fit = bj.fit(bj.burr12, bj.datasets.load("components"))
-        >>> bj.plot.probability(fit).get_xscale()
-        'log'
-    """
-    arms = arms_of(fit)
-    d, points = arms[0].law, [quantile_pairs(shown) for shown in arms]
-    x, y = (np.concatenate([each[i] for each in points]) for i in range(2))
-    both = np.concatenate([x, y]) if len(x) > 1 else d.ppf([0.05, 0.95])
-    low, high = min(both.min(), x.min(initial=np.inf)), max(both.max(), x.max(initial=-np.inf))
-
-    ax = axes(ax)
-    for shown, each in zip(arms, points, strict=True):
-        draw_pairs(ax, shown, *each)
-    lone = arms[0].arm is None
-    ax.plot([low, high], [low, high], color=None if lone else GUIDE, label=arms[0].label if lone else None)
-    place: Any = np.asarray
-    if low > 0 and d.support()[0] >= 0:
-        use_log(ax, "x", low, high)
-        ax.set_yscale("log")
-        place = np.log
-    if not lone:
-        if place is np.log:
-            use_log(ax, "y", low, high)
-        return finished(ax, label, "fitted quantile", "upper left")
-    ticks: dict[float, float] = {}
-    for p in (0.5, *(p for tail in _TAIL_TICKS for p in (tail, 1 - tail))):
-        at, (bottom, top) = d.ppf(p), ax.get_ylim()
-        gaps = abs(place(list(ticks)) - place(at)) if bottom <= at <= top else np.zeros(1)
-        if np.all(gaps > 0.07 * (place(top) - place(bottom))):
-            ticks[float(at)] = p
-    ax.set_yticks(list(ticks), [percent(p) for p in ticks.values()])
-    ax.set_yticks([], minor=True)
-    ax.grid(color="0.92")
-    return finished(ax, label, "probability at or below", "upper left")
-
-
-def quantile_pairs(shown: Shown) -> tuple[np.ndarray, np.ndarray, str]:
-    """The values at which the nonparametric estimate falls, the law's quantiles at its heights, and its name."""
-    d, estimate = shown.law, _estimate(shown)
-    before = np.append(d.sf(estimate.start), estimate.survival[:-1])
-    beyond = np.where(estimate.lower == estimate.upper, (before + estimate.survival) / 2, estimate.survival)
-    known = (beyond > 0) & (beyond < 1) & np.isfinite(estimate.upper)
-    return estimate.upper[known], np.asarray(d.isf(beyond[known])), estimate.method
-
-
-def draw_pairs(ax: Axes, shown: Shown, x: np.ndarray, y: np.ndarray, method: str) -> None:
-    style: dict[str, Any] = shown.data_style(method) | ({} if shown.arm is None else {"label": shown.label})
-    ax.plot(x, y, "o", markersize=3.5, zorder=3, rasterized=len(x) > MOST_VECTOR_POINTS, **style)
-
-
 def hazard(
     fit: Fit,
     ax: Axes | None = None,
@@ -219,10 +139,7 @@ def hazard(
     arms = arms_of(fit)
     x, logged = _grid(arms)
     curves = [shown.law.hazard(x) for shown in arms]
-    bands = [
-        _band(fit, shown, "hazard", x, curve, level, method, side)
-        for shown, curve in zip(arms, curves, strict=True)
-    ]
+    bands = [band_of(fit, shown, "hazard", x, level, method, side) for shown in arms]
     stairs, tops = list(map(_rates, arms)), []
     ax = axes(ax)
     for shown, curve, band, (edges, rates) in zip(arms, curves, bands, stairs, strict=True):
@@ -257,18 +174,9 @@ def _set_range(ax: Axes, x: np.ndarray, logged: bool) -> None:
     ax.set_xlim(0 if not logged and 0 < x[0] < x[-1] / 100 else x[0], x[-1])
 
 
-def _estimate(shown: Shown) -> Nonparametric:
-    """Under truncation the data give S only within a window. Its values at the ends are taken from the fit."""
-    estimate = nonparametric(shown.sample)
-    top, floor = np.asarray(shown.law.sf([estimate.start, estimate.stop]))
-    method = estimate.method + f", from the fit at {estimate.start:g}" * bool(top < 0.9995)
-    method += f", to the fit at {estimate.stop:g}" * bool(floor > 0.0005)
-    return dataclasses.replace(estimate, method=method, survival=floor + (top - floor) * estimate.survival)
-
-
 def _draw_estimate(ax: Axes, shown: Shown, x: np.ndarray) -> None:
     """Steps, with a box wherever the estimate could fall anywhere in an interval."""
-    estimate = _estimate(shown)
+    estimate = shown.estimate()
     style = shown.data_style(estimate.method)
     levels = np.append(shown.law.sf(estimate.start), estimate.survival)
     lower, upper = (np.clip(ends, x[0], x[-1]) for ends in (estimate.lower, estimate.upper))
@@ -293,63 +201,16 @@ def _draw_estimate(ax: Axes, shown: Shown, x: np.ndarray) -> None:
             ax.plot(marks, heights, "|", color=style["color"], markersize=7, zorder=3)
 
 
-def _band(
-    fit: Fit, shown: Shown, kind: str, x: np.ndarray, curve: Array, level: float | None, method: str, side: str
-) -> Any:
-    """Values, the limits at each, and a label; None if there is no band.
-
-    Intervals are found at a few values, evenly spaced along the curve. In between, their distance from
-    the curve is interpolated on the logit scale, or for the hazard on the log scale.
-    """
-    from scipy.special import expit, logit
-
-    if level is None or not fit.family.names or not fit.family.arms[shown.arm].names:
-        return None
-    level = checks.as_level(level)
-    low, high = shown.law.support()
-    free, bounded, ceiling = (logit, expit, 1 - _TINY) if kind == "sf" else (np.log, np.exp, 1e100)
-    inside = (x > low) & (x < high) & (curve > _TINY * curve[np.isfinite(curve)].max()) & (curve < ceiling)
-    x, curve = x[inside], curve[inside]
-    length = np.cumsum(np.hypot(1 / len(x), np.diff(curve, prepend=curve[0]) / (np.ptp(curve) or 1)))
-    prefix = "" if shown.arm is None else f"{shown.arm}."
-
-    @functools.cache
-    def ends_at(index: int) -> Interval:
-        with planned(_BAND_POINTS):
-            return fit.interval(f"{prefix}{kind}({x[index].item()!r})", level, method, side=side)
-
-    chosen = np.searchsorted(length, np.linspace(length[0], length[-1], _BAND_POINTS))
-    middle = chosen[_BAND_POINTS // 2]
-    with contextlib.suppress(ValueError):
-        chosen = chosen[:: 2 if ends_at(middle).method == "calibrated" else 1]  # those take a second each
-    chosen = np.unique(chosen)
-    ends = np.full((len(chosen), 2), np.nan)
-    for row, index in enumerate(chosen):
-        with contextlib.suppress(ValueError):
-            ends[row] = ends_at(index)
-    if np.isnan(ends).all():
-        ends_at(middle)  # raises, and says why
-    region = "band" if side == "both" else f"{side} bound"
-    label = f"{percent(level)} pointwise {region}" + ", where it was found" * bool(np.isnan(ends).any())
-    center = free(curve)
-    along = -center if kind == "sf" else length
-    gaps = free(np.clip(ends, _TINY * curve.min(), ceiling)) - center[chosen, None]
-    if side != "both":  # the shading runs from the curve to its bound
-        gaps[:, int(side == "lower")] = 0
-    return x, [bounded(center + np.interp(along, along[chosen], gap)) for gap in gaps.T], label
-
-
-def _draw_curve(ax: Axes, shown: Shown, x: np.ndarray, curve: Array, band: Any) -> None:
+def _draw_curve(ax: Axes, shown: Shown, x: np.ndarray, curve: Array, band: Band | None) -> None:
     (line,) = ax.plot(x, curve, linewidth=1.8, color=shown.colour, label=shown.label)
     if band is not None:
-        at, ends, label = band
-        ends = np.minimum(ends, 1e3 * np.nanmax(curve[np.isfinite(curve)]))  # an open end runs off the axes
-        ax.fill_between(at, *ends, color=line.get_color(), alpha=0.18, linewidth=0, label=label)
+        ends = np.minimum(band.ends, 1e3 * np.nanmax(curve[np.isfinite(curve)]))  # an open end runs off the axes
+        ax.fill_between(band.x, *ends, color=line.get_color(), alpha=0.18, linewidth=0, label=band.label)
 
 
 def _rates(shown: Shown) -> tuple[np.ndarray, np.ndarray]:
     """Stretches that hold about equally many steps of the estimate, and the mean hazard in each."""
-    estimate = _estimate(shown)
+    estimate = shown.estimate()
     known = (estimate.survival > 0) & np.isfinite(estimate.upper)
     at, cumulative = estimate.upper[known], shown.law.logsf(estimate.start) - np.log(estimate.survival[known])
     origin = max(estimate.start, 0.0 if shown.law.support()[0] == 0 else -np.inf)
@@ -358,6 +219,6 @@ def _rates(shown: Shown) -> tuple[np.ndarray, np.ndarray]:
         at, cumulative = np.append(origin, at), np.append(0.0, cumulative)
     if len(at) < 2:
         return at, at[:0]
-    stretches = min(len(at) - 1, 12 if grouped else int(np.clip(np.sqrt(len(at)), 1, 12)))
+    stretches = min(len(at) - 1, _MOST_STRETCHES, len(at) if grouped else int(np.sqrt(len(at))))
     chosen = np.linspace(0, len(at) - 1, stretches + 1).round().astype(int)
     return at[chosen], np.diff(cumulative[chosen]) / np.diff(at[chosen])

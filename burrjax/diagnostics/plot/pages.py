@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from burrjax.diagnostics.plot.canvas import arms_of, boundary_of
 from burrjax.diagnostics.plot.cox_snell import residuals
-from burrjax.diagnostics.plot.curves import hazard, probability, survival
+from burrjax.diagnostics.plot.curves import hazard, survival
+from burrjax.diagnostics.plot.quantiles import probability
 from burrjax.diagnostics.plot.surfaces import profile
 from burrjax.fitting.result import Fit
 from burrjax.models.data import summary_of
@@ -45,7 +46,7 @@ def page(
         >>> len(bj.plot.page(fit, label="months").axes)
         4
     """
-    arms_of(fit)
+    arms_of(fit)  # refuses what cannot be drawn, before there is a figure
     shown = fit.limit or fit
     figure, panels = pyplot.subplots(2, 2, figsize=(10, 7.2), layout="constrained")
     try:

@@ -2,9 +2,9 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,17 +14,16 @@ from burrjax.compiling.kernel import planned, replicated
 from burrjax.compiling.sizing import blocks_for
 from burrjax.diagnostics.fitted import fit_of
 from burrjax.diagnostics.plot.canvas import DATA, GUIDE, axes, finished, percent, use_log
+from burrjax.diagnostics.plot.windows import span_of, window
 from burrjax.families import Family, Parametric
-from burrjax.families.law import POSITIVE, REAL
 from burrjax.fitting.result import Fit
 from burrjax.intervals.tails import tails_of
 from burrjax.likelihood.criteria import to_maximise
 from burrjax.models.derivatives import loglik
 from burrjax.models.naming import as_target
-from burrjax.models.targets import Target
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
-from burrjax.numerics.precision import in_float64, to_host
+from burrjax.numerics.precision import in_float64
 from burrjax.samples import Sample, Terms
 from burrjax.samples.data import refuse_survey_weights
 from burrjax.solve.verdict import solve
@@ -35,8 +34,6 @@ if TYPE_CHECKING:
 
 _PROFILE_POINTS = 81
 _COARSE, _FINE = 24, 72  # points a side, to find the window of the contours and to draw them
-_ROUNDS = 6
-_REACH = 5.0  # in units of a side: a likelihood that stays high this far out is shown as open
 
 
 @in_float64
@@ -74,7 +71,7 @@ def profile(
     target = _first(fit.family) if target is None else target
     target = as_target(fit.family, target) if given is fit else given._target(target, at)
     critical = NormalDist().inv_cdf(tails_of(level, side).max()) ** 2
-    axis = side_for(fit, target)
+    axis = span_of(fit, target)
 
     def deviance(grids: list[np.ndarray]) -> np.ndarray:
         found = np.full(len(grids[0]), np.nan)
@@ -95,7 +92,7 @@ def profile(
     if fit.status == "converged":
         ax.plot(fit.estimate(target), 0, "o", color=DATA, markersize=4, label="estimate")
     else:
-        ax.axhline(0, color=DATA, linestyle=":", linewidth=1, label=_summit(given))
+        ax.axhline(0, color=DATA, linestyle=":", linewidth=1, label=_supremum(given))
     if axis.logged:
         use_log(ax, "x", x[0], x[-1])
     ax.set(xlim=(x[0], x[-1]), ylim=(-critical, 0.22 * critical))
@@ -144,23 +141,23 @@ def contours(
         raise ValueError(f"names must be two of the parameters ({', '.join(fit.family.names)}), not {names!r}")
     shares = sorted({checks.as_level(level, "each of levels") for level in checks.as_vector("levels", levels)})
     cutoffs = {-2 * math.log1p(-share): percent(share) for share in shares}
-    sides = [side_for(fit, as_target(fit.family, name)) for name in names]
+    spans = [span_of(fit, as_target(fit.family, name)) for name in names]
     terms = to_maximise(fit.sample, fit.method).terms.padded()
     blocks = blocks_for(terms.rows, _FINE**2, "uneven")
 
     def deviance(grids: list[np.ndarray]) -> np.ndarray:
-        mesh = np.meshgrid(*(side.values(grid) for side, grid in zip(sides, grids, strict=True)), indexing="ij")
+        mesh = np.meshgrid(*(span.values(grid) for span, grid in zip(spans, grids, strict=True)), indexing="ij")
         heights = _held_loglik(fit.family, terms, np.stack(mesh, axis=-1).reshape(-1, 2), names, blocks=blocks)
         return 2 * (fit.loglik - np.reshape(heights, mesh[0].shape))
 
-    grids = [np.linspace(*ends, _FINE) for ends in window(deviance, sides, 1.2 * max(cutoffs), _COARSE)]
-    x, y = (side.values(grid) for side, grid in zip(sides, grids, strict=True))
+    grids = [np.linspace(*ends, _FINE) for ends in window(deviance, spans, 1.2 * max(cutoffs), _COARSE)]
+    x, y = (span.values(grid) for span, grid in zip(spans, grids, strict=True))
     # The root of the deviance is nearly a cone, which interpolates well.
     height = np.sqrt(np.clip(deviance(grids).T, 0, 10 * max(cutoffs)))
     roots = {math.sqrt(cutoff): label for cutoff, label in cutoffs.items()}
     ax = axes(ax)
-    for side, which, values in zip(sides, "xy", (x, y), strict=True):
-        if side.logged:
+    for span, which, values in zip(spans, "xy", (x, y), strict=True):
+        if span.logged:
             use_log(ax, which, values[0], values[-1])
     for root in roots:
         ax.contourf(x, y, height, [-1, root], colors="C0", alpha=0.1)
@@ -168,7 +165,7 @@ def contours(
     if fit.status == "converged":
         ax.plot(*(fit.params[name] for name in names), "o", color=DATA, markersize=4, label="estimate")
     else:
-        ax.plot([], [], " ", label=f"rising toward the {_summit(fit)}")
+        ax.plot([], [], " ", label=f"rising toward the {_supremum(fit)}")
     ax.legend(fontsize="small", framealpha=0.9, handlelength=int(fit.status == "converged"))
     return finished(ax, names[0], names[1], None)
 
@@ -218,14 +215,14 @@ def marginal(
     if logged:
         use_log(ax, "x", low, high)
     ax.set_ylim(0, max(1.2 * density.max(), ax.get_ylim()[1]))
-    return finished(ax, target.name, "posterior density" + f" of log {target.name}" * bool(logged))
+    return finished(ax, target.name, f"posterior density of log {target.name}" if logged else "posterior density")
 
 
 def _region(side: str) -> str:
     return "interval" if side == "both" else f"{side} bound"
 
 
-def _summit(fit: Any) -> str:
+def _supremum(fit: Any) -> str:
     return plot_label(f"{fit.limit.family.title} limit") if fit.limit else "supremum"
 
 
@@ -248,69 +245,3 @@ def _held_loglik(family: Family, terms: Terms, point: Array, names: tuple[str, .
     else:
         height = loglik(held.at(point[:0]), Sample(terms))
     return jnp.where(height == jnp.inf, jnp.nan, height)
-
-
-class Side(NamedTuple):
-    """One side of the box, on the target's free scale."""
-
-    target: Target
-    center: float
-    width: float  # a first guess at the half-width
-    unit: float
-
-    @property
-    def logged(self) -> bool:
-        return self.target.range == POSITIVE
-
-    def values(self, free: np.ndarray) -> np.ndarray:
-        return np.asarray(self.target.bounded(free))
-
-
-def side_for(fit: Fit, target: Target) -> Side:
-    """At a boundary a parameter has no estimate, so the search starts from the limit's namesake, or from 1."""
-    if not isinstance(fit.family, Family) or (fit.status == "boundary" and fit.limit is None):
-        return _around_interval(fit, target)
-    shown, name = fit.limit or fit, target.parameter
-    quartiles = fit.distribution.ppf([0.25, 0.5, 0.75])
-    spread = quartiles[2] - quartiles[0]
-    value = fit.estimate(target) if name is None else shown.params.get(name, math.nan)
-    value = {"loc": quartiles[1], "scale": spread}.get(str(name), math.nan) if math.isnan(value) else value
-    center = float(np.nan_to_num(to_host(target.freed(np.asarray(value, float))), posinf=0, neginf=0))
-    unit = 1.0 if target.range != REAL else 4 * spread if name == "loc" else 4 * max(abs(center), spread)
-    error = fit.se.get(str(name), math.nan) / (abs(value) if target.range == POSITIVE else 1)
-    width = 4 * error if math.isfinite(error) else _REACH * unit
-    return Side(target, center, min(width, _REACH * unit), unit)
-
-
-def _around_interval(fit: Fit, target: Target) -> Side:
-    """Where no one fitted law gives the target's units, its profile interval does."""
-    ends = to_host(target.freed(np.array(tuple(fit.interval(target, method="profile")))))
-    ends = ends[np.isfinite(ends)]
-    center, length = (float(ends.mean()), float(np.ptp(ends))) if len(ends) else (0.0, 0.0)
-    unit = (length or abs(center) or 1.0) if target.has_units else max(length, 1.0)
-    return Side(target, center, length or _REACH * unit, unit)
-
-
-def window(
-    deviance: Callable[[list[np.ndarray]], np.ndarray], sides: Sequence[Side], cutoff: float, points: int
-) -> list[tuple[float, float]]:
-    """The box round all points with a deviance below `cutoff`. `deviance` takes a grid for each side."""
-    bounds = [(side.center - side.width, side.center + side.width) for side in sides]
-    for _ in range(_ROUNDS):
-        grids = [np.linspace(low, high, points) for low, high in bounds]
-        heights = np.nan_to_num(deviance(grids), nan=np.inf, posinf=np.inf)
-        lowest = heights.min()
-        inside = np.nonzero(heights <= (cutoff if lowest < cutoff / 2 else lowest + cutoff))
-        found = [_refined(*each) for each in zip(sides, grids, inside, strict=True)]
-        moved = max(abs(np.subtract(new, old)).max() / np.ptp(old) for new, old in zip(found, bounds, strict=True))
-        bounds = found
-        if moved < 0.2:
-            break
-    return bounds
-
-
-def _refined(side: Side, grid: np.ndarray, inside: np.ndarray) -> tuple[float, float]:
-    first, last, half = inside.min(), inside.max(), np.ptp(grid) / 2
-    low = grid[first - 1] if first else max(grid[0] - half, side.center - _REACH * side.unit)
-    high = grid[last + 1] if last + 1 < len(grid) else min(grid[-1] + half, side.center + _REACH * side.unit)
-    return low, high
