@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from burrjax.families import Family, Parametric
     from burrjax.samples import Data
 
-_MOST_ARMS = 20  # each is traced apart, so more would take minutes
+_MOST_ARMS = 200  # more labels are likely identifiers, and each adds parameters to a dense Hessian
 _NOTHING = "none"
 _flag = functools.partial(flag, "Groups or causes fitted together")
 
@@ -67,10 +67,9 @@ def question_of(family: "Family", arms: ArmFlags, wanted: WantedFlags, data: "Da
         return Question(family, model_title(family), targets, model_fields(family))
     labels, shared, kind = list(map(str, data)), arms.shared_of(family), "cause" if causes else "group"
     if len(labels) > _MOST_ARMS:
-        advice = "" if causes else ". For more, give their column to --covariates"
-        raise ValueError(
-            f"at most {_MOST_ARMS} {kind}s can be fitted together, but there are {len(labels)}{advice}"
-        )
+        advice = "Check that the column holds no identifiers"
+        advice += "" if causes else ". If it does not, give it to --covariates"
+        raise ValueError(f"at most {_MOST_ARMS} {kind}s can be fitted together, not {len(labels)}. {advice}")
     if not family.names:
         raise ValueError("every parameter is fixed, so there is nothing to fit together")
     asked: dict[str, Any] = {
@@ -81,10 +80,11 @@ def question_of(family: "Family", arms: ArmFlags, wanted: WantedFlags, data: "Da
         asked |= {f"survival({time:.12g}) of all causes": _surviving_all(time) for time in times}
     for first, second in (_pair(text, labels) for text in arms.exceeds or ()):
         asked[f"P({first} > {second})"] = _exceeding(first, second)
-    title = f"{model_title(family)}, for each {kind}" + f" with {' and '.join(shared)} shared" * bool(shared)
-    return Question(
-        Model.by_group(family, labels, shared), title, asked, {**model_fields(family), "shared": shared}
-    )
+    title = f"{model_title(family)}, for each {kind}"
+    if shared:
+        title += f" with {' and '.join(shared)} shared"
+    fields = model_fields(family) | {"shared": shared}
+    return Question(Model.by_group(family, labels, shared), title, asked, fields)
 
 
 def _label_of(text: str, labels: Collection[str]) -> str | None:
@@ -113,6 +113,7 @@ def _surviving_all(time: float) -> Any:
     import jax.numpy as jnp
 
     def survival(laws: Any) -> Any:
-        return jnp.clip(jnp.exp(sum(law.logsf(time) for law in laws.values())), 0, 1)  # which declares its range
+        # The clip changes no value, but tells the intervals that this is a probability.
+        return jnp.clip(jnp.exp(sum(law.logsf(time) for law in laws.values())), 0, 1)
 
     return survival

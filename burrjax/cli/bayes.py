@@ -12,7 +12,7 @@ from burrjax.cli.groups import Group
 from burrjax.cli.lines import Line, line_fields, sample_note, table_of
 from burrjax.cli.models import WantedFlags
 from burrjax.cli.output import NO_ANSWER, Answer, reworded
-from burrjax.cli.plots import Pictures
+from burrjax.cli.plots import Pictures, marginal_panels
 
 if TYPE_CHECKING:
     from burrjax.bayes.posterior import Posterior
@@ -52,6 +52,7 @@ def summary(
     question: Question,
     group: Group,
 ) -> Answer:
+    """`posterior` makes one from the prior. An improper one is no answer, rather than an error."""
     names, targets = question.model.names, question.targets
     fields: dict[str, Any] = {
         **question.fields,
@@ -73,7 +74,8 @@ def summary(
     parameters = [_line(post, name, name, wanted) for name in names]
     derived = [_line(post, label, target, wanted) for label, target in targets.items()]
     notes = [sample_note(group.sample), f"Prior: {prior if any(fields['prior'].values()) else _DEFAULT_PRIOR}."]
-    notes += [_NO_MEAN] * any(not math.isfinite(line.estimate) for line in (*parameters, *derived))
+    if not all(math.isfinite(line.estimate) for line in (*parameters, *derived)):
+        notes.append(_NO_MEAN)
     header = ("", "mean", "std. dev.")
     text = table_of(f"{question.title}, posterior", header, [*parameters, *derived], wanted, notes)
     fields |= {
@@ -83,14 +85,12 @@ def summary(
         **line_fields(parameters, derived, wanted),
     }
     if pictures.path is not None:
-        pictures.write(_marginals(post, wanted), group.label)
+        pictures.write(marginal_panels(post, wanted.level, wanted.side), group.label)
     return Answer(text, {"status": "converged", **fields})
 
 
 def _line(post: "Posterior", label: str, target: Any, wanted: WantedFlags) -> Line:
-    mean = post.moment(target)
-    variance = post.variance[label] if label in post.family.names else post.moment(target, 2) - mean**2
-    line = Line(label, mean, math.sqrt(variance) if variance >= 0 else math.nan, median=post.quantile(target, 0.5))
+    line = Line(label, post.moment(target), math.sqrt(post._variance(target)), median=post.quantile(target, 0.5))
     return line if wanted.interval == "none" else line.with_interval(_credible, post, target, wanted)
 
 
@@ -103,17 +103,3 @@ def _credible(post: "Posterior", target: Any, wanted: WantedFlags) -> "Interval"
         "one-sided" if wanted.bound else method,
         wanted.level,
     )
-
-
-def _marginals(post: "Posterior", wanted: WantedFlags) -> Any:
-    from matplotlib import pyplot
-
-    from burrjax.diagnostics.plot import marginal
-
-    names = post.family.names
-    figure, panels = pyplot.subplots(
-        1, len(names), figsize=(4.5 * len(names), 3.8), squeeze=False, layout="constrained"
-    )
-    for name, panel in zip(names, panels[0], strict=True):
-        marginal(post, name, panel, level=wanted.level, side=wanted.side)
-    return figure

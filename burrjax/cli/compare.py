@@ -9,7 +9,7 @@ from burrjax.cli.flags import FileFlags, RunFlags, Texts, flag, items
 from burrjax.cli.groups import Group
 from burrjax.cli.laws import LawFlags
 from burrjax.cli.lines import likelihood_fields
-from burrjax.cli.output import ANSWER, NO_ANSWER, Answer, reworded
+from burrjax.cli.output import NO_ANSWER, Answer, reworded
 from burrjax.cli.plots import Pictures
 from burrjax.cli.samples import answer_each
 from burrjax.cli.schemes import SchemeFlags
@@ -46,18 +46,17 @@ def command(
     """Fit the types, their usual rivals and their limiting laws, and rank them by AIC."""
     if no_limits and all_limits:
         raise ValueError("--all-limits cannot be combined with --no-limits")
-    if latex and run.as_json:
-        raise ValueError("--latex cannot be combined with --json")
+    run.require_one_format(latex)
     pictures = Pictures(plot)
 
     def prepare() -> Callable[[Group], Answer]:
         from burrjax.diagnostics.candidates import USUAL, usual_form
         from burrjax.families.catalogue import family
 
-        chosen = [usual_form(family(name)) for name in items(families)]
-        if (written := law.family()) is not None:
-            chosen = [written, *(chosen or [usual_form(family(name)) for name in USUAL])]
-        return functools.partial(_answer, chosen or None, not no_limits, all_limits, latex, pictures)
+        chosen = [usual_form(family(name)) for name in items(families) or USUAL]
+        if (written := law.written()) is not None:
+            chosen.insert(0, written)
+        return functools.partial(_answer, chosen, not no_limits, all_limits, latex, pictures)
 
     answer_each(source, scheme, run, prepare)
 
@@ -68,7 +67,7 @@ def _reworded(table: Table) -> Table:
 
 
 def _answer(
-    families: "list[Family] | None", limits: bool, all_limits: bool, latex: bool, pictures: Pictures, group: Group
+    families: "list[Family]", limits: bool, all_limits: bool, latex: bool, pictures: Pictures, group: Group
 ) -> Answer:
     from burrjax.diagnostics.comparison import compare
 
@@ -88,12 +87,12 @@ def _answer(
     best = found.fits[0]
     fields: dict[str, Any] = {"status": best.status, "ranking": ranking, "skipped": found.skipped}
     text = reworded(found.to_latex().rstrip() if latex else _reworded(found._table()).text())
-    mark = "% " * latex
     if math.isnan(best.aic):
-        return Answer(f"{text}\n{mark}No family has an answer. {best.message}", fields, NO_ANSWER)
+        comment = "% " if latex else ""
+        return Answer(f"{text}\n{comment}No family has an answer. {best.message}", fields, NO_ANSWER)
     fields["warnings"] = list(map(reworded, found._warnings()))
     if pictures.path:
         from burrjax.diagnostics import plot
 
         pictures.write(plot.comparison(found, label=group.value_name).figure, group.label)
-    return Answer(text, fields, ANSWER)
+    return Answer(text, fields)

@@ -1,14 +1,12 @@
 """`burrjax derive` and `burrjax verify`."""
 
 import functools
-import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from burrjax.cli.cache import compiled_code_kept
-from burrjax.cli.flags import RunFlags, Texts, flag, items, number_pairs, pairs
+from burrjax.cli.flags import RunFlags, Texts, flag, items, pairs
 from burrjax.cli.laws import LawFlags
 from burrjax.cli.output import ANSWER, NO_ANSWER, say, say_json
 
@@ -41,18 +39,14 @@ def derive(
     names: Annotated[Texts, _output("NAME=LATEX", "With --latex: your own letters, such as c=alpha,m=r.")] = None,
 ) -> None:
     """Print the log-likelihood of a law under a kind of scheme, and its derivatives."""
-    _require_one_format(latex, run)
+    run.require_one_format(latex)
     if names and not latex:
         raise ValueError("--names needs --latex")
-    from burrjax.families.catalogue import identified, named, placed
     from burrjax.information.verifying.derivation import derive
     from burrjax.studies.design_file.formulas import designs_in, model_of
 
-    fixed = number_pairs("--fix", fix, "k=2")
-    with compiled_code_kept(unless=run.no_cache):
-        chosen = law.family(family is not None) or named(family or "XII")
-        chosen = identified(placed(chosen, shifted or "loc" in fixed, scaled or "scale" in fixed).fix(**fixed))
-        model = model_of(chosen, items(groups), items(shared))
+    with run.cache():
+        model = model_of(law.family(family, shifted, scaled, fix), items(groups), items(shared))
         formulas = derive(model, designs_in(scheme, model)[0])
         if not run.as_json:
             letters = pairs("--names", items(names), "c=alpha")
@@ -64,7 +58,7 @@ def derive(
             "symbols": formulas.symbols,
             "loglik": str(formulas.loglik),
         }
-        for kind in itertools.islice(("score", "hessian", "third"), order):
+        for kind in ("score", "hessian", "third")[:order]:
             entries = getattr(formulas, kind).items()
             fields[kind] = {key if isinstance(key, str) else ",".join(key): str(each) for key, each in entries}
     say_json(fields)
@@ -76,12 +70,12 @@ def verify(
     latex: Annotated[bool, _output(None, "Add the corrected formulas in LaTeX.", "--latex")] = False,
 ) -> None:
     """Check a file of formulas, in LaTeX, R, Mathematica or plain text, and correct those that are wrong."""
-    _require_one_format(latex, run)
+    run.require_one_format(latex)
     from burrjax.information import verify
     from burrjax.studies.design_file.formulas import read_formulas
     from burrjax.studies.design_file.keys import within
 
-    with compiled_code_kept(unless=run.no_cache):
+    with run.cache():
         arguments = read_formulas(file)
         with within(str(file)):
             report = verify(**arguments)
@@ -99,8 +93,3 @@ def _fields(entry: Any) -> dict[str, Any]:
     plain = ("name", "verdict", "error", "diagnosis", "reading", "fault", "arguments", "value", "truth")
     formulas = {name: None if (each := getattr(entry, name)) is None else str(each) for name in ("term", "correct")}
     return {name: getattr(entry, name) for name in plain} | formulas | {"latex": entry.to_latex()}
-
-
-def _require_one_format(latex: bool, run: RunFlags) -> None:
-    if latex and run.as_json:
-        raise ValueError("--latex cannot be combined with --json")

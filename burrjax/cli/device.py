@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from burrjax.cli.flags import Texts, flag, items
+from burrjax.cli.flags import AsJson, Texts, flag, items
 from burrjax.cli.output import NO_ANSWER, remark, say, say_json
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ def command(
     device: Annotated[str | None, flag("Running", "NAME", "Such as cpu or gpu:1; by default JAX's first.")] = None,
     kind: Annotated[Texts, flag("Running", "NAME", "Only these kinds of study.")] = None,
     seconds: Annotated[float, flag("Running", "SECONDS", "The least length of a timed run; by default 1.")] = 1.0,
-    as_json: Annotated[bool, flag("Output", None, "Print one JSON object, and nothing else.", "--json")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Check a GPU or other device against the CPU on each kind of study, and time both."""
     import jax
@@ -64,8 +64,8 @@ def _device(name: str | None) -> Any:
 
     platform, _, number = (name or "").partition(":")
     try:
-        return jax.local_devices(backend=platform or None)[range(2**31).index(int(number or 0))]
-    except (RuntimeError, IndexError, ValueError):
+        return dict(enumerate(jax.local_devices(backend=platform or None)))[int(number or 0)]
+    except (RuntimeError, KeyError, ValueError):
         found = ", ".join(map(str, jax.local_devices()))
         raise ValueError(
             f"--device is {name!r}, but JAX finds only {found}. A GPU needs a build such as jax[cuda13]."

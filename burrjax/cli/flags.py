@@ -1,5 +1,6 @@
 """Groups of flags that commands share, and the parsing of lists and NAME=VALUE pairs."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
@@ -10,6 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
+from burrjax.cli.output import remark
 from burrjax.io import ReadOptions
 
 Texts = list[str] | None
@@ -22,9 +24,8 @@ def flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
 def with_grouped_flags(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer each field of a dataclass argument as a flag of its own."""
     declared = inspect.signature(command).parameters
-    groups: dict[str, Any] = {
-        n: p.annotation for n, p in declared.items() if dataclasses.is_dataclass(p.annotation)
-    }
+    kinds: dict[str, Any] = {name: parameter.annotation for name, parameter in declared.items()}
+    groups = {name: kinds[name] for name in kinds if dataclasses.is_dataclass(kinds[name])}
     spread = [
         each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name, parameter in declared.items()
@@ -72,13 +73,6 @@ def pairs(name: str, texts: Sequence[str] | None, example: str) -> dict[str, str
 
 def number_pairs(name: str, texts: Sequence[str] | None, example: str) -> dict[str, float]:
     return {key: number(f"{name} {key}", text) for key, text in pairs(name, items(texts), example).items()}
-
-
-def _number_or_column(text: str | None) -> float | str | None:
-    try:
-        return float(text or "")
-    except ValueError:
-        return text
 
 
 _column = functools.partial(flag, "Columns, by name or by position from 1", "COLUMN")
@@ -139,15 +133,35 @@ class FileFlags:
         parsed: dict[str, Any] = {
             "covariates": [*items(self.covariates), *more_covariates],
             "where": pairs("--where", self.where, "site=north"),
-            "detection_limit": _number_or_column(self.detection_limit),
-            "censored_at": _number_or_column(self.censored_at),
-            "cutoff": _number_or_column(self.cutoff),
         }
         given = {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
         return ReadOptions(**given | parsed)
 
 
+AsJson = Annotated[bool, flag("Output", None, "Print one JSON object, and nothing else.", "--json")]
+
+
 @dataclass(frozen=True)
 class RunFlags:
-    as_json: Annotated[bool, flag("Output", None, "Print one JSON object, and nothing else.", "--json")] = False
+    """The flags that nearly every command has."""
+
+    as_json: AsJson = False
     no_cache: Annotated[bool, flag("Output", None, "Neither use nor keep compiled code.", "--no-cache")] = False
+
+    def require_one_format(self, latex: bool) -> None:
+        if latex and self.as_json:
+            raise ValueError("--latex cannot be combined with --json")
+
+    def cache(self) -> contextlib.AbstractContextManager[None]:
+        """Within this, kernels use the cache. A folder that will not do costs a remark, and time."""
+        from burrjax.compiling import cache
+
+        if self.no_cache:
+            return cache.switched_off()
+        try:
+            if cache.is_wanted():
+                cache.opened()
+                return cache.in_place_of_jaxs()
+        except (OSError, RuntimeError) as error:
+            remark(f"Compiled code is not kept: {error}. Set BURRJAX_CACHE_DIR, or give --no-cache.")
+        return contextlib.nullcontext()

@@ -1,15 +1,16 @@
-"""The flags that give a law by its printed formula."""
+"""The law that a command is asked about: by name, or by its printed formula."""
 
 import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from burrjax.cli.flags import Texts, flag, items
+from burrjax.cli.flags import Texts, flag, items, number_pairs
 
 if TYPE_CHECKING:
     from burrjax.families import Family
 
 _law = functools.partial(flag, "A law from its formula")
+_ONLY_ONE = "give only one of --family, --cdf, --sf and --pdf"
 
 
 @dataclass(frozen=True)
@@ -22,21 +23,39 @@ class LawFlags:
         None
     )
 
-    def family(self, named: bool = False) -> "Family | None":
-        """None if no formula is given. `named` says whether --family was given too."""
-        formulas = {key: text for key in ("cdf", "sf", "pdf") if (text := getattr(self, key)) is not None}
-        if not formulas:
+    def family(self, name: str | None, shifted: bool, scaled: bool, fix: Texts) -> "Family":
+        """The law of a formula, or else of --family, with what --shifted, --scaled and --fix ask for."""
+        from burrjax.diagnostics.candidates import usual_form
+        from burrjax.families.catalogue import identified, named, placed
+        from burrjax.numerics import checks
+
+        fixed = number_pairs("--fix", fix, "k=2")
+        if name is not None and self.formulas:
+            raise ValueError(_ONLY_ONE)
+        law = self.written() or named("XII" if name is None else name)
+        family = placed(law, shifted or "loc" in fixed, scaled or "scale" in fixed)
+        for parameter in fixed:
+            checks.require_one_of("a fixed parameter", parameter, usual_form(family).ranges)
+        return identified(family.fix(**fixed))
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        return {key: text for key in ("cdf", "sf", "pdf") if (text := getattr(self, key)) is not None}
+
+    def written(self) -> "Family | None":
+        """The law of the formula, if one is given."""
+        if not self.formulas:
             if self.params or self.support:
                 raise ValueError("--params and --support need --cdf, --sf or --pdf")
             return None
-        if len(formulas) + named > 1:
-            raise ValueError("give only one of --family, --cdf, --sf and --pdf")
+        if len(self.formulas) > 1:
+            raise ValueError(_ONLY_ONE)
         from burrjax.families.custom import custom_family
 
         pairs = (item.partition("=") for item in items(self.params))
         params = {name.strip(): _range("--params", text or "positive") for name, _, text in pairs}
         support = _range("--support", self.support or "real")
-        return custom_family("custom", params=params, support=support, **formulas)
+        return custom_family("custom", params=params, support=support, **self.formulas)
 
 
 def _range(name: str, text: str) -> Any:

@@ -55,11 +55,8 @@ def table_of(
         header, rows = [*header, "median"], [[*row, line.median] for row, line in zip(rows, lines, strict=True)]
     if any(line.interval for line in lines):
         level, ends = f"{100 * wanted.level:.6g}%", [wanted.bound] if wanted.bound else ["lower", "upper"]
-        header = [
-            *header,
-            *([f"{level} {wanted.bound} bound"] if wanted.bound else [f"{level} from", "to"]),
-            "method",
-        ]
+        titles = [f"{level} {wanted.bound} bound"] if wanted.bound else [f"{level} from", "to"]
+        header = [*header, *titles, "method"]
         for row, line in zip(rows, lines, strict=True):
             row += ["" if line.interval is None else getattr(line.interval, name) for name in (*ends, "method")]
     return Table(title, header, rows, [reworded(note) for note in (*notes, *_remarks(lines)) if note]).text()
@@ -90,7 +87,9 @@ def line_fields(parameters: Sequence[Line], targets: Sequence[Line], wanted: Wan
 def model_title(family: "Family") -> str:
     added = [word for name, word in (("loc", "a location"), ("scale", "a scale")) if name in family.names]
     fixed = "".join(f", {name} = {value:g} fixed" for name, value in family.fixed.items())
-    return family.title + f" with {' and '.join(added)}" * bool(added and family.name.startswith("burr")) + fixed
+    if added and family.name.startswith("burr"):  # the other laws have theirs by nature
+        return f"{family.title} with {' and '.join(added)}{fixed}"
+    return family.title + fixed
 
 
 def model_fields(family: "Parametric") -> dict[str, Any]:
@@ -103,8 +102,8 @@ def likelihood_fields(found: "Fit | Regression") -> dict[str, Any]:
 
 
 def likelihood_note(found: "Fit | Regression") -> str:
-    supremum = " (supremum)" * (found.status == "boundary")
-    criteria = f", AIC {found.aic:.8g}, BIC {found.bic:.8g}" * math.isfinite(found.aic)
+    supremum = " (supremum)" if found.status == "boundary" else ""
+    criteria = f", AIC {found.aic:.8g}, BIC {found.bic:.8g}" if math.isfinite(found.aic) else ""
     return f"Log-likelihood {found.loglik:.8g}{supremum}{criteria}."
 
 
@@ -112,9 +111,10 @@ def sample_note(data: "Data") -> str:
     from burrjax.models.data import summary_of
 
     schemes = {each.scheme for each in (data.values() if isinstance(data, Mapping) else [data])}
-    scheme = schemes.pop() if len(schemes) == 1 else None
-    joining = "; all" if isinstance(data, Mapping) else ","
-    return summary_of(data).removesuffix(".") + f"{joining} from {scheme!r}" * (scheme is not None) + "."
+    summary = summary_of(data).removesuffix(".")
+    if len(schemes) > 1 or None in schemes:
+        return f"{summary}."
+    return f"{summary}{'; all' if isinstance(data, Mapping) else ','} from {schemes.pop()!r}."
 
 
 def _blank_if_nan(value: float) -> float | str:

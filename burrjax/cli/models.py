@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-from burrjax.cli.flags import Texts, flag, items, number, number_pairs
+from burrjax.cli.flags import Texts, flag, items, number
 from burrjax.cli.formulas import TRANSFORMS
 from burrjax.cli.laws import LawFlags
 
@@ -26,7 +26,7 @@ METHODS_HELP = (
 
 @dataclass(frozen=True)
 class ModelFlags:
-    family: Annotated[str, _model("NAME", _FAMILIES)] = "XII"
+    family: Annotated[str | None, _model("NAME", _FAMILIES)] = None
     standard: Annotated[bool, _model(None, "Fit Burr's form, adding no scale or location.", "--standard")] = False
     scaled: Annotated[bool, _model(None, "Add a scale where none is added by default.", "--scaled")] = False
     shifted: Annotated[bool, _model(None, "Add a location, likewise.", "--shifted")] = False
@@ -39,18 +39,9 @@ class ModelFlags:
     def chosen_family(self, law: LawFlags) -> "Family":
         """A law from a formula is fitted as it is written."""
         from burrjax.diagnostics.candidates import usual_form
-        from burrjax.families.catalogue import identified, named, placed
-        from burrjax.numerics import checks
 
-        fixed = number_pairs("--fix", self.fix, "k=2")
-        written = law.family(named=self.family != ModelFlags.family)
-        family = placed(
-            written or named(self.family), self.shifted or "loc" in fixed, self.scaled or "scale" in fixed
-        )
-        for name in fixed:
-            checks.require_one_of("a fixed parameter", name, usual_form(family).ranges)
-        family = identified(family.fix(**fixed))
-        return family if self.standard or written else usual_form(family)
+        family = law.family(self.family, self.shifted, self.scaled, self.fix)
+        return family if self.standard or law.formulas else usual_form(family)
 
 
 @dataclass(frozen=True)
@@ -103,7 +94,9 @@ class WantedFlags:
             ("limited-mean", "limited_mean", self.limited_mean),
         ]
         asked = [(name, kind, number(f"--{name}", text)) for name, kind, texts in lists for text in items(texts)]
-        return list(dict.fromkeys(asked)) + [("mean", "mean", 0.0)] * self.mean
+        if self.mean:
+            asked.append(("mean", "mean", 0.0))
+        return list(dict.fromkeys(asked))
 
     def targets_for(self, family: "Family") -> dict[str, str]:
         """The same as the library's targets, by label, each checked against the family's support."""

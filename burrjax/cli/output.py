@@ -19,20 +19,19 @@ _for_people = contextvars.ContextVar("for_people", default=False)
 # The library's messages name its Python calls.
 _FOR_THE_SHELL = {
     r" \(in Python: [a-z_=, ]+\)": "",
-    r"Its (fit is fit\.limit|regression is the result's limit), and gives": "Its own fit is shown, and gives",
+    r"Its fit is fit\.limit, and gives": "Its own fit is shown, and gives",
     r"Compare its answers, in fit\.alternative": "Its answers are shown too",
+    r"Its fit is fit\.alternative": "Its fit is shown too",
     r"; it is in fit\.local_maxima": "",
     r"add a scale with \.scaled\(\)": "leave out --standard",
     r"\.with_all_limits\(\)": "--all-limits",
     r"goodness_of_fit tests": "fit --gof tests",
     r"method='spacing'": "--spacing",
-    r"method='wald'": "--interval wald",
     r"add one with \.(scaled|shifted)\(\)": r"add one with --\1",
     r"\.(?:shifted|scaled)\(\)|\.fix\([^()]*\)": "",
     r"as left-censored at the limit(?!, such)": "as left-censored at the limit, such as <0.5",
     r"with Sample\.intervals, or read_sample's step= and rounded=": "with --step and --rounded up, down or nearest",
     r"use read_sample\(step=1, rounded='down'\)": "give --step 1 --rounded down",
-    r"Fix some, or give bj\.loglik.*": "Hold some with --fix.",
     r"the data limit \S+ only from": "the data set a limit only from",
     r"Give a proper prior\.": "Give a proper prior, such as --prior c_shape=2,c_rate=1,k_shape=2,k_rate=1.",
 }

@@ -1,10 +1,15 @@
-"""Where --plot writes."""
+"""Where --plot writes, and the figures that only the commands draw."""
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from burrjax.cli.output import remark
+from burrjax.tables import plot_label
+
+if TYPE_CHECKING:
+    from burrjax.bayes.posterior import Posterior
+    from burrjax.regression.result import Regression
 
 _FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
@@ -44,3 +49,29 @@ def save(figure: Any, path: Path) -> None:
     figure.savefig(path, dpi=150)
     pyplot.close(figure)
     remark(f"Wrote {path}")
+
+
+def residual_panels(found: "Regression", title: str) -> Any:
+    from burrjax.diagnostics.plot import residuals
+
+    figure, panels = _row_of_panels(2)
+    residuals(found, panels[0])
+    residuals(found, panels[1], against="median")
+    figure.suptitle(plot_label(title), fontsize="medium")
+    return figure
+
+
+def marginal_panels(posterior: "Posterior", level: float, side: str) -> Any:
+    from burrjax.diagnostics.plot import marginal
+
+    figure, panels = _row_of_panels(len(posterior.family.names))
+    for name, panel in zip(posterior.family.names, panels, strict=True):
+        marginal(posterior, name, panel, level=level, side=side)
+    return figure
+
+
+def _row_of_panels(count: int) -> tuple[Any, Any]:
+    from matplotlib import pyplot
+
+    figure, panels = pyplot.subplots(1, count, figsize=(5 * count, 4.2), squeeze=False, layout="constrained")
+    return figure, panels[0]

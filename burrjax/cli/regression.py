@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from burrjax.cli import bayes
-from burrjax.cli.answers import checked, exit_status, has_answer, limit_advice, named_parameters, with_intervals
+from burrjax.cli.answers import estimates_answer, has_answer, limit_advice, with_checks
 from burrjax.cli.arms import Question
 from burrjax.cli.flags import Texts, items, pairs
 from burrjax.cli.formulas import Factor, Formula, evaluated, new_row, parse_formula, parse_formulas
@@ -15,28 +15,25 @@ from burrjax.cli.groups import Group, by_line
 from burrjax.cli.lines import (
     FOUND,
     Line,
-    likelihood_fields,
     likelihood_note,
-    line_fields,
     model_fields,
     model_title,
-    table_of,
 )
 from burrjax.cli.models import WantedFlags
 from burrjax.cli.output import Answer
-from burrjax.cli.plots import Pictures
+from burrjax.cli.plots import Pictures, residual_panels
 from burrjax.io import Reading
 from burrjax.io.text import folded
-from burrjax.tables import plot_label
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from burrjax.bayes.priors import ConjugatePrior
     from burrjax.families import Family
+    from burrjax.fitting.interval import Interval
     from burrjax.regression.result import Regression
 
-_POSITION = ""
+_POSITION = ""  # stands for the scale or the location, until the family is known
 
 
 def formulas_of(texts: Texts, covariates: Sequence[str]) -> dict[str, Formula]:
@@ -103,22 +100,18 @@ def _by_likelihood(
     pictures: Pictures,
     group: Group,
 ) -> Answer:
-    def find(label: str, **settings: Any) -> Any:
-        target, row = asked.get(label, (label, None))
-        return found.interval(target, at=row, **settings)
+    def derived(each: "Regression") -> list[Line]:
+        return [_derived(each, label, *asked[label]) for label in asked] if has_answer(each) else []
 
-    lines = []
-    if has_answer(found):
-        lines = [Line(name, value, found.se[name]) for name, value in found.params.items()]
-        lines += [_derived(found, label, *each) for label, each in asked.items()]
-    lines = with_intervals(lines, find, wanted, found.status)
-    coefficients, derived = lines[: len(found.params)], lines[len(found.params) :]
-    lines = [*coefficients, *(named_parameters(found.limit) if found.limit else ()), *derived]
-    text = table_of(f"{title}: {found.status}", ("", "estimate", "std. error"), lines, wanted, _notes(found))
-    fields = {"status": found.status, **likelihood_fields(found), **line_fields(coefficients, derived, wanted)}
-    fields |= {"method": "likelihood", "limit": found.limit and likelihood_fields(found.limit)}
-    draw = functools.partial(_residual_plots, found, title, group.label)
-    return checked(found, Answer(text, fields, exit_status(has_answer(found))), wanted, pictures, draw, group.label)
+    def interval(each: "Regression", label: str, **settings: Any) -> "Interval":
+        target, row = asked.get(label, (label, None))
+        return each.interval(target, at=row, **settings)
+
+    coefficients = [Line(name, value, found.se[name]) for name, value in found.params.items() if has_answer(found)]
+    result, _ = estimates_answer(found, title, coefficients, derived, interval, _notes(found), wanted)
+    result.fields["method"] = "likelihood"
+    draw = functools.partial(residual_panels, found, title if group.label is None else f"{group.label}: {title}")
+    return with_checks(found, result, wanted, pictures, draw, group.label)
 
 
 def _factors(formulas: Mapping[str, Formula]) -> list[Factor]:
@@ -145,18 +138,6 @@ def _derived(found: "Regression", label: str, target: str, row: "pd.DataFrame") 
 
 def _notes(found: "Regression") -> list[str]:
     notes = [found._model_note.replace("`", ""), f"Sample: {found.sample.summary()}."]
-    notes += [likelihood_note(found) * math.isfinite(found.loglik), found.message or FOUND]
+    notes += [likelihood_note(found) if math.isfinite(found.loglik) else "", found.message or FOUND]
     # A law with an edge has no regression of its own.
     return notes if found.limit is None or found.limit.family.edge_names else [*notes, limit_advice(found.limit)]
-
-
-def _residual_plots(found: "Regression", title: str, label: str | None) -> Any:
-    from matplotlib import pyplot
-
-    from burrjax.diagnostics.plot import residuals
-
-    figure, panels = pyplot.subplots(1, 2, figsize=(10, 4.2), layout="constrained")
-    residuals(found, panels[0])
-    residuals(found, panels[1], against="median")
-    figure.suptitle(plot_label(title if label is None else f"{label}: {title}"), fontsize="medium")
-    return figure

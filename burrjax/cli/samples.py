@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import typer
 
 from burrjax.cli.arms import ArmFlags
-from burrjax.cli.cache import compiled_code_kept
 from burrjax.cli.flags import FileFlags, RunFlags
 from burrjax.cli.groups import Answering, Group, answer_by_cause, by_line, refusal
 from burrjax.cli.joint import under_joint_scheme
@@ -46,7 +45,7 @@ def answer_each(
     readings: Readings
     readings = {None: read_data(path, options)} if source.by is None else read_groups(path, source.by, options)
 
-    with compiled_code_kept(unless=run.no_cache), for_people(not run.as_json):
+    with run.cache(), for_people(not run.as_json):
         work = _Work(prepare(), source.by, scheme, arms or ArmFlags(), example, run.as_json)
         found = work.together(readings) if work.arms.together and source.cause is None else work.apart(readings)
     if run.as_json:
@@ -55,6 +54,8 @@ def answer_each(
 
 
 class _Work(NamedTuple):
+    """One command's way from readings to printed answers, with its groups fitted `apart` or `together`."""
+
     answer: Answering
     by: str | None
     scheme: SchemeFlags
@@ -117,14 +118,15 @@ class _Work(NamedTuple):
     def _sample(self, reading: Reading) -> "Sample":
         if self.scheme.scheme is not None:
             return under_scheme(reading, self.scheme)
-        sample = reading.sample()
-        if self.example is not None and reading._is_plain:
+        if self.example is not None and reading._is_plain and reading.removed is None:
             from burrjax import datasets
 
             whole = datasets.load(self.example)
-            if whole.scheme is not None and whole.counts["right"] > sample.counts["right"]:
+            if whole.scheme is not None and whole.counts["right"]:  # survivors, which the file does not list
+                if (reading.lower != reading.upper).any():
+                    raise ValueError(f"this example comes from {whole.scheme!r}, which needs exact failure times")
                 return whole.scheme.observe(reading.lower)
-        return sample
+        return reading.sample()
 
     def _announce(self, label: str | None, first: bool) -> None:
         if label is not None:

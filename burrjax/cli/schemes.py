@@ -17,30 +17,31 @@ from burrjax.io.limits import LIMITS, check_limit
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample
+    from burrjax.schemes import Scheme
 
-# The flags that each scheme reads.
+# Each scheme's class in `burrjax.schemes`, which would import JAX, and the flags that it reads.
 SCHEMES = {
-    "complete": "n",
-    "right-type2": "n",
-    "left-type2": "n",
-    "doubly-type2": "n below",
-    "progressive": "n removals",
-    "first-failure": "n removals group",
-    "generalized-order": "gammas",
-    "records": "record_k",
-    "lower-records": "record_k",
-    "right-type1": "n time",
-    "left-type1": "n limit",
-    "hybrid-type1": "n observed time",
-    "hybrid-type2": "n observed time",
-    "progressive-hybrid": "n removals time",
-    "adaptive-progressive": "n removals time stop",
-    "generalized-progressive-hybrid": "n removals fewest time",
-    "generalized-hybrid-type1": "n fewest observed time",
-    "generalized-hybrid-type2": "n observed time stop",
-    "unified-hybrid": "n fewest observed time stop",
-    "ranked-set": "set_size",
-    "inspection": "n",
+    "complete": ("Complete", "n"),
+    "right-type2": ("RightTypeII", "n"),
+    "left-type2": ("LeftTypeII", "n"),
+    "doubly-type2": ("DoublyTypeII", "n below"),
+    "progressive": ("Progressive", "n removals"),
+    "first-failure": ("FirstFailure", "n removals group"),
+    "generalized-order": ("GeneralizedOrder", "gammas"),
+    "records": ("Records", "record_k"),
+    "lower-records": ("Records", "record_k"),
+    "right-type1": ("RightTypeI", "n time"),
+    "left-type1": ("LeftTypeI", "n limit"),
+    "hybrid-type1": ("HybridTypeI", "n observed time"),
+    "hybrid-type2": ("HybridTypeII", "n observed time"),
+    "progressive-hybrid": ("ProgressiveHybrid", "n removals time"),
+    "adaptive-progressive": ("AdaptiveProgressive", "n removals time stop"),
+    "generalized-progressive-hybrid": ("GeneralizedProgressiveHybrid", "n removals fewest time"),
+    "generalized-hybrid-type1": ("GeneralizedHybridTypeI", "n fewest observed time"),
+    "generalized-hybrid-type2": ("GeneralizedHybridTypeII", "n observed time stop"),
+    "unified-hybrid": ("UnifiedHybrid", "n fewest observed time stop"),
+    "ranked-set": ("RankedSet", "set_size"),
+    "inspection": ("Inspection", "n"),
 }
 _flag = functools.partial(flag, "How the test was run")
 
@@ -66,13 +67,13 @@ class SchemeFlags:
             raise ValueError(f"--scheme must be one of {', '.join(SCHEMES)}, not {self.scheme!r}")
         for name in self.settings():
             if not self.takes(name):
-                users = ", ".join(scheme for scheme, flags in SCHEMES.items() if name in flags.split())
+                users = ", ".join(scheme for scheme, (_, flags) in SCHEMES.items() if name in flags.split())
                 raise ValueError(f"--{name.replace('_', '-')} needs --scheme with one of {users}")
         for units in (self.n, self.below, self.observed, self.group, self.record_k, self.fewest, self.set_size):
             check_limit("units", units or 0)
 
     def takes(self, name: str) -> bool:
-        return name in SCHEMES.get(self.scheme or "", "").split()
+        return self.scheme is not None and name in SCHEMES[self.scheme][1].split()
 
     def settings(self) -> dict[str, Any]:
         given = {name: value for name, value in dataclasses.asdict(self).items() if value is not None}
@@ -111,7 +112,7 @@ def under_scheme(reading: Reading, flags: SchemeFlags) -> "Sample":
         if flags.scheme == "inspection":
             sample, listed = _inspected(listed, len(values))
         else:
-            sample = _observed(str(flags.scheme), values, settings)
+            sample = _scheme(str(flags.scheme), len(values), settings).observe(values)
         if listed:
             _require_same(listed, sample)
         units = getattr(sample.scheme, "n", None)
@@ -122,7 +123,7 @@ def under_scheme(reading: Reading, flags: SchemeFlags) -> "Sample":
 
 @contextlib.contextmanager
 def naming_scheme(flags: SchemeFlags) -> Iterator[None]:
-    """Lay an error at the door of --scheme, if that was given."""
+    """Name --scheme in an error, if that flag was given."""
     try:
         yield
     except _MissingFlagError as missing:
@@ -142,7 +143,7 @@ def withdrawn_at(values: np.ndarray, reading: Reading) -> list[int]:
     return [listed[value, np.inf] * is_last for value, is_last in zip(values.tolist(), last, strict=True)]
 
 
-Censored = Counter[tuple[float, float]]
+Censored = Counter[tuple[float, float]]  # the number of units with each pair of bounds
 
 
 def _censored(lower: Any, upper: Any, count: Any) -> Censored:
@@ -153,6 +154,7 @@ def _censored(lower: Any, upper: Any, count: Any) -> Censored:
 
 
 def _implied(reading: Reading, values: np.ndarray, listed: Censored) -> dict[str, Any]:
+    """The settings that the file's censored rows, or its removals, show."""
     if not listed:
         return {} if reading.removed is None else {"removals": reading.removed}
     implied = {
@@ -165,46 +167,28 @@ def _implied(reading: Reading, values: np.ndarray, listed: Censored) -> dict[str
     return {name: value for name, value in implied.items() if value is not None}
 
 
-def _observed(name: str, values: np.ndarray, given: _Settings) -> "Sample":
+def _scheme(name: str, seen: int, given: _Settings) -> "Scheme":
+    """The scheme with `seen` exact values. Each field has the flag of its name, but for the cases below."""
     from burrjax import schemes
 
-    seen = len(values)
-    if (
-        name.startswith(("right-type1", "left-type1", "hybrid", "generalized-hybrid", "unified"))
-        and given["n"] > LIMITS["lines"]
-    ):
+    kind = getattr(schemes, SCHEMES[name][0])
+    fields = [field.name for field in dataclasses.fields(kind)]
+    match name:
+        case "complete":
+            return kind(seen)
+        case "right-type2" | "left-type2":
+            return kind(given["n"], seen)
+        case "doubly-type2":
+            return kind(given["n"], given["below"], given["n"] - given["below"] - seen)
+        case "records" | "lower-records":
+            return kind(seen, given.get("record_k", 1), lower=name == "lower-records")
+        case "ranked-set":
+            return kind(given["set_size"], max(seen // max(given["set_size"], 1), 1))
+        case "adaptive-progressive":
+            return kind(given["removals"], given["time"], given.get("stop"))
+    if "n" in fields and given["n"] > LIMITS["lines"]:  # its sample has a row for every unit
         raise ValueError(f"it takes at most {LIMITS['lines']:,} units; list more as a censored row with a count")
-
-    def from_flags(scheme: Any) -> Any:
-        return scheme(*(given[field.name] for field in dataclasses.fields(scheme)))
-
-    build = {
-        "complete": lambda: schemes.Complete(seen),
-        "right-type2": lambda: schemes.RightTypeII(given["n"], seen),
-        "left-type2": lambda: schemes.LeftTypeII(given["n"], seen),
-        "doubly-type2": lambda: schemes.DoublyTypeII(
-            given["n"], given["below"], given["n"] - given["below"] - seen
-        ),
-        "progressive": lambda: schemes.Progressive(given["removals"]),
-        "first-failure": lambda: schemes.FirstFailure(given["removals"], given["group"]),
-        "generalized-order": lambda: schemes.GeneralizedOrder(given["gammas"]),
-        "records": lambda: schemes.Records(seen, given.get("record_k", 1)),
-        "lower-records": lambda: schemes.Records(seen, given.get("record_k", 1), lower=True),
-        "right-type1": lambda: schemes.RightTypeI(given["n"], given["time"]),
-        "left-type1": lambda: schemes.LeftTypeI(given["n"], given["limit"]),
-        "hybrid-type1": lambda: schemes.HybridTypeI(given["n"], given["observed"], given["time"]),
-        "hybrid-type2": lambda: schemes.HybridTypeII(given["n"], given["observed"], given["time"]),
-        "progressive-hybrid": lambda: schemes.ProgressiveHybrid(given["removals"], given["time"]),
-        "adaptive-progressive": lambda: schemes.AdaptiveProgressive(
-            given["removals"], given["time"], given.get("stop")
-        ),
-        "generalized-progressive-hybrid": lambda: from_flags(schemes.GeneralizedProgressiveHybrid),
-        "generalized-hybrid-type1": lambda: from_flags(schemes.GeneralizedHybridTypeI),
-        "generalized-hybrid-type2": lambda: from_flags(schemes.GeneralizedHybridTypeII),
-        "unified-hybrid": lambda: from_flags(schemes.UnifiedHybrid),
-        "ranked-set": lambda: schemes.RankedSet(given["set_size"], max(seen // max(given["set_size"], 1), 1)),
-    }
-    return build[name]().observe(values)
+    return kind(*(given[field] for field in fields))
 
 
 def _inspected(listed: Censored, exact: int) -> tuple["Sample", Censored]:

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 import typer
 
-from burrjax.cli.cache import compiled_code_kept
 from burrjax.cli.flags import RunFlags, flag
 from burrjax.cli.output import remark, say, say_json
 
@@ -39,7 +38,7 @@ def command(
     from burrjax.studies.design_file import read_design
 
     picture = None if plot is None else plot_path(plot, made_later=out)
-    with compiled_code_kept(unless=run.no_cache), _executor(scheduler) as executor:
+    with run.cache(), _executor(scheduler) as executor:
         settings = read_design(design)
         settings |= {} if replicates is None else {"replicates": replicates}
         settings |= {} if search is None else {"search": search}

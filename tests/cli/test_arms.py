@@ -120,3 +120,8 @@ def test_a_posterior_bound_for_stress_and_strength(run):
     odds = a / b * stats.f(6, 4).ppf(0.05)
     assert (found["lower"], found["upper"]) == pytest.approx((odds / (1 + odds), 1), abs=1e-5)
     assert "credible lower bound" in Path("x.svg").read_text("utf-8")
+
+
+def test_a_column_of_identifiers_is_not_fitted_as_groups(run):
+    outcome = run("fit x.csv --by id --shared c", x="hours,id\n" + "".join(f"{i + 0.5},u{i}\n" for i in range(201)))
+    assert (outcome.status, "no identifiers" in outcome.err) == (2, True)

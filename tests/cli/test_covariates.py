@@ -117,3 +117,18 @@ def test_arrhenius_gives_the_activation_energy(run):
     )
     assert "no value where 'DegreesC' is -300 on line 2" in run(line, x=text.replace(",40", ",-300")).err
     assert "degrees Celsius" in run(line.replace("DegreesC", "TempK"), x=text.replace("DegreesC", "TempK")).err
+
+
+@pytest.mark.slow
+def test_the_law_beyond_a_limit_is_shown_as_it_is_for_a_fit(run):
+    rng = np.random.default_rng(3)
+    times = np.exp(rng.exponential(1, 40) + rng.normal(0, 0.5, 40)) * np.tile([1, 3], 20)
+    text = "hours,batch\n" + "".join(f"{time:.4f},{'ab'[row % 2]}\n" for row, time in enumerate(times))
+    flags = "--covariates batch --family generalized_gamma --quantile 0.1 --at batch=a --interval none --json"
+    found = run(f"fit x.csv {flags}", x=text).json
+    other = found["alternative"]
+    assert (other["family"], list(other["estimates"])) == (
+        "inverse_generalized_gamma",
+        ["quantile(0.1) at batch=a"],
+    )
+    assert other["loglik"] > found["loglik"]

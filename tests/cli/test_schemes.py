@@ -124,3 +124,9 @@ def test_the_account_counts_the_units_that_are_fitted(run, command, name):
 )
 def test_so_do_the_accounts_of_examples_groups_and_causes(run, flags, expected):
     assert counts_told(run(f"fit {flags}", x="time,line\n1,a\n2,b\n3,a\n").out) == expected
+
+
+@pytest.mark.parametrize("flags", ["--step 0.1", "--censored-at 2 --side right"])
+def test_an_example_with_survivors_does_not_take_bounds_for_failures(run, flags):
+    outcome = run(f"fit example:components {flags}")
+    assert (outcome.status, "needs exact failure times" in outcome.err) == (2, True)
