@@ -35,7 +35,8 @@ def estimates_answer(
     `targets(found)` gives a line for each target, and `interval(found, label, **settings)` a line's interval.
     """
     own = _with_intervals(found, [*parameters, *targets(found)], interval, wanted)
-    parameters, derived = own[: len(parameters)], own[len(parameters) :]
+    derived: list[Line] = own[len(parameters) :]
+    parameters = own[: len(parameters)]
     lines = [*parameters, *(_named_parameters(found.limit) if found.limit else ()), *derived]
     fields = {"status": found.status, **likelihood_fields(found), **line_fields(parameters, derived, wanted)}
     fields |= {"limit": found.limit and likelihood_fields(found.limit), "alternative": None}

@@ -39,7 +39,7 @@ class LawFlags:
         return identified(family.fix(**fixed))
 
     @property
-    def formulas(self) -> dict[str, str]:
+    def formulas(self) -> dict[str, Any]:
         return {key: text for key in ("cdf", "sf", "pdf") if (text := getattr(self, key)) is not None}
 
     def written(self) -> "Family | None":
