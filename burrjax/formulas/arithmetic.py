@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import mpmath
 import numpy as np
 
+Function = Callable[..., Any]
+
 _ELEMENTARY = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "atanh")
 # mpmath would need a million digits to reduce a larger argument of exp or sin, or to raise to such a power.
 _LARGEST_ARGUMENT = mpmath.mpf(2) ** 4096
@@ -18,15 +20,11 @@ _LARGEST_IN_SERIES = 10**4  # these may take as many terms as an argument is lar
 class Arithmetic(NamedTuple):
     arrays: Any  # the module with `where`
     number: Callable[[Any], Any]  # from a constant of SymPy's
-    functions: Mapping[str, Callable[..., Any]]  # by the name of SymPy's class
+    functions: Mapping[str, Function]  # by the name of SymPy's class
 
 
-def _functions(xp: Any, special: Any, gamma: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
+def _functions(xp: Any, special: Any, gamma: Function, beta: Function, binomial: Function) -> dict[str, Function]:
     """SciPy and JAX give their special functions the same names."""
-
-    def beta(a: Any, b: Any) -> Any:
-        return gamma(a) * gamma(b) / gamma(a + b)
-
     return {name: getattr(xp, name) for name in _ELEMENTARY} | {
         "Pow": xp.power,
         "Abs": xp.abs,
@@ -42,7 +40,7 @@ def _functions(xp: Any, special: Any, gamma: Callable[..., Any]) -> dict[str, Ca
             np.asarray(order, int), xp.where(a > -_LARGEST_IN_SERIES, a, np.nan)
         ),
         "factorial": lambda n: gamma(n + 1),
-        "binomial": lambda n, j: gamma(n + 1) / (gamma(j + 1) * gamma(n - j + 1)),
+        "binomial": binomial,
         "beta": beta,
         "lowergamma": lambda a, z: special.gammainc(a, z) * gamma(a),
         "uppergamma": lambda a, z: special.gammaincc(a, z) * gamma(a),
@@ -54,19 +52,28 @@ def _functions(xp: Any, special: Any, gamma: Callable[..., Any]) -> dict[str, Ca
 def in_numpy() -> Arithmetic:
     from scipy import special
 
-    return Arithmetic(np, np.float64, _functions(np, special, special.gamma))
+    return Arithmetic(np, np.float64, _functions(np, special, special.gamma, special.beta, special.binom))
 
 
 @functools.cache
 def in_jax() -> Arithmetic:
-    """Γ is the exponential of its logarithm, which a user's law then keeps."""
+    """Γ is written as exp(log Γ), which does not overflow in a user's law, since that is run on logarithms."""
     import jax.numpy as jnp
     from jax.scipy import special
 
-    return Arithmetic(jnp, float, _functions(jnp, special, lambda a: jnp.exp(special.gammaln(a))))
+    def gamma(a: Any) -> Any:
+        return jnp.exp(special.gammaln(a))
+
+    def beta(a: Any, b: Any) -> Any:
+        return gamma(a) * gamma(b) / gamma(a + b)
+
+    def binomial(n: Any, j: Any) -> Any:
+        return gamma(n + 1) / (gamma(j + 1) * gamma(n - j + 1))
+
+    return Arithmetic(jnp, float, _functions(jnp, special, gamma, beta, binomial))
 
 
-def _real(function: Callable[..., Any], largest: Any) -> Callable[..., Any]:
+def _real(function: Function, largest: Any) -> Function:
     """On arrays of mpmath's numbers, with NaN where NumPy would give that or inf."""
 
     def at_one(*arguments: Any) -> Any:

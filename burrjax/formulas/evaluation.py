@@ -132,10 +132,15 @@ class Scope:
             width = self(high) - self(low)
             t, slope = self(low) + width / (1 + np.exp(-z)), width / (2 * np.cosh(z / 2)) ** 2
         terms = self.within({variable.name: t}, len(s))(body) * slope * step
-        terms = np.where(np.isfinite(terms), terms, 0 if low.is_infinite or high.is_infinite else np.nan)
-        terms = np.where(np.isnan(terms) & (abs(z) > _FAR_END), 0, terms)
-        total = terms.sum(axis=0)
-        return np.where(abs(2 * terms[::2].sum(axis=0) - total) <= _SETTLED * abs(terms).sum(axis=0), total, np.nan)
+        # Toward an infinite limit an integrand may overflow at any depth. If terms that matter are left out so, the
+        # rule does not settle, unless nothing at all is left.
+        left_out = ~np.isfinite(terms) & (bool(low.is_infinite or high.is_infinite) | (abs(z) > _FAR_END))
+        terms = np.where(left_out, 0, terms)
+        total, magnitude = terms.sum(axis=0), abs(terms).sum(axis=0)
+        has_value = np.isfinite(total) & ((magnitude > 0) | ~left_out.any(axis=0))
+        return np.where(
+            has_value & (abs(2 * terms[::2].sum(axis=0) - total) <= _SETTLED * magnitude), total, np.nan
+        )
 
     def _axis(self, length: int, points: Callable[[], Any]) -> Any:
         if length * math.prod(self.shape) > MOST_TERMS:

@@ -129,7 +129,8 @@ def _word(
 
 
 def is_a(node: Node, kind: str) -> bool:
-    return getattr(node, "data", None) == kind
+    """Whether it is a tree of this rule of the grammar, or a token of this type."""
+    return kind == (node.type if isinstance(node, lark.Token) else getattr(node, "data", None))
 
 
 def sole(node: Node) -> Node | None:
@@ -143,7 +144,7 @@ def sole(node: Node) -> Node | None:
 
 
 def index_name(node: Node) -> str:
-    if getattr(token := sole(node), "type", None) != "NAME":
+    if not is_a(token := sole(node), "NAME"):
         raise ValueError("the index of a sum or an integral must be a letter")
     return str(token).removeprefix("\\")
 

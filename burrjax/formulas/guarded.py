@@ -27,6 +27,8 @@ def guarded(kind: Any, *arguments: Expr) -> Expr:
         )
     if kind in BINDERS and _nested_sums(arguments[0]) >= _MOST_NESTED_SUMS:
         raise ValueError(f"its sums are nested more than {_MOST_NESTED_SUMS} deep, which is the limit")
+    if kind is sympy.Integral and (arguments[1][1] is sympy.oo or arguments[1][2] is -sympy.oo):
+        raise ValueError("an integral cannot start at ∞ or end at −∞: exchange its limits")
     if kind is sympy.polygamma and arguments[0] not in range(_HIGHEST_ORDER + 1):
         raise ValueError(f"the order of a polygamma function must be a whole number up to {_HIGHEST_ORDER}")
     if kind is sympy.betainc and arguments[2] != 0:

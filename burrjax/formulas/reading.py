@@ -218,13 +218,21 @@ class _Reader:
         while factors and not ends(factors[0][1]):
             sign, factor = factors.popleft()
             value = self._operand(factor, factors)
-            if "/" in sign and factors and not factors[0][0] and not ends(factors[0][1]):
-                following = factors[0][1].children[0]
-                is_function = self._function(following.children[0] if is_a(following, "call") else following)
-                if not (self._is_operator(following) or (value.is_Number and is_function)):
-                    raise ValueError("a/b c could be a/(b c) or (a/b) c: add brackets")
+            if (following := _adjacent(factors)) is not None and not ends(following):
+                self._require_one_reading(sign, factor, value, following)
             found += [power(value, -sympy.S.One) if "/" in sign else value, *[-sympy.S.One] * sign.count("-")]
         return found
+
+    def _require_one_reading(self, sign: str, factor: Node, value: Expr, following: Node) -> None:
+        """Of two factors that have no sign between them."""
+        last, atom = factor.children[-1], following.children[0]
+        is_function = self._function(atom.children[0] if is_a(atom, "call") else atom)
+        if "/" in sign and not (self._is_operator(atom) or (value.is_Number and is_function)):
+            raise ValueError("a/b c could be a/(b c) or (a/b) c: add brackets")
+        if is_a(last, "power") and last.children[0] == "-" and self._is_letter(following):
+            raise ValueError("a^-b c could be a^(-b c) or a^(-b) c: add brackets")
+        if is_a(last, "NUMBER") and is_a(atom, "NUMBER"):
+            raise ValueError(f"the numbers {last} and {atom} have no sign between them")
 
     def _deeper(self, step: int) -> None:
         self._level += step
@@ -363,7 +371,11 @@ class _Reader:
         values = [self._operand(each, rest) for each in run]
         if any(node.is_Indexed for node in nodes(*values[:-1])):
             raise ValueError(f"{name} a b could be {name}(a b) or ({name} a) b: add brackets")
-        if exponent == -1 and function_called(f"a{name}"):
+        if name == "sqrt" and len(values) > 1:  # LaTeX puts only the first under the sign
+            raise ValueError("sqrt a b could be sqrt(a b) or sqrt(a) b: add brackets")
+        if exponent == -1:
+            if not function_called(f"a{name}"):
+                raise ValueError(f"{name}^-1 could be the inverse, which is not known here, or 1/{name}")
             return self._applied(f"a{name}", [times(*values)])
         found = self._applied(token, [times(*values)])
         if lower:
@@ -461,6 +473,11 @@ class _Reader:
 
 def _cases(*cases: tuple[Expr, Expr]) -> Expr:
     return guarded(sympy.Piecewise, *(sympy.Tuple(*case) for case in cases))
+
+
+def _adjacent(rest: Factors) -> Node | None:
+    """The next factor, if no sign stands before it."""
+    return rest[0][1] if rest and not rest[0][0] else None
 
 
 def _factors_of(product: Node, sign: str) -> Factors:

@@ -24,7 +24,8 @@ from burrjax.formulas.evaluation import evaluate
 from burrjax.formulas.trees import Expr, Phi, build, letters, nodes, normal_density, size
 from burrjax.numerics.special import FAR
 
-_OVERFLOWING = 1e100  # a comparison with so large a number only keeps a value finite
+# A constant beyond these only keeps a value finite, as in min(x, 1e300) and log(x + 1e-300).
+_UNDERFLOWING, _OVERFLOWING = 1e-100, 1e100
 _MOST_CASES = 64  # each is a walk of the program
 _SAME = 1e-6  # the relative difference that rounding may leave between two plain forms of one function
 _DENOMINATOR = 12  # of a fraction; any other constant, such as 0.35, is left as a decimal
@@ -190,8 +191,9 @@ class Reading:
         if a == b or not (letters(a) or letters(b)):
             return bool(relation(0, 0) if a == b else relation(a, b))
         for pair, end in (((0, b), b), ((a, 0), a)):
-            if end.is_Number and (abs(end) > _OVERFLOWING or float(end) == FAR):
-                return bool(relation(*pair))  # a guard, which an ordinary value does not meet
+            # Below FAR burrjax's own laws switch to a series for the same function. A user's may really change.
+            if end.is_Number and (abs(end) > _OVERFLOWING or (float(end) == FAR and not self._is_users)):
+                return bool(relation(*pair))  # an ordinary value compares with it as 0 does
         if relation in (sympy.Eq, sympy.Ne):
             return relation is sympy.Ne  # an equality has probability zero
         if sympy.log in (a.func, b.func):
@@ -278,10 +280,11 @@ def exact(value: float) -> Expr:
     """The number that a float stands for, such as 1/2, 2/π, log 2 or ½ log 2π; or else the float."""
     if not math.isfinite(value):
         return sympy.nan if math.isnan(value) else sympy.oo if value > 0 else -sympy.oo
-    if value % 1 == 0:
+    if value % 1 == 0 or abs(value) < _UNDERFLOWING:
         return sympy.Integer(int(value))
     forms: list[tuple[float, Callable[[Expr], Expr]]] = [(value, lambda a: a)]
-    if abs(value) < _DENOMINATOR:  # a larger constant is no logarithm or root of so simple a number
+    # No other constant is a root or a logarithm of so simple a number, and a tiny one would pass for log 1.
+    if _DENOMINATOR**-4 < abs(value) < _DENOMINATOR:
         forms += [
             (value**2, lambda a: sympy.sign(value) * sympy.sqrt(a)),
             (math.exp(value), sympy.log),

@@ -180,6 +180,22 @@ def test_each_scheme_with_sizes_other_than_its_own(scheme, symbols, right, left)
     assert_agrees(derived(bj.burr12, scheme), loglik, [(), ("c", "k")], x=X, m=3, **symbols)
 
 
+def test_a_users_law_keeps_what_the_check_cannot_see():
+    """A tiny constant, and a change where the built-in laws switch to a series. The letters i and j are taken."""
+
+    def logcdf(x, i, j):
+        return -i * jnp.log1p(j * jnp.exp(-x)) + jnp.minimum(x, -25) + 25 - 1e-15 * jnp.exp(-x)
+
+    def loglik(i, j):
+        return log_densities(lambda x: (1 + j * exp(-x)) ** -i * exp(x + 25 - exp(-x) / 10**15), far)
+
+    far = [mpf(-35), mpf(-30)]
+    family = bj.custom_family("mine", logcdf=logcdf, params={"i": "positive", "j": "positive"}, support="real")
+    formulas = bj.derive(family, bj.Complete(5))
+    assert_agrees(formulas, loglik, [()], x=far, n=2, i=1.4, j=0.8)
+    assert {each.variables[0].name for each in formulas.loglik.atoms(sympy.Sum)} == {"j1"}
+
+
 def test_inspections():
     def loglik(c, k):
         cells = np.diff([0, *(xii(x, c, k) for x in X), 1])

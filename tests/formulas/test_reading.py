@@ -83,6 +83,19 @@ def test_sympy_and_separate_definitions_will_do():
     assert value(formula, "u_i = 1 + x_i^c", ("w_i", "1 + R_i")) == pytest.approx(SCORE, rel=1e-12)
 
 
+def test_a_formulas_own_definition_overrides_a_shared_one():
+    assert value("u where u = c", "u = k") == c
+
+
+def test_an_integrand_with_no_value_has_no_integral():
+    assert np.isnan(value(r"\int_0^\infty \ln(k - c) e^{-t} dt"))
+
+
+def test_beta_and_the_binomial_coefficient_outlast_the_gamma_function():
+    assert value("B(1, 34n + 1)") == pytest.approx(1 / 171, rel=1e-12)
+    assert value(r"\binom{200}{2}") == pytest.approx(19_900, rel=1e-12)
+
+
 def test_the_limit_on_nesting_is_as_stated():
     assert value("(" * 20 + "abs(" * 20 + "c" + ")" * 40) == c
 
@@ -110,6 +123,13 @@ def test_an_element_that_is_not_there_is_named():
         ("m/2k", "add brackets"),
         (r"\sum \ln x_i R_i", "add brackets"),
         (r"\ln(1 + c)^{-k}", "add brackets"),
+        ("e^-ck", "add brackets"),
+        (r"\sqrt2 c", "add brackets"),
+        (r"\cot^{-1} c", "could be the inverse"),
+        (r"\Phi^{-1}(k)", "could be the inverse"),
+        ("1 000 c", "no sign between them"),
+        (r"\int_\infty^{-\infty} e^{-t^2} dt", "exchange its limits"),
+        (r"\sum u_i where u_i = x_i, u_j = R_j", "u is defined twice"),
         ("E(1 + k) E where E(c) = c^2", "a call or a product"),
         (r"\sum x_i + x_i", "outside any sum"),
         ("sum(x(i))", "write an element"),

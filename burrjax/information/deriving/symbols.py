@@ -55,7 +55,7 @@ class Symbols:
 
     @property
     def index(self) -> Expr:
-        return sympy.Symbol("j") if "i" in self.model.ranges else unused("i", self.model.ranges)
+        return unused("j" if "i" in self.model.ranges else "i", self.model.ranges)
 
     def length(self, stem: str, is_joint: bool) -> Expr:
         """That of a vector."""
