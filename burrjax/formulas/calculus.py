@@ -12,16 +12,17 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from burrjax.formulas.trees import Expr, Indicator, build, letters, nodes, rewritten, unused
+from burrjax.formulas.trees import ONE, ZERO, Expr, Indicator, build, letters, nodes, rewritten, unused
 
 _MOST_EXPANDED = 64  # terms; a longer bracket has never been seen to collapse
 _LEVELS = 3  # of brackets within brackets that are multiplied out
-ONE, ZERO = sympy.S.One, sympy.S.Zero
 
 
 class Monomial(NamedTuple):
+    """number × Π factor^power."""
+
     number: Expr
-    powers: dict[Expr, Expr]  # rational
+    powers: dict[Expr, Expr]  # by factor; each is rational
 
     def times(self, other: "Monomial", exponent: Any = 1) -> "Monomial":
         powers = dict(self.powers)
@@ -48,7 +49,7 @@ def _whole(factor: Expr, power: Expr = ONE) -> Monomial:
 
 
 class Calculus:
-    """It remembers each bracket, so that 1 − u, u − 1 and 2 − 2u are one factor."""
+    """A bracket is a sum that stands as a factor. Each is remembered, so that 1 − u, u − 1 and 2 − 2u are one."""
 
     def __init__(self, *expressions: Expr) -> None:
         self._brackets: dict[Expr, Expr] = {}
@@ -78,6 +79,7 @@ class Calculus:
             if expanded is not None:
                 more, inside = _common(expanded)
                 options.append((common := common.times(more), inside))
+        # The shortest form is kept, with the sign that leaves most of its terms positive.
         common, inside = min(options, key=lambda option: self._cost([option[0], *option[1]]))
         if 2 * sum(bool(term.number < 0) for term in inside) > len(inside):
             common, inside = _negated(common), list(map(_negated, inside))
@@ -114,6 +116,7 @@ class Calculus:
         return sympy.Add(*logs, build(sympy.log, mixed.expression) if mixed.powers else 0)
 
     def _factor(self, factor: Expr) -> Monomial:
+        """Whole multiples in an exponent become powers, so that x^(2c + 1) is (x^c)² x."""
         if factor.is_Number:
             return Monomial(factor, {})
         if factor.is_Add:
@@ -184,6 +187,7 @@ class Calculus:
         return [each.times(self.derivative(inner, name)) for each, inner in zip(partials, factor.args, strict=True)]
 
     def _leibniz_rule(self, body: Expr, limits: Any, name: str) -> list[Monomial]:
+        """(∫ f dt from a to b)′ = ∫ f′ dt + f(b) b′ − f(a) a′."""
         variable, low, high = limits
         outside, inside = self.derivative(body, name).split({variable.name})
         terms = [outside.times(_whole(sympy.Integral(inside.expression, tuple(limits))))]

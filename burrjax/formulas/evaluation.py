@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from burrjax.formulas.arithmetic import Arithmetic, in_mpmath, in_numpy
-from burrjax.formulas.trees import BINDERS, Expr, letters
+from burrjax.formulas.trees import BINDERS, ONE, ZERO, Expr, letters
 
 MOST_TERMS = 10**7  # of nested sums together; each part of the summand is an array of that size
 _RELATIONS = {
@@ -31,7 +31,7 @@ STRUCTURE = {"Add", "Mul", "Piecewise", "ExprCondPair", "Tuple", "BooleanTrue", 
 # The double-exponential rule of Takahasi and Mori (1974), which allows any power at an end. It reaches e^±141.
 _STEP = 1 / 64
 _NODES = np.arange(-288, 289) * _STEP
-_SETTLED = 1e-6  # half the nodes agree to this, and so all of them give about twice the digits
+_SETTLED = 1e-6  # if every other node gives the sum to this accuracy, all of them give about twice the digits
 _FAR_END = 25.0  # within e^−25 of an end, an integrand that rounding has spoilt is left out
 
 
@@ -40,7 +40,10 @@ class OutOfRange(IndexError):
 
 
 class Scope:
-    """The letters' values within some sums. A function that has no meaning of its own is looked up by name."""
+    """Evaluates expressions, given the letters' values. Each sum, integral or case opens a scope of its own.
+
+    An undefined function is looked up among the values too, and is called with the scope and its arguments.
+    """
 
     def __init__(
         self, values: Mapping[str, Any], arithmetic: Arithmetic, shape: tuple[int, ...] = (1,), live: Any = True
@@ -67,7 +70,7 @@ class Scope:
             return np.bool_(node is sympy.true)
         if node.is_Atom:
             return self.arithmetic.number(node)
-        if self.arithmetic.arrays is not np and not letters(node):  # a user's law knows the sign of a constant
+        if self.arithmetic.arrays is not np and not letters(node):  # a number's sign is known while tracing
             return float(evaluate(node, {}))
         if isinstance(node, BINDERS):
             return self._integral(node) if isinstance(node, sympy.Integral) else self._series(node)
@@ -93,7 +96,7 @@ class Scope:
         product = functools.reduce(operator.mul, factors)
         if self.arithmetic.arrays is np and np.any(undefined := product != product):
             zero = functools.reduce(operator.or_, (factor == 0 for factor in factors))
-            return np.where(undefined & zero, self.arithmetic.number(sympy.S.Zero), product)
+            return np.where(undefined & zero, self.arithmetic.number(ZERO), product)
         return product
 
     def _element(self, node: Expr) -> Any:
@@ -103,7 +106,7 @@ class Scope:
         if np.any(missing := ~there & self.live):
             asked = np.broadcast_to(index, missing.shape)[missing].flat[0]
             raise OutOfRange(f"there is no {name}[{asked:g}], since {name} runs from 1 to {len(vector)}")
-        return np.append(self.arithmetic.number(sympy.S.One), vector)[np.where(there, index, 0).astype(int)]
+        return np.append(self.arithmetic.number(ONE), vector)[np.where(there, index, 0).astype(int)]
 
     def _series(self, node: Expr) -> Any:
         body, (variable, *limits) = node.args
@@ -113,7 +116,7 @@ class Scope:
         length = max(int(high.max() - low.min()) + 1, 0)
         index = self._axis(length, lambda: low.min() + np.arange(length))
         live = (index >= low) & (index <= high)
-        typed = precise(index) if self.arithmetic is in_mpmath() else index
+        typed = _as_mpf(index) if self.arithmetic is in_mpmath() else index
         terms = self.within({variable.name: typed}, length, live)(body)
         if isinstance(node, sympy.Sum):
             return np.where(live, terms, 0.0).sum(axis=0)
@@ -165,9 +168,9 @@ def evaluate(expression: Expr, values: Mapping[str, Any]) -> Any:
 def evaluate_precisely(expression: Expr, values: Mapping[str, Any], digits: int) -> float:
     """One number, computed to so many digits. The expression may hold no integral."""
     with mpmath.workdps(digits), np.errstate(all="ignore"):
-        found = Scope({name: precise(value) for name, value in values.items()}, in_mpmath())(expression)
+        found = Scope({name: _as_mpf(value) for name, value in values.items()}, in_mpmath())(expression)
         return float(np.asarray(found).item())
 
 
-def precise(value: Any) -> Any:
+def _as_mpf(value: Any) -> Any:
     return np.frompyfunc(mpmath.mpf, 1, 1)(np.asarray(value, float))

@@ -1,4 +1,4 @@
-"""Expressions made from what a user gave. No size of number or depth of nesting can keep SymPy busy."""
+"""Expressions made from what a user gave, within limits: no huge number or deep nesting can keep SymPy busy."""
 
 import math
 from typing import Any

@@ -11,9 +11,12 @@ from burrjax.formulas.printing import LINE, width
 from burrjax.formulas.statement import Definition, Statement
 from burrjax.formulas.trees import (
     BINDERS,
+    ONE,
     Expr,
     Indicator,
+    contains,
     element,
+    elements,
     letters,
     nodes,
     operands,
@@ -45,11 +48,13 @@ def with_named_parts(
     roots = [_with_usual_names(statement.expression, usual, index) for statement in statements]
     every = list(nodes(*roots))
     general = {node: _general(node, index) for node in every}
+    # A part of u_m is not counted again if u_i is there too.
     uses = collections.Counter(
         general[each][0] for node in every if general[node][1] == index or general[node][0] not in general
         for each in (*operands(node), _root_of(node)) if each in general
     )  # fmt: skip
     variables = {node.args[1][0].name for node in every if isinstance(node, sympy.Integral)}
+    # A whole term gets no name; nor does a part of an integrand, which would take its variable out of the integral.
     unnamed = {term for root in roots for term in (root, *sympy.Add.make_args(root))}
     unnamed |= {node for node in every if letters(node) & variables}
     in_use = {*taken, *definitions, *(name for node in every for name in letters(node))}
@@ -78,9 +83,9 @@ def _with_usual_names(expression: Expr, usual: Mapping[str, Definition], index: 
     """The longest first. A product may be only some of a term's factors."""
 
     def named(head: Expr, body: Expr, node: Expr) -> Expr:
-        for at in (
-            {index, *(each.indices[0] for each in nodes(node) if each.is_Indexed)} if node.func is body.func else ()
-        ):
+        if node.func is not body.func:
+            return node
+        for at in {index, *(each.indices[0] for each in elements(node))}:
             own, part = (substituted(each, {index.name: at}) for each in (head, body))
             if node == part or (node.is_Mul and {*part.args} <= {*node.args}):
                 return own * (node / part)
@@ -100,14 +105,14 @@ def _with_usual_names(expression: Expr, usual: Mapping[str, Definition], index: 
 
 def _general(node: Expr, index: Expr) -> tuple[Expr, Expr]:
     """The part at a general index, if all its elements have one index; and that index."""
-    indices = {each.indices[0] for each in nodes(node) if each.is_Indexed} if letters(node) else set()
-    if len(indices) != 1 or index in indices or any(isinstance(each, sympy.Sum) for each in nodes(node)):
+    indices = {each.indices[0] for each in elements(node)}
+    if len(indices) != 1 or index in indices or contains(node, sympy.Sum):
         return node, index
     return rewritten(node, lambda each: element(each.base.name, index) if each.is_Indexed else each), indices.pop()
 
 
 def _exponent(node: Expr) -> Expr:
-    return node.args[-1] if node.is_Pow or node.func is sympy.exp else sympy.S.One
+    return node.args[-1] if node.is_Pow or node.func is sympy.exp else ONE
 
 
 def _root_of(node: Expr) -> Expr | None:
@@ -126,7 +131,7 @@ def _deserves_name(part: Expr, length: int, uses: int, names: Mapping[str, str])
     if not (part.is_Add or is_power or part.is_Function) or part.func is Indicator:
         return False
     is_plain = length <= _SHORTEST + 1 and all(each.as_coeff_Mul()[1].is_Atom for each in sympy.Add.make_args(part))
-    has_sum = any(isinstance(node, BINDERS) for node in nodes(part))
+    has_sum = contains(part, BINDERS)
     return (uses > 1 and length >= _SHORTEST and not (is_plain or has_sum)) or width(part, names) > _WIDEST
 
 

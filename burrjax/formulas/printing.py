@@ -12,32 +12,28 @@ from sympy.printing.str import StrPrinter
 
 from burrjax.formulas.statement import Statement
 from burrjax.formulas.text import GREEK
-from burrjax.formulas.trees import BINDERS, Expr, letters, nodes, size
+from burrjax.formulas.trees import BINDERS, SERIES, Expr, contains, letters, size
 
 LINE = 56  # the width, in letters, that is left for a formula beside its label on an A4 or letter page
 _WIDE = 1.4  # a capital, an m or a w
 _SCRIPT = 0.7  # of a letter's width, in a subscript or an exponent
+_LONGEST_EXPONENT = 7  # nodes; beyond that, exp(...) is easier to read than e^{...}
 _COMMANDS = {*GREEK, *"Gamma Delta Theta Lambda Xi Sigma Upsilon Phi Psi Omega ell".split()}  # noqa: SIM905
 _NAME = re.compile(r"(.+?)(hat|bar|tilde|star)?(\d*)('*)(?:_(.+))?", re.DOTALL)
 
 
 def terms_of(expression: Expr) -> list[Expr]:
     """In the order of print: 1 + x^c and k + 1; then terms without data, sums, and single points."""
+    has_sums = contains(expression, SERIES)
+    number_goes_last = size(expression) < 4 and not contains(expression, sympy.Indexed)  # a letter and a number
 
     def place(term: Expr) -> tuple[Any, ...]:
-        parts = list(nodes(term))
-        has_sum, has_data = (
-            any(isinstance(p, BINDERS[:2]) for p in parts),
-            any(p.is_Indexed or p.is_Add for p in parts),
-        )
-        number = (
-            0 if not term.is_Number else 1 if size(expression) < 4 and not letters(expression) & vectors else -1
-        )
+        at_a_point = has_sums and contains(term, (sympy.Indexed, sympy.Add))
+        group = 1 if contains(term, SERIES) else 2 if at_a_point else 0
         is_negative = bool(term.as_coeff_Mul()[0] < 0)
-        return 1 if has_sum else 2 * (has_data and is_long), is_negative, number, size(term), str(term)
+        number = 0 if not term.is_Number else 1 if number_goes_last else -1
+        return group, is_negative, number, size(term), str(term)
 
-    is_long = any(isinstance(node, BINDERS[:2]) for node in nodes(expression))
-    vectors = {node.base.name for node in nodes(expression) if node.is_Indexed}
     return sorted(sympy.Add.make_args(expression), key=place)
 
 
@@ -56,26 +52,23 @@ def _fraction(product: Expr) -> tuple[bool, list[Expr], list[Expr], list[Expr]]:
             above.append(factor)
 
     def place(factor: Expr) -> tuple[Any, ...]:
+        """As in 2 k (k + 1) (1 + R_i) x_i^c exp(...) log(...)."""
         base = factor.base if factor.is_Pow else factor
-        has_data = any(node.is_Indexed for node in nodes(base))
-        is_raised = has_data or (factor.is_Pow and not factor.exp.is_Number)
-        return (
-            bool(letters(base)),
-            base.is_Function,
-            base.func is sympy.log,
-            is_raised,
-            base.is_Add != is_raised,
-            str(base),
-        )
+        is_late = contains(base, sympy.Indexed) or (factor.is_Pow and not factor.exp.is_Number)
+        is_log = base.func is sympy.log
+        return bool(letters(base)), base.is_Function, is_log, is_late, base.is_Add != is_late, str(base)
 
     above, below = (sorted((each for each in side if each != 1), key=place) for side in (above, below))
     sums = [factor for factor in above if isinstance(factor, BINDERS)]
     return negative, [factor for factor in above if factor not in sums], below, sums
 
 
+def _print_terms(printer: Any, expr: Expr, order: Any = None) -> str:
+    return " + ".join(map(printer._print, terms_of(expr))).replace("+ -", "- ")
+
+
 class _Text(StrPrinter):
-    def _print_Add(self, expr: Expr, order: Any = None) -> str:
-        return " + ".join(map(self._print, terms_of(expr))).replace("+ -", "- ")
+    _print_Add = _print_terms
 
     def _print_Mul(self, expr: Expr) -> str:
         negative, above, below, sums = _fraction(expr)
@@ -119,8 +112,7 @@ class _Latex(LatexPrinter):
             return f"{own[1]}_{{{own[2] or own[3]},{index}}}"
         return f"{name}_{{{index}}}"
 
-    def _print_Add(self, expr: Expr, order: Any = None) -> str:
-        return " + ".join(map(self._print, terms_of(expr))).replace("+ -", "- ")
+    _print_Add = _print_terms
 
     def _print_Mul(self, expr: Expr) -> str:
         negative, above, below, sums = _fraction(expr)
@@ -165,7 +157,7 @@ class _Latex(LatexPrinter):
 
     def _print_exp(self, expr: Expr, exp: Any = None) -> str:
         argument = expr.args[0]
-        if size(argument) > 7 or "e" in self._names.values():
+        if size(argument) > _LONGEST_EXPONENT or "e" in self._names.values():
             return rf"\exp\left({self._print(argument)}\right)"
         return f"e^{{{self._exponent(argument)}}}"
 
@@ -222,13 +214,9 @@ def latex_name(name: str) -> str:
 
     def word(text: str) -> str:
         text = re.sub(r"[^A-Za-z0-9.,_-]", "", text).replace("_", r"\_")
-        return (
-            f"\\{text}"
-            if text in _COMMANDS
-            else text
-            if len(text) == 1 or text.isdecimal()
-            else rf"\mathrm{{{text}}}"
-        )
+        if text in _COMMANDS:
+            return f"\\{text}"
+        return text if len(text) == 1 or text.isdecimal() else rf"\mathrm{{{text}}}"
 
     parts = _NAME.fullmatch(name)
     assert parts is not None

@@ -7,10 +7,9 @@ from typing import Any
 import sympy
 
 from burrjax.formulas.guarded import guarded
-from burrjax.formulas.trees import Expr, Indicator, Phi, normal_density
+from burrjax.formulas.trees import ONE, ZERO, Expr, Indicator, Phi, normal_density
 
 Forms = dict[int, Callable[..., Expr]]  # by the number of arguments
-ONE, ZERO = sympy.S.One, sympy.S.Zero
 
 plus, times = functools.partial(guarded, sympy.Add), functools.partial(guarded, sympy.Mul)
 
@@ -21,16 +20,16 @@ def power(base: Expr, exponent: Expr) -> Expr:
     return guarded(sympy.exp, exponent) if base is sympy.E else guarded(sympy.Pow, base, exponent)
 
 
+def reciprocal(a: Expr) -> Expr:
+    return power(a, -ONE)
+
+
 def _of(kind: Any, *first: Any) -> Callable[..., Expr]:
     return functools.partial(guarded, kind, *map(sympy.Integer, first))
 
 
-def _over(kind: Any) -> Callable[[Expr], Expr]:
-    return lambda a: power(guarded(kind, a), -ONE)
-
-
-def _compared(kind: Any) -> Forms:
-    return {2: lambda a, b: guarded(Indicator, guarded(kind, a, b))}
+def _reciprocal_of(kind: Any, a: Expr) -> Expr:
+    return reciprocal(guarded(kind, a))
 
 
 def _indicator(holds: Expr) -> Expr:
@@ -41,14 +40,12 @@ def _indicator(holds: Expr) -> Expr:
 
 _CIRCULAR = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _INVERSES = ("sin", "cos", "tan", "sinh", "tanh")
+_RECIPROCALS = {"sec": sympy.cos, "csc": sympy.sin, "cot": sympy.tan, "sech": sympy.cosh}
 # In lower case, as R and NumPy have them. Mathematica's differ only in their capitals.
 _FUNCTIONS: dict[str, Forms] = {
     **{name: {1: _of(getattr(sympy, name))} for name in (*_CIRCULAR, "exp", "log", "erf", "erfc", "factorial")},
     **{f"{arc}{name}": {1: _of(getattr(sympy, f"a{name}"))} for name in _INVERSES for arc in ("a", "arc")},
-    "sec": {1: _over(sympy.cos)},
-    "csc": {1: _over(sympy.sin)},
-    "cot": {1: _over(sympy.tan)},
-    "sech": {1: _over(sympy.cosh)},
+    **{name: {1: functools.partial(_reciprocal_of, kind)} for name, kind in _RECIPROCALS.items()},
     "ln": {1: _of(sympy.log)},
     "log1p": {1: lambda a: guarded(sympy.log, plus(ONE, a))},
     "expm1": {1: lambda a: plus(guarded(sympy.exp, a), -ONE)},
@@ -67,13 +64,13 @@ _FUNCTIONS: dict[str, Forms] = {
     "trigamma": {1: _of(sympy.polygamma, 1)},
     "pnorm": {1: _of(Phi)},
     "dnorm": {1: normal_density},
-    "eq": _compared(sympy.Eq),
+    "eq": {2: lambda a, b: guarded(Indicator, guarded(sympy.Eq, a, b))},
     **{name: {} for name in ("piecewise", "ifelse", "if")},  # the reader takes their conditions
 }
 # As printed. Each is a function only if the formula gives the letter no other meaning.
 _LETTERS: dict[str, Forms] = {
     r"\gamma": {2: _of(sympy.lowergamma)},
-    r"\beta": {},
+    r"\beta": {},  # never the beta function
     "B": {2: _of(sympy.beta), 3: lambda z, a, b: guarded(sympy.betainc, a, b, ZERO, z)},
     "C": {2: _of(sympy.binomial)},
     "I": {1: _indicator},
@@ -82,18 +79,7 @@ _LETTERS: dict[str, Forms] = {
     **{psi + "'" * j: {1: _of(sympy.polygamma, j)} for psi in ("psi", r"\psi", r"\Psi") for j in range(5)},
 }
 # Those that may go without brackets.
-PREFIXES = {
-    *_CIRCULAR,
-    *(f"arc{name}" for name in _INVERSES),
-    "sec",
-    "csc",
-    "cot",
-    "sech",
-    "ln",
-    "log",
-    "exp",
-    "sqrt",
-}
+PREFIXES = {*_CIRCULAR, *_RECIPROCALS, *(f"arc{name}" for name in _INVERSES), "ln", "log", "exp", "sqrt"}
 CONSTANTS = {"e": sympy.E, "E": sympy.E, "pi": sympy.pi, "Pi": sympy.pi} | dict.fromkeys(
     ["oo", "infty", "Inf", "Infinity"], sympy.oo
 )

@@ -12,6 +12,7 @@ from burrjax.tables import printable
 MOST_CHARACTERS = 20_000  # of a formula with its definitions, which is about ten printed pages
 MOST_NESTING = 40  # of brackets, powers and functions
 MOST_DEFINITIONS = 200
+WIDTH = 100  # of a line of plain text
 
 GREEK = (
     "alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu", "nu",
@@ -60,6 +61,7 @@ _SPELLINGS = tuple(
         (r"(_\w|_\{[^{}]*\})('+)", r"\2\1"),
     )
 )  # fmt: skip
+# What is left of \frac, \beta, \theta or \right where the backslash was read as an escape.
 _LOST_BACKSLASH = re.compile(r"[\a\b\f\v][a-z]+|\t(?:heta|an|ext|imes|au)\b|\r(?:ight|ho)")
 _CASES = re.compile(r"\\begin\{cases\}(.*?)\\end\{cases\}", re.DOTALL)
 _WHERE = re.compile(r"(?<![A-Za-z_])(?:where|with)(?![A-Za-z_])")
@@ -179,13 +181,14 @@ def shortened(text: str) -> str:
     return f"'{text if len(text) <= 40 else text[:37] + '...'}'"
 
 
-def wrapped(text: str, width: int) -> str:
+def wrapped(text: str) -> str:
     """Indented, and broken outside brackets: before a sign, or after a comma or a word. So it can be read back."""
     depths = list(_depths(text))
+    # Spaces at which no line may break are hidden from textwrap.
     kept = re.sub(r"(?<=[-+=]) | (?==)", "\0", text)
     kept = "".join("\0" if char == " " and depth else char for char, depth in zip(kept, depths, strict=True))
     lines = textwrap.wrap(
-        kept, width, initial_indent="  ", subsequent_indent="      ", break_long_words=False, break_on_hyphens=False
+        kept, WIDTH, initial_indent="  ", subsequent_indent="      ", break_long_words=False, break_on_hyphens=False
     )
     return "\n".join(lines).replace("\0", " ")
 

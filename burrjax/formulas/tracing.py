@@ -1,7 +1,8 @@
 """A traced program as an expression: the walker's rules for SymPy.
 
-A guarded function stands for its plain meaning. A comparison is settled at some probes, which are ordinary values
-of the inputs. One that goes both ways gives a formula in cases, unless one case's formula holds at every probe.
+A function that is computed in a numerically stable way, such as log1mexp, is known by its name and stands for its
+plain formula. A comparison is settled at some probes, which are ordinary values of the inputs. One that goes both
+ways gives a formula in cases, unless one case's formula holds at every probe.
 """
 
 import functools
@@ -21,7 +22,7 @@ from burrjax.compiling.jaxprs import Equation, Jaxpr
 from burrjax.compiling.snapshots import Traced
 from burrjax.formulas import calculus
 from burrjax.formulas.evaluation import evaluate
-from burrjax.formulas.trees import Expr, Phi, build, letters, nodes, normal_density, size
+from burrjax.formulas.trees import ONE, ZERO, Expr, Phi, build, letters, nodes, normal_density, size
 from burrjax.numerics.special import FAR
 
 # A constant beyond these only keeps a value finite, as in min(x, 1e300) and log(x + 1e-300).
@@ -32,18 +33,11 @@ _DENOMINATOR = 12  # of a fraction; any other constant, such as 0.35, is left as
 _ROUNDING = 1e-14  # of a constant that Python computed, such as log(2/π)
 
 _RELATIONS = {"lt": sympy.Lt, "le": sympy.Le, "gt": sympy.Gt, "ge": sympy.Ge, "eq": sympy.Eq, "ne": sympy.Ne}
+# Primitives that leave the values as they are, that rearrange them, and that pick some by an index.
 _UNCHANGED = ("convert_element_type", "copy", "copy_p", "stop_gradient", "reduce_precision", "real")
 _MOVES = (
-    "broadcast_in_dim",
-    "reshape",
-    "squeeze",
-    "concatenate",
-    "stack",
-    "unstack",
-    "slice",
-    "transpose",
-    "split",
-)
+    "broadcast_in_dim", "reshape", "squeeze", "concatenate", "stack", "unstack", "slice", "transpose", "split",
+)  # fmt: skip
 _PICKS = ("dynamic_slice", "gather")
 _REDUCTIONS = {"reduce_sum": "add", "reduce_prod": "mul", "reduce_max": "max", "reduce_min": "min"}
 _FUNCTIONS = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "atanh", "erf", "erfc")
@@ -59,8 +53,11 @@ class Case(NamedTuple):
     live: np.ndarray  # the probes that meet it
 
 
-class Reading:
-    """One path through a program's comparisons. `calls` gives the meaning of further functions, by name."""
+class Path:
+    """One path through a program's comparisons. `calls` gives the meaning of further functions, by name.
+
+    `choices` says which way the path goes at the first comparisons that could go either way. The rest are true.
+    """
 
     def __init__(
         self, probes: Mapping[str, Any], variable: str, calls: Mapping[str, Callable[..., Any]], choices: list[bool]
@@ -72,13 +69,13 @@ class Reading:
         self._calculus = calculus.Calculus()
         self._rules = self._meanings() | {name: functools.partial(rule, self) for name, rule in calls.items()}
 
-    def of(self, program: Jaxpr, inputs: Sequence[Expr]) -> list[Expr]:
+    def read(self, program: Jaxpr, inputs: Sequence[Expr]) -> list[Expr]:
         found = jaxprs.walk(
             program, list(map(_array, inputs)), self._rule, lambda x, _: np.asarray(x), self._enters
         )
         return [_symbolic(each).item() for each in found]
 
-    def of_users(self, program: Traced, inputs: Sequence[Expr]) -> Expr:
+    def read_users(self, program: Traced, inputs: Sequence[Expr]) -> Expr:
         """A case of the user's own is kept even if no probe falls in it."""
         self._is_users = True
         try:
@@ -97,20 +94,17 @@ class Reading:
         """By the name of a primitive, or of a function that JAX or burrjax computes by some longer way."""
         log, exp = self.log, self.exp
 
-        def share(part: Any, whole: Expr, *arguments: Expr) -> Expr:
-            return build(part, *arguments) / whole
-
         def lower_gamma(a: Expr, z: Expr) -> Expr:
-            return share(sympy.lowergamma, build(sympy.gamma, a), a, z)
+            return build(sympy.lowergamma, a, z) / build(sympy.gamma, a)
 
         def upper_gamma(a: Expr, z: Expr) -> Expr:
-            return share(sympy.uppergamma, build(sympy.gamma, a), a, z)
+            return build(sympy.uppergamma, a, z) / build(sympy.gamma, a)
 
         def log_beta(a: Expr, b: Expr) -> Expr:
             return build(sympy.loggamma, a) + build(sympy.loggamma, b) - build(sympy.loggamma, a + b)
 
         def lower_beta(a: Expr, b: Expr, z: Expr) -> Expr:
-            return share(sympy.betainc, exp(log_beta(a, b)), a, b, sympy.S.Zero, z)
+            return build(sympy.betainc, a, b, ZERO, z) / exp(log_beta(a, b))
 
         def gamma_tails(a: Expr, z: Expr) -> tuple[Expr, ...]:
             return log(lower_gamma(a, z)), log(upper_gamma(a, z))
@@ -131,8 +125,8 @@ class Reading:
             "select_n": lambda which, *options: options[int(which)],
             "max": lambda a, b: a if self._holds(sympy.Gt, a, b) else b,
             "min": lambda a, b: a if self._holds(sympy.Lt, a, b) else b,
-            "abs": lambda a: a if self._holds(sympy.Gt, a, sympy.S.Zero) else -a,
-            "sign": lambda a: sympy.Integer(1 if self._holds(sympy.Gt, a, sympy.S.Zero) else -1),
+            "abs": lambda a: a if self._holds(sympy.Gt, a, ZERO) else -a,
+            "sign": lambda a: sympy.Integer(1 if self._holds(sympy.Gt, a, ZERO) else -1),
             "logistic": lambda u: 1 / (1 + exp(-u)), "sigmoid": lambda u: 1 / (1 + exp(-u)),
             "sigmoid_of_minus": lambda u: 1 / (1 + exp(u)), "logit": lambda p: log(p) - log(1 - p),
             "softplus": lambda u: log(1 + exp(u)), "log_sigmoid": lambda u: -log(1 + exp(-u)),
@@ -144,8 +138,8 @@ class Reading:
             "ndtr": Phi, "log_ndtr": lambda u: log(Phi(u)), "normal_log_sf": lambda u: log(Phi(-u)),
             "normal_log_hazard": lambda u: log(normal_density(u) / Phi(-u)),
             "lgamma": functools.partial(build, sympy.loggamma), "betaln": log_beta,
-            "gammasgn": lambda _: sympy.S.One, "gamma_real": functools.partial(build, sympy.gamma),
-            "digamma": functools.partial(build, sympy.polygamma, sympy.S.Zero),
+            "gammasgn": lambda _: ONE, "gamma_real": functools.partial(build, sympy.gamma),
+            "digamma": functools.partial(build, sympy.polygamma, ZERO),
             "igamma": lower_gamma, "igammac": upper_gamma, "regularized_incomplete_beta": lower_beta,
             "burrjax_gamma_tails": gamma_tails, "gamma_tails": lambda a, y: gamma_tails(a, exp(y)),
             "burrjax_beta_tails": lambda a, b, z: beta_tails(a, b, z, 1 - z),
@@ -185,6 +179,7 @@ class Reading:
         return list(map(_array, found if len(kinds) > 1 else [found]))
 
     def _holds(self, relation: Any, a: Any, b: Any) -> bool:
+        """Whether the comparison is true on this path."""
         a, b = _as_number(a), _as_number(b)
         if sympy.nan in (a, b):
             return relation is sympy.Ne
@@ -234,21 +229,21 @@ def sign_at(probes: Mapping[str, Any], factor: Expr, live: Any = True) -> int:
 
 
 def cases_of(
-    read: Callable[[Reading], Expr], probes: Mapping[str, Any], variable: str, calls: Mapping[str, Any]
+    read: Callable[[Path], Expr], probes: Mapping[str, Any], variable: str, calls: Mapping[str, Any]
 ) -> list[Case]:
     """What `read` finds on each path, with paths joined wherever one formula serves for both."""
     walks = itertools.count()
 
-    def following(choices: list[bool], done: tuple[Expr, Reading] | None = None) -> list[Case]:
+    def following(choices: list[bool], done: tuple[Expr, Path] | None = None) -> list[Case]:
         if done is None:
             if next(walks) == _MOST_CASES:
                 raise NoFormula(f"it has more than {_MOST_CASES} cases")
-            reading = Reading(probes, variable, calls, choices)
-            done = read(reading), reading
-        formula, reading = done
-        if len(reading.cases) == len(choices):  # where it has no finite value, it lies outside the support
-            return [Case(formula, sympy.true, reading.live)] * _is_finite(formula)
-        condition = list(reading.cases)[len(choices)]
+            path = Path(probes, variable, calls, choices)
+            done = read(path), path
+        formula, path = done
+        if len(path.cases) == len(choices):  # where it has no finite value, it lies outside the support
+            return [Case(formula, sympy.true, path.live)] * _is_finite(formula)
+        condition = list(path.cases)[len(choices)]
         return _joined(condition, following([*choices, True], done), following([*choices, False]), probes)
 
     if not (found := following([])):

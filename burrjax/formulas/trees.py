@@ -8,7 +8,9 @@ import sympy
 
 Expr: TypeAlias = Any  # SymPy declares no types
 
-BINDERS = (sympy.Sum, sympy.Product, sympy.Integral)  # each has the arguments (body, (variable, low, high))
+ZERO, ONE = sympy.S.Zero, sympy.S.One
+SERIES = (sympy.Sum, sympy.Product)
+BINDERS = (*SERIES, sympy.Integral)  # each binds a variable, and has the arguments (body, (variable, low, high))
 _REMEMBERED = 2**14  # expressions, which is a few times the distinct parts of a long third derivative
 
 
@@ -23,7 +25,7 @@ class Indicator(sympy.Function):
     """1 where a condition holds, and 0 elsewhere. As a factor of 0 it cancels whatever stands beside it."""
 
     def fdiff(self, argindex: int = 1) -> Expr:
-        return sympy.S.Zero
+        return ZERO
 
 
 def normal_density(z: Expr) -> Expr:
@@ -67,6 +69,16 @@ def nodes(*expressions: Expr) -> Iterator[Expr]:
         yield from below(expression)
 
 
+def contains(expression: Expr, kinds: Any) -> bool:
+    """Whether any part is of these classes. With `Indexed`, that is whether it has data in it."""
+    return any(isinstance(node, kinds) for node in nodes(expression))
+
+
+def elements(expression: Expr) -> list[Expr]:
+    """The parts such as x[i]."""
+    return [node for node in nodes(expression) if node.is_Indexed]
+
+
 @functools.lru_cache(maxsize=_REMEMBERED)
 def letters(expression: Expr) -> frozenset[str]:
     """The names of the free symbols, those of vectors included."""
@@ -100,7 +112,7 @@ def unused(name: str, taken: Any) -> Expr:
 
 
 def build(kind: Any, *arguments: Expr) -> Expr:
-    """A node. A function is left as it is, since SymPy's search for special values is slow."""
+    """A node of this class. A function is left unevaluated, since SymPy's search for special values is slow."""
     if kind in BINDERS:  # SymPy's constructors would join nested sums, and move cases about
         node = sympy.Expr.__new__(
             kind, *(sympy.Tuple(*each) if place else each for place, each in enumerate(arguments))
@@ -113,6 +125,7 @@ def build(kind: Any, *arguments: Expr) -> Expr:
 
 
 def with_operands(node: Expr, new: Any, make: Callable[..., Expr] = build) -> Expr:
+    """`make` is `build`; or `guarded`, for an expression that a user gave."""
     if tuple(new) == tuple(operands(node)):
         return node
     return element(node.base.name, *new) if node.is_Indexed else make(node.func, *new)

@@ -17,7 +17,7 @@ from burrjax.families.written import WrittenLaw
 from burrjax.formulas import calculus
 from burrjax.formulas.calculus import Calculus
 from burrjax.formulas.evaluation import evaluate
-from burrjax.formulas.tracing import Case, Reading, cases_of, exact, sign_at
+from burrjax.formulas.tracing import Case, Path, cases_of, exact, sign_at
 from burrjax.formulas.trees import Expr, Indicator, build, substituted, unused
 from burrjax.information.deriving.weights import Kind
 from burrjax.numerics.arrays import Array
@@ -81,7 +81,7 @@ class LawFormulas:
         )
         inputs = [X, *(self._params[name] for name in family.names)]
         calls = {"users_law": functools.partial(_users_log_tail, self._law.root)}
-        return cases_of(lambda reading: reading.of(program, inputs)[0], self._probes, X.name, calls)
+        return cases_of(lambda path: path.read(program, inputs)[0], self._probes, X.name, calls)
 
 
 def _points(d: Distribution) -> Array:
@@ -113,18 +113,18 @@ def _as_written(law: Law) -> Law:
     return TailLaw(**fields, function=lambda x, **params: _users_law(x, *params.values()))
 
 
-def _users_log_tail(law: Any, reading: Reading, x: Expr, *values: Expr) -> Expr:
+def _users_log_tail(law: Any, path: Path, x: Expr, *values: Expr) -> Expr:
     """The user's own formula; or the logarithm of its integral, if that is a density."""
     program = law.snapshot.program(0.0, (0.0,) * len(values))
     if law.label != "logpdf":
-        return reading.of_users(program, [x, *values])
+        return path.read_users(program, [x, *values])
     ends = list(map(exact, law.support))
     if law.ends is not None:
-        ends = reading.of(law.ends.program((0.0,) * len(values)).jaxpr, values)
-    t = unused("t", reading.probes)
-    probes = {**reading.probes, t.name: evaluate(x, reading.probes)}
-    cases = cases_of(lambda inner: inner.exp(inner.of_users(program, [t, *values])), probes, t.name, {})
+        ends = path.read(law.ends.program((0.0,) * len(values)).jaxpr, values)
+    t = unused("t", path.probes)
+    probes = {**path.probes, t.name: evaluate(x, path.probes)}
+    cases = cases_of(lambda inner: inner.exp(inner.read_users(program, [t, *values])), probes, t.name, {})
     density = _joined(cases)
     outside, inside = Calculus().monomial(density).split({t.name})
     limits = (t, ends[0], x) if law.given_side == "cdf" else (t, x, ends[1])
-    return reading.log(outside.expression * sympy.Integral(inside.expression, limits))
+    return path.log(outside.expression * sympy.Integral(inside.expression, limits))

@@ -12,10 +12,10 @@ import sympy
 from burrjax.compiling.jaxprs import can_walk
 from burrjax.families import Member, Parametric
 from burrjax.families.parametric import Arm
-from burrjax.formulas.calculus import ONE, Calculus, Monomial, exp, linear
+from burrjax.formulas.calculus import Calculus, Monomial, exp, linear
 from burrjax.formulas.statement import Definition, Statement
 from burrjax.formulas.tracing import NoFormula, cases_of, exact
-from burrjax.formulas.trees import Expr, build, letters, nodes, rewritten, substituted, unused
+from burrjax.formulas.trees import ONE, Expr, build, elements, letters, rewritten, substituted, unused
 from burrjax.information.deriving.laws import LOWER, LawFormulas, X
 from burrjax.information.deriving.symbols import Symbols
 from burrjax.information.deriving.weights import Kind, Term, end_of, terms_of
@@ -108,7 +108,7 @@ class LikelihoodFormulas:
         outside, inside = self._calculus.monomial(term).split({s.name("x")})
         total, (t,), n = inside.expression, f.args, s("n")
         function, limits = (total.args[0], total.args[1][1:]) if isinstance(total, sympy.Sum) else (total, None)
-        rank = s.index if limits else below + next(node.indices[0] for node in nodes(function) if node.is_Indexed)
+        rank = s.index if limits else below + elements(function)[0].indices[0]
         at_t = rewritten(function, lambda node: t if node.is_Indexed else node)
         ends = map(exact, self.model.arms[s.arm].widest_support)
         integral = build(sympy.Integral, at_t * f * cdf ** (rank - 1) * (1 - cdf) ** (n - rank), (t, *ends))
@@ -155,7 +155,7 @@ def _arm_parameters(model: Parametric, values: list[dict[str, Any]]) -> dict[Arm
     )(*[np.float64(1)] * len(model.names))
     probes = {name: np.array([float(each[name]) for each in values]) for name in model.names}
     inputs = [given[name] for name in model.names]
-    cases = cases_of(lambda reading: sympy.Tuple(*reading.of(program, inputs)), probes, model.names[0], {})
+    cases = cases_of(lambda path: sympy.Tuple(*path.read(program, inputs)), probes, model.names[0], {})
     if len(cases) > 1:
         raise NoFormula("the model's function has several cases")
     found = {

@@ -11,7 +11,7 @@ from burrjax.formulas.parts import with_named_parts
 from burrjax.formulas.printing import LINE, aligned, as_latex, as_text, latex_name, width
 from burrjax.formulas.statement import Statement
 from burrjax.formulas.text import wrapped
-from burrjax.formulas.trees import Expr, element, in_standard_functions, letters, nodes, substituted
+from burrjax.formulas.trees import Expr, element, elements, in_standard_functions, letters, substituted
 from burrjax.information.deriving.likelihood import LikelihoodFormulas
 from burrjax.information.deriving.symbols import CLASH, Symbols
 from burrjax.numerics import checks
@@ -28,7 +28,6 @@ _USUAL_LETTERS = {
     "left": "n_L", "right": "n_R", "observed": "r d", "fewest": "d", "group": "g", "gammas": "gamma", "size": "s",
     "ranks": "r", "censored": "y", "times": "t tau", "counts": "d", "inspections": "J", CLASH + "k": "kappa",
 }  # fmt: skip
-_WIDTH = 100  # of a printed line
 
 
 class Derivatives(Mapping[Any, Expr]):
@@ -225,7 +224,7 @@ class Formulas:
         return [*worded, *((name, words) for name, words in self._words.items() if name in used)]
 
     def _symbol(self, name: str) -> Expr:
-        vectors = {node.base.name for node in nodes(self._checked(()).written_out()) if node.is_Indexed}
+        vectors = {each.base.name for each in elements(self._checked(()).written_out())}
         return element(name, Symbols(self._likelihood.model).index) if name in vectors else sympy.Symbol(name)
 
     def _label(self, index: tuple[int, ...], shown: Mapping[str, str]) -> str:
@@ -239,7 +238,7 @@ class Formulas:
         rows, definitions = self._rows(orders, {})
 
         def line(left: str, formula: Expr) -> str:
-            return wrapped(printable(f"{left} = {as_text(formula)}"), _WIDTH)
+            return wrapped(printable(f"{left} = {as_text(formula)}"))
 
         labels = (
             KINDS[len(index)] + f"[{', '.join(self.names[i] for i in index)}]" * bool(index) for index, _ in rows

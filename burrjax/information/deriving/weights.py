@@ -7,12 +7,11 @@ import sympy
 from burrjax import schemes
 from burrjax.compiling.fingerprints import is_ours
 from burrjax.formulas.tracing import NoFormula
-from burrjax.formulas.trees import Expr, build
+from burrjax.formulas.trees import ONE, Expr, build
 from burrjax.information.deriving.symbols import Symbols
 from burrjax.schemes.joint import CompetingRisks, Joint
 
 Kind = Literal["pdf", "cdf", "sf", "interval"]
-ONE = sympy.S.One
 
 
 class Term(NamedTuple):

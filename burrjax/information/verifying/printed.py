@@ -14,7 +14,7 @@ from burrjax.formulas.printing import as_text
 from burrjax.formulas.reading import UnknownLetter, Vocabulary, read
 from burrjax.formulas.statement import Definition, Statement
 from burrjax.formulas.text import name_in, naming
-from burrjax.formulas.trees import Expr, build, element, letters, nodes, rewritten, substituted, unused
+from burrjax.formulas.trees import Expr, build, contains, element, letters, rewritten, substituted, unused
 from burrjax.information.deriving.symbols import Symbols, meanings_in, stems_in, values_in
 from burrjax.information.designs import schemes_by_arm
 from burrjax.information.verifying.formulas import Formula, Index
@@ -186,7 +186,7 @@ class Printed(Formula):
         return [as_text(self.statement.expression), *definitions, *notes]
 
     def in_more_digits(self) -> Iterator[Formula]:
-        for digits in () if any(isinstance(node, sympy.Integral) for node in nodes(self.expression)) else _DIGITS:
+        for digits in () if contains(self.expression, sympy.Integral) else _DIGITS:
             precise = copy.copy(self)
             precise._digits = digits
             yield precise

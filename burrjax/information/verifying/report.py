@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from burrjax.formulas.text import wrapped
+from burrjax.formulas.text import WIDTH, wrapped
 from burrjax.information.designs import label
 from burrjax.information.verifying.formulas import Formula, Index
 from burrjax.information.verifying.outcomes import Outcome
@@ -19,7 +19,6 @@ from burrjax.tables import Printable, Table, number, printable, writable
 _SHARP = 1e-5  # rounding up to this still leaves a slip of 0.1% in plain view
 _SHARP_SHARE = 0.25  # of the trials; a slip shows in nearly every one, so a few sharp ones are enough to judge by
 _MOST_PRINTED = 60  # values of a sample; more would bury the report
-_WIDTH = 100  # of a printed line
 
 
 class Correction(NamedTuple):
@@ -162,10 +161,10 @@ class Report(Printable):
     def __repr__(self) -> str:
         lines = [self._table().text()]
         for title, texts in self._sections().items():
-            lines += [title, *(wrapped(text, _WIDTH) for text in texts)]
+            lines += [title, *map(wrapped, texts)]
         if calls := self._calls():
             lines += ["To reproduce:"]
-            lines += [textwrap.fill(call, _WIDTH, initial_indent="  ", subsequent_indent="    ") for call in calls]
+            lines += [textwrap.fill(call, WIDTH, initial_indent="  ", subsequent_indent="    ") for call in calls]
         return writable("\n".join(lines), portable=True)
 
     def _repr_html_(self) -> str:
