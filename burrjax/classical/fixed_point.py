@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -62,29 +62,41 @@ class FixedPoint(Printable):
         )
 
 
+class _State(NamedTuple):
+    """All but the path and the count describe the last c that a step was taken from."""
+
+    path: Array
+    steps: Array
+    settled: Array
+    escaped: Array  # whether that step left the positive numbers
+    loglik: Array
+    k: Array
+
+
 @kernel("max_steps")
-def _iterate(family: Family, terms: Terms, start: Array, tolerance: Array, max_steps: int) -> tuple[Array, ...]:
+def _iterate(family: Family, terms: Terms, start: Array, tolerance: Array, max_steps: int) -> _State:
     data = place(family, terms)
     seen = exact_units(data)
 
     def profile(log_c: Array) -> tuple[Array, Array]:
         return power_profile(family.curve(jnp.append(jnp.exp(log_c), 1.0)), data)
 
-    def advance(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        path, steps, *_ = state
-        c = path[steps]
+    def advance(state: _State) -> _State:
+        c = state.path[state.steps]
         (value, log_k), (slope, _), (curvature, _) = expand(profile, jnp.log(c)[None])
         # Short steps prove nothing, since a drift takes them too. The distance to the peak is slope/curvature.
         settled = abs(slope[0]) < -tolerance * curvature[0, 0]
         moved = c * seen / (seen - slope[0])
-        path = path.at[steps + 1].set(moved)
-        return path, steps + 1, settled, ~((moved > 0) & (moved < jnp.inf)), value + data.constant, jnp.exp(log_k)
+        steps, escaped = state.steps + 1, ~((moved > 0) & (moved < jnp.inf))
+        return _State(
+            state.path.at[steps].set(moved), steps, settled, escaped, value + data.constant, jnp.exp(log_k)
+        )
 
-    def going(state: tuple[Any, ...]) -> Array:
-        return (state[1] < max_steps) & ~state[2] & ~state[3]
+    def going(state: _State) -> Array:
+        return (state.steps < max_steps) & ~state.settled & ~state.escaped
 
     no = jnp.asarray(False)
-    return lax.while_loop(going, advance, (jnp.full(max_steps + 1, start), 0, no, no, start, start))
+    return lax.while_loop(going, advance, _State(jnp.full(max_steps + 1, start), 0, no, no, start, start))
 
 
 def fixed_point(

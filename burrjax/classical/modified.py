@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from burrjax.classical import linearised
-from burrjax.compiling.kernel import kernel, replicated
+from burrjax.compiling.kernel import Kernel, kernel, replicated
 from burrjax.compiling.sizing import blocks_for
 from burrjax.families import Family
 from burrjax.families.catalogue import burr10
@@ -185,13 +185,12 @@ class Completion(Printable):
         first = len(self.sample.values) - len(self.imputed) + 1
         rows = [(str(rank), value) for rank, value in enumerate(self.imputed, first)]
         notes = [f"Scale {self.scale:.6g}, after {len(self.iterations) - 1} iterations."]
-        notes += ["An imputed value lies below the largest value seen."] * (not self.ordered)
+        if not self.ordered:
+            notes.append("An imputed value lies below the largest value seen.")
         return Table(f"Pseudo-completion under {self.family!r}", ("rank", "imputed"), rows, notes)
 
 
-@kernel()
-def _quantiles(family: Family, theta: Array, p: Array) -> tuple[Array, Array]:
-    return linearised.standard_quantiles(family, theta, p)
+_quantiles = Kernel(linearised.standard_quantiles)
 
 
 def pseudo_complete(family: Family, sample: Sample, *, tolerance: float | None = None) -> Completion:
@@ -252,7 +251,7 @@ def _complete(family: Family, sample: Sample, tolerance: float | None) -> Comple
             )
     loc, xi = to_host(_quantiles(family, theta, np.arange(1, n + 1) / (n + 1)))
     with np.errstate(all="ignore"):
-        scale = limit = float(linearised.completed_scale(x, loc, xi))
+        limit = float(linearised.completed_scale(x, loc, xi))
     if not (0 < limit < math.inf and np.all(np.isfinite(xi))):
         raise ValueError(f"the values seen say nothing of the scale of {family!r}: the iteration has no limit")
 

@@ -1,4 +1,8 @@
-"""Expected and limiting information, the planning of tests, and the checking of derivations."""
+"""Expected and limiting information, the planning of tests, and the checking of derivations.
+
+The information is one integral (`assembly`), of a law's `scores` against a scheme's `exposure`. It is taken on
+`adaptive` nodes on the host, and on fixed ones where it is `traced`.
+"""
 
 from burrjax.information.expected import expected_information, limiting_information
 from burrjax.information.order import order_expectation

@@ -1,7 +1,7 @@
 """The one formula for the information, on the host and in compiled code. Only the choice of nodes is left open.
 
-For one law I = ∫ ∇log h ∇log hᵀ R(t) dt, with R the expected number at risk at the cumulative hazard
-t = −log(tail).
+For one law I = ∫ ∇log h ∇log hᵀ R(t) dt, where h is the hazard, and R the expected number at risk at the cumulative
+hazard t = −log(tail). On that scale R is also the rate of failures.
 """
 
 import itertools
@@ -33,7 +33,7 @@ class Stretch(NamedTuple):
     high: Array | None
 
 
-class Heights(NamedTuple):
+class Evaluated(NamedTuple):
     """The integrand at some values of t, with what a rule needs to judge it by."""
 
     matrices: Array  # one for each t
@@ -42,7 +42,7 @@ class Heights(NamedTuple):
 
 
 # Of t, the rate of failures there, and the density of the first value seen. It is linear in the last two.
-Integrand = Callable[[Array, Array, Array | None], Heights]
+Integrand = Callable[[Array, Array, Array | None], Evaluated]
 Rule = Callable[[Integrand, Sequence[Stretch]], Array]
 
 
@@ -51,24 +51,24 @@ def assembled(d: Distribution, exposure: Exposure[Any], scores: Callable[[Array]
     if exposure.inspections is not None:
         return exposure.copies * grouped_information(d.family, d.theta, exposure.inspections)
 
-    def integrand(t: Array, rate: Array, first_density: Array | None) -> Heights:
+    def integrand(t: Array, rate: Array, first_density: Array | None) -> Evaluated:
         found, xp = scores(t), namespace(t)
         if exposure.censoring is not None:
             rate = rate * xp.exp(-cumulative_hazard(exposure.censoring, exposure.side, xp.nan_to_num(found.x)))
-        matrices = _squares(found.hazard, rate)
+        matrices = _outer_products(found.hazard, rate)
         if exposure.first is None or first_density is None:
-            return Heights(matrices, rate, found)
+            return Evaluated(matrices, rate, found)
         # The score of one order statistic: before × ∇log F + ∇log f + after × ∇log S.
         _, before, after = exposure.first
         score = found.hazard + found.cumulative * (before * t / xp.expm1(t) - (after + 1) * t)[:, None]
-        return Heights(matrices + _squares(score, first_density), rate + first_density, found)
+        return Evaluated(matrices + _outer_products(score, first_density), rate + first_density, found)
 
     total = rule(integrand, stretches_of(d, exposure))
     if exposure.start is not None:
         # ∇F ∇Fᵀ/(F S) is what a unit tells by falling on one side or the other of the first cut.
         xp = namespace(exposure.start)
         t = xp.reshape(exposure.start, (1,))
-        total = total + _squares(scores(t).cumulative, t * (t / xp.expm1(t)))[0]
+        total = total + _outer_products(scores(t).cumulative, t * (t / xp.expm1(t)))[0]
     return exposure.copies * total
 
 
@@ -110,6 +110,7 @@ def _kinks_of_censoring(d: Distribution, exposure: Exposure[Any]) -> list[Array]
 
 
 def _within(stretch: Stretch, start: Any, end: Any) -> Stretch:
+    """The part of the stretch between these two t, either of which may be None."""
     xp, (rate, low, high) = namespace(start, end, *stretch[1:]), stretch
     return Stretch(
         rate,
@@ -137,6 +138,6 @@ def _linearised(model: Parametric, theta: Array) -> tuple[dict[Arm, Array], dict
     return jax.jacfwd(lambda theta: (model.arm_parameters(theta),) * 2, has_aux=True)(floats(theta))
 
 
-def _squares(score: Array, weight: Array) -> Array:
-    """The weight goes in first, since a score's square may overflow where the weight is tiny."""
+def _outer_products(score: Array, weight: Array) -> Array:
+    """weight × score scoreᵀ. The weight goes in first, since a square may overflow where the weight is tiny."""
     return (score * weight[:, None])[:, :, None] * score[:, None, :]

@@ -70,7 +70,7 @@ def _mean_loglik(family: Family, theta: Array, truth: Array, exposure: Exposure[
     side, curve, true = exposure.side, family.curve(theta), family.curve(truth)
     stretches = stretches_of(family.at(truth), exposure)
     t, weight = nodes_of(stretches)
-    # The information is NaN if the nodes at which a user's function gives out matter.
+    # The information is NaN if the nodes at which a user's function loses its digits matter.
     sound = scores_at(family, lax.stop_gradient(truth), lax.stop_gradient(t), side=side).sound
     y = true.quantile(side, -jnp.where(sound, t, 1))
     if exposure.censoring is not None:
@@ -85,7 +85,7 @@ def _mean_loglik(family: Family, theta: Array, truth: Array, exposure: Exposure[
 
 
 def simulated(model: Parametric, theta: Array, design: Design, key: Array, samples: int) -> tuple[Array, Array]:
-    """The bias and C, from about so many samples. None is fitted."""
+    """The bias and C, from about so many simulated samples. They need not be fitted."""
 
     def moments(index: Array) -> tuple[Array, ...]:
         data = design.simulate(jax.random.fold_in(key, index), model.at(theta))

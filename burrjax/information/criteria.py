@@ -14,7 +14,7 @@ from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array
 
 _SINGULAR = 1e-11  # an eigenvalue of the information, scaled to a unit diagonal, that counts as zero
-_UNSEEN = 1e-6  # the share of a target's slope along such a direction that is more than the eigenvector's error
+_NEGLIGIBLE_SLOPE = 1e-6  # the share of a target's slope along such a direction that may be the eigenvector's error
 _FIGURES = {None: "variance", "D": "determinant", "A": "trace"}
 
 
@@ -43,9 +43,9 @@ class Criterion(NamedTuple):
 
     def of(self, information: Array) -> Array:
         """For a matrix or a stack of them; inf where a target cannot be estimated."""
-        covariance, _, unseen = self._solved(information)
+        covariance, _, inestimable = self._solved(information)
         found = np.linalg.det(covariance) if self.letter == "D" else np.trace(covariance, axis1=-2, axis2=-1)
-        return np.where(unseen, np.inf, found)
+        return np.where(inestimable, np.inf, found)
 
     def efficiency(self, ratio: Array) -> Array:
         """The share of the units that the best plan would need, from the ratio of its figure to another's."""
@@ -53,8 +53,8 @@ class Criterion(NamedTuple):
 
     def error(self, information: Information) -> float:
         """A bound on the standard error that a simulated information passes on, to first order."""
-        covariance, directions, unseen = self._solved(np.asarray(information))
-        if unseen or not information.replicates:
+        covariance, directions, inestimable = self._solved(np.asarray(information))
+        if inestimable or not information.replicates:
             return 0.0
         is_determinant = self.letter == "D"
         weights = (
@@ -63,14 +63,16 @@ class Criterion(NamedTuple):
         return float(np.sum(abs(directions @ weights @ directions.T) * information.se))
 
     def _solved(self, information: Array) -> tuple[Array, Array, Array]:
-        """J I⁻¹ Jᵀ, I⁻¹ Jᵀ, and whether a target is out of sight. A singular I may still serve for some."""
+        """J I⁻¹ Jᵀ, I⁻¹ Jᵀ, and whether some target cannot be estimated. A singular I may serve for others."""
         spread = np.sqrt(abs(np.diagonal(information, axis1=-2, axis2=-1)))
         spread = np.where(spread > 0, spread, 1)[..., None]
         values, vectors = np.linalg.eigh(information / spread / spread.mT)
-        parts, blind = vectors.mT @ (self.slopes.T / spread), values[..., None] < _SINGULAR
-        solved = parts / np.where(blind, np.inf, values[..., None])
-        unseen = np.any(blind & (abs(parts) > _UNSEEN * abs(parts).max(axis=-2, keepdims=True)), axis=(-2, -1))
-        return parts.mT @ solved, vectors @ solved / spread, unseen
+        parts, is_null = vectors.mT @ (self.slopes.T / spread), values[..., None] < _SINGULAR
+        solved = parts / np.where(is_null, np.inf, values[..., None])
+        inestimable = np.any(
+            is_null & (abs(parts) > _NEGLIGIBLE_SLOPE * abs(parts).max(axis=-2, keepdims=True)), axis=(-2, -1)
+        )
+        return parts.mT @ solved, vectors @ solved / spread, inestimable
 
 
 def criterion_for(d: Member, target: Any, criterion: Any) -> Criterion:
@@ -88,7 +90,9 @@ def criterion_for(d: Member, target: Any, criterion: Any) -> Criterion:
     slopes, names = np.array([_slope_of(d, each) for each in targets]), ", ".join(each.name for each in targets)
     if criterion == "D":
         by_column = slopes / np.where(slopes.any(axis=0), abs(slopes).max(axis=0), 1)
-        if np.linalg.matrix_rank(by_column / abs(by_column).max(axis=1, keepdims=True), _UNSEEN) < len(targets):
+        if np.linalg.matrix_rank(by_column / abs(by_column).max(axis=1, keepdims=True), _NEGLIGIBLE_SLOPE) < len(
+            targets
+        ):
             raise ValueError(f"one of the targets {names} follows from the others, so every determinant is 0")
     return Criterion(criterion, slopes, names)
 

@@ -10,11 +10,11 @@ from burrjax import schemes
 from burrjax.compiling.kernel import kernel
 from burrjax.families import Distribution, Member, Parametric
 from burrjax.families.parametric import Arm
+from burrjax.information.adaptive import NoInformation, adaptive_information
 from burrjax.information.assembly import over_arms
 from burrjax.information.designs import Design, in_arm, label, require_no_covariates, schemes_by_arm
 from burrjax.information.exposure import Exposure, exposure_of, limiting_exposure
 from burrjax.information.matrix import Information
-from burrjax.information.quadrature import NoInformation, adaptive_information
 from burrjax.information.traced import expected_rule, information_at
 from burrjax.likelihood.soundness import CAUSE
 from burrjax.models.data import as_design, for_each_arm, naming_arm, require_member
@@ -63,10 +63,10 @@ def expected_information(d: Member, scheme: Design, *, replicates: int = 20_000,
         array([[ 0.737894, -0.546606],
                [-0.546606,  1.25    ]])
     """
-    return (_in_a_trace if tracing() else _on_the_host)(d, scheme, replicates, seed)
+    return _in_a_trace(d, scheme) if tracing() else _on_the_host(d, scheme, replicates, seed)
 
 
-def _in_a_trace(d: Member, scheme: Design, *_: Any) -> Array:
+def _in_a_trace(d: Member, scheme: Design) -> Array:
     require_x64("expected_information")
     require_truth(d)
     model, values = d.family, d.family.fixed | d.params

@@ -109,6 +109,7 @@ def limiting_exposure(left: float, right: float, units: float, own_side: Side) -
 
 
 def _ranked(n: int, left: int, right: int) -> Exposure[Intensity]:
+    """Type-II censoring. With both ends cut, the first value seen is an order statistic, and the rest follow it."""
     if not (left and right):
         return Exposure("cdf" if left else "sf", between_ranks(n, 1, n - left - right))
     first = First(rank_density(n, left + 1), float(left), float(n - left - 1))

@@ -53,7 +53,10 @@ class RemovalInformation:
         return np.concatenate([self._sorted(batch) for batch in batches])[np.argsort(order)]
 
     def _sorted(self, plans: Array) -> Array:
-        """Plans that begin alike are neighbours, and share the work on their common beginning."""
+        """Plans that begin alike are neighbours, and share the work on their common beginning.
+
+        `leads` marks the first plan of each distinct beginning, and `owner` says which beginning each plan has.
+        """
         gammas = np.cumsum(plans[:, ::-1] + 1, axis=1)[:, ::-1]
         n = gammas[0, 0]
         density = (n * np.exp(-n * self._t))[:, :, None]  # panels, nodes, beginnings
@@ -69,11 +72,13 @@ class RemovalInformation:
         return np.moveaxis(total, 2, 0)[owner]
 
     def _next(self, density: Array, rates: Array) -> Array:
-        """The density of t at the next failure, for ascending `rates`."""
+        """The density of t at the next failure, for ascending `rates`.
+
+        Each panel is solved as if it began at 0. The value at which it really begins is then carried along the
+        panels, and its response is added.
+        """
         distinct, starts = np.unique(rates, return_index=True)
-        groups = list(
-            zip(distinct, itertools.starmap(slice, itertools.pairwise([*starts, len(rates)])), strict=True)
-        )
+        groups = list(zip(distinct, map(slice, starts, [*starts[1:], len(rates)]), strict=True))
         at_end = TO_SERIES.sum(axis=0)
         passed, handed = np.empty((2, len(density), len(rates)))
         for rate, group in groups:
@@ -99,6 +104,7 @@ def search(variances: Callable[[Array], Array], n: int, observed: int) -> tuple[
     """The best plan found, how many were tried, and whether that was all of them."""
     count = math.comb(n - 1, observed - 1)
     if count * max(observed, _LONGEST_PLANS) <= MOST_PLANS * _LONGEST_PLANS:
+        # Each way to cut n units into `observed` groups is a plan: a failure, and those withdrawn at it.
         bars = np.array([(0, *cuts, n) for cuts in itertools.combinations(range(1, n), observed - 1)])
         plans = np.diff(bars, axis=1) - 1
         found = variances(plans)

@@ -19,7 +19,7 @@ from burrjax.likelihood.weighted import log_probabilities
 from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Spans, Terms
 
-# The values of t at which a user's function is tried: closest where such functions usually give out.
+# The values of t at which a user's function is tried: closest where such functions usually lose their digits.
 _GRID = np.exp(np.concatenate([np.linspace(-290, -41, 84), np.arange(-40, -4, 0.25), np.linspace(-4, 9, 280)]))
 _STRIDE = 3  # grid steps between the two points that set a line: enough that rounding does not tilt it
 _FEWEST_POINTS = 6 * _STRIDE  # enough for two lines at each end, and as much again between them
@@ -90,6 +90,7 @@ def score_functions(d: Distribution, side: Side) -> list[Callable[[Array], Score
 
     @functools.cache
     def usable() -> Array:
+        """The unbroken run of the grid on which the scores are sound that holds most of the law."""
         sound = scores(d, _GRID, side).sound
         runs = np.cumsum(~sound)
         points = _GRID[sound & (runs == np.bincount(runs, weights=sound * np.minimum(_GRID, 1)).argmax())]
@@ -119,6 +120,7 @@ def score_functions(d: Distribution, side: Side) -> list[Callable[[Array], Score
 
 
 def between_inspections(family: Family, times: Array) -> PlacedSpans:
+    """The intervals that `times` cut the line into, on the family's working axis."""
     lower, upper = jnp.append(-jnp.inf, floats(times)), jnp.append(floats(times), jnp.inf)
     spans = place(family, Terms(interval=Spans(lower, upper, jnp.ones_like(lower)))).interval
     assert spans is not None
@@ -127,7 +129,7 @@ def between_inspections(family: Family, times: Array) -> PlacedSpans:
 
 @kernel()
 def grouped_information(family: Family, theta: Array, times: Array) -> Array:
-    """Σ ∇p ∇pᵀ/p for one unit, over the intervals that `times` cut the line into."""
+    """Σ ∇p ∇pᵀ/p for one unit, where p is the chance of each interval between inspections."""
     spans = between_inspections(family, times)
 
     def log_chances(theta: Array) -> tuple[Array, Array]:

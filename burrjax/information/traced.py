@@ -28,7 +28,7 @@ from burrjax.schemes.at_risk import Intensity
 
 _SIZES = ("n", "removals", "gammas", "group", "k")  # the fields of a scheme that decide where the nodes lie
 _NEGLIGIBLE = 1e-14  # a panel's share of the failures that is lost in rounding
-_MOST_LOST = 1e-7  # the share of them so far out that a user's function may give out; no interval shows so little
+_MOST_LOST = 1e-7  # the share of them that may lie where a user's function fails; no interval shows so little
 _LEAST_HAZARD = 1e-30  # a cut nearer to 0 or to ∞ than this is outside every table, and must have a finite slope
 # Where a censoring law's mass lies depends on the parameters, so all t that matter get fine panels in log t.
 _CENSORING_BREAKS = np.arange(-12, 3.5, 1 / 8)
@@ -182,6 +182,7 @@ def _cut(table: Tabulated, t: Array | None, keep_early: bool) -> Tabulated:
     offset, size = stop - left[index], jnp.where(width[index] > 0, width[index], 1)
     share = jnp.where(offset < -2 * slack, 0, jnp.where(offset > size + 2 * slack, 1, offset / size))
     begin, length = (0.0, share) if keep_early else (share, 1 - share)
+    # The panel's Legendre series at the new nodes: (j + 1) P_(j+1) = (2j + 1) z P_j − j P_(j−1).
     z = 2 * (begin + length * floats(NODES)) - 1
     basis = [jnp.ones_like(z), z]
     for j in range(1, ORDER - 1):

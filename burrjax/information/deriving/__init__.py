@@ -1,4 +1,4 @@
-"""The likelihood of a model under a kind of scheme, and its derivatives, as formulas.
+"""The likelihood of a model under a kind of scheme, and its derivatives, as formulas. All of it imports SymPy.
 
-All but `examples` import SymPy.
+`derive` itself is in `verifying`, which checks each formula before it is given out.
 """

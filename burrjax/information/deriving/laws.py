@@ -50,8 +50,10 @@ class LawFormulas:
 
     def tail(self, at: Expr) -> Expr:
         """F or S, whichever defines the law."""
-        cases = [(calculus.exp(formula, X.name), *rest) for formula, *rest in self._tail(self._law.given_side)]
-        return substituted(_joined(cases), {X.name: at})
+        cases = [
+            case._replace(formula=calculus.exp(case.formula, X.name)) for case in self._tail(self._law.given_side)
+        ]
+        return substituted(_with_indicators(cases), {X.name: at})
 
     def logarithm(self, kind: Kind) -> Expr:
         """At X; that of an interval's probability, from LOWER to X."""
@@ -59,20 +61,16 @@ class LawFormulas:
             change = self.tail(X) - self.tail(LOWER)
             return build(sympy.log, change if self._law.given_side == "cdf" else -change)
         if kind == "pdf":
-            return _joined(
-                [
-                    (self._log_density(tail, live), case, live)
-                    for tail, case, live in self._tail(self._law.given_side)
-                ]
-            )
-        return _joined(self._tail(kind))
+            return _with_indicators(list(map(self._log_density, self._tail(self._law.given_side))))
+        return _with_indicators(self._tail(kind))
 
-    def _log_density(self, log_tail: Expr, live: Any) -> Expr:
+    def _log_density(self, case: Case) -> Case:
         """f = ±tail × the slope of log tail."""
+        log_tail = case.formula
         rules = Calculus(log_tail)
         slope = rules.derivative(log_tail, X.name).expression
-        sign = functools.partial(sign_at, self._probes, live=live)
-        return log_tail + rules.log(slope if self._law.given_side == "cdf" else -slope, sign)
+        sign = functools.partial(sign_at, self._probes, live=case.live)
+        return case._replace(formula=log_tail + rules.log(slope if self._law.given_side == "cdf" else -slope, sign))
 
     def _read_tail(self, side: Side) -> list[Case]:
         family = self._family
@@ -89,11 +87,13 @@ def _points(d: Distribution) -> Array:
     return np.append(d.ppf(_LEVELS), [float(jump) * side for jump in jumps for side in _BESIDE_A_JUMP])
 
 
-def _joined(cases: Sequence[tuple[Any, ...]]) -> Expr:
-    weights = [1 if case is sympy.true else build(Indicator, case) for _, case, _ in cases]
-    return sympy.Add(
-        *(t * w for (formula, *_), w in zip(cases, weights, strict=True) for t in sympy.Add.make_args(formula))
-    )
+def _with_indicators(cases: Sequence[Case]) -> Expr:
+    """Each term of each case, times the indicator of its condition."""
+    terms = []
+    for formula, condition, _ in cases:
+        weight = 1 if condition is sympy.true else build(Indicator, condition)
+        terms += [term * weight for term in sympy.Add.make_args(formula)]
+    return sympy.Add(*terms)
 
 
 @jax.jit
@@ -124,7 +124,7 @@ def _users_log_tail(law: Any, path: Path, x: Expr, *values: Expr) -> Expr:
     t = unused("t", path.probes)
     probes = {**path.probes, t.name: evaluate(x, path.probes)}
     cases = cases_of(lambda inner: inner.exp(inner.read_users(program, [t, *values])), probes, t.name, {})
-    density = _joined(cases)
+    density = _with_indicators(cases)
     outside, inside = Calculus().monomial(density).split({t.name})
     limits = (t, ends[0], x) if law.given_side == "cdf" else (t, x, ends[1])
     return path.log(outside.expression * sympy.Integral(inside.expression, limits))

@@ -18,12 +18,13 @@ from burrjax.formulas.tracing import NoFormula, cases_of, exact
 from burrjax.formulas.trees import ONE, Expr, build, elements, letters, rewritten, substituted, unused
 from burrjax.information.deriving.laws import LOWER, LawFormulas, X
 from burrjax.information.deriving.symbols import Symbols
-from burrjax.information.deriving.weights import Kind, Term, end_of, terms_of
+from burrjax.information.deriving.weights import Kind, Term, censored_below, end_of, terms_of
 from burrjax.information.designs import Design, schemes_by_arm
 from burrjax.schemes import Complete, DoublyTypeII, LeftTypeII, RightTypeII
 
 Combination = dict[Expr, Expr]  # for each function of a point, its coefficient, which has only parameters
 _POINTS = {X.name, LOWER.name}
+_AT_FIXED_RANKS = (Complete, RightTypeII, LeftTypeII, DoublyTypeII)
 
 
 class LikelihoodFormulas:
@@ -32,13 +33,12 @@ class LikelihoodFormulas:
     def __init__(self, model: Parametric, design: Design, members: Sequence[Member]) -> None:
         if not can_walk():
             raise NoFormula("this version of JAX writes its programs in a way that burrjax cannot read")
-        self.model, designs = model, schemes_by_arm(model, design)
-        self._designs = designs
-        self.terms = {arm: terms_of(scheme, Symbols(model, arm)) for arm, scheme in designs.items()}
+        self.model, self._schemes = model, schemes_by_arm(model, design)
+        self._terms = {arm: terms_of(scheme, Symbols(model, arm)) for arm, scheme in self._schemes.items()}
         self._defined = {
             name: Definition(sympy.Symbol(name), sympy.Float(value)) for name, value in model.fixed.items()
         }
-        for arm, scheme in designs.items():
+        for arm, scheme in self._schemes.items():
             symbols = Symbols(model, None if scheme._is_joint else arm)
             if (end := end_of(scheme._pooled, symbols)) is not None:
                 self._defined[symbols.name("end")] = Definition(symbols("end"), end)
@@ -50,11 +50,11 @@ class LikelihoodFormulas:
                 params[arm],
                 [(own, d[arm] if isinstance(d, Mapping) else d) for own, d in zip(values, members, strict=True)],  # type: ignore[misc]
             )
-            for arm in designs
+            for arm in self._schemes
         }
         logs = {
             (arm, kind): self.laws[arm].logarithm(kind)
-            for arm, terms in self.terms.items()
+            for arm, terms in self._terms.items()
             for kind in dict.fromkeys(term.kind for term in terms)
         }
         self._calculus = Calculus(*logs.values())
@@ -65,7 +65,7 @@ class LikelihoodFormulas:
         order = tuple(sorted(names, key=self.model.names.index))
         i = Symbols(self.model).index
         totals: dict[tuple[Expr, Arm], list[Monomial]] = collections.defaultdict(list)
-        for arm, terms in self.terms.items():
+        for arm, terms in self._terms.items():
             for term in terms:
                 for atom, coefficient in self._combination(arm, term.kind, order).items():
                     weight, total = _summed(term, atom, i)
@@ -87,23 +87,21 @@ class LikelihoodFormulas:
         i C(n, i) F^(i − 1) S^(n − i) f; so the censoring must be at fixed ranks, unless the derivative has no data.
         """
         terms, definitions = sympy.Add.make_args(-second.expression), dict(second.definitions)
-        for arm, scheme in self._designs.items():
+        for arm, scheme in self._schemes.items():
             s, t = Symbols(self.model, arm), unused("t", self.model.ranges)
             if s.name("x") not in letters(second.expression):
                 continue
-            below = {Complete: 0, RightTypeII: 0, LeftTypeII: s("n") - s("m"), DoublyTypeII: s("left")}.get(
-                type(scheme)
-            )
-            if below is None or self.model.arms[arm].edge_names:
+            if type(scheme) not in _AT_FIXED_RANKS or self.model.arms[arm].edge_names:
                 raise NoFormula("the expected information is no sum of integrals here")
             calls = [sympy.Function(s.name(name))(t) for name in ("f", "F")]
             for call, kind in zip(calls, ("pdf", "cdf"), strict=True):
                 law = exp(substituted(self.laws[arm].logarithm(kind), {X.name: t}), t.name)  # type: ignore[arg-type]
                 definitions[call.name] = Definition(call, self._calculus.monomial(law).expression)
+            below = censored_below(scheme, s)
             terms = [self._mean(term, s, below, *calls) if s.name("x") in letters(term) else term for term in terms]
         return Statement(sympy.Add(*terms), definitions)
 
-    def _mean(self, term: Expr, s: Symbols, below: Any, f: Expr, cdf: Expr) -> Expr:
+    def _mean(self, term: Expr, s: Symbols, below: Expr, f: Expr, cdf: Expr) -> Expr:
         """Of a sum over the values seen, or of a function of one. `below` units are censored before the first."""
         outside, inside = self._calculus.monomial(term).split({s.name("x")})
         total, (t,), n = inside.expression, f.args, s("n")
@@ -117,6 +115,7 @@ class LikelihoodFormulas:
         return outside.times(Monomial(ONE, {mean: ONE})).expression
 
     def _combination(self, arm: Arm, kind: Kind, order: tuple[str, ...]) -> Combination:
+        """The derivative of log f, log F or log S at one point, by the product rule from the one before it."""
         if (arm, kind, order) not in self._combinations:
             found: Combination = collections.defaultdict(int)
             for atom, coefficient in self._combination(arm, kind, order[:-1]).items():

@@ -1,5 +1,6 @@
 """What `derive` returns, and how that is printed."""
 
+import collections
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Mapping
@@ -140,23 +141,20 @@ class Formulas:
         """
         orders, shown = _orders(order), self._shown(names or {})
         rows, definitions = self._rows(orders, shown)
-        law = aligned(self._law_rows(shown), shown)
         parts = [r"\section*{The likelihood and its derivatives}", latex_escaped(f"The model is {self._subject}.")]
         legend = [
             f"${as_latex(self._symbol(name), shown)}$, {latex_escaped(words)}"
             for name, words in self._legend(shown)
         ]
-        parts += ["Its law has", _aligned(law)] * bool(law) + [f"The symbols are: {'; '.join(legend)}."] * bool(
-            legend
-        )
+        if law := self._law_rows(shown):
+            parts += ["Its law has", _align(law, shown)]
+        if legend:
+            parts.append(f"The symbols are: {'; '.join(legend)}.")
         if definitions:
-            parts += [
-                "Write",
-                _aligned(aligned(((as_latex(head, shown), body) for head, body in definitions), shown)),
-            ]
+            parts += ["Write", _align([(as_latex(head, shown), body) for head, body in definitions], shown)]
         for each in orders if self.names else orders[:1]:
             own = [(self._label(index, shown), formula) for index, formula in rows if len(index) == each]
-            parts += [f"{_TITLES[each]} {'is' if each < 2 else 'are'}", _aligned(aligned(own, shown))]
+            parts += [f"{_TITLES[each]} {'is' if each < 2 else 'are'}", _align(own, shown)]
         body = "\n".join([r"\begingroup\allowdisplaybreaks", *parts, r"\endgroup", ""])
         return f"{_PREAMBLE}{body}\\end{{document}}\n" if document else body
 
@@ -204,8 +202,8 @@ class Formulas:
             checks.require_type(f"names[{name!r}]", text, str, r"r'\alpha'")
         shown = {name: latex_name(text) if text.isalnum() else text for name, text in names.items()}
         printed = {name: shown.get(name) or latex_name(name) for name in own}
-        for text in (text for text in printed.values() if list(printed.values()).count(text) > 1):
-            raise ValueError(f"with these names, two symbols would both be printed as {text}")
+        if repeated := [text for text, count in collections.Counter(printed.values()).items() if count > 1]:
+            raise ValueError(f"with these names, two symbols would both be printed as {repeated[0]}")
         for name in (name for name in own if name not in shown):
             word, _, arm = name.removeprefix(CLASH).partition("_")
             options = _USUAL_LETTERS.get(CLASH + word if name == CLASH + "k" else word, "").split()
@@ -251,6 +249,7 @@ class Formulas:
         shown = self._shown({})
         rows, definitions = self._rows(orders, shown)
         lines = [(self._label(index, shown), formula) for index, formula in rows]
+        # A letter that stands for a word is defined as that word. The space keeps the two symbols apart.
         worded = [(self._symbol(name), sympy.Symbol(f" {name}")) for name in shown]
         shown |= {f" {name}": rf"\text{{{latex_escaped(name)}}}" for name in shown}
         for place, (head, body) in enumerate([*definitions, *worded]):
@@ -264,5 +263,5 @@ def _orders(order: Any) -> list[int]:
     return list(range(order + 1))
 
 
-def _aligned(rows: str) -> str:
-    return f"\\begin{{align*}}\n{rows}\n\\end{{align*}}"
+def _align(rows: list[tuple[str, Expr]], shown: Mapping[str, str]) -> str:
+    return f"\\begin{{align*}}\n{aligned(rows, shown)}\n\\end{{align*}}"

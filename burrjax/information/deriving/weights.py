@@ -7,7 +7,7 @@ import sympy
 from burrjax import schemes
 from burrjax.compiling.fingerprints import is_ours
 from burrjax.formulas.tracing import NoFormula
-from burrjax.formulas.trees import ONE, Expr, build
+from burrjax.formulas.trees import ONE, ZERO, Expr, build
 from burrjax.information.deriving.symbols import Symbols
 from burrjax.schemes.joint import CompetingRisks, Joint
 
@@ -38,10 +38,11 @@ def terms_of(scheme: Any, s: Symbols) -> list[Term]:
         removed = [term._replace(weight=s("R", i)) for term in points if term.limits][:1]
         rest = s("n") - s("m") - sum(sympy.Sum(term.weight, (i, *term.limits)) for term in removed if term.limits)
         return [seen, *removed, *(term._replace(weight=rest) for term in points if not term.limits)]
-    return [seen] * (not isinstance(scheme, schemes.Inspection)) + _censored(scheme, s)
+    return _censored(scheme, s) if isinstance(scheme, schemes.Inspection) else [seen, *_censored(scheme, s)]
 
 
 def _censored(scheme: Any, s: Symbols) -> list[Term]:
+    """All the terms but Σ log f(x_i)."""
     i, n, m = s.index, s("n"), s("m")
     first, last = s("x", 1), s("x", m)
 
@@ -59,7 +60,7 @@ def _censored(scheme: Any, s: Symbols) -> list[Term]:
         case schemes.Sequential() | schemes.HybridTypeI() | schemes.HybridTypeII():
             return [Term("sf", s("end"), n - m)]
         case _ if not is_ours(type(scheme)):
-            pass
+            pass  # a subclass of a scheme below may run its test in any way
         case schemes.Complete():
             return []
         case schemes.RightTypeII():
@@ -102,6 +103,13 @@ def _censored(scheme: Any, s: Symbols) -> list[Term]:
         f"{type(scheme).__name__} has a simulate of its own, which does not show how its terms depend on its "
         "sizes. A rule for removals and stopping has formulas if it is written as a bj.Sequential"
     )
+
+
+def censored_below(scheme: Any, s: Symbols) -> Expr:
+    """The units that are censored on the left of the first value seen, by a scheme that cuts off that end."""
+    if isinstance(scheme, schemes.DoublyTypeII):
+        return s("left")
+    return s("n") - s("m") if isinstance(scheme, schemes.LeftTypeI | schemes.LeftTypeII) else ZERO
 
 
 def end_of(scheme: Any, s: Symbols) -> Expr | None:

@@ -6,8 +6,6 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from burrjax.families import Parametric
 from burrjax.formulas.definitions import defined_in
 from burrjax.formulas.mending import Mend, Row, mends
@@ -20,7 +18,7 @@ from burrjax.information.deriving.symbols import Symbols
 from burrjax.information.designs import Design
 from burrjax.information.verifying.derivation import Derivation
 from burrjax.information.verifying.formulas import RANKS, Index, entry_name
-from burrjax.information.verifying.outcomes import try_formula
+from burrjax.information.verifying.outcomes import is_confirmed, try_formula
 from burrjax.information.verifying.printed import Letters, Printed
 from burrjax.information.verifying.report import Correction, Entry
 from burrjax.information.verifying.trials import Trial
@@ -28,6 +26,7 @@ from burrjax.numerics.precision import in_float64
 
 _POINTS = 20  # under each of the other sizes; a fit of the right terms needs more trials than there are terms
 _MOST_CONFIRMED = 8  # changes that fit the first trials, and are then tried at all of them
+_OF_SAMPLE = re.compile(r"(?<![A-Za-z])(x|censored|points|event|counts|end|early)(?![A-Za-z])")
 
 
 class Paper:
@@ -36,13 +35,8 @@ class Paper:
     def __init__(
         self, model: Parametric, names: Mapping[str, str], where: list[Any], ranges: Any, tolerance: float
     ) -> None:
-        self._model, self._names, self._where, self._ranges, self._tolerance = (
-            model,
-            names,
-            where,
-            ranges,
-            tolerance,
-        )
+        self._model, self._names, self._where = model, names, where
+        self._ranges, self._tolerance = ranges, tolerance
         self._derivations: dict[int, Derivation] = {}
 
     def read(self, kind: str, index: Index, given: Any, trials: list[Trial]) -> Printed:
@@ -61,21 +55,10 @@ class Paper:
         if mend is None:
             found = _correction(self._named(right, formula.letters, formula.statement)) if right else None
             return [dataclasses.replace(entry, _correction=lambda: found) for entry in entries]
-        # What was found without the formula's terms is kept if it says something more.
-        says_more = first.diagnosis.startswith("right" if mend.fault == "missing" else "right for")
-        more = first.diagnosis if says_more or "swapped" in first.diagnosis else ""
-        mended, used = _correction(mend.statement), mend.statement.trimmed().definitions
-        new = [
-            f"{as_text(a)} = {as_text(b)}"
-            for name, (a, b) in used.items()
-            if name not in formula.statement.definitions
-        ]
-        words = mend.words + f", where {', '.join(new)}" * bool(new)
-        changes = {"fault": mend.fault, "term": _correction(mend.term).standard, "_correction": lambda: mended}
-        diagnosis = "; ".join(filter(None, [words, first.diagnosis if first.verdict == "failed" else more]))
+        mended, term = _correction(mend.statement), _correction(mend.term).standard
+        entries = [dataclasses.replace(first, diagnosis=_diagnosis(mend, formula.statement, first)), *entries[1:]]
         return [
-            dataclasses.replace(each, **changes)
-            for each in (dataclasses.replace(first, diagnosis=diagnosis), *entries[1:])
+            dataclasses.replace(each, fault=mend.fault, term=term, _correction=lambda: mended) for each in entries
         ]
 
     @in_float64
@@ -83,14 +66,14 @@ class Paper:
         """The right formula, for one that was given as a function."""
         if len(index) != RANKS[kind]:
             return None
+        # Only a function knows the removals by that word.
         own = Letters(self._model, trials, {a: b for a, b in self._names_for(kind).items() if b != "removals"})
         right = self._reference(kind, index, own, design, by_rank=False)
         return _correction(self._named(right, own)) if right else None
 
     def _names_for(self, kind: str) -> Mapping[str, str]:
         """An expected information has no values, so a letter for them has no meaning there."""
-        is_data = re.compile(r"(?<![A-Za-z])(x|censored|points|event|counts|end|early)(?![A-Za-z])").search
-        return {a: b for a, b in self._names.items() if kind != "expected" or not is_data(b)}
+        return {a: b for a, b in self._names.items() if kind != "expected" or not _OF_SAMPLE.search(b)}
 
     def _derivation(self, design: Design) -> Derivation:
         if id(design) not in self._derivations:
@@ -119,6 +102,7 @@ class Paper:
             others = self._derivation(design).trials(is_expected, _POINTS)
         except ValueError:
             others = []
+        # A scheme of another size or kind may lack a symbol, and then only the user's own trials can be used.
         usable = own.meanings.keys() - {
             letter for trial in [*trials, *others] for letter in own.lacking(trial.known, own.meanings)
         }
@@ -126,24 +110,34 @@ class Paper:
             right, others = None, []
 
         def row(trial: Trial) -> Row:
-            value, scale, slack = (
-                np.broadcast_to(part, formula.shape)[index] for part in trial.truths[formula.kind]
-            )
-            known = [trial.known, *([trial.known | trial.base] if formula.kind == "loglik" and trial.base else [])]
-            return Row(
-                [own.values(each, usable, formula.by_rank) for each in known],
-                value,
-                self._tolerance * scale + slack,
-            )
+            truth, known = trial.truths[formula.kind].at(index), [trial.known]
+            if formula.kind == "loglik" and trial.base:
+                known.append(trial.known | trial.base)
+            values = [own.values(each, usable, formula.by_rank) for each in known]
+            return Row(values, truth.value, truth.allowed(self._tolerance))
 
         named = right and self._named(right, own, formula.statement)
         candidates = mends(formula.statement, named, list(map(row, [*others, *trials[:_POINTS]])))
         for mend in itertools.islice(candidates, _MOST_CONFIRMED):
             mended = Printed(formula.kind, index, mend.statement, own, formula.by_rank)
-            states = [outcome.state for outcome in try_formula(mended, [*others, *trials], self._tolerance)[index]]
-            if "wrong" not in states and 2 * states.count("agrees") > len(states):
+            if is_confirmed(try_formula(mended, [*others, *trials], self._tolerance)[index]):
                 return mend
         return None
+
+
+def _diagnosis(mend: Mend, given: Statement, entry: Entry) -> str:
+    """The mend in words, with any names that it brings in; and the diagnosis from values, if that says more."""
+    used = mend.statement.trimmed().definitions
+    new = [
+        f"{as_text(head)} = {as_text(body)}" for name, (head, body) in used.items() if name not in given.definitions
+    ]
+    words = f"{mend.words}, where {', '.join(new)}" if new else mend.words
+    says_more = (
+        entry.verdict == "failed"
+        or "swapped" in entry.diagnosis
+        or entry.diagnosis.startswith("right" if mend.fault == "missing" else "right for")
+    )
+    return f"{words}; {entry.diagnosis}" if says_more else words
 
 
 def _correction(statement: Statement) -> Correction:

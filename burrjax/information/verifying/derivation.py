@@ -9,12 +9,12 @@ from burrjax.compiling.snapshots import pinned
 from burrjax.families import Parametric
 from burrjax.formulas.statement import Statement
 from burrjax.formulas.tracing import NoFormula
-from burrjax.information.deriving.examples import examples_like
 from burrjax.information.deriving.likelihood import LikelihoodFormulas
 from burrjax.information.deriving.result import KINDS, Formulas
 from burrjax.information.designs import Design, schemes_by_arm
+from burrjax.information.verifying.examples import examples_like
 from burrjax.information.verifying.formulas import Index
-from burrjax.information.verifying.outcomes import try_formula
+from burrjax.information.verifying.outcomes import is_confirmed, try_formula
 from burrjax.information.verifying.printed import Letters, Printed
 from burrjax.information.verifying.trials import (
     Trial,
@@ -26,7 +26,7 @@ from burrjax.information.verifying.trials import (
 from burrjax.models.data import as_design, require_model
 from burrjax.numerics.precision import in_float64
 
-_MEMBERS = 12  # at which the sign of each factor is probed; a real parameter then has both
+_MEMBERS = 12  # parameter values at which the sign of each factor is probed; a real parameter then has both
 _POINTS = 6  # under each example; a wrong formula shows at nearly every one
 _POINTS_OF_EXPECTED = 3  # each is a quadrature or a simulation
 _TOLERANCE = 1e-7
@@ -77,8 +77,7 @@ class Derivation:
     def _confirmed(self, kind: str, index: Index, statement: Statement, trials: list[Trial]) -> Statement:
         formula = Printed(kind, index, statement, self.letters)
         outcomes = try_formula(formula, trials, _TOLERANCE)[index]
-        states = [outcome.state for outcome in outcomes]
-        if "wrong" in states or 2 * states.count("agrees") < len(states):
+        if not is_confirmed(outcomes):
             worst = max(outcomes, key=lambda outcome: (outcome.state == "wrong", outcome.state != "agrees"))
             raise NoFormula(
                 f"the formula found for {formula.label} could not be confirmed by automatic differentiation: it "
@@ -138,7 +137,7 @@ def derive(
 
 def _kind_of(model: Parametric, design: Design) -> str:
     def kind(scheme: Any) -> str:
-        name = "lower " * getattr(scheme, "lower", False) + type(scheme).__name__
+        name = f"{'lower ' if getattr(scheme, 'lower', False) else ''}{type(scheme).__name__}"
         return f"{name} with {kind(scheme._pooled)}" if scheme._is_joint else name
 
     return " and ".join(dict.fromkeys(map(kind, schemes_by_arm(model, design).values())))

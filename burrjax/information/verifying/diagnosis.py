@@ -1,4 +1,4 @@
-"""What kind of slip explains a wrong entry, where one is plain."""
+"""What kind of mistake explains a wrong entry, judged from its values alone: a factor, an offset or a swap."""
 
 import functools
 import itertools
@@ -58,20 +58,20 @@ def matrix_faults(formula: Formula, outcomes: Outcomes) -> list[str]:
     pairs = list(itertools.product(range(size), repeat=2))
     if len(formula.shape) != 2 or not all((i, j) in outcomes or (j, i) in outcomes for i, j in pairs):
         return []
-    lopsided, indefinite = False, []
+    asymmetric, indefinite = False, []
     sign, subject = (-1, "Hessian") if formula.kind == "hessian" else (1, f"{formula.kind} information")
     for cells in zip(*(outcomes.get((i, j)) or outcomes[j, i] for i, j in pairs), strict=True):
         states = {cell.state for cell in cells}
         if "failed" in states or "wrong" not in states:
             continue
         value, truth, allowed = np.array([(c.value, c.truth, c.allowed) for c in cells]).T.reshape(3, size, size)
-        lopsided |= bool(np.any(abs(value - value.T) > _CLOSE * allowed))
+        asymmetric |= bool(np.any(abs(value - value.T) > _CLOSE * allowed))
         # Away from the estimate a true observed information may be indefinite too.
         spread = np.outer(natural_sizes(truth), natural_sizes(truth))
         least_true, least_given = np.linalg.eigvalsh(sign * np.array([truth, (value + value.T) / 2]) / spread)[:, 0]
         if least_true > _DEFINITE >= least_given:
             indefinite.append(", ".join(f"{name}={cells[0].trial.known[name]!r}" for name in formula.names))
-    notes = [f"The {subject} given is not symmetric."] * lopsided
+    notes = [f"The {subject} given is not symmetric."] if asymmetric else []
     if indefinite:
         definite, inverse = ("positive", "its") if sign > 0 else ("negative", "minus its")
         notes.append(
@@ -147,7 +147,7 @@ def _reciprocal(formula: Formula, index: Index, outcomes: list[Outcome]) -> str:
     _, truths, allowed = _columns(outcomes)
     for i, name in enumerate(formula.names):
         theta = np.array([outcome.trial.known[name] for outcome in outcomes])
-        stretch = (-(theta**2)) ** index.count(i)
+        stretch = (-(theta**2)) ** index.count(i)  # dθ/d(1/θ) = −θ², and the second derivative is 2θ³
         carried = truths * stretch
         if formula.kind in ("observed", "hessian") and index == (i, i):
             slopes = np.array([o.trial.truths["score"].value[i] for o in outcomes])

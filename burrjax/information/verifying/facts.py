@@ -43,7 +43,7 @@ def for_each(function: Callable[[Any], Any], fact: Any) -> Any:
 
 
 def _symbols(known: dict[str, Any]) -> dict[str, Any]:
-    """What a printed formula may name: the scheme's fields, and the facts above with R for the removals."""
+    """What a printed formula may name: the scheme's fields, and what a function may, with R for the removals."""
     scheme = known.get("scheme")
     fields = {} if scheme is None else scheme._settings()
     found = {name: value for name, value in fields.items() if type(value) in (int, float) or name == "times"}

@@ -15,6 +15,7 @@ from burrjax.numerics.arrays import Array
 
 Index = tuple[int, ...]
 
+# For each kind of formula, how many parameters name an entry.
 RANKS = {"loglik": 0, "score": 1, "hessian": 2, "observed": 2, "third": 3, "expected": 2}
 _IMAGINARY = 1e-12  # an imaginary part so small against the real one is rounding
 
@@ -65,7 +66,7 @@ class Function(Formula):
     ) -> None:
         super().__init__(kind, model, entry)
         if not callable(function):
-            others = ", or a dict of them by entry" * (entry is None and kind != "loglik")
+            others = ", or a dict of them by entry" if entry is None and kind != "loglik" else ""
             raise TypeError(
                 f"{self.label} must be a function, text or a SymPy expression{others}, not {function!r}"
             )
@@ -99,12 +100,7 @@ class Function(Formula):
             return {self.entry: _number(result)}
         if isinstance(result, Mapping) and result and self.shape:
             return {entry_index(self.kind, key, self.names): _number(value) for key, value in result.items()}
-        cells = np.array(result, object)
-        if cells.squeeze().shape != np.empty(self.shape).squeeze().shape:
-            key = _example_key(self.kind, self.names)
-            hint = f"; give a single entry as {self.kind}={{{key!r}: formula}}" if self.shape else ""
-            raise ValueError(f"the result has shape {cells.shape}, where {self.shape} is needed{hint}")
-        entries = {i: _number(cell) for i, cell in np.ndenumerate(cells.reshape(self.shape)) if cell is not None}
+        entries = {index: _number(cell) for index, cell in _cells("the result", result, self.kind, self.names)}
         if not entries:
             raise ValueError("the result is None")
         return entries
@@ -114,21 +110,14 @@ def entries_of(
     kind: str, given: Any, model: Parametric, names: Mapping[str, Any]
 ) -> list[tuple[Index | None, Any]]:
     """Each formula with its entry, or None if it gives them all. A key may use the paper's letters."""
-    shape = (len(model.names),) * RANKS[kind]
     if given is None:
         return []
-    if isinstance(given, Mapping) and shape:
+    if isinstance(given, Mapping) and RANKS[kind]:
         if not given:
             raise ValueError(f"{kind} is an empty dict: give it at least one entry")
         found = [(entry_index(kind, key, model.names, names), value) for key, value in given.items()]
     elif is_printed(given) or isinstance(given, list | tuple) or hasattr(given, "tolist"):
-        cells = np.array(given.tolist() if hasattr(given, "tolist") else given, object)
-        if cells.squeeze().shape != np.empty(shape).squeeze().shape:
-            hint = (
-                f"; give a single entry as {kind}={{{_example_key(kind, model.names)!r}: formula}}" if shape else ""
-            )
-            raise ValueError(f"{kind} has shape {cells.shape}, where {shape} is needed{hint}")
-        found = [(index, cell) for index, cell in np.ndenumerate(cells.reshape(shape)) if cell is not None]
+        found = _cells(kind, given.tolist() if hasattr(given, "tolist") else given, kind, model.names)
     else:
         return [(None, given)]
     if len({index for index, _ in found}) < len(found):
@@ -152,6 +141,15 @@ def entry_index(kind: str, key: Any, names: tuple[str, ...], letters: Mapping[st
     for part in parts:
         checks.require_one_of(f"an entry of {kind}", part, names)
     return tuple(map(names.index, parts))
+
+
+def _cells(subject: str, array: Any, kind: str, names: tuple[str, ...]) -> list[tuple[Index, Any]]:
+    """The entries of a whole vector or matrix, but for those that are None."""
+    cells, shape = np.array(array, object), (len(names),) * RANKS[kind]
+    if cells.squeeze().shape != np.empty(shape).squeeze().shape:
+        hint = f"; give a single entry as {kind}={{{_example_key(kind, names)!r}: formula}}" if shape else ""
+        raise ValueError(f"{subject} has shape {cells.shape}, where {shape} is needed{hint}")
+    return [(index, cell) for index, cell in np.ndenumerate(cells.reshape(shape)) if cell is not None]
 
 
 def _example_key(kind: str, names: tuple[str, ...]) -> Any:

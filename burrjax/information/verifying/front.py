@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,8 @@ import numpy as np
 from burrjax.compiling.snapshots import pinned
 from burrjax.families import Parametric
 from burrjax.formulas.text import is_printed, name_in, naming, require_within_limits
+from burrjax.information.adaptive import NoInformation
 from burrjax.information.designs import Design, as_designs, in_arm, label, require_no_covariates, schemes_by_arm
-from burrjax.information.quadrature import NoInformation
 from burrjax.information.verifying.binding import Source
 from burrjax.information.verifying.diagnosis import diagnose, is_complete, matrix_faults
 from burrjax.information.verifying.formulas import RANKS, Formula, Function, Index, entries_of, entry_name
@@ -109,78 +110,100 @@ def verify(
     parts = [(kind, *each) for kind, value in given.items() for each in entries_of(kind, value, family, names)]
     if not parts:
         raise TypeError(f"give at least one formula: {', '.join(RANKS)}")
-    clauses = _clauses_of(where)
-    for kind, index, text in (part for part in parts if isinstance(part[2], str)):
-        with naming(entry_name(kind, index or (), family.names)):
-            require_within_limits(text)
-    functions = {
-        (kind, index): Function(kind, each, family, index, names)
-        for kind, index, each in parts
-        if not is_printed(each)
-    }
-    uncensored_designs = _uncensored(family, schemes)
-
-    @functools.cache
-    def trials_under(complete: bool, place: int, of_expected: bool, printed: bool) -> list[Trial]:
-        design = (uncensored_designs if complete else schemes)[place]
-        make = expected_trials if of_expected else functools.partial(sample_trials, inside=printed)
-        own_seed = seed if complete else seed + _SEED_STEP * place
-        return make(family, design, parameter_ranges(family, design, ranges), points, own_seed)
-
-    def trials_for(kind: str, printed: bool) -> list[Trial]:
-        return [
-            each
-            for place in range(len(schemes))
-            for each in trials_under(False, place, kind == "expected", printed)
-        ]
-
-    @functools.cache
-    def when_complete(formula: Formula, place: int) -> Outcomes:
-        try:
-            trials = trials_under(True, place, formula.kind == "expected", False)
-        except NoInformation:
-            return {}
-        return {} if formula.missing(trials[0].known) else try_formula(formula, trials, tolerance)
-
-    def right_uncensored(formula: Formula, index: Index) -> bool:
-        places = range(len(uncensored_designs))
-        states = ({o.state for o in when_complete(formula, place).get(index, [])} for place in places)
-        return any(state - {"rounding"} == {"agrees"} for state in states)
-
-    @functools.cache
-    def paper() -> "Paper":
-        from burrjax.information.verifying.corrections import Paper
-
-        return Paper(family, names, clauses, ranges, tolerance)
-
-    def findings(formula: Formula, index: Index, outcomes: list[Outcome]) -> list[Entry]:
-        uncensored = functools.partial(right_uncensored, formula, index)
-        found = judge(formula, index, outcomes, functools.partial(diagnose, formula, index, outcomes, uncensored))
-        if not isinstance(formula, Function):
-            return paper().corrected(formula, found, [outcome.trial for outcome in outcomes])
-        trials = [outcome.trial for outcome in outcomes]
-        derived = functools.cache(lambda: paper().derived(formula.kind, index, trials, found[0].scheme))
-        return [dataclasses.replace(entry, _correction=derived) for entry in found]
-
-    formulas = [
-        functions.get((kind, index)) or paper().read(kind, index or (), each, trials_for(kind, True))
-        for kind, index, each in parts
-    ]
+    check = _Check(family, schemes, ranges, points, tolerance, seed, names, _clauses_of(where))
+    formulas = check.formulas_of(parts)
+    any_printed = not all(isinstance(formula, Function) for formula in formulas)
     entries, notes = [], []
-    for kind in RANKS:
-        of_kind: Outcomes = {}
-        for formula in (formula for formula in formulas if formula.kind == kind):
-            trials = trials_for(kind, len(functions) < len(parts))
+    for kind, of_kind in itertools.groupby(formulas, key=lambda formula: formula.kind):
+        trials = check.trials(kind, any_printed)
+        all_outcomes: Outcomes = {}
+        for formula in of_kind:
             _require_arguments(formula, trials)
             outcomes = try_formula(formula, trials, tolerance)
-            of_kind |= outcomes
-            entries += [entry for index, found in outcomes.items() for entry in findings(formula, index, found)]
+            all_outcomes |= outcomes
+            entries += [
+                entry for index, found in outcomes.items() for entry in check.findings(formula, index, found)
+            ]
             if formula.renamed and {"wrong", "failed"} & {o.state for found in outcomes.values() for o in found}:
                 notes.append(f"Arguments were taken in order: {', '.join(formula.renamed)}.")
-        if of_kind:
-            notes += matrix_faults(formula, of_kind) + _caveats(family, trials)
+        notes += matrix_faults(formula, all_outcomes) + _caveats(family, trials)
     subject = label(schemes[0]) if len(schemes) == 1 else f"{len(schemes)} schemes"
     return Report(tuple(entries), tuple(dict.fromkeys(notes)), f"{family!r} under {subject}")
+
+
+@dataclasses.dataclass(eq=False)
+class _Check:
+    """The checked arguments of one call of `verify`, and the trials that its formulas share."""
+
+    model: Parametric
+    designs: list[Design]
+    ranges: Mapping[str, Any] | None
+    points: int
+    tolerance: float
+    seed: int
+    names: Mapping[str, str]
+    where: list[Any]
+
+    def __post_init__(self) -> None:
+        self._complete = _made_complete(self.model, self.designs)
+        self._drawn: dict[tuple[int, int, bool, bool], list[Trial]] = {}
+        self._when_complete = functools.cache(self._try_when_complete)
+
+    @functools.cached_property
+    def _paper(self) -> "Paper":
+        from burrjax.information.verifying.corrections import Paper
+
+        return Paper(self.model, self.names, self.where, self.ranges, self.tolerance)
+
+    def formulas_of(self, parts: list[tuple[str, Index | None, Any]]) -> list[Formula]:
+        """Text is read last, since that needs trials, and the other mistakes can be refused at once."""
+        functions: dict[Any, Formula] = {}
+        for kind, index, given in parts:
+            if isinstance(given, str):
+                with naming(entry_name(kind, index or (), self.model.names)):
+                    require_within_limits(given)
+            elif not is_printed(given):
+                functions[kind, index] = Function(kind, given, self.model, index, self.names)
+        return [
+            functions.get((kind, index)) or self._paper.read(kind, index or (), given, self.trials(kind, True))
+            for kind, index, given in parts
+        ]
+
+    def trials(self, kind: str, inside: bool) -> list[Trial]:
+        """Under all the user's schemes. A printed formula needs every censoring point `inside` the support."""
+        return [
+            trial
+            for place, design in enumerate(self.designs)
+            for trial in self._trials_under(design, self.seed + _SEED_STEP * place, kind, inside)
+        ]
+
+    def findings(self, formula: Formula, index: Index, outcomes: list[Outcome]) -> list[Entry]:
+        uncensored = functools.partial(self._is_right_uncensored, formula, index)
+        found = judge(formula, index, outcomes, functools.partial(diagnose, formula, index, outcomes, uncensored))
+        trials = [outcome.trial for outcome in outcomes]
+        if not isinstance(formula, Function):
+            return self._paper.corrected(formula, found, trials)
+        # A function's correction is derived only if it is asked for, since that imports SymPy.
+        derived = functools.cache(lambda: self._paper.derived(formula.kind, index, trials, found[0].scheme))
+        return [dataclasses.replace(entry, _correction=derived) for entry in found]
+
+    def _trials_under(self, design: Design, seed: int, kind: str, inside: bool) -> list[Trial]:
+        if (key := (id(design), seed, kind == "expected", inside)) not in self._drawn:
+            make = expected_trials if kind == "expected" else functools.partial(sample_trials, inside=inside)
+            ranges = parameter_ranges(self.model, design, self.ranges)
+            self._drawn[key] = make(self.model, design, ranges, self.points, seed)
+        return self._drawn[key]
+
+    def _is_right_uncensored(self, formula: Formula, index: Index) -> bool:
+        found = (self._when_complete(formula, place).get(index, []) for place in range(len(self._complete)))
+        return any({outcome.state for outcome in outcomes} - {"rounding"} == {"agrees"} for outcomes in found)
+
+    def _try_when_complete(self, formula: Formula, place: int) -> Outcomes:
+        try:
+            trials = self._trials_under(self._complete[place], self.seed, formula.kind, False)
+        except NoInformation:
+            return {}
+        return {} if formula.missing(trials[0].known) else try_formula(formula, trials, self.tolerance)
 
 
 def _checked_names(names: Any) -> dict[str, Any]:
@@ -202,16 +225,18 @@ def _clauses_of(where: Any) -> list[Any]:
     return list(clauses)
 
 
-def _uncensored(model: Parametric, designs: list[Design]) -> list[Design]:
+def _made_complete(model: Parametric, designs: list[Design]) -> list[Design]:
     """The first censored design made complete, at both its n and its m, since a formula may have either in it."""
+    censored = [design for design in designs if not is_complete(design)]
+    each = schemes_by_arm(model, censored[0]) if censored else {}
+    if not each or any(one._is_joint for one in each.values()):
+        return []
     found: list[Design] = []
-    for design in [design for design in designs if not is_complete(design)][:1]:
-        each = schemes_by_arm(model, design)
-        for size in ("n", "observed"):
-            sizes = {arm: getattr(one, size, getattr(one, "n", 0)) for arm, one in each.items()}
-            if all(sizes.values()) and not any(one._is_joint for one in each.values()):
-                complete = {arm: Complete(int(sizes[arm])) if arm in each else None for arm in model.arms}
-                found.append(complete.get(None) or complete)
+    for size in ("n", "observed"):
+        sizes = {arm: getattr(one, size, getattr(one, "n", 0)) for arm, one in each.items()}
+        if all(sizes.values()):
+            complete = {arm: Complete(int(sizes[arm])) if arm in each else None for arm in model.arms}
+            found.append(complete.get(None) or complete)
     return found[:1] if found[:1] == found[1:] else found
 
 

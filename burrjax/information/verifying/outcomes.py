@@ -15,9 +15,9 @@ State = Literal["agrees", "rounding", "wrong", "failed"]
 # Over these relative distances, a quintic leaves nothing of a smooth function but its rounding noise.
 _STEPS = (1e-6, 2e-3)
 _DEGREE = 5
-# Evenly spaced stations can fall in step with the rounding, and so hide it.
-_STATIONS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37]) % 1
-_CONTRASTS = np.linalg.qr(np.vander(2 * _STATIONS - 1, _DEGREE + 1), "complete")[0][:, _DEGREE + 1 :]
+# The shares of a step at which a formula is evaluated. Evenly spaced ones can fall in step with the rounding.
+_OFFSETS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37]) % 1
+_CONTRASTS = np.linalg.qr(np.vander(2 * _OFFSETS - 1, _DEGREE + 1), "complete")[0][:, _DEGREE + 1 :]
 _NOISE_MARGIN = 20  # the noise is estimated from six contrasts, and may come out several times too small
 _SETTLED = 1e-3  # of the tolerance: a value that changes by less with more digits has no rounding to speak of
 _CONFIRMED = 3  # trials at which a formula is wrong in high precision, after which the verdict is not in doubt
@@ -48,13 +48,16 @@ def evaluate(formula: Formula, trial: Trial, **changes: Any) -> dict[Index, floa
 
 
 def try_formula(formula: Formula, trials: list[Trial], tolerance: float) -> Outcomes:
-    """The outcomes of each entry that the formula gives."""
+    """The outcomes of each entry that the formula gives.
+
+    Rounding is told from an error by more digits where they can be had, and otherwise by measuring the noise.
+    """
     results: list[dict[Index, float] | str] = []
-    is_exact, confirmed = any(formula.in_more_digits()), 0
+    has_more_digits, confirmed = any(formula.in_more_digits()), 0
     for trial in trials:
         try:
             entries = evaluate(formula, trial)
-            if is_exact and (confirmed < _CONFIRMED or not all(map(math.isfinite, entries.values()))):
+            if has_more_digits and (confirmed < _CONFIRMED or not all(map(math.isfinite, entries.values()))):
                 entries, is_wrong = _refined(formula, trial, entries, tolerance)
                 confirmed += is_wrong
             results.append(entries)
@@ -63,24 +66,26 @@ def try_formula(formula: Formula, trials: list[Trial], tolerance: float) -> Outc
     indices = sorted({index for result in results if isinstance(result, dict) for index in result})
     outcomes: Outcomes = {index: [] for index in indices or [formula.entry or ()]}
     for trial, result in zip(trials, results, strict=True):
-        noise: dict[Index, float] | None = {} if is_exact else None
+        noise: dict[Index, float] | None = {} if has_more_digits else None
         for index, found in outcomes.items():
             if isinstance(result, str) or not math.isfinite(result.get(index, math.nan)):
                 fault = result if isinstance(result, str) else f"gave {result.get(index)}"
                 found.append(Outcome(trial, "failed", math.nan, math.nan, math.nan, math.nan, fault))
                 continue
-            true, scale, slack = _truth(formula, trial, index)
-            miss, allowed = abs(result[index] - true), tolerance * scale + slack
+            value, truth = result[index], trial.truths[formula.kind].at(index)
+            miss, allowed = abs(value - truth.value), truth.allowed(tolerance)
             state: State = "agrees"
             if miss > allowed:
                 noise = _noise(formula, trial) if noise is None else noise
                 state = "rounding" if miss <= allowed + _NOISE_MARGIN * noise.get(index, 0) else "wrong"
-            found.append(Outcome(trial, state, result[index], true, allowed, miss / scale, slack=slack))
+            found.append(Outcome(trial, state, value, truth.value, allowed, miss / truth.scale, slack=truth.slack))
     return outcomes
 
 
-def _truth(formula: Formula, trial: Trial, index: Index) -> list[float]:
-    return [float(np.broadcast_to(part, formula.shape)[index]) for part in trial.truths[formula.kind]]
+def is_confirmed(outcomes: list[Outcome]) -> bool:
+    """Whether burrjax's own formula may be given out: it is never wrong, and agrees at least half the time."""
+    states = [outcome.state for outcome in outcomes]
+    return "wrong" not in states and 2 * states.count("agrees") >= len(states)
 
 
 def _refined(
@@ -88,15 +93,15 @@ def _refined(
 ) -> tuple[dict[Index, float], bool]:
     """One entry, with more digits until it agrees or no longer changes; and whether it was then still wrong."""
     (index,) = entries
-    true, scale, slack = _truth(formula, trial, index)
+    truth = trial.truths[formula.kind].at(index)
     for precise in formula.in_more_digits():
-        if abs(entries[index] - true) <= tolerance * scale + slack:
+        if abs(entries[index] - truth.value) <= truth.allowed(tolerance):
             break
         before, after = entries[index], evaluate(precise, trial)
         if math.isnan(after[index]):
             continue
         entries = after
-        if abs(entries[index] - before) <= _SETTLED * tolerance * scale:
+        if abs(entries[index] - before) <= _SETTLED * tolerance * truth.scale:
             return entries, True
     return entries, False
 
@@ -113,14 +118,13 @@ def _noise(formula: Formula, trial: Trial) -> dict[Index, float]:
     for step in _STEPS:
         try:
             values = []
-            for station in _STATIONS.tolist():
+            for offset in _OFFSETS.tolist():
                 # Each input moves at its own pace, so that no ratio of two stands still.
                 paces = {
-                    name: functools.partial(_moved, step * station / (1 + i) ** 0.5)
-                    for i, name in enumerate(moving)
+                    name: functools.partial(_moved, step * offset / (1 + i) ** 0.5) for i, name in enumerate(moving)
                 }
                 moved = {name: for_each(move, trial.known[name]) for name, move in paces.items()}
-                base = trial.base and {name: value * (1 - step * station) for name, value in trial.base.items()}
+                base = trial.base and {name: value * (1 - step * offset) for name, value in trial.base.items()}
                 values.append(evaluate(formula, trial._replace(base=base), **moved))
         except Exception:  # the moved inputs have left the formula's domain
             continue

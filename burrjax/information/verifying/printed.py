@@ -16,17 +16,22 @@ from burrjax.formulas.statement import Definition, Statement
 from burrjax.formulas.text import name_in, naming
 from burrjax.formulas.trees import Expr, build, contains, element, letters, rewritten, substituted, unused
 from burrjax.information.deriving.symbols import Symbols, meanings_in, stems_in, values_in
+from burrjax.information.deriving.weights import censored_below
 from burrjax.information.designs import schemes_by_arm
 from burrjax.information.verifying.formulas import Formula, Index
 from burrjax.information.verifying.trials import Trial
-from burrjax.schemes import DoublyTypeII, LeftTypeI, LeftTypeII
 
 # The second is enough for a difference such as 1 − (1 + x)^−k where x is near the least float.
 _DIGITS = (40, 700)
 
 
 class Letters:
-    """The paper's letters, and those of burrjax's own symbols that it has not put to another use."""
+    """The paper's letters, and those of burrjax's own symbols that it has not put to another use.
+
+    Attributes:
+        meanings: For each letter, an expression in burrjax's symbols.
+        words: For each of burrjax's symbols, what it stands for.
+    """
 
     def __init__(
         self,
@@ -41,13 +46,15 @@ class Letters:
         self._below: dict[str, Expr] = {}  # of each vector of values, the units censored before its first
         for trial in {id(trial.scheme): trial for trial in trials}.values():
             self.words |= meanings_in(model, trial.known)
-            stems = stems_in(model, trial.known)
-            for symbols, stem, value in stems:
+            for symbols, stem, value in stems_in(model, trial.known):
                 if np.ndim(value):
                     self._lengths[symbols.name(stem)] = symbols.length(stem, bool(trial.known.get("pooled")))
-            self._below |= _censored_below(model, trial)
+            for arm, scheme in schemes_by_arm(model, trial.scheme).items():
+                if (below := censored_below(scheme, Symbols(model, arm))) != 0:
+                    self._below[Symbols(model, arm).name("x")] = below
         own = [*model.ranges, *self.words]
         self.meanings = {letter: self._meaning(letter, text, own) for letter, text in names.items()}
+        # The other way round: the letter for each of burrjax's symbols.
         self._names = {
             meaning.name: letter for letter, meaning in reversed(self.meanings.items()) if meaning.is_Symbol
         }
@@ -118,6 +125,7 @@ class Letters:
         return Statement(self.in_paper(statement.expression, by_rank), definitions)
 
     def _ranked(self, node: Expr) -> Expr:
+        """With the values numbered among all the units."""
         index = Symbols(self.model).index
         if node.is_Indexed and node.base.name in self._below and node.indices[0] != index:
             return element(node.base.name, node.indices[0] + self._below[node.base.name])
@@ -136,17 +144,8 @@ class Letters:
         return parts
 
 
-def _censored_below(model: Parametric, trial: Trial) -> dict[str, Expr]:
-    found = {}
-    for arm, scheme in schemes_by_arm(model, trial.scheme).items():
-        s = Symbols(model, arm)
-        if isinstance(scheme, LeftTypeI | LeftTypeII | DoublyTypeII):
-            found[s.name("x")] = s("left") if isinstance(scheme, DoublyTypeII) else s("n") - s("m")
-    return found
-
-
 class Printed(Formula):
-    """One entry."""
+    """One entry. If `by_rank`, its x_i is the i-th of all the units, and not of those seen."""
 
     def __init__(self, kind: str, entry: Index, statement: Statement, own: Letters, by_rank: bool = False) -> None:
         super().__init__(kind, own.model, entry)
@@ -179,14 +178,15 @@ class Printed(Formula):
     @property
     def reading(self) -> list[str]:
         definitions = [f"{as_text(head)} = {as_text(body)}" for head, body in self.statement.definitions.values()]
-        notes = [
-            *self.letters.legend(letters(self.expression)),
-            *["x is numbered among all the units"] * self.by_rank,
-        ]
+        notes = self.letters.legend(letters(self.expression))
+        if self.by_rank:
+            notes.append("x is numbered among all the units")
         return [as_text(self.statement.expression), *definitions, *notes]
 
     def in_more_digits(self) -> Iterator[Formula]:
-        for digits in () if contains(self.expression, sympy.Integral) else _DIGITS:
+        if contains(self.expression, sympy.Integral):  # its quadrature is in float64
+            return
+        for digits in _DIGITS:
             precise = copy.copy(self)
             precise._digits = digits
             yield precise

@@ -16,8 +16,8 @@ from burrjax.information.verifying.formulas import Formula, Index
 from burrjax.information.verifying.outcomes import Outcome
 from burrjax.tables import Printable, Table, number, printable, writable
 
-_SHARP = 1e-5  # rounding up to this still leaves a slip of 0.1% in plain view
-_SHARP_SHARE = 0.25  # of the trials; a slip shows in nearly every one, so a few sharp ones are enough to judge by
+_PRECISE = 1e-5  # a relative rounding error up to this cannot hide a mistake of 0.1%
+_PRECISE_SHARE = 0.25  # of the trials; a mistake shows in nearly every one, so a few precise ones are enough
 _MOST_PRINTED = 60  # values of a sample; more would bury the report
 
 
@@ -113,9 +113,9 @@ def judge(formula: Formula, index: Index, outcomes: list[Outcome], diagnose: Cal
         found.append(entry("failed", failed, f"{failed[0].fault} (in {len(failed)} of {len(outcomes)} trials)"))
     if found:
         return found
-    blurred = sum(outcome.error > _SHARP for outcome in rounded)
+    imprecise = sum(outcome.error > _PRECISE for outcome in rounded)
     note = f"loses digits to rounding in {len(rounded)} of {len(outcomes)} trials" if rounded else ""
-    if len(outcomes) - blurred < _SHARP_SHARE * len(outcomes):
+    if len(outcomes) - imprecise < _PRECISE_SHARE * len(outcomes):
         return [entry("imprecise", outcomes, f"{note}, too many to judge it; try a smaller n, or mpmath")]
     return [entry("right", outcomes, note)]
 
@@ -182,9 +182,8 @@ class Report(Printable):
         common = [clause for clause in clauses if subjects[clause.split()[0]] == 1]
         readings: dict[str, list[str]] = {}
         for name, (formula, *own) in parts.items():
-            readings.setdefault("; ".join([formula, *(each for each in own if each not in common)]), []).append(
-                name
-            )
+            reading = "; ".join([formula, *(each for each in own if each not in common)])
+            readings.setdefault(reading, []).append(name)
         wrong = {entry.name: entry._correction() for entry in self.entries if entry.verdict in ("wrong", "failed")}
         sections = {
             "Should be:": [f"{name} = {found.text}" for name, found in wrong.items() if found is not None],

@@ -12,9 +12,9 @@ from burrjax import schemes
 from burrjax.compiling.kernel import Kernel
 from burrjax.families import Member, Parametric
 from burrjax.families.law import POSITIVE, REAL
+from burrjax.information.adaptive import NoInformation
 from burrjax.information.designs import Design, label, schemes_by_arm
 from burrjax.information.expected import expected_information
-from burrjax.information.quadrature import NoInformation
 from burrjax.information.verifying.facts import facts_of
 from burrjax.likelihood.soundness import unsound_message
 from burrjax.models.derivatives import checked_expansion
@@ -47,6 +47,14 @@ class Truth(NamedTuple):
     value: Array
     scale: Array  # what an error is measured against
     slack: ArrayLike = 0.0  # the error that simulation leaves
+
+    def at(self, index: tuple[int, ...]) -> "Truth":
+        """That of one entry."""
+        return Truth(*(float(np.broadcast_to(part, np.shape(self.value))[index]) for part in self))
+
+    def allowed(self, tolerance: float) -> Any:
+        """The largest absolute error that counts as agreement."""
+        return tolerance * self.scale + self.slack
 
 
 class _Truths(dict[str, Truth]):
@@ -127,11 +135,10 @@ def sample_trials(
         trials.append(Trial(scheme, known, truths, other.params))
         if len(trials) == points:
             return trials
+    unsound = f". Or {unsound_message(family, 'there')}" if family.is_written else ""
     raise ValueError(
         f"under {label(scheme)}, only {len(trials)} of {points * _DRAWS_PER_POINT} simulated samples had exact "
-        f"values and a finite likelihood, with parameters in {ranges}; give ranges that suit the scheme"
-        + f". Or {unsound_message(family, 'there')}"
-        * family.is_written
+        f"values and a finite likelihood, with parameters in {ranges}; give ranges that suit the scheme{unsound}"
     )
 
 
@@ -232,6 +239,7 @@ def _scale(derivatives: Array, here: Expansion, theta: Array) -> Array:
 
 
 def natural_sizes(matrix: Array) -> Array:
+    """√|I_ii|, so that the natural size of entry (i, j) is the product of two."""
     return np.sqrt(np.abs(matrix.diagonal())) + _LEAST_SPREAD
 
 

@@ -5,8 +5,8 @@ import tomllib
 from typing import Any
 
 from burrjax.families import Family, Parametric
-from burrjax.information.deriving.examples import example_of, examples_like
 from burrjax.information.designs import Design
+from burrjax.information.verifying.examples import example_of, examples_like
 from burrjax.information.verifying.formulas import RANKS
 from burrjax.information.verifying.trials import parameter_draws, parameter_ranges
 from burrjax.models.model import Model
