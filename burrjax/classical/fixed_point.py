@@ -65,8 +65,8 @@ class FixedPoint(Printable):
 class _State(NamedTuple):
     """All but the path and the count describe the last c that a step was taken from."""
 
-    path: Array
-    steps: Array
+    path: jax.Array
+    steps: Array | int
     settled: Array
     escaped: Array  # whether that step left the positive numbers
     loglik: Array

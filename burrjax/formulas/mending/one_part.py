@@ -273,6 +273,7 @@ def _mend(misfit: Misfit, place: _Place, fault: str, part: Expr) -> Mend:
     """The change, with words that say which term it is in."""
     head, root = (None, misfit.given.expression) if place.owner is None else misfit.given.definitions[place.owner]
     within = "" if head is None else f"in {as_text(head)}, "
+    path: tuple[int, ...]
     if place.path is None:
         term, path, subject = place.part, (), f"throughout, {as_text(place.part)}"
     else:

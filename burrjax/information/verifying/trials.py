@@ -20,7 +20,7 @@ from burrjax.likelihood.soundness import unsound_message
 from burrjax.models.derivatives import checked_expansion
 from burrjax.models.likelihood import Likelihood
 from burrjax.numerics import checks
-from burrjax.numerics.arrays import Array, ArrayLike
+from burrjax.numerics.arrays import Array
 from burrjax.numerics.derivatives import Expansion, expand_number
 from burrjax.numerics.random import as_key
 from burrjax.samples import Data, Sample, by_arm, map_samples
@@ -44,9 +44,11 @@ _SEEDS_APART = 1_000_003  # more than the draws that one seed usually needs
 
 
 class Truth(NamedTuple):
-    value: Array
-    scale: Array  # what an error is measured against
-    slack: ArrayLike = 0.0  # the error that simulation leaves
+    """Arrays for all the entries of one kind, or floats for one entry."""
+
+    value: Any
+    scale: Any  # what an error is measured against
+    slack: Any = 0.0  # the error that simulation leaves
 
     def at(self, index: tuple[int, ...]) -> "Truth":
         """That of one entry."""
