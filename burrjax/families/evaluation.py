@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -10,7 +11,7 @@ import numpy as np
 
 from burrjax.compiling.kernel import kernel
 from burrjax.compiling.padding import padded_size
-from burrjax.families import entropy, functions, moments, partial_means
+from burrjax.families import functions, halves, moments
 from burrjax.families.form import Form
 from burrjax.families.law import POSITIVE, REAL, UNIT
 from burrjax.families.parametric import Range
@@ -26,12 +27,15 @@ _LOGS: dict[str, functions.Evaluation] = {
     "hazard": functools.partial(functions.log_hazard, "sf"),
 }
 # These take one point at a time, since each has a quadrature of its own.
-_INTEGRALS: dict[str, functions.Evaluation] = {
+_MEANS: dict[str, Callable[..., Array]] = {
     "moment": moments.moment,
-    "entropy": entropy.entropy,
-    "mean_remaining_life": partial_means.mean_remaining_life,
-    "limited_mean": partial_means.limited_mean,
+    "mean_remaining_life": moments.mean_remaining_life,
+    "limited_mean": moments.limited_mean,
 }
+_INTEGRALS: dict[str, functions.Evaluation] = {**_MEANS, "entropy": halves.entropy}
+# The relative roughness past which one of those means is NaN. On ordinary numbers adaptive nodes then take over.
+# In a trace none can, so only gross roughness counts: the error of a smooth integrand is far below it.
+_ROUGH, _ROUGH_IN_TRACE = 1e-6, 1e-2
 _MOST_INTEGRALS = 2048  # that are taken at once, to bound the memory of their nodes
 _METHODS: dict[str, functions.Evaluation] = {
     **{f"log{name}": function for name, function in _LOGS.items()},
@@ -45,10 +49,10 @@ _METHODS: dict[str, functions.Evaluation] = {
 }
 
 
-@kernel("method")
-def _evaluate(family: Form, theta: tuple[Array, ...], x: Array, method: str) -> Array:
+@kernel("method", "tolerance")
+def _evaluate(family: Form, theta: tuple[Array, ...], x: Array, method: str, tolerance: float) -> Array:
     """`method` at each x. Parameters are scalars, or else have the shape of x."""
-    function = _METHODS[method]
+    function = functools.partial(_MEANS[method], tolerance=tolerance) if method in _MEANS else _METHODS[method]
     batched = any(value.ndim for value in theta)
     if not batched and (method not in _INTEGRALS or x.ndim == 0):
         return function(family, theta, x).astype(x.dtype)
@@ -104,7 +108,7 @@ def applied(
 
     theta = tuple(flat(value) if batched else np.float64(value) for value in values)
     with jax.enable_x64(True):
-        result = _evaluate(family, theta, flat(x), method=method)
+        result = _evaluate(family, theta, flat(x), method=method, tolerance=_ROUGH)
     return to_host(np.asarray(result)[:size].reshape(shape))
 
 
@@ -119,5 +123,5 @@ def _traced(
         return jnp.broadcast_to(jnp.asarray(value).astype(jnp.result_type(float)), shape)
 
     theta = tuple(working(value, shape if batched else ()) for value in values)
-    found = _evaluate(family, theta, working(x, shape), method=method).astype(dtype)
+    found = _evaluate(family, theta, working(x, shape), method=method, tolerance=_ROUGH_IN_TRACE).astype(dtype)
     return declared(found, lambda: range_of_method(family, method))

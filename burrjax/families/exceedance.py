@@ -8,9 +8,11 @@ from jax import lax
 from burrjax.compiling.kernel import kernel
 from burrjax.families import functions
 from burrjax.families.bases import GUMBEL
+from burrjax.families.curve import Curve
 from burrjax.families.family import Distribution, Family
 from burrjax.families.functions import off_axis, onto_axis
 from burrjax.families.law import UNIT, LinkedLaw
+from burrjax.families.quadrature import cuts_of, is_round_trip
 from burrjax.numerics import checks
 from burrjax.numerics.arrays import Array, ArrayLike, floats, is_traced
 from burrjax.numerics.precision import traceable, tracing
@@ -20,6 +22,8 @@ from burrjax.numerics.special import log_sigmoid, sigmoid
 # Panels end where either law has these log-odds, so both are resolved, however narrow or far apart they are.
 _OUTWARD = np.array([1.5, 3.5, 6, 9.5, 14, 20, 28, 38, 52, 70])
 _LOG_ODDS = np.concatenate([-_OUTWARD[::-1], [0], _OUTWARD])
+# They also crowd toward each kink of a user's law, and toward the valley between the modes of a mixture.
+_ABOUT_CUT = np.append(0, np.outer([-1, 1], 5.0 ** -np.arange(1, 8)))
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -89,12 +93,12 @@ def _by_hazard_ratio(first: Family, theta: tuple[Array, ...], second: Family, ot
         ratio = jnp.log(second.all_params(other)[law.power]) - jnp.log(first.all_params(theta)[law.power])
     else:
         y = lax.stop_gradient(first.curve(theta).quantile(law.side, floats(-1.0)))
-        ratio = floats(_gumbel_depth(second, other, y) - _gumbel_depth(first, theta, y))
+        ratio = floats(_gumbel_log_hazard(second, other, y) - _gumbel_log_hazard(first, theta, y))
     return ratio if law.side == "sf" else -ratio
 
 
-def _gumbel_depth(family: Family, theta: tuple[Array, ...], y: Array) -> Array:
-    """The log cumulative hazard, which for such a law is its log hazard less a term that both laws share."""
+def _gumbel_log_hazard(family: Family, theta: tuple[Array, ...], y: Array) -> Array:
+    """Two such laws have proportional hazards, so their ratio at any y is that of the cumulative hazards."""
     return family.curve(theta).log_hazard(family.law.side, y)
 
 
@@ -107,12 +111,18 @@ def _by_quadrature(first: Family, theta: tuple[Array, ...], second: Family, othe
     for at in (*functions.jumps(*lax.stop_gradient(x)), *functions.jumps(*lax.stop_gradient(y))):
         logcdf, logsf = (functions.log_tail(side, *lax.stop_gradient(y), at) for side in ("cdf", "sf"))
         ends = jnp.append(ends, logcdf - logsf)
+    if second.law.doubted:  # these ends move with the parameters, as does what they resolve
+        own = Curve(second.law, second.all_params(other), "none")
+        cuts = own.log_odds(jnp.stack(cuts_of(own.law, own.params)))
+        ends = jnp.append(ends, cuts[:, None] + floats(_ABOUT_CUT)[None, :])
     ends = jnp.sort(jnp.append(marks, jnp.clip(jnp.nan_to_num(ends), marks[0], marks[-1])))
     half = jnp.diff(ends)[:, None] / 2
     t = (ends[:-1, None] + half * floats(1 + _ROOTS)[None, :]).ravel()
-    log_weights = jnp.log(half * floats(_WEIGHTS)[None, :]).ravel() + log_sigmoid(t) + log_sigmoid(-t)
-    # The floor keeps the derivatives finite where the two supports do not overlap.
+    weights = (half * floats(_WEIGHTS)[None, :]).ravel()
+    # The floor keeps the derivatives finite where a panel is empty, or the two supports do not overlap.
     floor = np.log(jnp.finfo(t.dtype).tiny)
+    log_weights = jnp.where(weights > 0, jnp.log(jnp.where(weights > 0, weights, 1)), floor)
+    log_weights += log_sigmoid(t) + log_sigmoid(-t)
     fails, holds = (jax.nn.logsumexp(jnp.maximum(log_weights + tail, floor)) for tail in _log_tails(x, y, t))
     return holds - fails
 
@@ -122,8 +132,13 @@ def _log_tails(
 ) -> tuple[Array, Array]:
     """log F and log S of `law`, at the values where `other` has these log-odds."""
     (family, theta), (source, values) = law, other
-    side = source.law.side
-    y = source.curve(values).quantile(side, log_sigmoid(log_odds if side == "cdf" else -log_odds))
+    side, drawn = source.law.side, source.curve(values)
+    log_tail = log_sigmoid(log_odds if side == "cdf" else -log_odds)
+    y = drawn.quantile(side, log_tail)
+    if source.law.doubted:  # where a user's tail has rounded to 1, its quantiles have no derivatives
+        held = lax.stop_gradient(y)
+        sound = is_round_trip(drawn.log_tail(side, held), log_tail)
+        y = jnp.where(sound, drawn.quantile(side, jnp.where(sound, log_tail, -1)), held)
     # On a shared axis nothing overflows, however heavy the tails are.
     if family.axis is not source.axis or family.frame is not None or source.frame is not None:
         y = onto_axis(family, off_axis(source, y))

@@ -10,12 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from burrjax.compiling.snapshots import pinned
+from burrjax.families import halves
 from burrjax.families.evaluation import applied
 from burrjax.families.form import Form
-from burrjax.families.halves import Trend
-from burrjax.families.quadrature import LARGEST_LOG, RUNGS, last_depths
-from burrjax.families.tail_law import TailLaw
-from burrjax.families.traced_expectation import traced_expectation
+from burrjax.families.quadrature import CHECKPOINTS, LARGEST_LOG, Trend, is_inverted_numerically, trend_points
 from burrjax.numerics import branches, checks
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.panels import PROMISED, integrate, log_breaks, require_accuracy
@@ -28,6 +26,8 @@ _BREAKS = np.array([120.0, 180, 260, 380, 540, 660])  # in t; e^−t underflows 
 # A huge value times a weight that has all but underflowed is unknown, not zero.
 _HUGE, _UNDERFLOWED = 1e100, 1e-290
 _ROUND_TRIP = 1e-7  # how closely a user's function must give a cumulative hazard back
+# The integrand of each of a distribution's own means, of x and the method's argument
+_INTEGRANDS = {"moment": np.power, "mean_remaining_life": np.subtract, "limited_mean": np.minimum}
 _BLOCK = 512  # points in a call, so that JAX compiles each of a function's steps once
 
 
@@ -52,6 +52,19 @@ def expect(family: Form, values: tuple[Array, ...], function: Function, above: A
     return to_host(np.reshape(found, shape))
 
 
+def named_mean(family: Form, values: tuple[Array, ...], method: str, name: str, argument: Any) -> Array:
+    """A method of `moments.py`. On ordinary numbers, adaptive nodes take over where its fixed ones fail."""
+    found = applied(family, values, method, name, argument)
+    if tracing() or not np.isnan(found).any():
+        return found
+    found, columns = np.array(found), np.broadcast_arrays(checks.as_floats(name, argument), *values)
+    for index in map(tuple, np.argwhere(np.isnan(found) & np.isfinite(columns).all(axis=0))):
+        at, *theta = (column[index] for column in columns)
+        above = at if method == "mean_remaining_life" else None
+        found[index] = expect(family, tuple(theta), lambda x, at=at: _INTEGRANDS[method](x, at), above, None)  # type: ignore[misc]
+    return to_host(found)
+
+
 def require_function(function: Any) -> None:
     if not callable(function):
         raise TypeError(f"function must be a function of x, such as jnp.log, not {function!r}")
@@ -72,7 +85,7 @@ def _traced(family: Form, values: tuple[Array, ...], function: Function, given: 
 
     def one(*point: Array) -> Array:
         ends = dict(zip(given, point[len(values) :], strict=True))
-        return traced_expectation(family, point[: len(values)], one_number, ends.get("above"), ends.get("below"))
+        return halves.expectation(family, point[: len(values)], one_number, ends.get("above"), ends.get("below"))
 
     points = jnp.broadcast_arrays(*map(floats, (*values, *given.values())))
     found = jax.jit(jnp.vectorize(one) if points and points[0].ndim else one)(*points)
@@ -116,7 +129,7 @@ def adaptive_expectation(
 
     def quantile(t: Array) -> Array:
         x = applied(family, values, "ilogsf", "logp", -start - t)
-        if not isinstance(family.law.root, TailLaw):
+        if not is_inverted_numerically(family.law):
             return x
         # A user's function rounds off or overflows sooner or later, and there its inverse is not one.
         reached = -applied(family, values, "logsf", "x", np.nan_to_num(x))
@@ -159,11 +172,11 @@ def adaptive_expectation(
 def _infinite_in_the_end(function: Callable[[Array], Array]) -> set[float]:
     """±inf, if a function of t grows ever faster, though it may pass the tail only where that has underflowed."""
     with np.errstate(all="ignore"):
-        moderate = np.logical_and.accumulate(np.log(np.abs(function(RUNGS))) < 2 * LARGEST_LOG)
-        reach = np.max(RUNGS[moderate], initial=RUNGS[0])
-        last = function(t := last_depths(reach))
-        quickens = abs(np.sign(last).sum()) == len(last) and Trend.of(np.log(np.abs(last)), t).quickens(reach)
-    return {math.copysign(math.inf, last[-1])} if quickens else set()
+        moderate = np.logical_and.accumulate(np.log(np.abs(function(CHECKPOINTS))) < 2 * LARGEST_LOG)
+        reach = np.max(CHECKPOINTS[moderate], initial=CHECKPOINTS[0])
+        last = function(t := trend_points(reach))
+        accelerates = abs(np.sign(last).sum()) == len(last) and Trend.of(np.log(np.abs(last)), t).accelerates(reach)
+    return {math.copysign(math.inf, last[-1])} if accelerates else set()
 
 
 def _sides(function: Function) -> Callable[[Array], Array]:

@@ -12,7 +12,7 @@ from burrjax.compiling.kernel import kernel
 from burrjax.families.coordinates import Coordinates, Layout
 from burrjax.families.derivation import Derivable
 from burrjax.families.evaluation import applied
-from burrjax.families.expectation import expect
+from burrjax.families.expectation import expect, named_mean
 from burrjax.families.linear import parameter_step_sizes
 from burrjax.families.parametric import Member, listed
 from burrjax.families.starts import FamilyCoordinates
@@ -307,7 +307,7 @@ class Distribution(Member):
         """
         if not tracing() and np.any(checks.as_floats("r", r) % 1) and np.any(self.support()[0] < 0):
             raise ValueError(f"r must be a whole number, since {self!r} takes negative values, but r is {r}")
-        return self._apply("moment", "r", r)
+        return named_mean(self.family, self._values, "moment", "r", r)
 
     def mean_remaining_life(self, t: Any) -> Array:
         """E(X − t | X > t), also called the mean excess.
@@ -322,7 +322,7 @@ class Distribution(Member):
             >>> round(bj.burr12(c=1, k=3).mean_remaining_life(4.0), 9)  # (1 + t)/(k − 1)
             2.5
         """
-        return self._apply("mean_remaining_life", "t", t)
+        return named_mean(self.family, self._values, "mean_remaining_life", "t", t)
 
     def limited_mean(self, t: Any) -> Array:
         """E min(X, t), also called the restricted mean.
@@ -337,7 +337,7 @@ class Distribution(Member):
             >>> round(bj.burr12(c=1, k=0.5).limited_mean(3.0), 9)  # 2(√(1 + t) − 1)
             2.0
         """
-        return self._apply("limited_mean", "t", t)
+        return named_mean(self.family, self._values, "limited_mean", "t", t)
 
     def expect(self, function: Callable[[Any], Any], *, above: Any = None, below: Any = None) -> Array:
         """E function(X); or its mean given that `above` < X ≤ `below`.

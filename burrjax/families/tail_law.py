@@ -13,6 +13,8 @@ from burrjax.numerics.elementary import log
 from burrjax.numerics.roots import increasing_root
 from burrjax.numerics.special import log1mexp, log_minus_log1mexp
 
+_ROUNDINGS = 16  # by which a tail may exceed 1
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class TailLaw(Law):
@@ -25,7 +27,10 @@ class TailLaw(Law):
 
     def log_tail(self, side: Side, y: Array, params: Params) -> Array:
         tail = self._tail(y, params)
-        return tail if side == self.side else log1mexp(-tail)
+        if side == self.side:
+            return tail
+        # The weights of a mixture may add up to a rounding more than 1.
+        return log1mexp(jnp.where((tail > 0) & (tail < _ROUNDINGS * jnp.finfo(tail.dtype).eps), 0, -tail))
 
     def log_hazard(self, side: Side, y: Array, params: Params) -> Array:
         if side != self.side:

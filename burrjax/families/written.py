@@ -28,7 +28,6 @@ from burrjax.numerics.elementary import log
 from burrjax.numerics.special import log1mexp_exp, unless_cancelled
 
 SCALAR = jax.ShapeDtypeStruct((), np.float64)
-_BRANCHING = ("lt", "le", "gt", "ge", "max", "min", "abs", "sign", "clamp")
 _REMEMBERED = 256  # laws that are known to be valid; an older one is only checked again
 
 
@@ -264,16 +263,15 @@ def _branching(law: WrittenLaw) -> set[str | None]:
 
     def joined(equation: Equation, operands: list[set[str | None]]) -> list[set[str | None]]:
         read = set().union(*operands)
-        if None in read and equation.primitive.name in _BRANCHING:
+        if None in read and branches.is_branch(equation):
             found.update(read)
         return [read] * len(result_kinds(equation))
 
-    # A function with its own rule for derivatives, such as logaddexp, branches only to keep its digits.
     snapshot: Any = law.snapshot
     with jax.enable_x64(True):
         program = snapshot.program(SCALAR, (SCALAR,) * len(law.shapes))
     inputs = [{name} for name in (None, *law.shapes)]
-    program.walk(inputs, joined, lambda _: set(), lambda each: not each.primitive.name.startswith("custom"))
+    program.walk(inputs, joined, lambda _: set(), branches.may_hold_branch)
     return found
 
 

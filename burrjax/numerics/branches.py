@@ -15,16 +15,26 @@ _COMPARED: dict[str, list[tuple[int, int | None]]] = {
     **{name: [(0, 1)] for name in ("lt", "le", "gt", "ge", "lt_to", "le_to", "max", "min")},
     **{name: [(0, None)] for name in ("abs", "sign")},
     "clamp": [(1, 0), (1, 2)],
-    "_interp": [(0, 1)],  # x and the knots, which its own steps compare only inside a search
 }
+_SEARCHES = ("_interp", "searchsorted")  # each compares all of one operand with all of the other, inside a loop
 _MOST_CROSSINGS = 8  # since each adds a set of nodes to an integral
-_BENT = ("relu", "relu6")  # other functions with their own rule for derivatives branch only to keep their digits
+_KINKED = ("relu", "relu6")  # other functions with their own rule for derivatives branch only to keep their digits
 _SMOOTH = ("_evaluate",)  # as do a distribution's methods
 
 
 class _Value(NamedTuple):
     array: Any
     reads_x: bool
+
+
+def is_branch(equation: jaxprs.Equation) -> bool:
+    """Whether this step compares its operands."""
+    return jaxprs.name_of(equation) in (*_COMPARED, *_SEARCHES)
+
+
+def may_hold_branch(call: jaxprs.Equation) -> bool:
+    """Whether a comparison inside this call can make a kink or a step."""
+    return jaxprs.name_of(call) in _KINKED or not call.primitive.name.startswith("custom")
 
 
 def margins(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -34,14 +44,15 @@ def margins(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     program = jax.make_jaxpr(lambda x: function(x))(floats(0.0))
 
     def enters(equation: jaxprs.Equation) -> bool:
-        name = jaxprs.name_of(equation)
-        return name in _BENT if equation.primitive.name.startswith("custom") else name not in (*_SMOOTH, "_interp")
+        return may_hold_branch(equation) and jaxprs.name_of(equation) not in (*_SMOOTH, *_SEARCHES)
 
     def at(x: Array) -> Array:
         found = [jnp.zeros(0, x.dtype)]
 
         def rule(equation: jaxprs.Equation, operands: list[_Value]) -> list[_Value]:
             arrays, reads_x = [each.array for each in operands], any(each.reads_x for each in operands)
+            if reads_x and jaxprs.name_of(equation) in _SEARCHES:
+                found.append(jnp.ravel(floats(arrays[0]).reshape(-1, 1) - floats(arrays[1]).reshape(1, -1)))
             for a, b in _COMPARED.get(jaxprs.name_of(equation), []) if reads_x else []:
                 if jnp.issubdtype(jaxprs.operand_kinds(equation)[a].dtype, jnp.floating):
                     found.append(jnp.ravel(floats(arrays[a]) - (0 if b is None else floats(arrays[b]))))
@@ -78,8 +89,8 @@ def crossings(margin: Callable[[Array], Array], grid: Array) -> tuple[Array, Arr
         own = jnp.sum(jnp.where(chosen, jax.vmap(margin)(start + held * width), 0), axis=1)
         return jnp.where(real, own / rise + (share - held), share - 0.5) + least * (share - 0.5)
 
-    # A margin that is level or jumps there has an earlier comparison to thank, whose crossing alone moves rightly.
-    # `least` keeps the slope of such a root finite, and is too small to move any other.
+    # A margin that is level or jumps at its crossing only repeats an earlier comparison, so it is not real.
+    # `least` keeps the derivative of such a root finite, and is too small to move any other.
     least = float(jnp.finfo(grid.dtype).eps) ** 2
     share = increasing_root(excess, jnp.full_like(start, 0.5))
     left, slope = jax.lax.stop_gradient(jax.jvp(excess, (share,), (jnp.ones_like(share),)))

@@ -156,6 +156,61 @@ def test_a_users_law_with_a_kink():
     assert both_ways(d, lambda x: x) == close([5, 5], 1e-8)
 
 
+def weibull_mixture(p):
+    def sf(x, w, c, s):
+        return w * jnp.exp(-(x**c)) + (1 - w) * jnp.exp(-((x / s) ** c))
+
+    ranges = {"w": (0, 1), "c": "positive", "s": "positive"}
+    return bj.custom_family("mixture", sf=sf, params=ranges, support="positive")(*p)
+
+
+@pytest.mark.slow_after(1)
+@pytest.mark.parametrize(
+    ("function", "formula"),
+    [
+        (lambda d: d.mean(), lambda w, s: math.gamma(9 / 8) * (w + (1 - w) * s)),
+        (lambda d: d.mean_remaining_life(0.0), lambda w, s: math.gamma(9 / 8) * (w + (1 - w) * s)),
+        (lambda d: d.expect(lambda x: x**8), lambda w, s: w + (1 - w) * s**8),
+        (lambda d: bj.exceeds(WEIBULL(8, 2), d), lambda w, s: w / (1 + 2**-8) + (1 - w) / (1 + (s / 2) ** 8)),
+    ],
+)
+def test_a_mixture_whose_quantiles_all_but_jump(function, formula):
+    d = weibull_mixture([0.1, 8, 10])
+
+    def at(w):
+        return function(d.family(w, 8, 10))
+
+    found = in_a_trace(lambda w: jax.jvp(at, (w,), (1.0,)), np.float64(0.1))
+    assert found == close([formula(0.1, 10), formula(1, 10) - formula(0, 10)], 1e-7)
+    assert d.cdf(1e-3) == pytest.approx(0, abs=1e-15)  # its weights add up to more than 1 in float64
+
+
+def test_a_moment_that_fixed_nodes_cannot_resolve():
+    exponential = bj.family("exponential")(0, 1)
+    assert exponential.moment([-1, -0.99, 2]) == close([INF, math.gamma(0.01), 2])
+    assert np.isnan(in_a_trace(lambda d: d.moment(-1), exponential))
+
+
+@pytest.mark.slow
+def test_partial_means_that_fixed_nodes_cannot_resolve():
+    d = bj.burr4(100, 1)  # U-shaped, and symmetric about 50
+    assert [d.mean_remaining_life(0), d.limited_mean(100)] == close([50, 50])
+
+
+@pytest.mark.slow_after(1)
+@pytest.mark.parametrize(
+    "since",
+    [jax.nn.relu, lambda u: u * jnp.searchsorted(np.zeros(1), u).astype(float), lambda u: jnp.maximum(u, 0)],
+)
+def test_a_change_point_is_found_however_it_is_written(since):
+    ranges = {"b": "positive", "at": "positive"}
+    family = bj.custom_family(
+        "two rates", logsf=lambda x, b, at: -x - b * since(x - at), params=ranges, support="positive"
+    )
+    assert family.law.breaks == ("at",)
+    assert in_a_trace(lambda d: d.mean(), family(3, 1)) == close(1 - 0.75 / math.e)
+
+
 def test_as_targets_they_follow_the_one_parameter():
     fit = bj.fit(bj.burr12.fix(c=1), bj.Sample.complete(np.linspace(0.01, 0.6, 20)))
     k = np.array(fit.interval("k", method="profile"))[::-1]

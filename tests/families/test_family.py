@@ -2,6 +2,8 @@
 
 import math
 import pickle
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -120,3 +122,11 @@ def test_bad_declarations():
         bj.custom_family("wrong", params={})
     with pytest.raises(ValueError, match=r"params\['a'\] must be .* not \(2, 1\)"):
         bj.custom_family("wrong", logsf=lambda x, a: -a * x, params={"a": (2, 1)})
+
+
+@pytest.mark.slow
+def test_a_pickle_can_be_the_first_thing_that_a_process_loads():
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer))"
+    content = pickle.dumps(bj.family("gb2")(2, 1, 3, 1))
+    done = subprocess.run([sys.executable, "-c", code], input=content, capture_output=True, check=True)
+    assert done.stdout.strip() == b"gb2.scaled()(c=2, p=1, q=3, scale=1)"
