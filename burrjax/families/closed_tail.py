@@ -29,9 +29,8 @@ from burrjax.numerics.arrays import Array, floats
 from burrjax.numerics.chains import is_elementary
 from burrjax.numerics.magnitudes import NEGATIVE, POSITIVE, Number
 
-_POINTS = np.array(
-    [-200, -40, -9, *np.linspace(-4, 4, 17), 9, 40, 200]
-)  # on the line that the support is spread over
+# On the line that the support is spread over
+_POINTS = np.array([-200, -40, -9, *np.linspace(-4, 4, 17), 9, 40, 200])
 _LOG_TAILS = (-500.0, -1e-200)  # beyond these, the slope of a log-tail may have overflowed or vanished
 _FEWEST_POINTS = 5  # within those, at each set of parameters
 _TOLERANCE = 1e-11  # of a log-density, relative to 1 and its largest term
@@ -114,9 +113,9 @@ def _guesses(log_density: Number, params: Sequence[Number]) -> list[Number]:
 
 def _terms(number: Number) -> Iterator[Number]:
     """Of a sum, whatever their signs."""
-    twins = [number, *filter(None, [number.negated])]
-    parts = next((each.terms or each.opposed for each in twins if each.terms or each.opposed), ())
+    either_sign = [number, *filter(None, [number.negated])]
+    parts = next((each.terms or each.opposed for each in either_sign if each.terms or each.opposed), ())
     if not parts:
-        yield next((each for each in twins if each.factors), number)
+        yield next((each for each in either_sign if each.factors), number)
     for part in parts:
         yield from _terms(part)

@@ -14,6 +14,7 @@ from burrjax.numerics.arrays import Array, ArrayLike, floats
 # How the free location and scale act on the working axis:
 # "none": there are none; "shift": the scale shifts log x; "affine": the axis is x itself.
 Motion = Literal["none", "shift", "affine"]
+_SLACK = 256  # roundings, so that a value which defines a closed edge stays inside it
 
 
 def to_axis(axis: Axis, x: Array) -> Array:
@@ -85,6 +86,7 @@ class Curve:
         density: bool = False,
         closed: bool = True,
     ) -> Array:
+        """A function of the standard law, at y; and these constants `below` and `above` the support."""
         v, axis = y, self.law.axis
         if self.motion == "shift":
             v = y - jnp.log(self.params["scale"])
@@ -99,8 +101,7 @@ class Curve:
         low, high = self.law.edges(self.params)
         if low is None and high is None and (self.motion != "affine" or math.isinf(axis.low)):
             return inside(v)
-        # A value that defines a closed edge must stay inside it after rounding.
-        slack = 256 * jnp.finfo(v.dtype).eps * closed
+        slack = _SLACK * jnp.finfo(v.dtype).eps * closed
         if self.law.closed and any(self.law.edge_parameters):
             slack *= 1 + jnp.abs(v)
         under = v <= (-jnp.inf if low is None else low - (slack if self.law.closed == "low" else 0))

@@ -23,7 +23,6 @@ from burrjax.numerics.arrays import Array, floats
 
 Shapes = Mapping[str, tuple[float, float]]
 Support = str | tuple[float | str, float | str] | Callable[..., Any]
-_AXIS = "If it sums over terms of its own, name that axis."
 # An edge is closed if the log-density changes by less than `_SETTLED` between these two logarithms of the gap.
 _LOG_GAPS, _SETTLED = np.array([-14.0, -20.0]), 1e-3
 
@@ -59,7 +58,7 @@ def written_law(
         name=name, title=name, shapes=shapes, side=side, function=function, searched=True, by_density=by_density,
         **placement(name, support, shapes), **declared,
     )  # fmt: skip
-    setters(law, shapes)
+    setters(law, shapes)  # refuses two edges that cannot be placed apart
     pinned = law.pinned()  # refuses a function that defines no distribution
     _require_elementwise(label, function, shapes)
     # A value on a closed edge needs the tail that is 1 there. The other edge is searched as if it were open.
@@ -82,7 +81,10 @@ def _require_elementwise(label: str, function: Callable[..., Any], shapes: Shape
 
     # One length might be that of an array in the function, and so broadcast by chance.
     if (shape := shape_at(3)) not in (None, (3,)) and shape_at(4) is not None:
-        raise ValueError(f"{label} must give one value for each x, but gave shape {shape} for three. {_AXIS}")
+        raise ValueError(
+            f"{label} must give one value for each x, but gave shape {shape} for three. "
+            "If it sums over terms of its own, name that axis."
+        )
 
 
 def placement(name: str, support: Support, shapes: Shapes) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from burrjax.compiling.kernel import kernel
 from burrjax.families.closed_tail import with_closed_tail
 from burrjax.families.edges import between
 from burrjax.families.law import Params, Side, Tails, log_minus_log, pair
-from burrjax.families.validity import probes, where
+from burrjax.families.validity import at_parameters, probes
 from burrjax.families.written import WrittenLaw, with_properties
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.numerics.elementary import log
@@ -47,7 +47,7 @@ class DensityLaw(WrittenLaw):
     """Its tails are NaN at parameters where the density does not integrate to 1, or the rule cannot show that."""
 
     def pinned(self) -> WrittenLaw:
-        return self if self.snapshot is not None else with_properties(with_closed_tail(self._read()))
+        return self if self.snapshot is not None else with_properties(with_closed_tail(self._with_snapshot()))
 
     @property
     def label(self) -> str:
@@ -75,16 +75,18 @@ class DensityLaw(WrittenLaw):
             total = float(_total(params, law=self, nodes=_FINER * _NODES))
             if abs(total - 1) < _TOLERANCE["float64"]:
                 raise ValueError(
-                    f"logpdf has a kink, a jump or a narrow second peak{where(params)}, so its tails cannot be "
-                    "integrated accurately: give logsf or logcdf instead"
+                    f"logpdf has a kink, a jump or a narrow second peak{at_parameters(params)}, so its tails "
+                    "cannot be integrated accurately: give logsf or logcdf instead"
                 )
             raise ValueError(
-                f"logpdf is not the log of a density{where(params)}: it integrates to {total:.7g}, "
+                f"logpdf is not the log of a density{at_parameters(params)}: it integrates to {total:.7g}, "
                 "not 1. Check the normalising constant and the support"
             )
 
     def _tails(self, y: Array, params: Params) -> Tails:
-        found = _integrals(self._read(), _NODES, floats(y), {name: floats(params[name]) for name in self.shapes})
+        found = _integrals(
+            self._with_snapshot(), _NODES, floats(y), {name: floats(params[name]) for name in self.shapes}
+        )
         sound = abs(found.log_total) < _TOLERANCE[found.log_total.dtype.name]
         return pair(jnp.where(sound, found.logcdf, jnp.nan), jnp.where(sound, found.logsf, jnp.nan))
 

@@ -23,7 +23,7 @@ from burrjax.numerics.arrays import Array, floats, is_traced
 
 
 class Derivable(Form):
-    """A generator's parameters are a and b, or the next free letters, unless `names` are given."""
+    """The part of `Family` that makes new families: generators, and changes of variable."""
 
     def exponentiated(self, *names: str) -> Self:
         """The family with distribution function F^a.

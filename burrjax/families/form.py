@@ -123,8 +123,8 @@ class Form(Parametric):
             return tuple(name for name in self.names if name in (*law.edge_parameters[0], *law.edge_parameters[1]))
         with jax.ensure_compile_time_eval():
             ends = [end for end in standard_support(law, dict.fromkeys(law.shapes, 2.0)) if end is not None]
-            edge_parameters = {"loc": bool(ends), "scale": any(float(end) != 0 for end in ends)}
-        moved = {name for name in self.moves if edge_parameters[name]}
+            moves_edge = {"loc": bool(ends), "scale": any(float(end) != 0 for end in ends)}
+        moved = {name for name in self.moves if moves_edge[name]}
         moved |= {law.stretches or "", (law.closed and law.position) or ""}
         return tuple(name for name in self.names if name in moved)
 

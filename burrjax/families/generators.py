@@ -85,9 +85,11 @@ def _transmuted_elasticity(tails: Tails, a: Array) -> Tails:
 
 def _untransmuted(tails: Tails, a: Array) -> Tails:
     def on(side: Side) -> Array:
-        pull, rest = _signed(side, a), -expm1(tails(side))
+        signed, rest = _signed(side, a), -expm1(tails(side))
         # The root of the quadratic for the other tail, in the form that does not cancel.
-        return tails(side) - log1p(2 * pull * rest / (1 - pull + jnp.sqrt((1 - pull) ** 2 + 4 * pull * rest)))
+        return tails(side) - log1p(
+            2 * signed * rest / (1 - signed + jnp.sqrt((1 - signed) ** 2 + 4 * signed * rest))
+        )
 
     return on
 
@@ -106,15 +108,15 @@ def _log_factorial(a: Array) -> Array:
 
 def _beta_slope(tails: Tails, a: Array, b: Array) -> Tails:
     below, above, constant = tails("cdf"), tails("sf"), log_beta(a, b)
-    return _less(constant, a * below + (b - 1) * above, (a - 1) * below + b * above)
+    return _normalised(constant, a * below + (b - 1) * above, (a - 1) * below + b * above)
 
 
 def _gamma_slope(tails: Tails, a: Array) -> Tails:
     w, constant = log_minus_log("sf", tails), _log_factorial(a) - log(a)
-    return _less(constant, a * w + (tails("cdf") - w), (a - 1) * w + tails("sf"))
+    return _normalised(constant, a * w + (tails("cdf") - w), (a - 1) * w + tails("sf"))
 
 
-def _less(constant: Array, below: Array, above: Array) -> Tails:
+def _normalised(constant: Array, below: Array, above: Array) -> Tails:
     """With huge shapes, the normalising constant cancels the rest."""
     return pair(unless_cancelled(below - constant, constant), unless_cancelled(above - constant, constant))
 

@@ -85,15 +85,13 @@ class Law(abc.ABC):
     side: Side = "cdf"  # the tail that is cheap to compute, and that `power` raises
     given: Side | None = None  # the tail by which it was defined, where that may not be `side`
     edges: Callable[[Params], Edges] = lambda _: (None, None)  # where the support ends on the axis
-    edge_parameters: tuple[tuple[str, ...], tuple[str, ...]] = (
-        (),
-        (),
-    )  # of each edge, unless a role below says how
+    # The parameters that move each edge, unless a role below says how.
+    edge_parameters: tuple[tuple[str, ...], tuple[str, ...]] = ((), ())
     closed: End | None = None  # the edge at which the density is finite and positive
     jumps: Callable[[Params], tuple[ArrayLike, ...]] | None = None  # of the density, on the axis; they never move
     limits: tuple[Limit, ...] = ()
     written: bool = False  # by a user, so that it may change, and its parameters' units are unknown
-    doubted: bool = False  # its derivatives must be held against its values
+    doubted: bool = False  # its formula proves little: it may be a mixture, and its derivatives must be checked
     by_density: bool = False  # its tails are integrals, which exact values do without; it has no `power`
 
     power: str | None = None  # the parameter that is a power of the tail on `side`
@@ -223,10 +221,7 @@ class LinkedLaw(BuiltIn):
 
     def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
         u = self._argument(y, params)
-        rest = self.base.logsf(u)
-        far = rest < FAR
-        near = log(jnp.where(far, 1, -self.base.logcdf(u)))
-        return self._log_power(params) + jnp.where(far, rest + jnp.exp(rest) / 2, near)
+        return self._log_power(params) + log_minus_log("cdf", pair(self.base.logcdf(u), self.base.logsf(u)))
 
     def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
         if side == self.side:

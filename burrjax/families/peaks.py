@@ -15,8 +15,8 @@ def is_unknown(family: Form) -> bool:
 def needs_search(family: Form) -> bool:
     """Whether the declared properties say too little to place the starts."""
     law = family.law
-    bent = family.motion == "affine" and law.axis is not LINE
-    return bool(family.names) and (law.searched or bent or law.stretches in family.names)
+    nonlinear = family.motion == "affine" and law.axis is not LINE
+    return bool(family.names) and (law.searched or nonlinear or law.stretches in family.names)
 
 
 def has_free_tails(family: Form) -> bool:

@@ -2,6 +2,15 @@
 
 They make every fit independent of the data's units, keep the data inside a moving support, and
 straighten the valleys that lead to limiting laws. All follow from what a law declares, or else from its symmetries.
+With the data's centre m and spread s on the working axis, the coordinate of each kind of parameter is:
+
+    rate            log(rate × s)
+    location        (location − m)/s; with an edge, the logarithm of the gap from the data to it, over s
+    closed edge     that gap itself over s, which may be zero
+    scale, in x     log(scale/s)
+    power           the log cumulative hazard at m, less the data's own there
+    odds            the log-odds at m, less the data's own there
+    any other       the unconstrained parameter, for data that the law's symmetries have standardised
 """
 
 from collections.abc import Mapping
@@ -43,9 +52,8 @@ class Standardised:
     def has_unknown_units(self) -> bool:
         """Whether the law's own parameters may be in units of the data, and it does not say which."""
         law = self.family.law
-        return (law.written or bool({"loc", "scale"} & law.shapes.keys())) and not (
-            self.location or self.scale_name
-        )
+        may_have_units = law.written or bool({"loc", "scale"} & law.shapes.keys())
+        return may_have_units and not (self.location or self.scale_name)
 
     @cached_property
     def symmetries(self) -> Symmetries:
@@ -148,12 +156,10 @@ class Standardised:
         for end, name in self.setters.items():
             params[name] = edges.placing(family.law, end, name, params, self._edge(end, at[name]))[0]
         if self.power and not self.profiled:
-            # The coordinate is the cumulative hazard at the data's centre, which the data pin down.
             share = extent.share_below[1] if family.law.side == "cdf" else 1 - extent.share_below[1]
             own = Curve(family.law, params, family.motion).log_cumulative_hazard(extent.center)
             params[self.power] = jnp.exp(at[self.power] + jnp.log(-jnp.log(share)) - own)
         if self.odds:
-            # Likewise, the coordinate is the log-odds at the centre.
             own, share = Curve(family.law, params, family.motion).log_odds(extent.center), extent.share_below[1]
             params[self.odds] = jnp.exp(
                 family.law.odds_exponent * (at[self.odds] + jnp.log(share / (1 - share)) - own)
@@ -191,6 +197,7 @@ class Standardised:
         return all(end is not None for end in ends)
 
     def _edge(self, end: str, z: Array) -> Array:
+        """Where an edge lies, given the coordinate of its gap from the data."""
         gap = self.extent.spread * (z if self.family.law.closed == end else jnp.exp(z))
         return self.extent.low - gap if end == "low" else self.extent.high + gap
 
@@ -204,6 +211,7 @@ class Standardised:
         return self.extent.center + self.unit * z if high is None else self._edge("high", z) - high
 
     def _along_axis(self, z: Array, params: Named) -> Array:
+        """The positive parameter that shifts the law along its own axis, as a scale does along log x."""
         law = self.family.law
         shift = self._shift(z, *law.edges(params))
         if law.bulk:
@@ -213,11 +221,12 @@ class Standardised:
         return jnp.exp(shift) / params.get("scale", 1.0)
 
     def _along_x(self, at: Named, params: Named) -> Named:
+        """The free location and scale, where x is the working axis. They keep the data within any edges."""
         extent, scale_name = self.extent, self.scale_name
         scale = params.get("scale", 1.0) if "scale" in self.family.moves else 1.0
         low, high = standard_support(self.family.law, params)
         if self.inner_location and self.family.law.closed:
-            low = high = None  # the inner_location keeps the data inside
+            low = high = None  # the inner location keeps the data inside
         if self.location is None and "scale" not in at:
             return {}
         if self.location is None:

@@ -1,4 +1,12 @@
-"""Where the search of a family sets out, and how it knows that a limit is near."""
+"""Where the search of a family sets out, and how it knows that a limit is near.
+
+A start is a point in the coordinates of `standardised.py`. Where a law declares enough, the starts are fixed, one
+for each way to a limit. Otherwise they are the best of many candidates, by how well each matches the log-odds of
+the sample at its ends and centre.
+
+A law's *corner* is where its log-density turns from one slope to another. As a rate grows, the corner sharpens into
+the edge of a limiting law.
+"""
 
 import dataclasses
 from collections.abc import Callable, Collection, Sequence
@@ -18,23 +26,27 @@ from burrjax.numerics.special import unconstrain
 # The logarithms of the gaps, in spreads, from which an edge of the support sets out. The likelihood
 # often falls away from a wall at the data before it rises to a peak, so one gap is not enough.
 _GAPS = np.array([-4.8, -3.0, -1.5, -0.5, 0.3, 1.2, 2.5])
-_BENDS = np.array([-3.0, -2.2, -1.5, -0.5, 0.3, 1.2, 2.5])  # as many
-# Of such peaks in scaled III, most lie between 1 and 8 widths of the bend from the data, and at these rates.
-_BEND_WIDTHS, _RATES_OF_LAST_PEAK = 3.0, (5.0, 40.0)
+# For a law with a factor on its odds: as many places, or sharpnesses, for the corner of its log-odds.
+_CURVATURES = np.array([-3.0, -2.2, -1.5, -0.5, 0.3, 1.2, 2.5])
+# A peak close to a limit with an edge: in scaled III, most have their corner from 1 to 8 of its own widths outside
+# the data, and a rate in this range.
+_CORNER_WIDTHS, _RATES_OF_LAST_PEAK = 3.0, (5.0, 40.0)
 # Sets of candidates, each of which gives one start, and the candidates in a set.
 _FEW_CANDIDATES, _MANY_CANDIDATES, _EXPLORED_CANDIDATES = (3, 48), (len(_GAPS), 128), (3, 96)
 # Rates, in units of the data's spread: that of a Gumbel law, of a logistic law, and of a law about to form an edge.
 _GUMBEL_RATE, _LOGISTIC_RATE, _SHARP_RATE = 1.3, 1.8, 10.0
 # In spreads: an edge sets out just inside the extreme value, unless that is an outlier; a smooth limit far off.
 _INSIDE, _OUTLYING, _FAR_OFF = 0.2, 1.3, 2.0
-_SCATTER, _BEND_SCATTER = 1.3, 1.4  # of candidates, in large steps, so that they span a factor of about 100
+_SCATTER, _CURVATURE_SCATTER = 1.3, 1.4  # of candidates, in large steps, so that they span a factor of about 100
 _RATES_ON_RIDGE = (-1.2, 2.4)  # logarithms, in units of the spread
 # Logarithms of one tail shape, or of two, from which to set out: a middling law, and some way to each limit.
 # With both small the density has a corner, and the likelihood a peak for each value that the corner may rest on.
-_CORNERS = tuple((-3.5 + skew, -3.5 - skew) for skew in (-1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0))
-_TAIL_SHAPES = {1: ((0.0,), (-2.5,), (2.5,)), 2: ((0.0, 0.0), (1.5, -1.5), (-1.5, 1.5), (2.5, 2.5), *_CORNERS)}
+_BOTH_SMALL = tuple((-3.5 + skew, -3.5 - skew) for skew in (-1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0))
+_TAIL_SHAPES = {1: ((0.0,), (-2.5,), (2.5,)), 2: ((0.0, 0.0), (1.5, -1.5), (-1.5, 1.5), (2.5, 2.5), *_BOTH_SMALL)}
 _RATE_AT_LIMIT = 300.0  # a limit with an edge is a peak of its own, which only a start this close to it finds
-_PILING_STEPS = 12  # with all units at one point, a climb that has gone this far is only piling up on it
+_DEGENERATE_STEPS = (
+    12  # with all units at one point, a climb that has gone this far only concentrates the law there
+)
 # With n units, data cannot tell a family from its limit past these log-powers, give or take log n.
 _HUGE_LOG_POWER, _TINY_LOG_POWER = 8, -4
 _OVERFLOWING = 0.2  # of the largest logarithm: two more steps along a ridge would overflow
@@ -53,7 +65,7 @@ class FamilyCoordinates(Coordinates):
         )
         self.knows_its_limits = self._power_leads_to_limit and not family.law.searched
         self.can_locate = own.has_unknown_units and not (own.power or own.odds or own.rate or own.setters)
-        self._usual = _searched(own) if needs_search(family) else _placed(own)
+        self._usual = _searched_starts(own) if needs_search(family) else _declared_starts(own)
         real = np.array(
             [family.law.shapes.get(n) == REAL and n not in own.setters.values() for n in own.names], bool
         )
@@ -62,7 +74,7 @@ class FamilyCoordinates(Coordinates):
             self._sizes = step_sizes(lambda z: _log_odds(own, z), self._usual[0], real)
 
     def parameters(self, z: Array) -> tuple[Vector, Vector]:
-        params, ranges = self._own.params(z if self._sizes is None else z * self._sizes), self.family.ranges
+        params, ranges = self._own.params(self._from_steps(z)), self.family.ranges
         values = [params[name] for name in self.family.names]
         return values, [unconstrain(params[name], *ranges[name]) for name in self.family.names]
 
@@ -77,9 +89,7 @@ class FamilyCoordinates(Coordinates):
         def inserted(vector: Array, value: Array) -> Array:
             return jnp.concatenate([vector[:index], value[None], vector[index:]])
 
-        at_zero = whole.params(inserted(z if self._sizes is None else z * self._sizes, floats(0.0)))[
-            str(whole.power)
-        ]
+        at_zero = whole.params(inserted(self._from_steps(z), floats(0.0)))[str(whole.power)]
         return inserted(z, jnp.log(theta[index]) - jnp.log(at_zero))
 
     def starts(self, limit_edge: Array | None = None) -> Array:
@@ -108,7 +118,7 @@ class FamilyCoordinates(Coordinates):
                 at_limit |= (log_power > _HUGE_LOG_POWER + log_units / 2) & own.power_has_no_units
                 at_limit |= log_power < _TINY_LOG_POWER - log_units
         return (below_limit & at_limit) | (
-            self.extent.degenerate & (jnp.max(jnp.abs(x), initial=0) > _PILING_STEPS)
+            self.extent.degenerate & (jnp.max(jnp.abs(x), initial=0) > _DEGENERATE_STEPS)
         )
 
     def is_near_limit(self, z: Array, free: Array, log_powers: tuple[float, float]) -> Array:
@@ -128,6 +138,9 @@ class FamilyCoordinates(Coordinates):
         change = (slope * z)[jnp.argmax(jnp.abs(z))]
         return jnp.where(abs(change) > jnp.where(has_units, jnp.linalg.norm(slope), 1), jnp.sign(change), 0)
 
+    def _from_steps(self, z: Array) -> Array:
+        return z if self._sizes is None else z * self._sizes
+
     def _in_steps(self, z: Array) -> Array:
         return z if self._sizes is None else z / jnp.broadcast_to(self._sizes, z.shape)
 
@@ -135,13 +148,13 @@ class FamilyCoordinates(Coordinates):
         return jnp.stack([free[self.family.names.index(name)] for name in names])
 
 
-def _placed(coordinates: Standardised) -> Array:
+def _declared_starts(coordinates: Standardised) -> Array:
     """One start at the centre; and, where the power can give several peaks, others on the way to each limit."""
     family, law = coordinates.family, coordinates.family.law
     if law.bulk:
         several = _TAIL_SHAPES[len(coordinates.tail_shapes)] if has_free_tails(family) else [()]
         return jnp.stack([_shaped_start(coordinates, logs) for logs in several])
-    toward_edge, extreme = 1 if law.side == "cdf" else -1, _extreme(coordinates)
+    toward_edge, extreme = _toward_edge(coordinates), _extreme(coordinates)
     if has_one_peak(family, coordinates.profiled):
         return _start(
             coordinates,
@@ -162,10 +175,10 @@ def _placed(coordinates: Standardised) -> Array:
 def _near_closed_limit(
     coordinates: Standardised, rate: float | None = None, edge: Array | None = None
 ) -> list[Array]:
-    """If the family has a limit with an edge, a start that bends sharply there: given either its `rate` or `edge`.
+    """If the family has a limit with an edge, a start with a sharp corner there: given either its `rate` or `edge`.
 
-    With a `rate`, the bend lies just outside the data. When censored units put the limit's `edge` beyond the data,
-    there is often one more peak close to that limit, whose bend just reaches the data. This starts there.
+    With a `rate`, the corner lies just outside the data. When censored units put the limit's `edge` beyond the
+    data, there is often one more peak close to that limit, whose corner just reaches the data. This starts there.
     """
     family = coordinates.family
     closed = any(limit.law.closed for limit in family.limit_paths)
@@ -174,11 +187,11 @@ def _near_closed_limit(
     if family.law.bulk:
         return _near_abrupt_ends(coordinates, rate or _RATES_OF_LAST_PEAK[1])
     extreme = _extreme(coordinates)
-    if rate:  # a bend on the value itself halves its density, and is a saddle that a climb may not leave
-        return [_start(coordinates, rate, extreme + _toward_edge(coordinates) * _BEND_WIDTHS / rate)]
+    if rate:  # a corner on the value itself halves its density, and is a saddle that a climb may not leave
+        return [_start(coordinates, rate, extreme + _toward_edge(coordinates) * _CORNER_WIDTHS / rate)]
     assert edge is not None
     position = jnp.nan_to_num((edge - coordinates.extent.center) / coordinates.unit)
-    reaching = jnp.clip(_BEND_WIDTHS / jnp.abs(position - extreme), *_RATES_OF_LAST_PEAK)
+    reaching = jnp.clip(_CORNER_WIDTHS / jnp.abs(position - extreme), *_RATES_OF_LAST_PEAK)
     return [_start(coordinates, reaching, position)]
 
 
@@ -231,24 +244,24 @@ def _toward_edge(coordinates: Standardised) -> int:
 def _extreme(coordinates: Standardised) -> Array:
     """The value that a limit's edge would rest on, in the location's coordinate."""
     extent = coordinates.extent
-    extreme = (
-        (extent.high if coordinates.family.law.side == "cdf" else extent.low) - extent.center
-    ) / coordinates.unit
+    end = extent.high if coordinates.family.law.side == "cdf" else extent.low
+    extreme = (end - extent.center) / coordinates.unit
     return jnp.where(jnp.isfinite(extreme), extreme, 0)
 
 
 def _start(coordinates: Standardised, rate: ArrayLike, position: ArrayLike) -> Array:
+    """The point with this rate and location, both in units of the data's spread; and every other coordinate 0."""
     at: dict[str, ArrayLike] = dict.fromkeys(coordinates.names, 0.0)
-    if coordinates.rate or coordinates.scale_name:
-        at[coordinates.rate or coordinates.scale_name or ""] = jnp.log(floats(rate)) * (
-            1 if coordinates.rate else -1
-        )
+    if coordinates.rate:
+        at[coordinates.rate] = jnp.log(floats(rate))
+    elif coordinates.scale_name:
+        at[coordinates.scale_name] = -jnp.log(floats(rate))
     if coordinates.location and coordinates.location not in coordinates.family.edge_names:
         at[coordinates.location] = position
     return jnp.stack([floats(value) for value in at.values()]) if at else jnp.zeros(0)
 
 
-def _searched(coordinates: Standardised) -> Array:
+def _searched_starts(coordinates: Standardised) -> Array:
     """From each of several fixed sets of candidates, the one that best matches the sample's distribution."""
     size = len(coordinates.names)
     shape = _MANY_CANDIDATES
@@ -268,6 +281,7 @@ def _searched(coordinates: Standardised) -> Array:
 
 
 def _candidates(coordinates: Standardised, name: str, rng: np.random.Generator, shape: tuple[int, int]) -> Array:
+    """Values for one coordinate, with a row for each set of candidates."""
     family, extent = coordinates.family, coordinates.extent
     noise = floats(rng.normal(size=shape))
     kind = family.law.shapes.get(name)
@@ -281,11 +295,11 @@ def _candidates(coordinates: Standardised, name: str, rng: np.random.Generator, 
         return jnp.broadcast_to(gaps[:, None], shape)
     if name == coordinates.odds:
         return noise / 3
-    if coordinates.odds and shape[0] == len(_BENDS):
-        # Three points cannot tell how or where the log-odds bend, so each set of candidates tries one way.
-        ways = floats(np.broadcast_to(_BENDS[:, None], shape))
+    if coordinates.odds and shape[0] == len(_CURVATURES):
+        # Three points cannot tell how or where the log-odds turn, so each set of candidates tries one way.
+        ways = floats(np.broadcast_to(_CURVATURES[:, None], shape))
         if coordinates.scale_name and kind:
-            return _BEND_SCATTER * ways
+            return _CURVATURE_SCATTER * ways
         if not coordinates.scale_name and name == coordinates.location:
             return (ways - 0.5) * extent.spread / coordinates.unit
     root = family.law.root

@@ -87,9 +87,8 @@ def _values(points: Array, law: Law) -> tuple[Array, Array]:
     def at_one(point: Array) -> tuple[Array, Array]:
         params = {name: constrain(point[1 + i], *ends) for i, (name, ends) in enumerate(law.shapes.items())}
         curve = Curve(law, params, "none")
-        return jnp.stack([*params.values()]), (curve.logpdf if law.by_density else curve.log_cumulative_hazard)(
-            point[0]
-        )
+        g = curve.logpdf if law.by_density else curve.log_cumulative_hazard
+        return jnp.stack([*params.values()]), g(point[0])
 
     theta, values = jax.vmap(at_one, 1, -1)(points.reshape(len(points), -1))
     return theta.reshape(-1, *points.shape[1:]), values.reshape(points.shape[1:])

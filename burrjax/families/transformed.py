@@ -36,7 +36,9 @@ class TransformedLaw(DerivedLaw):
 
     def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
         at = self._curve(params).quantile(_facing(self.change, side), log_tail)
-        return self.change.forward(_between(self._inner_axis, self.change.axis, at), *values_of(self.added, params))
+        return self.change.forward(
+            _on_other_axis(self._inner_axis, self.change.axis, at), *values_of(self.added, params)
+        )
 
     def margins(self, y: Array, params: Params) -> Array:
         return self._curve(params).margins(self._back(y, params)[0])
@@ -54,7 +56,7 @@ class TransformedLaw(DerivedLaw):
         v, log_slope = change.inverse(y, *values), change.log_slope(y, *values)
         if axis is change.axis:
             return v, log_slope
-        at = _between(change.axis, axis, v)
+        at = _on_other_axis(change.axis, axis, v)
         return at, log_slope + axis.log_slope(at) - change.axis.log_slope(v)
 
 
@@ -82,10 +84,8 @@ def transformed(parent: Law, moves: tuple[str, ...], change: Change, names: tupl
         )
         return *inherited, *([change.jump(*values_of(names, params))] if change.jump else [])
 
-    edge_parameters, placed = (
-        edge_parameters_of(edges, shapes),
-        "shifted_" * ("loc" in moves) + "scaled_" * ("scale" in moves),
-    )
+    edge_parameters = edge_parameters_of(edges, shapes)
+    placed = "shifted_" * ("loc" in moves) + "scaled_" * ("scale" in moves)
     closed: End | None = parent.closed and ("low" if (parent.closed == "low") == change.rising else "high")
     usual = free_letters(parent.shapes, 1, "b")[: len(names)]
     return TransformedLaw(
@@ -107,17 +107,21 @@ def transformed(parent: Law, moves: tuple[str, ...], change: Change, names: tupl
 
 def _passes_on(limit: Limit, parent: Law, ranges: Collection[str], names: tuple[str, ...]) -> bool:
     """Whether the limit is within reach, and is placed just as the parent is."""
-    plain = (
-        limit == Limit(limit.law, limit.needs, limit.path, beyond=limit.beyond) and limit.law.axis is parent.axis
+    plain = limit == Limit(limit.law, limit.needs, limit.path, beyond=limit.beyond)
+    return (
+        plain
+        and limit.law.axis is parent.axis
+        and set(limit.needs.split()) <= set(ranges)
+        and not limit.law.shapes.keys() & set(names)
     )
-    return plain and set(limit.needs.split()) <= set(ranges) and not limit.law.shapes.keys() & set(names)
 
 
 def _facing(change: Change, side: Side) -> Side:
+    """The tail of one variable that is this tail of the other."""
     return side if change.rising else opposite(side)
 
 
-def _between(source: Axis, target: Axis, at: Array) -> Array:
+def _on_other_axis(source: Axis, target: Axis, at: Array) -> Array:
     """The same point on another axis, held short of overflow."""
     if source is target:
         return at

@@ -11,6 +11,7 @@ from burrjax.families.law import Params, Side
 
 _PROBES = (0.0, -0.7, 0.9)  # unconstrained values at which each parameter is tried
 _MOST_PROBES = 27
+_ROUNDING = 1e-9  # by which a probability may exceed 1, or F fall
 _NEGLIGIBLE = 1e-3  # the probability that may lie beyond the outermost points tried
 
 
@@ -30,7 +31,7 @@ def require_distribution(
         # Every support gets as many points, so that the function is compiled once.
         values = np.asarray(log_tail(np.pad(x, (0, len(z) - len(x)), mode="edge"), params))[: len(x)]
         if fault := _fault(x, values, rising=side == "cdf"):
-            raise ValueError(f"log{side} is not the log of a distribution's tail{where(params)}: {fault}")
+            raise ValueError(f"log{side} is not the log of a distribution's tail{at_parameters(params)}: {fault}")
 
 
 def probes(
@@ -47,11 +48,14 @@ def probes(
     ]
     found: list[Params] = [params for params in every if np.diff(np.array(support_at(params)))[0] > 0]
     if not found:
-        raise ValueError(f"support must have low < high, but is empty{where(every[0])} and at all others tried")
+        raise ValueError(
+            f"support must have low < high, but is empty{at_parameters(every[0])} and at all others tried"
+        )
     return found
 
 
-def where(params: Params) -> str:
+def at_parameters(params: Params) -> str:
+    """For a message: " at a = 1, b = 2", or nothing."""
     return " at " * bool(params) + ", ".join(f"{key} = {value:.4g}" for key, value in params.items())
 
 
@@ -63,8 +67,8 @@ def _spread_over(z: Any, low: float, high: float) -> Any:
 
 def _fault(x: Any, values: Any, rising: bool) -> str | None:
     """What is wrong with these values of a log-tail. Overflow to NaN is forgiven beyond the law's mass."""
-    if np.any(values > 1e-9):
-        at = np.argmin(np.where(values > 1e-9, abs(np.arange(len(x)) - len(x) // 2), np.inf))
+    if np.any(values > _ROUNDING):
+        at = np.argmin(np.where(values > _ROUNDING, abs(np.arange(len(x)) - len(x) // 2), np.inf))
         return f"it is {values[at]:.4g} at x = {x[at]:.6g}, so the probability exceeds 1"
     known = np.flatnonzero(~np.isnan(values))
     if not known.size:
@@ -76,7 +80,7 @@ def _fault(x: Any, values: Any, rising: bool) -> str | None:
     gaps += [last + 1] * bool(last < len(x) - 1 and cdf[last] < 1 - _NEGLIGIBLE)
     if gaps:
         return f"it is NaN at x = {x[gaps[0]]:.6g}; check the support"
-    falls = np.flatnonzero(np.diff(cdf) < -1e-9)
+    falls = np.flatnonzero(np.diff(cdf) < -_ROUNDING)
     if falls.size:
         at = falls[np.argmin(np.diff(cdf)[falls])]
         return f"F decreases between x = {x[at]:.6g} and x = {x[at + 1]:.6g}"

@@ -52,9 +52,8 @@ class WrittenLaw(TailLaw):
             object.__setattr__(self, "jumps", lambda _: places)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            {"edge_parameters" if name == "movers" else name: x for name, x in state.items()}
-        )  # 0.2.0
+        # A pickle from 0.2.0 has another name for one field.
+        vars(self).update({"edge_parameters" if name == "movers" else name: x for name, x in state.items()})
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, WrittenLaw) or self._declared != other._declared:
@@ -67,7 +66,7 @@ class WrittenLaw(TailLaw):
         return hash(self._declared)
 
     def pinned(self) -> "WrittenLaw":
-        return self if self.snapshot is not None else with_properties(self._read())
+        return self if self.snapshot is not None else with_properties(self._with_snapshot())
 
     @property
     def label(self) -> str:
@@ -76,11 +75,11 @@ class WrittenLaw(TailLaw):
 
     @property
     def breaks(self) -> tuple[str, ...]:
-        return tuple(name for name in self.shapes if name in _branching(self._read()))
+        return tuple(name for name in self.shapes if name in _branching(self._with_snapshot()))
 
     @property
     def branches(self) -> bool:
-        return None in _branching(self._read())
+        return None in _branching(self._with_snapshot())
 
     def margins(self, y: Array, params: Params) -> Array:
         return branches.margins(lambda x: self.as_written(x, params))(self.axis.inverse(y))
@@ -112,7 +111,9 @@ class WrittenLaw(TailLaw):
     def log_cumulative_hazard(self, y: Array, params: Params) -> Array:
         if not self._has_log_minus_log:
             return super().log_cumulative_hazard(y, params)
-        return _evaluate(self._read(), self.side, "log_minus_log", floats(y), values_of(self.shapes, params))
+        return _evaluate(
+            self._with_snapshot(), self.side, "log_minus_log", floats(y), values_of(self.shapes, params)
+        )
 
     def quantile(self, side: Side, log_tail: Array, params: Params) -> Array:
         if chain := self._chain(side, params):
@@ -122,27 +123,27 @@ class WrittenLaw(TailLaw):
 
     def as_written(self, x: Array, params: Params) -> Array:
         """The function's own values, with no rewriting."""
-        snapshot: Any = self._read().snapshot
+        snapshot: Any = self._with_snapshot().snapshot
         return jnp.vectorize(lambda x: snapshot(x, values_of(self.shapes, params)))(floats(x))
 
     def _tail(self, y: Array, params: Params) -> Array:
-        return _evaluate(self._read(), self.side, "tail", floats(y), values_of(self.shapes, params))
+        return _evaluate(self._with_snapshot(), self.side, "tail", floats(y), values_of(self.shapes, params))
 
     def _chain(self, side: Side, params: Params) -> Chain | None:
-        steps = _form(self._read(), side, jnp.result_type(float)).steps
+        steps = _structure(self._with_snapshot(), side, jnp.result_type(float)).steps
         return None if steps is None else Chain(steps, values_of(self.shapes, params))
 
     @property
     def _has_log_minus_log(self) -> bool:
-        return _form(self._read(), self.side, jnp.result_type(float)).is_negative
+        return _structure(self._with_snapshot(), self.side, jnp.result_type(float)).is_negative
 
     @property
     def _declared(self) -> tuple[Any, ...]:
         placed = self.support, self.ends, self.closed, self.steps
         return self.name, self.label, tuple(self.shapes.items()), *placed, self.limits
 
-    def _read(self) -> "WrittenLaw":
-        """The law with a snapshot, and otherwise as it is."""
+    def _with_snapshot(self) -> "WrittenLaw":
+        """The law pinned, but without the properties that its formula shows."""
         if self.snapshot is not None:
             return self
         limits = tuple(limit._replace(law=limit.law.pinned()) for limit in self.limits)
@@ -195,7 +196,7 @@ def _evaluate(
 ) -> Array:
     def at_one(y: Array) -> Array:
         tail = law._number(y, values, side)
-        if law.by_density:  # which no tail can check
+        if law.by_density:  # there is no tail to check its slope against
             return unless_cancelled(floats(tail.value), magnitudes.largest_term(tail))
         return floats(tail.value if part == "tail" else tail.log.value)
 
@@ -205,8 +206,8 @@ def _evaluate(
     return function(y)
 
 
-class _Form(NamedTuple):
-    """What the form of a log-tail shows."""
+class _Structure(NamedTuple):
+    """What the structure of a log-tail shows."""
 
     is_negative: bool = False  # so that log(−log tail) has a stable form
     power: str | None = None
@@ -215,7 +216,7 @@ class _Form(NamedTuple):
 
 
 @functools.lru_cache(maxsize=_REMEMBERED)
-def _form(law: WrittenLaw, side: Side, dtype: Any) -> _Form:
+def _structure(law: WrittenLaw, side: Side, dtype: Any) -> _Structure:
     """Of a pinned law, in the working precision."""
 
     def parts(values: tuple[Array, ...], y: Array) -> tuple[Array, ...]:
@@ -223,14 +224,14 @@ def _form(law: WrittenLaw, side: Side, dtype: Any) -> _Form:
         return (floats(tail.value), floats(tail.log.value)) if tail.sign == magnitudes.NEGATIVE else ()
 
     if law.by_density or not can_walk():
-        return _Form()
+        return _Structure()
     scalar, size = jax.ShapeDtypeStruct((), dtype), len(law.shapes)
     with outside_trace():
         found = expressions_of(traced_at(parts, ((scalar,) * size, scalar)), size + 1)
     if not found:
-        return _Form()
+        return _Structure()
     steps = chain_of(found[0], size)
-    return _Form(True, power_of(found[1], law.shapes), steps, steps is not None and is_elementary(found[0]))
+    return _Structure(True, power_of(found[1], law.shapes), steps, steps is not None and is_elementary(found[0]))
 
 
 def with_properties(law: WrittenLaw) -> WrittenLaw:
@@ -241,17 +242,17 @@ def with_properties(law: WrittenLaw) -> WrittenLaw:
 def _properties(law: WrittenLaw) -> dict[str, Any]:
     """The fields that a pinned law's formula gives it. One written as 1 − q goes by q, where that shows more."""
     with jax.enable_x64(True):
-        side, form = law.side, _form(law, law.side, np.dtype(float))
-        if not form.is_negative or law.power:
+        side, own = law.side, _structure(law, law.side, np.dtype(float))
+        if not own.is_negative or law.power:
             return {}
         # Nothing says how a power bears on a limit that the user declares, or on an edge that moves.
         if law.limits or any(law.edge_parameters):
-            return {"doubted": not form.is_elementary}
-        other = _form(law, opposite(side), np.dtype(float))
-    if not form.power and (other.power or (other.steps and form.steps and form.steps[-1].name == "log1mexp_exp")):
-        side, form = opposite(side), other
-    found = {"given": law.given_side, "side": side, "power": form.power, "doubted": not form.is_elementary}
-    return found | (peak_properties(form.steps, law.shapes, form.power) if form.steps else {})
+            return {"doubted": not own.is_elementary}
+        other = _structure(law, opposite(side), np.dtype(float))
+    if not own.power and (other.power or (other.steps and own.steps and own.steps[-1].name == "log1mexp_exp")):
+        side, own = opposite(side), other
+    found = {"given": law.given_side, "side": side, "power": own.power, "doubted": not own.is_elementary}
+    return found | (peak_properties(own.steps, law.shapes, own.power) if own.steps else {})
 
 
 @functools.lru_cache(maxsize=_REMEMBERED)

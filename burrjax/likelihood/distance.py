@@ -112,9 +112,13 @@ def distance(d: Distribution, positions: Positions, method: str) -> Array:
 
 
 def gradient_moments(slopes: Array, positions: Positions, method: str) -> tuple[Array, Array]:
-    """The mean slope and the variance of the criterion's gradient, given ∇F in a row for each value."""
+    """The two parts of the sandwich covariance, given ∇F in a row for each value.
+
+    The criterion's gradient is proportional to Σ w_i (F_i − p_i) ∇F_i. Its mean slope is Σ w_i ∇F_i ∇F_iᵀ, and its
+    variance Σ Σ w_i w_j Cov(S_i, S_j) ∇F_i ∇F_jᵀ.
+    """
     _, share, weight, mean, ratio = positions
-    pulls = slopes * (weight / (share * (1 - share)) if method == ANDERSON_DARLING else weight)[:, None]
-    early, late = pulls * (ratio - mean)[:, None], pulls * mean[:, None]
+    weighted = slopes * (weight / (share * (1 - share)) if method == ANDERSON_DARLING else weight)[:, None]
+    early, late = weighted * (ratio - mean)[:, None], weighted * mean[:, None]
     ordered = np.cumsum(early, axis=0).T @ late
-    return pulls.T @ slopes, ordered + ordered.T - early.T @ late
+    return weighted.T @ slopes, ordered + ordered.T - early.T @ late

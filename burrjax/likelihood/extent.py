@@ -7,6 +7,9 @@ from burrjax.likelihood.placed import Placed
 from burrjax.numerics.arrays import Array, added, floats
 from burrjax.samples import Points
 
+_ROUNDINGS = 16  # values that lie so close together are one value
+_MOST_SPREADS = 12  # between the centre and any value, so that no start overflows at an outlier
+
 
 def _interval_ends(data: Placed) -> list[Points]:
     spans = data.interval
@@ -16,7 +19,7 @@ def _interval_ends(data: Placed) -> list[Points]:
 
 
 def bounds(data: Placed) -> tuple[Array, Array]:
-    """`low` and `high` of the extent."""
+    """The least value that some unit is known not to exceed, and the greatest that some unit is known to reach."""
     lower, upper = _interval_ends(data) or (None, None)
     low, high = jnp.full_like(data.constant, jnp.inf), jnp.full_like(data.constant, -jnp.inf)
     for group in filter(None, (data.exact, data.left, upper)):
@@ -39,10 +42,10 @@ def extent_of(data: Placed) -> Extent:
     center = jnp.sum(influence * at) / jnp.sum(influence)
     reach = jnp.max(jnp.where(influence > 0, abs(at - center), 0))
     spread = reach * jnp.sqrt(jnp.sum(influence * ((at - center) / reach) ** 2) / jnp.sum(influence))
-    coincide = reach <= 16 * jnp.finfo(at.dtype).eps * abs(center)
-    spread = jnp.where(coincide, jnp.where(center == 0, 1, abs(center)), jnp.maximum(spread, reach / 12))
+    coincide = reach <= _ROUNDINGS * jnp.finfo(at.dtype).eps * abs(center)
+    spread = jnp.where(coincide, jnp.where(center == 0, 1, abs(center)), jnp.maximum(spread, reach / _MOST_SPREADS))
 
-    # Units censored early could influence the centre beyond an edge of the support.
+    # Units censored early could draw the centre beyond an edge of the support.
     center = jnp.clip(center, jnp.minimum(low, high), jnp.maximum(low, high))
     units = jnp.sum(weight)
     below = jnp.sum(jnp.where(at < center, weight, 0))

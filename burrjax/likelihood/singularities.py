@@ -12,19 +12,19 @@ from burrjax.likelihood.placed import Placed
 from burrjax.numerics.arrays import Array, ArrayLike, floats
 from burrjax.samples import Points
 
-_EXTREMES = (1e-9, 1e9)
+_EXTREMES = (1e-9, 1e9)  # stand for the ends of a positive range
 
 
 def has_singularity(family: Family, data: Placed) -> Array:
-    """Decided from the exponents that the law declares, since a climb need not pass near the wall.
+    """Decided from the exponents that the law declares, since a climb need not pass near the singularity.
 
     If the tail vanishes as gap^p at an edge, with a exact and b censored units on the outermost
     point, the likelihood goes as gap^((a + b)p − a).
     """
     law, fixed = family.law, family.fixed
-    wall: Array = jnp.asarray(False)
+    singular: Array = jnp.asarray(False)
     if data.exact is None or not family.edge_names:
-        return wall
+        return singular
     low, high = bounds(data)
 
     def infinite(exponent: Array, edge: Array, censored: Points | None) -> Array:
@@ -33,15 +33,15 @@ def has_singularity(family: Family, data: Placed) -> Array:
 
     if law.origin is not None and "loc" in family.edge_names:
         origin = law.origin
-        wall |= infinite(_least(lambda params: origin(params)[1], family), low, data.left)
+        singular |= infinite(_least(lambda params: origin(params)[1], family), low, data.left)
     if law.end_exponent is not None:
         if family.edge_names == (law.stretches,):
             end, touching = law.end_exponent, {family.edge_names[0]: jnp.exp(high) / fixed.get("scale", 1.0)}
             exponent = _least(lambda params: end({**params, **touching}), family)
         else:
             exponent = _least(law.end_exponent, family)
-        wall |= infinite(exponent, high, data.right)
-    return wall
+        singular |= infinite(exponent, high, data.right)
+    return singular
 
 
 def _least(exponent: Callable[[Params], ArrayLike], family: Family) -> Array:

@@ -28,12 +28,12 @@ def density_is_sound(curve: Curve, data: Placed) -> Array:
         return jnp.asarray(True)
     side, y = curve.law.side, data.exact.at
     sign = 1 if side == "cdf" else -1
-    # As far as the log-tail would go to double.
-    reach = jnp.fmin(jnp.abs(curve.log_tail(side, y)) * jnp.exp(-curve.log_hazard(side, y)), 1 + jnp.abs(y))
+    # A large step: at its present slope, the log-tail would double over it.
+    step = jnp.fmin(jnp.abs(curve.log_tail(side, y)) * jnp.exp(-curve.log_hazard(side, y)), 1 + jnp.abs(y))
 
     def tail_and_slope(t: Array) -> tuple[Array, Array]:
-        at = y + t * reach
-        return curve.log_tail(side, at), sign * reach * jnp.exp(curve.log_hazard(side, at))
+        at = y + t * step
+        return curve.log_tail(side, at), sign * step * jnp.exp(curve.log_hazard(side, at))
 
     return jnp.all(slopes_agree(tail_and_slope, floor=0.0) | (data.exact.weight == 0))
 

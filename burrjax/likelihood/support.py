@@ -8,7 +8,7 @@ from burrjax.families import Family
 from burrjax.numerics.arrays import ArrayLike, is_traced
 from burrjax.samples import Sample
 
-_LARGEST_UNIT = 1e130
+_LARGEST_UNIT = 1e130  # its square leaves some room below the largest float
 
 
 def require_in_support(family: Family, sample: Sample, support: tuple[ArrayLike, ArrayLike] | None = None) -> None:

@@ -19,8 +19,9 @@ from burrjax.samples.terms import Squared
 
 # An interval that holds less than this share of its tail is integrated: subtracting would lose digits.
 _NARROW = 1e-3
+_LEVEL = 5e-3  # but only if the log-density changes by less than this between the rule's two nodes
 _TILE = 4096  # rows whose terms and derivatives stay in the processor's cache
-_FEWEST_TILES = 8
+_FEWEST_TILES = 8  # with fewer, the sum is taken in one piece
 
 
 class Parts(NamedTuple):
@@ -96,7 +97,7 @@ def log_probabilities(curve: Curve, spans: PlacedSpans) -> Array:
 
     log_density = curve.logpdf(spans.nodes) + spans.log_node_weights
     inside = jnp.all(~spans.open & (logcdf > -jnp.inf) & (logsf > -jnp.inf), axis=0)
-    narrow = inside & (share < _NARROW) & (abs(log_density[1] - log_density[0]) < 5 * _NARROW)
+    narrow = inside & (share < _NARROW) & (abs(log_density[1] - log_density[0]) < _LEVEL)
     first, second = jnp.where(narrow[None, :], log_density, 0)
     difference = larger + jnp.where(partial, log1mexp(jnp.where(narrow | (spans.weight == 0), 1, share)), 0)
     return jnp.where(narrow, first + softplus(second - first), difference)

@@ -33,8 +33,9 @@ def is_branch(equation: jaxprs.Equation) -> bool:
 
 
 def may_hold_branch(call: jaxprs.Equation) -> bool:
-    """Whether a comparison inside this call can make a kink or a step."""
-    return jaxprs.name_of(call) in _KINKED or not call.primitive.name.startswith("custom")
+    """Whether to look for kinks and steps inside this call. A search is a branch as a whole."""
+    name = jaxprs.name_of(call)
+    return name in _KINKED if call.primitive.name.startswith("custom") else name not in _SEARCHES
 
 
 def margins(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
@@ -44,7 +45,7 @@ def margins(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
     program = jax.make_jaxpr(lambda x: function(x))(floats(0.0))
 
     def enters(equation: jaxprs.Equation) -> bool:
-        return may_hold_branch(equation) and jaxprs.name_of(equation) not in (*_SMOOTH, *_SEARCHES)
+        return may_hold_branch(equation) and jaxprs.name_of(equation) not in _SMOOTH
 
     def at(x: Array) -> Array:
         found = [jnp.zeros(0, x.dtype)]

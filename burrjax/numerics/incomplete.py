@@ -25,7 +25,7 @@ from burrjax.numerics.special import log1mexp, log_sigmoid
 _DEPTH = 40.0  # an integrand is followed until it has fallen by e^−40
 _NEAR = 2.0  # x (or bx) below which the tail is nearly a power; the departure then cancels under two digits
 _ORDER = 32
-_CROWDING = 2.0  # of the nodes toward the start, where the integrand bends most
+_CROWDING = 2.0  # of the nodes toward the start, where the integrand is most curved
 
 
 @functools.cache

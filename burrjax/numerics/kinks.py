@@ -27,11 +27,12 @@ def updated_kinks(
     noise = _ROUNDINGS * jnp.finfo(step.dtype).eps * (1 + abs(before.value))
     is_short = (jnp.max(jnp.abs(step)) < _SHORT) & jnp.isfinite(before.value + after.value + along)
 
-    # A kink takes the value no further than this from the trapezoidal rule's. Only `breaks` move a jump.
+    # A change of value that is further from the trapezoidal rule's than a kink could take it is a jump. That is
+    # treated as a steep kink, across the coordinates that can move it.
     fall = jnp.sum((before.gradient + after.gradient) * step) / 2 - (after.value - before.value)
     jumped, across = abs(fall) > abs(along) + smooth + noise, jnp.where(breaks, step, 0)
-    wall = across * abs(jnp.sum(before.gradient * across)) / jnp.sum(across**2) * _AFTER_JUMP
-    change = jnp.where(jumped, wall, change * jnp.where(accepted, 1, _AFTER_REFUSAL))
+    steep = across * abs(jnp.sum(before.gradient * across)) / jnp.sum(across**2) * _AFTER_JUMP
+    change = jnp.where(jumped, steep, change * jnp.where(accepted, 1, _AFTER_REFUSAL))
     crossed = is_short & jnp.where(
         jumped, ~accepted & jnp.any(across != 0), along > _UNEXPLAINED * smooth + noise**2
     )

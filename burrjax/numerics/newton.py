@@ -22,7 +22,7 @@ from burrjax.numerics.linalg import factorise, restrict
 Objective = Callable[[Array], tuple[Array, Any]]
 
 MAX_STEPS = 200
-_FIRST_RADIUS, _WARY_RADIUS = 1.5, 6.0
+_FIRST_RADIUS, _WARY_RADIUS = 1.5, 6.0  # of the trust region: at the start, and the most that a wary climb allows
 LONG_STEP = 0.02  # toward a peak, a step that promises next to nothing is shorter than this
 _GAIN_AT_PEAK = 1e3  # tolerances of gain that a vanishing step may still promise, where the curvature is great
 _FLAT_STEP = 10.0  # radii: a longer Newton step shows a direction with next to no curvature

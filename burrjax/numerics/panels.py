@@ -16,7 +16,9 @@ NODES, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2  # on (0, 1)
 TO_SERIES = np.linalg.inv(legendre.legvander(_ROOTS, ORDER - 1))  # values at the nodes to Legendre coefficients
 
 # Breaks in log t. Scores have a logarithm or a power at t = 0, and both are smooth on this scale.
-_LADDER = np.concatenate([[-280.0, -200, -140, -100, -72, -54, -42, -34, -27, -21, -16, -12], np.arange(-9.0, 40)])
+_FIRST_BREAKS = np.concatenate(
+    [[-280.0, -200, -140, -100, -72, -54, -42, -34, -27, -21, -16, -12], np.arange(-9.0, 40)]
+)
 _LEAST_SPAN = 25  # in log t below the top, so that the trend toward 0 has set in even where the top is tiny
 _TOLERANCE = 1e-11  # for one panel, so that a thousand of them keep the promise
 _MOST_ROUNDS = 40  # halvings, which pin a jump down to the tolerance
@@ -44,8 +46,8 @@ class Integral(NamedTuple):
 def log_breaks(breaks: Array, low: float, high: float) -> np.ndarray:
     """Panel ends in log t from `low` to `high`, with those of `breaks` that lie between."""
     top = np.log(high)
-    bottom = np.log(low) if low > 0 else min(_LADDER[0], top - _LEAST_SPAN)
-    inner = np.concatenate([_LADDER, np.log(breaks[breaks > 0])])
+    bottom = np.log(low) if low > 0 else min(_FIRST_BREAKS[0], top - _LEAST_SPAN)
+    inner = np.concatenate([_FIRST_BREAKS, np.log(breaks[breaks > 0])])
     return np.unique(np.concatenate([[bottom, top], inner[(inner > bottom) & (inner < top)]]))
 
 
@@ -66,16 +68,16 @@ def integrate(integrand: Callable[[np.ndarray], Array], ends: np.ndarray, open_e
     left, width, values = _computable(evaluate, left, width, values, open_ends)
     if not np.isfinite(values).all():
         return Integral(*np.full((3, values.shape[-1]), np.nan))
-    beyond, doubt = np.zeros((2, values.shape[-1]))
+    beyond, error_beyond = np.zeros((2, values.shape[-1]))
     for index, is_open in zip((0, -1), open_ends, strict=True):
         if is_open:
             rest, rest_error = _remainder(left[index] + width[index] * NODES, values[index], far=index == -1)
-            beyond, doubt = beyond + rest, doubt + rest_error
+            beyond, error_beyond = beyond + rest, error_beyond + rest_error
     size = np.einsum("p,q,pqc->c", width, WEIGHTS, np.abs(values))
-    doubt = np.where(np.isinf(doubt) & (abs(beyond) <= _ROUNDING * size), 0, doubt)
+    error_beyond = np.where(np.isinf(error_beyond) & (abs(beyond) <= _ROUNDING * size), 0, error_beyond)
 
     errors, before = _errors(width, values), np.inf
-    for _ in range(0 if np.isinf(doubt).any() else _MOST_ROUNDS):
+    for _ in range(0 if np.isinf(error_beyond).any() else _MOST_ROUNDS):
         rough = np.any(errors > _TOLERANCE * size, axis=1)
         worst = np.max(errors.sum(axis=0) / np.maximum(size, TINY))
         noisy = rough.sum() > _MANY_ROUGH and worst > _STALLED * before
@@ -91,7 +93,9 @@ def integrate(integrand: Callable[[np.ndarray], Array], ends: np.ndarray, open_e
         left, width = left[order], np.append(width[~rough], half)[order]
         values = np.concatenate([values[~rough], finer])[order]
         size, errors = np.einsum("p,q,pqc->c", width, WEIGHTS, abs(values)), _errors(width, values)
-    return Integral(np.einsum("p,q,pqc->c", width, WEIGHTS, values) + beyond, errors.sum(axis=0) + doubt, size)
+    return Integral(
+        np.einsum("p,q,pqc->c", width, WEIGHTS, values) + beyond, errors.sum(axis=0) + error_beyond, size
+    )
 
 
 def require_accuracy(error: float, subject: str, advice: str = "") -> None:

@@ -20,7 +20,7 @@ def _logistic(u: Array, larger: Array) -> Array:
     return jnp.where(larger, 1, small) * (1 / (1 + small))
 
 
-def _bend(u: Array) -> Array:
+def _softplus_less_ramp(u: Array) -> Array:
     return log1p_unit(exp(-jnp.abs(u)))
 
 
@@ -29,8 +29,10 @@ sigmoid: Function = elementwise("sigmoid", lambda u: _logistic(u, u > 0), lambda
 sigmoid_of_minus: Function = elementwise(
     "sigmoid_of_minus", lambda u: _logistic(u, u < 0), lambda u, q: -(sigmoid(u) * q)
 )
-softplus = elementwise("softplus", lambda u: jnp.maximum(u, 0) + _bend(u), lambda u, _: sigmoid(u))
-log_sigmoid = elementwise("log_sigmoid", lambda u: jnp.minimum(u, 0) - _bend(u), lambda u, _: sigmoid_of_minus(u))
+softplus = elementwise("softplus", lambda u: jnp.maximum(u, 0) + _softplus_less_ramp(u), lambda u, _: sigmoid(u))
+log_sigmoid = elementwise(
+    "log_sigmoid", lambda u: jnp.minimum(u, 0) - _softplus_less_ramp(u), lambda u, _: sigmoid_of_minus(u)
+)
 
 _over_expm1 = elementwise("over_expm1", lambda t: exp(-t) * (1 / jnp.abs(expm1(-t))), lambda _, r: -r * (1 + r))
 
@@ -50,7 +52,7 @@ def unless_cancelled(value: Array, largest_term: Array) -> Array:
     return jnp.where(jnp.abs(largest_term) > most, jnp.nan, value)
 
 
-def capped_exp(w: Array) -> Array:
+def _capped_exp(w: Array) -> Array:
     """e^w, held below overflow, so that a factor of zero still cancels it."""
     return jnp.exp(jnp.minimum(w, math.log(jnp.finfo(w.dtype).max) - 10))
 
@@ -59,7 +61,7 @@ def capped_exp(w: Array) -> Array:
 log1mexp_exp = elementwise(
     "log1mexp_exp",
     lambda w: jnp.where(w < FAR, w - exp(w) / 2, log1mexp(exp(w))),
-    lambda w, value: jnp.exp((w - value) - capped_exp(w)),
+    lambda w, value: jnp.exp((w - value) - _capped_exp(w)),
 )
 
 # log(−log(1 − e^l)), its inverse
