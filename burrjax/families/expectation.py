@@ -27,7 +27,11 @@ _BREAKS = np.array([120.0, 180, 260, 380, 540, 660])  # in t; e^−t underflows 
 _HUGE, _UNDERFLOWED = 1e100, 1e-290
 _ROUND_TRIP = 1e-7  # how closely a user's function must give a cumulative hazard back
 # The integrand of each of a distribution's own means, of x and the method's argument
-_INTEGRANDS = {"moment": np.power, "mean_remaining_life": np.subtract, "limited_mean": np.minimum}
+_INTEGRANDS: dict[str, np.ufunc] = {
+    "moment": np.power,
+    "mean_remaining_life": np.subtract,
+    "limited_mean": np.minimum,
+}
 _BLOCK = 512  # points in a call, so that JAX compiles each of a function's steps once
 
 
