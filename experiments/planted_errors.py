@@ -147,11 +147,9 @@ def case(seed):
     """What became of one right formula, and of one error in it."""
     rng = random.Random(seed)
     while True:
-        family, scheme, source = (
-            rng.choice(list(LAWS)),
-            rng.choice(list(SCHEMES)),
-            rng.choice([by_derive, by_sympy]),
-        )
+        family = rng.choice(list(LAWS))
+        scheme = rng.choice(list(SCHEMES))
+        source = rng.choice([by_derive, by_sympy])
         key = tuple(sorted(rng.choices(family.names, k=rng.choice([0, 1, 1, 2, 2, 3])), key=family.names.index))
         form, fault, right = rng.choice(list(FORMS)), rng.choice(FAULTS), source(family, scheme, key)
         if right == 0 or (error := planted(right, fault, family.names, rng)) is None:

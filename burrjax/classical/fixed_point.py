@@ -1,6 +1,5 @@
 """The fixed-point iteration of Feroze and Aslam (2013) and of Feroze, Aslam and Sindhu."""
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -25,6 +24,7 @@ from burrjax.samples import Sample, Terms
 from burrjax.samples.sample import require_one_sample
 from burrjax.solve.mle import require_family
 from burrjax.tables import Printable, Table
+from burrjax.warning import warn
 
 _LOOSEST = 0.1  # tolerance: farther from a peak, slope over curvature is no measure of the distance
 _LAST_STEPS = 3  # that must go one way to be a drift; a swing turns within as many
@@ -127,7 +127,7 @@ def fixed_point(
     """
     result = _fixed_point(family, sample, start, tolerance, max_steps)
     if not result.settled:
-        warnings.warn(result.message, FitWarning, stacklevel=2)
+        warn(result.message, FitWarning)
     return result
 
 

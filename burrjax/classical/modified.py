@@ -1,7 +1,6 @@
 """`mmle` and `pseudo_complete`, after Kantam and Ravikumar (2015)."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,6 +27,7 @@ from burrjax.schemes.drawing import countdown, order_statistics
 from burrjax.solve.mle import require_family, verdict_on
 from burrjax.solve.verdict import Status
 from burrjax.tables import Printable, Table
+from burrjax.warning import warn
 
 _MOST_ITERATIONS = 100_000  # about a second
 _FEW_MISSING = 100  # with more, the iterations are fewer in proportion, since each is kept
@@ -220,10 +220,9 @@ def pseudo_complete(family: Family, sample: Sample, *, tolerance: float | None =
     result = _complete(family, sample, tolerance)
     if not result.ordered:
         largest = _values_and_missing(sample)[0][-1]
-        warnings.warn(
+        warn(
             f"the imputed value {result.imputed[0]:.6g} lies below the largest value seen, {largest:.6g}, "
-            "though the missing values are known to exceed it",
-            stacklevel=2,
+            "though the missing values are known to exceed it"
         )
     return result
 

@@ -1,6 +1,5 @@
 """No rewriting is trusted: each is held against the program as written, which runs on NumPy."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from burrjax.compiling.context import in_64_bits
 from burrjax.compiling.source import Source
 from burrjax.compiling.tape import FEWEST_LANES
 from burrjax.compiling.translation import Translation
+from burrjax.warning import warn
 
 _CHECKED = 16  # replicates that are compared
 _MOST_WORK = 5e8  # nanoseconds; fewer are compared if they would take longer
@@ -55,21 +55,19 @@ def _perturbed(arrays: Sequence[Any], dtypes: Sequence[Any], epsilons: int) -> l
 
 def warn_of_fallback(error: Exception) -> None:
     reason = str(error) if isinstance(error, Mismatch) else f"that failed with {error!r:.200}"
-    warnings.warn(
+    warn(
         f"burrjax rewrote a program for speed, but {reason}. It runs as written instead, which gives the right "
         "values, more slowly. BURRJAX_NO_REWRITE=1 turns rewriting off.",
         RuntimeWarning,
-        stacklevel=2,
     )
 
 
 def warn_of_sensitivity() -> None:
-    warnings.warn(
+    warn(
         "compiled code and NumPy give different values for several of these replicates, with or without rewriting. "
         "Some function hangs on rounding, as floor(log2(x)) does, or draws in a callback. The values are those of "
         "compiled code; BURRJAX_COMPILE=never gives NumPy's.",
         RuntimeWarning,
-        stacklevel=2,
     )
 
 

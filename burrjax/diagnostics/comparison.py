@@ -2,12 +2,12 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from burrjax import warning
 from burrjax.diagnostics.candidates import USUAL, usual_form
 from burrjax.diagnostics.discrepancy import DISTANCES, distances
 from burrjax.families import Family, Parametric, catalogue
@@ -204,7 +204,7 @@ def compare(
     """
     result = _compare(sample, families, limits)
     if warn and (found := result._warnings()):
-        warnings.warn(" ".join(found), FitWarning, stacklevel=2)
+        warning.warn(" ".join(found), FitWarning)
     return result
 
 

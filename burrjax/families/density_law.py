@@ -139,10 +139,8 @@ def _tail_integrals(log_density: _LogDensity, z: Array, nodes: int) -> _Integral
     peak = _peak(known)
     # The two halves go along with the points, so that the rule is compiled once.
     upper = z > peak
-    starts, outward = (
-        jnp.append(z, jnp.full(2, peak)),
-        floats(jnp.append(jnp.where(upper, 1, -1), np.array([1, -1]))),
-    )
+    starts = jnp.append(z, jnp.full(2, peak))
+    outward = floats(jnp.append(jnp.where(upper, 1, -1), np.array([1, -1])))
     found = _outward(log_density, known, starts[:, None], outward[:, None], nodes)
     near = jnp.minimum(found[:-2].reshape(z.shape), 0)
     rest = log1mexp(-near)

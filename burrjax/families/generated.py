@@ -64,10 +64,8 @@ class GeneratedLaw(DerivedLaw):
 def generated(parent: Law, generator: Generator, names: tuple[str, ...]) -> GeneratedLaw:
     def origin(params: Params) -> tuple[ArrayLike, ArrayLike]:
         assert parent.origin is not None
-        (old_factor, old_exponent), (factor, exponent) = (
-            parent.origin(params),
-            generator.at_zero(*values_of(names, params)),
-        )
+        old_factor, old_exponent = parent.origin(params)
+        factor, exponent = generator.at_zero(*values_of(names, params))
         return factor + exponent * old_factor, exponent * old_exponent
 
     def end_exponent(params: Params) -> ArrayLike:

@@ -96,10 +96,8 @@ class Linear(Coordinates):
         return [arm for key in keys or self._families for arm in arms_in(key)]
 
     def _log_powers(self, key: Arm, z: Array) -> Array:
-        own, family = (
-            self._model.arm_parameters(self.theta(z), self._layout.mean_row, [key])[key],
-            self._families[key],
-        )
+        own = self._model.arm_parameters(self.theta(z), self._layout.mean_row, [key])[key]
+        family = self._families[key]
         return jnp.log(jnp.atleast_2d(own)[:, family.names.index(family.law.power)])
 
     def _located(self, free: Array) -> Array:

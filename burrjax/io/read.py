@@ -1,6 +1,5 @@
 """The reader's entry points."""
 
-import warnings
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +28,7 @@ from burrjax.io.table import Table
 from burrjax.io.text import folded, lines_listed, names_listed, quoted, tidy
 from burrjax.io.units import check_units
 from burrjax.io.workbook.sheet import is_workbook, sheet_grid
+from burrjax.warning import warn
 
 if TYPE_CHECKING:
     from burrjax.samples import Sample
@@ -61,7 +61,7 @@ def read_sample(path: Source, options: ReadOptions | None = None, **settings: An
     if reading.cause is not None:
         raise ValueError("cause gives a sample for each cause: use burrjax.io.read_data(...).by_cause()")
     for warning in reading.warnings:
-        warnings.warn(warning, ReadWarning, stacklevel=2)
+        warn(warning, ReadWarning)
     return reading.sample()
 
 

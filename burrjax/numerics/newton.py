@@ -184,10 +184,8 @@ def maximise(
     expansion = functools.partial(_expansion, objective, constraint, moving)
     outcome = first_of((active, Outcome.RUNNING), otherwise=Outcome.ABANDONED)
     unknown = unevaluated(objective, start)._replace(outcome=outcome)
-    radius, scaling = (
-        jnp.asarray(_FIRST_RADIUS, start.dtype),
-        None if constraint is None else jnp.zeros_like(start),
-    )
+    radius = jnp.asarray(_FIRST_RADIUS, start.dtype)
+    scaling = None if constraint is None else jnp.zeros_like(start)
     kinks = None if breaks is None else jnp.zeros(start.shape * 2, start.dtype)
     state = _State(unknown, start, radius, jnp.int32(0), jnp.int32(0), kinks, scaling)
     found = lax.while_loop(lambda state: state.best.outcome == int(Outcome.RUNNING), advance, state).best

@@ -1,6 +1,5 @@
 """Gauss–Legendre panels, and an adaptive integral over a cumulative hazard t = −log(tail) on them."""
 
-import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ from numpy.polynomial import legendre
 
 from burrjax.numerics.arrays import Array
 from burrjax.tables import printable
+from burrjax.warning import warn
 
 ORDER = 16  # nodes to a panel: enough to resolve one power of e in t to rounding
 _ROOTS, _WEIGHTS = legendre.leggauss(ORDER)
@@ -106,9 +106,7 @@ def require_accuracy(error: float, subject: str, advice: str = "") -> None:
             f"rough or dies away too slowly{advice}"
         )
     if error > PROMISED:
-        warnings.warn(
-            printable(f"{subject} is accurate only to about {error:.0e}{advice}"), RuntimeWarning, stacklevel=2
-        )
+        warn(printable(f"{subject} is accurate only to about {error:.0e}{advice}"), RuntimeWarning)
 
 
 def _errors(width: np.ndarray, values: np.ndarray) -> np.ndarray:

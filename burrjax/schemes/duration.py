@@ -1,7 +1,6 @@
 """A test's expected duration as a result, and by simulation."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -15,6 +14,7 @@ from burrjax.families import Member, Parametric
 from burrjax.numerics.arrays import Array, floats
 from burrjax.samples import Data, by_arm
 from burrjax.tables import printable
+from burrjax.warning import warn
 
 _BLOCK_VALUES, _LARGEST_BLOCK = 2**20, 1000  # numbers in one call's samples, and runs in it
 _TAIL_SHARE, _FEWEST_IN_TAIL = 0.02, 20  # the longest runs, from which the index of their tail is estimated
@@ -91,4 +91,4 @@ def _require_light_tail(ends: np.ndarray, d: Any, subject: str) -> None:
         message = (
             f"the duration of {subject} may have no variance, so its simulated mean is less exact than .se says"
         )
-        warnings.warn(printable(message), RuntimeWarning, stacklevel=6)
+        warn(printable(message), RuntimeWarning)

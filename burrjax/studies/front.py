@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -26,6 +25,7 @@ from burrjax.studies.runner import Runner
 from burrjax.studies.store import Store, draws_counts, writing
 from burrjax.studies.tally import empty_tally
 from burrjax.studies.workers import local_workers, remote_workers
+from burrjax.warning import warn
 
 _SLOWER = (
     "JAX cannot trace {}, so the study calls Python for one replicate at a time, which is slower. "
@@ -144,7 +144,7 @@ def study(
         raise ValueError(f"until_mcse names {missing[0]}, but the study has no intervals")
 
     if untraced := dict.fromkeys(each.subject for cell in design.cells for each in cell.on_host):
-        warnings.warn(_SLOWER.format(" and ".join(untraced)), stacklevel=2)
+        warn(_SLOWER.format(" and ".join(untraced)))
 
     with without_debugging(), contextlib.ExitStack() as stack:
         opened = None
@@ -206,7 +206,7 @@ def open_study(store: str | os.PathLike[str]) -> StudyResult:
 def _warned_of(store: Store | None) -> list[str]:
     cautions = [] if store is None else store.cautions
     for caution in cautions:
-        warnings.warn(caution, stacklevel=3)
+        warn(caution)
     return cautions
 
 

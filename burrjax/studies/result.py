@@ -1,10 +1,10 @@
 """What a study returns."""
 
 import functools
-import warnings
 from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from burrjax import warning
 from burrjax.numerics import checks
 from burrjax.samples import Data
 from burrjax.studies import export, wide
@@ -71,7 +71,7 @@ class StudyResult(Printable):
         frame = self._frame.copy()
         frame.attrs["over"] = dict(OVER)
         if warn and (cautions := self._summary.cautions()):
-            warnings.warn(" ".join(cautions), stacklevel=2)
+            warning.warn(" ".join(cautions))
         return frame
 
     def replay(self, replicate: int, *, cell: int = 0) -> Data:

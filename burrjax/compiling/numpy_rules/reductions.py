@@ -83,10 +83,8 @@ _WORTH_BLAS = 30_000  # products; planning the call takes as long as doing that 
 def _contraction(step: Step) -> Function:
     (summed, other_summed), (batch, other_batch) = step.params["dimension_numbers"]
     a, b = step.inputs
-    first, shared = (
-        list(range(len(a.shape))),
-        dict(zip([*other_summed, *other_batch], [*summed, *batch], strict=True)),
-    )
+    first = list(range(len(a.shape)))
+    shared = dict(zip([*other_summed, *other_batch], [*summed, *batch], strict=True))
     second = [int(shared.get(axis, len(first) + axis)) for axis in range(len(b.shape))]
     result = [
         *map(int, batch),

@@ -183,10 +183,8 @@ def _draw_estimate(ax: Axes, shown: Shown, x: np.ndarray) -> None:
     points = estimate.lower == estimate.upper
     path = np.column_stack([lower, np.where(points, lower, np.nan), upper]).ravel()
     heights = np.column_stack([levels[:-1], levels[1:], levels[1:]]).ravel()
-    path, heights = (
-        np.r_[max(x[0], estimate.start), path, min(x[-1], estimate.stop)],
-        np.r_[levels[0], heights, levels[-1]],
-    )
+    path = np.r_[max(x[0], estimate.start), path, min(x[-1], estimate.stop)]
+    heights = np.r_[levels[0], heights, levels[-1]]
     stop = -3 if np.isinf(estimate.upper[-1]) else None
     ax.plot(path[:stop], heights[:stop], linewidth=1.2, zorder=3, **style)
     boxes = ~points & np.isfinite(estimate.upper)
