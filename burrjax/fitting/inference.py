@@ -80,7 +80,7 @@ def interval(
         problem = _problem(fit)._replace(scheme=resampling.scheme_like(fit.sample, fit.distribution))
         key = jax.random.key(checks.as_count("seed", seed, 0))
         unnamed = target.anonymous(fit.family)
-        refits = bootstrap.refits(problem, unnamed, key, settings.resamples, roots=name != "percentile")
+        refits = bootstrap.refits(problem, unnamed, key, settings.resamples, roots=METHODS[name].of_roots)
         ends = to_host(_ends(settings, problem._replace(refits=refits, scheme=None), unnamed, tails, None)[0])
         notes += [resampling.describe(problem.scheme), refit_note(refits)]
         counts = refit_counts(np.asarray(refits.status))

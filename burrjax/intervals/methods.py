@@ -46,6 +46,7 @@ class Method:
     side: Side | None = None  # given the truth too, where that is quicker than finding the ends
     inverts_root: bool = False  # its statistic is standard normal, so it gives a test
     resamples: bool = False
+    of_roots: bool = False  # its resamples give their signed roots, and not their estimates
     at_boundary: bool = False  # it needs only the supremum
     for_spacing: bool = False
     for_surveys: bool = False  # it allows for survey weights
@@ -178,7 +179,7 @@ METHODS = {
     ),
     "rstar": Method(_root, _no_rstar, _root_side, inverts_root=True),
     "calibrated": Method(_root, side=_root_side, inverts_root=True, at_boundary=True),
-    "bootstrap": Method(_root, side=_root_side, resamples=True, cost=1),
+    "bootstrap": Method(_root, side=_root_side, resamples=True, of_roots=True, cost=1),
     "percentile": Method(_percentile, resamples=True, cost=1),
     "conditional": Method(_conditional, _no_conditional, _conditional_side),
 }

@@ -106,7 +106,8 @@ def replicates(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: S
             unsettled.append(is_left)
         problem = Problem(family, sample, estimate, inputs.scheme)
         boundaries = search == "global" and stage != Stage.NEAR
-        return Replicate(inputs, key, problem, recipe.on_axis, boundaries, recipe.resamples, start)
+        resamples = recipe.resamples if recipe.draws_resamples else 0  # no figure may rest on what no store records
+        return Replicate(inputs, key, problem, recipe.on_axis, boundaries, resamples, start)
 
     replicate = searched(recipe.search)
     values = [

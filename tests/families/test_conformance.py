@@ -13,6 +13,8 @@ from scipy import integrate, stats
 
 import burrjax as bj
 from burrjax.compiling.kernel import Kernel
+from burrjax.families.axes import LOG
+from burrjax.families.catalogue import OTHERS
 from burrjax.families.law import _BUILT_IN
 from tests.families.exact import BURR, CASES, mp
 from tests.families.exact_new_laws import NEW, QUICK, new_case
@@ -63,6 +65,51 @@ def exact_derivatives(case, x):
 
 def test_every_law_has_a_case():
     assert set(_BUILT_IN.values()) <= {case.family.law for case in CASES.values()}
+
+
+def case_of(law):
+    return next(case for case in CASES.values() if case.family.law is law)
+
+
+@pytest.mark.parametrize("law", [law for law in _BUILT_IN.values() if law.axis is LOG], ids=lambda law: law.name)
+def test_a_law_that_starts_as_a_power_declares_its_origin(law):
+    """Without `origin`, the density at 0 is taken for 0, and a shifted law's infinite likelihood is missed."""
+    case = case_of(law)
+    if case.support[0] != 0:
+        return
+    shapes, depths = {name: case.params[name] for name in law.shapes}, np.array([30, 40, 50])
+    logs = np.array([float(mp.log(case.odds(mp.exp(-int(depth)), **shapes))) for depth in depths])
+    near, far = np.diff(logs) / -np.diff(depths)
+    assert (law.origin is not None) == (near == pytest.approx(far, rel=1e-3))
+    if law.origin is not None:
+        log_factor, exponent = map(float, law.origin(shapes))
+        assert_allclose(log_factor - exponent * depths, logs, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_no_shape_does_the_work_of_the_scale(name):
+    """The catalogue adds a scale, so a law must be written without one."""
+    case = case_of(OTHERS[name].law)
+    x = case.distribution.ppf(np.linspace(0.1, 0.9, 5))
+    theta, h = np.array([mp.mpf(value) for value in theta_of(case)]), mp.mpf(10) ** -25
+    steps = np.eye(len(theta), dtype=int) * h
+    slopes = [[(case.logs(at, *(theta + step))[1] - case.logs(at, *theta)[1]) / h for step in steps] for at in x]
+    assert case.family == OTHERS[name]
+    assert np.linalg.matrix_rank(np.array(slopes, float), tol=1e-9) == len(theta)
+
+
+@pytest.mark.parametrize("law", [law for law in _BUILT_IN.values() if not law.searched], ids=lambda law: law.title)
+def test_a_law_is_log_concave_or_searched(law):
+    """Unless it is `searched`, a law has few starts, and with its power known it is taken to have one peak."""
+    for value in (0.2, 5.0):
+        shapes = dict.fromkeys(law.shapes, value)
+        if any(edge is not None for edge in law.edges(shapes)):
+            return  # a scale moves the edge, and then one peak is never assumed
+        d = bj.Family(law)(**shapes)
+        with jax.enable_x64(True):
+            y = np.linspace(*np.asarray(law.axis.forward(d.ppf(np.array([0.01, 0.9])))), 9)
+            logpdf = np.asarray(law.logpdf(jnp.asarray(y), shapes))
+        assert np.all(np.diff(logpdf, 2) < 1e-9)
 
 
 @pytest.mark.cited

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import burrjax as bj
+from burrjax.intervals import methods
 
 TARGETS, METHODS = ["ppf(0.1)", "sf(1)"], ["profile", "auto"]
 
@@ -27,6 +28,15 @@ def test_targets_that_share_a_program_keep_their_own_intervals(with_ends):
         k = np.array(fit.interval("k", method=method))[::-1]  # both targets fall as k rises
         for target, expected in zip(TARGETS, [np.sqrt(0.9 ** (-1 / k) - 1), 2.0**-k], strict=True):
             np.testing.assert_allclose(rows.loc[(target, method), ["lower", "upper"]].tolist(), expected, 1e-5)
+
+
+@pytest.mark.parametrize("method", [name for name, each in methods.METHODS.items() if each.resamples])
+def test_a_fit_resamples_what_a_study_does(method):
+    """A fit makes its refits before it calls the kernel, so the method's entry must say which it needs."""
+    family = bj.burr12.fix(c=2)
+    result = bj.study(family(k=2), bj.Complete(20), replicates=2, intervals=method, keep=True)
+    ends = result.per_replicate().loc[0, ["lower", "upper"]].tolist()
+    np.testing.assert_allclose(bj.fit(family, result.replay(0)).interval("k", method=method), ends, rtol=0.1)
 
 
 def test_skipping_the_ends_changes_no_miss(with_ends):

@@ -13,6 +13,7 @@ from scipy import stats
 import burrjax as bj
 from burrjax import schemes
 from burrjax.compiling.kernel import Kernel
+from burrjax.information.exposure import exposure_of
 
 
 class Rounded(bj.Scheme):
@@ -87,6 +88,35 @@ def test_every_scheme_has_a_case():
     assert built_in == set(schemes.__all__) - {"Scheme", "Sequential"}
 
 
+def test_every_public_scheme_is_listed():
+    """The exact information, design files and the tests that go through all schemes read `schemes.__all__`."""
+    classes = {name: value for name in bj.__all__ if isinstance(value := getattr(bj, name), type)}
+    public = {name for name, kind in classes.items() if issubclass(kind, bj.Scheme) and not kind._is_joint}
+    assert public == set(schemes.__all__)
+
+
+def censored(sample):
+    """The points at which some unit is censored."""
+    terms = sample.terms.compact()
+    return np.concatenate([[], *(group.at for group in (terms.left, terms.right) if group)])
+
+
+@pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
+def test_what_a_scheme_says_of_its_censoring_is_so(scheme):
+    """r* and a study's working axis rely on these claims, which a subclass inherits."""
+    for seed in range(8):
+        sample = scheme.simulate(seed, LAW)
+        at_values = np.isclose(censored(sample)[:, None], sample.values[sample.mask], rtol=1e-12).any(axis=1)
+        if scheme._censors_independently:
+            assert not at_values.any()
+        if scheme._censors_at_values:
+            assert at_values.all()
+            assert sample.terms.interval is None
+        if scheme._censors_at_values and not scheme._reads_clock:
+            later = scheme.simulate(seed, bj.burr12.scaled()(c=2.0, k=1.5, scale=100))
+            assert_allclose(censored(later), 100 * censored(sample))
+
+
 @pytest.mark.parametrize(("scheme", "seen", "likelihood"), CASES, ids=map(repr, SCHEMES))
 def test_observe(scheme, seen, likelihood):
     sample = scheme.observe(*seen)
@@ -119,6 +149,9 @@ def test_the_score_has_mean_zero_and_the_information_as_variance(scheme):
     _, score, information = runs(scheme)
     assert_mean_zero(score)
     assert_mean_zero(score[:, :, None] * score[:, None, :] - information)
+    if exposure_of(scheme, "sf") is not None:  # a subclass gets its parent's, unless it has a case of its own
+        error = information.mean(0) - bj.expected_information(LAW, scheme)
+        assert np.all(abs(error) < 4 * information.std(0) / np.sqrt(REPLICATES) + 1e-9)
 
 
 def test_stopping_rules():
