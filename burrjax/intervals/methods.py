@@ -149,11 +149,17 @@ def _no_log_wald(model: Parametric, data: Data, target: Target) -> str | None:
     return _no_wald(model, data, target) or (f"{target.name} can be negative" if negative else None)
 
 
+def _may_censor_at_values(data: Data) -> bool:
+    """A user's subclass of such a scheme may still do so, and a method that is asked for by name takes its word."""
+    bases = type(original(data.scheme)).__mro__ if isinstance(data, Sample) else ()
+    return censors_at_values(data) or any(vars(base).get("_censors_at_values") is True for base in bases)
+
+
 def _no_rstar(model: Parametric, data: Data, _: Target) -> str | None:
     if model.edge_names:
         return f"{model.edge_names[0]} moves the edge of the support"
     # A model's arms may need different forms of r*, so for a model the name covers both.
-    if isinstance(model, Family) and not censors_at_values(data):
+    if isinstance(model, Family) and not _may_censor_at_values(data):
         return "it needs a scheme that censors only at values seen (complete, Type-II, progressive, records)"
     if isinstance(model, Family) and model.law.jumps:
         return "the density jumps, and values cross the jump as they move; 'auto' uses the empirical form"
@@ -165,7 +171,7 @@ def _no_conditional(family: Parametric, sample: Data, target: Target) -> str | N
         return "it is for the standard types XII and III, with c and k both free"
     side, other = ("left", sample.terms.right) if family.law.side == "cdf" else ("right", sample.terms.left)
     adapts = getattr(original(sample.scheme), "_reads_clock", False)
-    if adapts or not censors_at_values(sample) or other is not None:
+    if adapts or not _may_censor_at_values(sample) or other is not None:
         return f"for {family.title} it needs generalized order statistics that are censored on the {side}"
     return "it is for the parameters only" if target.parameter is None else None
 

@@ -187,9 +187,11 @@ def test_a_subclass_that_draws_in_its_own_way_inherits_no_claim_about_its_censor
             x, ends = d.sample(key, self.n), jnp.linspace(0.5, 1.5, self.n)
             return bj.Sample.right_censored(jnp.minimum(x, ends), x < ends)
 
-    fit = bj.fit(bj.burr12.fix(c=1), Staggered(12).simulate(0, OTHER))
-    with pytest.raises(ValueError, match="censors only at values seen"):
-        fit.interval("k", method="rstar")
+    sample = Staggered(12).simulate(0, OTHER)
+    expected = bj.fit(bj.burr12.fix(c=1), sample.under(None)).interval("k")
+    for method in ("auto", "rstar"):
+        found = bj.fit(bj.burr12.fix(c=1), sample).interval("k", method=method)
+        assert (found.method, found) == ("empirical rstar", pytest.approx(expected))
 
 
 def test_simulation_does_not_sort(x64):
