@@ -1,2 +1,2 @@
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 """The release of burrjax, as text."""

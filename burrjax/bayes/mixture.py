@@ -113,7 +113,7 @@ def _sums(law: Mixture, x: Array) -> Array:
 
 
 def _changes(law: Mixture, sums: Array) -> Array:
-    return abs(sums[:, 1:] - law.weights[1:].sum(axis=1)[None, :, None] * sums[:, :1])
+    return namespace(sums).abs(sums[:, 1:] - law.weights[1:].sum(axis=1)[None, :, None] * sums[:, :1])
 
 
 def _plugged_in(law: Mixture, p: Array) -> Array:

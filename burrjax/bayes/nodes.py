@@ -82,7 +82,7 @@ class Nodes(NamedTuple):
 
     def checked(self, terms: Array) -> Array:
         xp = namespace(self, terms)
-        return abs(self.checks @ terms if xp is np else xp.sum(self.checks * terms[None], axis=1))
+        return xp.abs(self.checks @ terms if xp is np else xp.sum(self.checks * terms[None], axis=1))
 
     def mean(self, logs: Array, signs: Array) -> Mean:
         """Of signs × e^logs. Where that is NaN, as far out it may be, the mass counts as error."""

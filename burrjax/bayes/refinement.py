@@ -77,7 +77,7 @@ class Refinement:
             # A climb that levels off against a bound of the prior has its peak there.
             ends = [float(end) for name in density.names for end in density.outer_span(name)[:2]]
             is_bounded = density.support.orders or any(0 < abs(end) < np.inf for end in ends)
-            is_level = is_bounded and top.outcome[0] == Outcome.FLAT and np.all(abs(top.z - z) < _NEAR_MASS)
+            is_level = is_bounded and top.outcome[0] == Outcome.FLAT and np.all(np.abs(top.z - z) < _NEAR_MASS)
             if not (top.outcome[0] == Outcome.PEAK or is_level) or np.any(density.shapes < 1):
                 return np.full(len(density.model.names), np.nan)
             z = top.z

@@ -99,7 +99,7 @@ def _traced(family: Form, values: tuple[Array, ...], function: Function, given: 
 def _adaptive(family: Form, values: tuple[Array, ...], function: Function, above: float, below: float) -> float:
     """Given that X > above, its cumulative hazard past that point is a standard exponential."""
     subject = f"the expectation under {family.at(values)!r}"
-    start, end = -applied(family, values, "logsf", "x", [above, below])
+    start, end = map(float, -applied(family, values, "logsf", "x", [above, below]))
     if not start < end:
         raise ValueError(
             f"{subject} cannot be taken: float64 finds no probability above {above:g} and below {below:g}"
@@ -137,7 +137,7 @@ def adaptive_expectation(
             return x
         # A user's function rounds off or overflows sooner or later, and there its inverse is not one.
         reached = -applied(family, values, "logsf", "x", np.nan_to_num(x))
-        return np.where(abs(reached - start - t) < _ROUND_TRIP * np.minimum(start + t, 1), x, np.nan)
+        return np.where(np.abs(reached - start - t) < _ROUND_TRIP * np.minimum(start + t, 1), x, np.nan)
 
     # Any fault at so ordinary a value is the function's own, and is left to surface.
     typical = np.float64(applied(family, values, "ilogsf", "logp", -start - middle))
@@ -152,7 +152,7 @@ def adaptive_expectation(
         x, weight = quantile(t), density(t)
         found = np.where(np.isnan(x), np.nan, _applied(function, np.where(np.isnan(x), typical, x)))
         matters = ~np.isfinite(found) & (weight * t > PROMISED) & (x > low) & (x < high)
-        faults.update(zip(x[matters], found[matters], strict=True))
+        faults.update(zip(x[matters].tolist(), found[matters].tolist(), strict=True))
         found = np.where((weight < _UNDERFLOWED) & (np.abs(found) > _HUGE), np.nan, found)
         # Panels are halved where any column is rough, so the branches' columns lead the way to a narrow window.
         return np.column_stack([found, sides(x)]) * weight[:, None]
@@ -177,7 +177,7 @@ def _infinite_in_the_end(function: Callable[[Array], Array]) -> set[float]:
     """±inf, if a function of t grows ever faster, though it may pass the tail only where that has underflowed."""
     with np.errstate(all="ignore"):
         moderate = np.logical_and.accumulate(np.log(np.abs(function(CHECKPOINTS))) < 2 * LARGEST_LOG)
-        reach = np.max(CHECKPOINTS[moderate], initial=CHECKPOINTS[0])
+        reach = np.asarray(np.max(CHECKPOINTS[moderate], initial=CHECKPOINTS[0]))
         last = function(t := trend_points(reach))
         accelerates = abs(np.sign(last).sum()) == len(last) and Trend.of(np.log(np.abs(last)), t).accelerates(reach)
     return {math.copysign(math.inf, last[-1])} if accelerates else set()

@@ -124,7 +124,7 @@ def inverts(law: Law, params: Params, side: Side, v: Array, log_tail: Array) -> 
 
 
 def is_round_trip(found: Array, log_tail: Array) -> Array:
-    return abs(found - log_tail) < _ROUND_TRIP * jnp.minimum(-log_tail, 1)
+    return jnp.abs(found - log_tail) < _ROUND_TRIP * jnp.minimum(-log_tail, 1)
 
 
 def trend_points(reach: Array) -> Array:

@@ -33,7 +33,7 @@ def mean_last_failure(d: Distribution, gammas: Array, low: float = -math.inf, hi
 def mean_at_random_rank(d: Distribution, chances: Array) -> float:
     """The mean of an order statistic that has each rank from 1 to n with these chances."""
     n, ranks = len(chances), np.flatnonzero(chances) + 1
-    densities = [rank_density(n, rank) for rank in ranks]
+    densities = [rank_density(n, rank) for rank in ranks.tolist()]
 
     def at(t: Array) -> Array:
         return chances[ranks - 1] @ np.array([density.at(t) for density in densities])

@@ -53,7 +53,7 @@ def traced(function: own.Function, cell: Cell) -> Snapshot | None:
 
 def _trials(cell: Cell) -> list[tuple[int, Data, np.ndarray]]:
     samples, words, _ = cell.draws(np.arange(_DRAWN))
-    seen = [sum(np.count_nonzero(each.mask) for each in by_arm(data).values()) for data in samples]
+    seen = [sum(int(np.count_nonzero(each.mask)) for each in by_arm(data).values()) for data in samples]
     return [(index, samples[index], words[index]) for index in np.argsort(seen, kind="stable")[list(_TRIED)]]
 
 
