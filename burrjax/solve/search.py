@@ -72,6 +72,8 @@ class Search:
         else:
             value, log_power = power_profile(likelihood.parts[None].family.curve(values), likelihood.only)
             free = [*free[:place], log_power, *free[place + 1 :]]
+        if (family := likelihood.alone) and family.law.power in family.names:
+            value = jnp.where(_magnifies_underflow(free[family.names.index(family.law.power)]), jnp.nan, value)
         gap = floats(jnp.inf)
         with_edges = likelihood.model.arm_values(values, likelihood.covariates, self._edges) if self._edges else {}
         for key, own in with_edges.items():
@@ -194,6 +196,12 @@ def cannot_reach(progress: Progress, height: ArrayLike) -> Array:
 
 def is_far(gone: Array) -> Array:
     return jnp.max(jnp.abs(gone), initial=0) >= FAR
+
+
+def _magnifies_underflow(log_power: ArrayLike) -> Array:
+    """XLA rounds a subnormal tail to zero. Times so large a power, that shows as a false gain in likelihood."""
+    limits = jnp.finfo(jnp.result_type(float))
+    return floats(log_power) > np.log(float(limits.eps) / float(limits.tiny))
 
 
 def _at_edges(part: Part, theta: Array, spread: Array) -> tuple[Array, Array]:

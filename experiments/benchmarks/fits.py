@@ -1,5 +1,6 @@
 """A warm fit of scaled XII, with its verdict and standard errors, against SciPy's bare estimate."""
 
+import os
 import warnings
 
 import numpy as np
@@ -28,7 +29,8 @@ def by_scipy(x):
 
 
 def at_size(n):
-    """Warm seconds, and the peak memory beyond that of a small fit."""
+    """Warm seconds of compiled code, and the peak memory beyond that of a small fit."""
+    os.environ["BURRJAX_COMPILE"] = "always"
     by_burrjax(draw(100))
     before, x = peak_mib(), draw(n)
     by_burrjax(x)
@@ -46,7 +48,7 @@ def main():
         times = f"first {first:.1f} s, warm {ours * 1e3:,.1f} ms, SciPy {theirs * 1e3:,.1f} ms"
         print(f"  n = {n:9,}: {times}: {theirs / ours:.1f} times as fast")
 
-    print("Growth, each size in a new process; memory is beyond that of a small fit, and includes the compiler's")
+    print("Growth, each size in a new process; memory is beyond that of a small compiled fit")
     for n in (100_000, 1_000_000, 10_000_000):
         seconds, mib = in_new_process(at_size, n)
         print(f"  n = {n:10,}{seconds:8.3f} s{seconds * 1e9 / n:6.0f} ns a value{mib:7,.0f} MiB")

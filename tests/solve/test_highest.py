@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import burrjax as bj
+from burrjax.models.likelihood import Likelihood
+from burrjax.solve.climbs import climb_from
 
 WEIBULL = bj.family("weibull")
 
@@ -204,3 +207,16 @@ def test_a_beta_generator_keeps_its_digits_in_both_tails():
     assert WEIBULL.beta()(c=1, a=1, b=1e-20, scale=1e-20).logpdf(2.0) == pytest.approx(-2)
     # F = x^(ca) below the scale, to 20 digits.
     assert WEIBULL.beta()(c=2e20, a=1e-20, b=1, scale=1).logpdf(0.25) == pytest.approx(np.log(0.5))
+
+
+def test_compiled_code_takes_no_height_from_tails_that_underflow(x64):
+    """As k nears 1024, S = 2^−k is subnormal at every value, and XLA rounds most of those to zero."""
+    family = bj.burr12.exponentiated()
+    sample = bj.Sample.complete(family(2, 1.5, 2).ppf(np.arange(0.5, 40) / 40))
+
+    @jax.jit
+    def height(k):
+        likelihood = Likelihood(family, sample)
+        return climb_from(likelihood, jnp.array([0.004, k, 1e300])).loglik + likelihood.constant
+
+    assert not any(height(k) > bj.fit(family, sample).loglik + 1e-6 for k in np.linspace(1018, 1024, 25))
