@@ -11,9 +11,8 @@ from burrjax.families.law import POSITIVE, REAL
 from burrjax.numerics.arrays import Array, ArrayLike, Flag, is_traced, namespace
 from burrjax.numerics.elementary import log
 
-_EVEN_WITHIN = (
-    2.5  # in standard deviations: nodes are evenly spaced about this far out, where a peak is still normal
-)
+# In standard deviations: nodes are evenly spaced about this far out, where a peak is still normal.
+_EVEN_WITHIN = 2.5
 
 
 class Span(NamedTuple):

@@ -39,10 +39,9 @@ _MODERATE_POWER = 0.32  # of the largest float, for a value whose cube is finite
 
 Function = Callable[[Array], Array]
 
-_KINK_GRID = np.append(
-    np.arange(0, CHECKPOINTS[0], 1 / 64), np.geomspace(CHECKPOINTS[0], CHECKPOINTS[-1], 100)
-)  # to seek kinks on
-_LARGEST_POWER = 0.45  # g is _held_at_reach up to this power of the largest float, so that its square is finite
+# The t between which kinks are sought.
+_KINK_GRID = np.append(np.arange(0, CHECKPOINTS[0], 1 / 64), np.geomspace(CHECKPOINTS[0], CHECKPOINTS[-1], 100))
+_LARGEST_POWER = 0.45  # g is followed up to this power of the largest float, so that its square is finite
 _LARGE_POWER = 0.04  # and past this one, a value that is not finite is taken for overflow
 
 
@@ -169,7 +168,7 @@ def _applied(function: Function, x: Array) -> Array:
 
 
 def _function_reach(function: Function, x: Array, sound: Array) -> tuple[Array, Array]:
-    """How far each half can be _held_at_reach; and 0, or the ±inf or NaN that the function gives past that."""
+    """How far each half can be followed; and 0, or the ±inf or NaN that the function gives past that."""
     kind = jnp.finfo(x.dtype)
     found = lax.stop_gradient(_applied(function, jnp.hstack([x, x * (1 + kind.eps)])))
     values, nudged = jnp.split(found, 2, axis=1)

@@ -44,9 +44,8 @@ _RATES_ON_RIDGE = (-1.2, 2.4)  # logarithms, in units of the spread
 _BOTH_SMALL = tuple((-3.5 + skew, -3.5 - skew) for skew in (-1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0))
 _TAIL_SHAPES = {1: ((0.0,), (-2.5,), (2.5,)), 2: ((0.0, 0.0), (1.5, -1.5), (-1.5, 1.5), (2.5, 2.5), *_BOTH_SMALL)}
 _RATE_AT_LIMIT = 300.0  # a limit with an edge is a peak of its own, which only a start this close to it finds
-_DEGENERATE_STEPS = (
-    12  # with all units at one point, a climb that has gone this far only concentrates the law there
-)
+# With all units at one point, a climb that has gone this far only concentrates the law there.
+_DEGENERATE_STEPS = 12
 # With n units, data cannot tell a family from its limit past these log-powers, give or take log n.
 _HUGE_LOG_POWER, _TINY_LOG_POWER = 8, -4
 _OVERFLOWING = 0.2  # of the largest logarithm: two more steps along a ridge would overflow
