@@ -122,3 +122,9 @@ def test_a_study_gives_each_replicate_its_posterior_s_figures():
     found = post.predict(2)
     assert tuple(rows.loc["median", ["lower", "upper", "estimate"]]) == pytest.approx((*found, found.point), 1e-3)
     assert rows.loc["L", "estimate"] == pytest.approx(post.linex(bj.Future(2), 1), 1e-3)
+
+
+def test_the_density_of_one_more_unit(post):
+    """log(1 + Y) is a Lomax variable, of the posterior's shape and rate."""
+    expected = stats.lomax(SHAPE, scale=RATE).pdf(np.log1p(2.0)) / 3
+    assert post.density(bj.Future(future=bj.Complete(1)), 2.0) == pytest.approx(expected, rel=1e-6)

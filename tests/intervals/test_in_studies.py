@@ -55,3 +55,13 @@ def test_a_method_that_needs_a_maximum_gives_no_interval_at_a_boundary(widths):
     rstar, profile = result.summary(warn=False).itertuples()
     assert rstar.answered == pytest.approx(1 - rstar.boundary)
     assert (rstar.boundary > 0.1, profile.answered) == (True, 1)
+
+
+def test_a_conditional_interval_misses_on_the_same_side_without_its_ends():
+    design = bj.burr12(c=2, k=2), bj.RightTypeII(20, 10)
+    with_ends, without = (
+        bj.study(*design, replicates=100, intervals="conditional", level=0.6, widths=widths).summary(warn=False)
+        for widths in (True, False)
+    )
+    assert with_ends[["above", "below"]].to_numpy().min() > 0
+    assert with_ends[["above", "below"]].equals(without[["above", "below"]])

@@ -162,3 +162,9 @@ def test_both_tails_are_near_their_level(scheme):
         WEIBULL(1.5, 1), scheme, replicates=20_000, targets=["c", "ppf(0.5)"], intervals="auto", widths=False
     )
     np.testing.assert_allclose(result.summary(warn=False)[["above", "below"]], 0.025, atol=0.005)
+
+
+def test_a_written_law_gets_the_interval_of_the_built_in_one():
+    params, sample = {"c": "positive", "b": "positive"}, bj.Sample.right_censored(TIME, FAILED, count=3 * COUNT)
+    written = bj.custom_family("mine", logsf=lambda x, c, b: -((x / b) ** c), params=params, support="positive")
+    assert bj.fit(written, sample).interval("c") == pytest.approx(bj.fit(WEIBULL, sample).interval("c"), rel=1e-5)
