@@ -151,8 +151,8 @@ def _no_log_wald(model: Parametric, data: Data, target: Target) -> str | None:
 
 def _may_censor_at_values(data: Data) -> bool:
     """A user's subclass of such a scheme may still do so, and a method that is asked for by name takes its word."""
-    bases = type(original(data.scheme)).__mro__ if isinstance(data, Sample) else ()
-    return censors_at_values(data) or any(vars(base).get("_censors_at_values") is True for base in bases)
+    scheme = original(data.scheme) if isinstance(data, Sample) else None
+    return censors_at_values(data) or (scheme is not None and scheme._did_censor_at_values)
 
 
 def _no_rstar(model: Parametric, data: Data, _: Target) -> str | None:

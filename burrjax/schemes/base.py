@@ -46,6 +46,8 @@ class Scheme:
     _arguments: ClassVar[tuple[str, ...]] = ()
     # Whether every censoring point is a value seen.
     _censors_at_values: ClassVar[bool] = False
+    # Whether a user's `simulate` replaced that of a scheme which did so. It may still, but no default relies on it.
+    _did_censor_at_values: ClassVar[bool] = False
     # Whether no unit's censoring depends on when others fail. If neither flag holds, each sample shows which does.
     _censors_independently: ClassVar[bool] = False
     # Whether removals at values seen depend on those values. If not, it commutes with any increasing map of x.
@@ -188,6 +190,7 @@ class Scheme:
         if "simulate" in vars(cls):
             cls.simulate = _compiled(cls.simulate)  # type: ignore[method-assign]
             if not is_ours(cls):  # it may censor in another way than the built-in scheme that it extends
+                cls._did_censor_at_values |= cls._censors_at_values is True
                 cls._censors_at_values = cls._censors_independently = False
 
     def __eq__(self, other: object) -> bool:

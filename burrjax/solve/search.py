@@ -12,12 +12,13 @@ from jax import lax
 from burrjax.families import Family
 from burrjax.families.coordinates import Coordinates
 from burrjax.families.curve import Curve
-from burrjax.families.law import edge_at
+from burrjax.families.law import edge_at, values_of
+from burrjax.families.parametric import Arm
 from burrjax.likelihood.extent import bounds
 from burrjax.likelihood.placed import Placed
 from burrjax.likelihood.weighted import power_profile
 from burrjax.models.likelihood import Likelihood, Part
-from burrjax.numerics.arrays import Array, ArrayLike, Flag, floats
+from burrjax.numerics.arrays import Array, ArrayLike, Flag, Vector, floats
 from burrjax.numerics.bounded import maximise_bounded
 from burrjax.numerics.constraints import Constraint
 from burrjax.numerics.newton import LONG_STEP, Ascent, Progress, maximise
@@ -58,6 +59,8 @@ class Search:
         self.explores = explores or (coordinates.needs_exploring and not is_simple)
         self._edges = [key for key, part in likelihood.parts.items() if part.family.edge_names]
         self._extents = likelihood.extents if self._edges else {}
+        # Only a law whose limits are not all declared is followed along a ridge until a shape is huge.
+        self._undeclared = [key for key, part in likelihood.parts.items() if part.family.law.searched]
 
     @classmethod
     def of(cls, likelihood: Likelihood, profiled: bool = False, explores: bool = False) -> "Search":
@@ -72,11 +75,11 @@ class Search:
         else:
             value, log_power = power_profile(likelihood.parts[None].family.curve(values), likelihood.only)
             free = [*free[:place], log_power, *free[place + 1 :]]
-        if (family := likelihood.alone) and family.law.power in family.names:
-            value = jnp.where(_magnifies_underflow(free[family.names.index(family.law.power)]), jnp.nan, value)
+            value = jnp.where(log_power > np.log(_largest_factor()), jnp.nan, value)
+        for key, own in self._arm_values(values, self._undeclared).items():
+            value = jnp.where(jnp.any(likelihood.parts[key].each(_has_huge_shape, own)), jnp.nan, value)
         gap = floats(jnp.inf)
-        with_edges = likelihood.model.arm_values(values, likelihood.covariates, self._edges) if self._edges else {}
-        for key, own in with_edges.items():
+        for key, own in self._arm_values(values, self._edges).items():
             part = likelihood.parts[key]
             gaps, log_gaps = part.by_arm(_at_edges, own, self._extents[key].spread)
             gap = jnp.minimum(gap, jnp.min(gaps))
@@ -166,6 +169,9 @@ class Search:
     def _can_explore(self) -> bool:
         return self.explores and self.coordinates.closed_index is None and bool(self.size)
 
+    def _arm_values(self, values: Vector, keys: list[Arm]) -> dict[Arm, Vector]:
+        return self.likelihood.model.arm_values(values, self.likelihood.covariates, keys) if keys else {}
+
     def _with_lines(self, plan: Plan, for_resample: bool, explores: bool) -> Plan:
         """With a power held, a built-in law has one peak, so any other peak or limit shows along that power."""
         places, units = self.coordinates.powers()
@@ -198,10 +204,14 @@ def is_far(gone: Array) -> Array:
     return jnp.max(jnp.abs(gone), initial=0) >= FAR
 
 
-def _magnifies_underflow(log_power: ArrayLike) -> Array:
-    """XLA rounds a subnormal tail to zero. Times so large a power, that shows as a false gain in likelihood."""
+def _largest_factor() -> float:
+    """XLA rounds a subnormal tail to zero. Times any more than this, that shows as a false gain in likelihood."""
     limits = jnp.finfo(jnp.result_type(float))
-    return floats(log_power) > np.log(float(limits.eps) / float(limits.tiny))
+    return float(limits.eps) / float(limits.tiny)
+
+
+def _has_huge_shape(curve: Curve, _: Placed) -> Array:
+    return functools.reduce(jnp.maximum, values_of(curve.law.shapes, curve.params), floats(0.0)) > _largest_factor()
 
 
 def _at_edges(part: Part, theta: Array, spread: Array) -> tuple[Array, Array]:

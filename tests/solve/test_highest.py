@@ -209,14 +209,27 @@ def test_a_beta_generator_keeps_its_digits_in_both_tails():
     assert WEIBULL.beta()(c=2e20, a=1e-20, b=1, scale=1).logpdf(0.25) == pytest.approx(np.log(0.5))
 
 
-def test_compiled_code_takes_no_height_from_tails_that_underflow(x64):
+EXPONENTIATED = bj.burr12.exponentiated()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        EXPONENTIATED,
+        bj.burr12.kumaraswamy().fix(b=1),
+        bj.Model.by_group(EXPONENTIATED, ["x", "y"], shared=["c", "k", "a"]),
+    ],
+    ids=["profiled", "inner power", "in a model"],
+)
+def test_compiled_code_takes_no_height_from_tails_that_underflow(x64, model):
     """As k nears 1024, S = 2^−k is subnormal at every value, and XLA rounds most of those to zero."""
-    family = bj.burr12.exponentiated()
-    sample = bj.Sample.complete(family(2, 1.5, 2).ppf(np.arange(0.5, 40) / 40))
+    sample = bj.Sample.complete(EXPONENTIATED(2, 1.5, 2).ppf(np.arange(0.5, 40) / 40))
+    data = {"x": sample, "y": sample} if isinstance(model, bj.Model) else sample
 
     @jax.jit
     def height(k):
-        likelihood = Likelihood(family, sample)
+        likelihood = Likelihood(model, data)
         return climb_from(likelihood, jnp.array([0.004, k, 1e300])).loglik + likelihood.constant
 
-    assert not any(height(k) > bj.fit(family, sample).loglik + 1e-6 for k in np.linspace(1018, 1024, 25))
+    highest = bj.fit(model, data).loglik
+    assert not any(height(k) > highest + 1e-6 for k in np.linspace(1018, 1024, 25))
