@@ -48,6 +48,7 @@ class Method:
     resamples: bool = False
     of_roots: bool = False  # its resamples give their signed roots, and not their estimates
     at_boundary: bool = False  # it needs only the supremum
+    at_any_maximum: bool = False  # a local one will do, since it is not measured from the supremum
     for_spacing: bool = False
     for_surveys: bool = False  # it allows for survey weights
     cost: int = 16  # roughly, in plain fits; for each resample, where it draws them
@@ -178,14 +179,14 @@ def _no_conditional(family: Parametric, sample: Data, target: Target) -> str | N
 
 METHODS = {
     "auto": Method(_root, side=_root_side, inverts_root=True, at_boundary=True, for_spacing=True, for_surveys=True),
-    "wald": Method(_wald, _no_wald, for_spacing=True, for_surveys=True, cost=0),
-    "log-wald": Method(_wald, _no_log_wald, for_spacing=True, for_surveys=True, cost=0),
+    "wald": Method(_wald, _no_wald, at_any_maximum=True, for_spacing=True, for_surveys=True, cost=0),
+    "log-wald": Method(_wald, _no_log_wald, at_any_maximum=True, for_spacing=True, for_surveys=True, cost=0),
     "profile": Method(
         _root, side=_root_side, inverts_root=True, at_boundary=True, for_spacing=True, for_surveys=True, cost=8
     ),
     "rstar": Method(_root, _no_rstar, _root_side, inverts_root=True),
     "calibrated": Method(_root, side=_root_side, inverts_root=True, at_boundary=True),
     "bootstrap": Method(_root, side=_root_side, resamples=True, of_roots=True, cost=1),
-    "percentile": Method(_percentile, resamples=True, cost=1),
+    "percentile": Method(_percentile, resamples=True, at_any_maximum=True, cost=1),
     "conditional": Method(_conditional, _no_conditional, _conditional_side),
 }

@@ -32,7 +32,6 @@ from burrjax.studies.seeds import replicate_key, resampling_key
 
 UNSETTLED = -1  # in place of a status: the replicate is left to the next stage
 _MAY_CALIBRATE = ("auto", "calibrated")
-_ABOUT_ANY_MAXIMUM = ("wald", "log-wald", "percentile")  # the other intervals are measured from the supremum
 
 
 class Stage(enum.IntEnum):
@@ -118,7 +117,7 @@ def replicates(inputs: Inputs, high: Array, low: Array, recipe: Recipe, stage: S
     requests = []
     for name in recipe.methods:
         method = recipe.method_for(name)
-        own_search = searched(recipe.search if method in _ABOUT_ANY_MAXIMUM else "global")
+        own_search = searched(recipe.search if METHODS[method].at_any_maximum else "global")
         requests += _requests(name, own_search, recipe, stage)
         if stage == Stage.NEAR and recipe.has_limits and method == "auto":
             unsettled.append(is_near_limit(own_search.maximum))
@@ -146,7 +145,7 @@ def _requests(name: str, replicate: Replicate, recipe: Recipe, stage: Stage) -> 
     elif kind in inputs.rules:
         problem = with_information(problem, inputs.family, inputs.rules[kind])
     problems = [problem] * len(inputs.targets)
-    if settings.name == "percentile" and replicate.start is not None:  # its refits climb from the estimate
+    if METHODS[settings.name].resamples and replicate.start is not None:  # its refits climb from the estimate
         values, status = bootstrap.estimates(
             problem, inputs.targets, resampling_key(replicate.key), recipe.resamples, True
         )
