@@ -324,6 +324,10 @@ def _make_room() -> None:
         for program in list(_programs.values()):
             program.executables = {}
         gc.collect()
+        # JAX 0.12 holds on to some through a cache whose value is its own key. Its caches are the user's too.
+        if _share_of_mappings() > _MOST_SHARE_OF_MAPPINGS:
+            jax.clear_caches()
+            gc.collect()
 
 
 def _share_of_mappings() -> float:

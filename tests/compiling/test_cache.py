@@ -140,13 +140,23 @@ def test_executables_are_dropped_before_the_memory_mappings_run_out(
     assert twice(np.ones(1)).sum() == 2
     (program,) = programs._programs.values()
     first = weakref.ref(next(iter(program.executables.values())).executable._executable)
-    monkeypatch.setattr(programs, "_share_of_mappings", lambda: share)
+    monkeypatch.setattr(programs, "_share_of_mappings", lambda: share if first() else 0)
     assert twice(np.ones(2)).sum() == 4
     gc.collect()
     assert (first() is None) == is_dropped
     assert twice(np.ones(1)).sum() == 2
     users(1.0)
     assert len(users_traces) == 1  # JAX's caches are the user's too
+
+
+def test_the_machine_code_of_a_study_is_freed_though_jax_may_hold_it(monkeypatch, compiled, traces):
+    live = jax.devices("cpu")[0].client.live_executables
+    earlier = live()
+    bj.study(bj.burr12.fix(c=1)(k=2), bj.Complete(7), replicates=20, intervals=[])
+    assert len(live()) > len(earlier)
+    monkeypatch.setattr(programs, "_share_of_mappings", lambda: len(live()) - len(earlier))
+    programs._make_room()
+    assert len(live()) == len(earlier)
 
 
 def test_another_version_of_a_library_that_is_traced_has_other_entries(monkeypatch):
