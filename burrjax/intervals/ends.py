@@ -38,6 +38,8 @@ _LEVEL = 5e-4  # a statistic that changes less over a long stride has reached it
 _CLEAR = 10  # and stays on its side, if the critical value is so many such changes away
 _INSIDE = 0.05  # in the statistic: more than its adjustment changes over the last of the way to a limit
 _LONG_STRIDE = 2.0  # on a log scale, where limits are approached about as e^−ψ; further on, rounding takes over
+# On that scale too: strides do not grow while the statistic settles, or a climb could set out far below its ridge.
+_SETTLING_STRIDE, _SETTLED_BY = 2.5, 16.0
 _LONG_STRIDE_IN_UNITS, _HORIZON_IN_UNITS = 25.0, 1e12  # for a target that has no such scale
 _THOROUGH_PROBES = np.array([0, 1, MAX_PROBES], np.int32)  # in each pass, the first so many climb from every start
 
@@ -191,7 +193,14 @@ class _Search:
         moved = here.distance - before.distance
         is_linear = (moved != 0) & (jnp.maximum(jnp.abs(here.excess), jnp.abs(before.excess)) < _FAR_OUTSIDE)
         secant = jnp.where(is_linear, -here.excess * moved / (here.excess - before.excess), jnp.nan)
+        long_stride = jnp.where(self.path.has_units, _LONG_STRIDE_IN_UNITS, _LONG_STRIDE / self.path.maximum.scale)
+        change = jnp.abs(here.excess - before.excess)
+        clear = (jnp.abs(moved) >= long_stride) & (change < jnp.abs(here.excess) / _CLEAR)
         stride = jnp.maximum(_SHORTEST_STRIDE, _GROWTH * jnp.abs(here.distance))
+        is_settling = (
+            clear & ~self.path.has_units & (jnp.abs(here.distance) * self.path.maximum.scale < _SETTLED_BY)
+        )
+        stride = jnp.where(is_settling, _SETTLING_STRIDE / self.path.maximum.scale, stride)
         following = bracket.advanced(secant, jnp.where(jnp.isfinite(bracket.width), jnp.inf, stride))
         nearest, farthest = self._horizon(-1), self._horizon(1)
         # From a plateau the secant points far beyond the estimate, where the peak would be lost.
@@ -202,9 +211,6 @@ class _Search:
         trial = jnp.where(narrow, outside.distance, jnp.clip(following.trial, least, farthest))
         closed = narrow & (here.distance == outside.distance)
 
-        long_stride = jnp.where(self.path.has_units, _LONG_STRIDE_IN_UNITS, _LONG_STRIDE / self.path.maximum.scale)
-        change = jnp.abs(here.excess - before.excess)
-        clear = (jnp.abs(moved) >= long_stride) & (change < jnp.abs(here.excess) / _CLEAR)
         level = clear & (change < _LEVEL)
         # On the way in from a far estimate, level ground is a plateau and not a limit.
         maximum, value = self.path.maximum, self.value_at(here.distance)

@@ -279,7 +279,9 @@ class _Exploration:
         earlier, last = line.points
         position = line.anchor + line.unit * offset
         before, now = jnp.sum(jnp.where(line.held[None], line.points, 0), axis=1)
-        share = jnp.where(now == before, 0, (position - now) / (now - before))
+        # The ridge's first point is where its climb ended, but for rounding, so those two show no direction.
+        has_direction = line.place > jnp.where(on_ridge, 1, 0)
+        share = jnp.where(has_direction, (position - now) / (now - before), 0)
         return jnp.where(line.held, position, last + share * (last - earlier))
 
     def _extended(self, line: _Line, reached: Reached, on_ridge: Array, highest: Array) -> _Line:

@@ -101,11 +101,13 @@ class Search:
         if truth is not None and coordinates.can_locate:
             starts = jnp.stack([starts[0], coordinates.locate(truth, starts[0])])
         plan = self._with_lines(Plan(starts, starts), truth is not None, self.explores)
+        # Without the ridge, the resamples nearest a limit would fail, and a calibration would lose its tail.
+        plan = dataclasses.replace(plan, follows_ridge=self._can_explore)
         if not (self._can_explore and truth is None):
             return plan
         breaks = () if self.breaks is None else tuple(np.flatnonzero(self.breaks).tolist())
         draws = _MOST_DRAWS[-1 if breaks else min(self._dimension, len(_MOST_DRAWS) - 1)]
-        return dataclasses.replace(plan, draws=draws, breaks=breaks, follows_ridge=True)
+        return dataclasses.replace(plan, draws=draws, breaks=breaks)
 
     def plan_for_profile(self, truth: Array | None = None) -> Plan:
         """The climbs that are made with a target held. They come close to every declared limit too."""

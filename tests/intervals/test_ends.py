@@ -5,6 +5,7 @@ import math
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import burrjax as bj
 from burrjax.compiling.kernel import Kernel
@@ -37,6 +38,16 @@ def log_ends(critical, adjust=None):
 
 def test_each_end_has_its_own_critical_value():
     assert log_ends([1, -3]) == pytest.approx([0, 2], abs=1e-6)
+
+
+def test_the_statistic_levels_off_along_a_ridge_beside_a_cliff():
+    """As a → ∞ with ab fixed, Nadarajah and Haghighi's law tends to Gompertz's. If b lags, it overflows."""
+    shapes = {"a": "positive", "b": "positive"}
+    family = bj.custom_family("nh", logsf=lambda x, a, b: 1 - (1 + b * x) ** a, params=shapes, support="positive")
+    x = (1 - np.log1p(-np.arange(0.5, 20) / 20)) ** (1 / 1.5) - 1
+    fit = bj.fit(family, bj.Sample.complete(x))
+    assert fit.loglik - stats.gompertz.logpdf(x, 1, scale=1 / 1.1).sum() < 1.92
+    assert fit.interval("a", method="profile").upper == math.inf
 
 
 def test_an_end_lies_far_beyond_the_first_step():

@@ -13,6 +13,7 @@ from scipy import optimize, stats
 import burrjax as bj
 from burrjax.models.likelihood import Likelihood
 from burrjax.solve.climbs import climb_from
+from burrjax.solve.verdict import solve
 
 WEIBULL = bj.family("weibull")
 
@@ -128,6 +129,14 @@ def test_a_ridge_that_overflows_ends_at_its_supremum(name, supremum, end):
     assert (fit.status, fit.runs_off) == ("boundary", {"sigma": np.inf, "scale": end})
     assert fit.loglik == pytest.approx(supremum, abs=1e-5)
     assert ("late entry" in fit.message, "right truncation" in fit.message) == (name == "entry", name == "cutoff")
+
+
+@pytest.mark.parametrize("truth", [None, np.array([2.0, 2, 1])], ids=["a fit", "a resample"])
+def test_every_climb_toward_an_undeclared_limit_reaches_it(x64, truth):
+    """The exponentiated Weibull law tends to the inverse Weibull, along a ridge too curved for one climb."""
+    for x in stats.invweibull(3).rvs((40, 20), random_state=0):
+        found = solve(WEIBULL.exponentiated(), bj.Sample.complete(x).bare(), explores=True, truth=truth).estimate
+        assert found.loglik > -stats.invweibull.nnlf(stats.invweibull.fit(x, floc=0), x) - 1e-3
 
 
 def test_a_ridge_that_rises_for_ever_keeps_its_peak():
