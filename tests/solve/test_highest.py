@@ -134,9 +134,11 @@ def test_a_ridge_that_overflows_ends_at_its_supremum(name, supremum, end):
 @pytest.mark.parametrize("truth", [None, np.array([2.0, 2, 1])], ids=["a fit", "a resample"])
 def test_every_climb_toward_an_undeclared_limit_reaches_it(x64, truth):
     """The exponentiated Weibull law tends to the inverse Weibull, along a ridge too curved for one climb."""
-    for x in stats.invweibull(3).rvs((40, 20), random_state=0):
-        found = solve(WEIBULL.exponentiated(), bj.Sample.complete(x).bare(), explores=True, truth=truth).estimate
-        assert found.loglik > -stats.invweibull.nnlf(stats.invweibull.fit(x, floc=0), x) - 1e-3
+    for x in np.sort(stats.invweibull(3).rvs((30, 20), random_state=0))[:, :18]:
+        sample = bj.RightTypeII(20, 18).observe(x).bare()
+        limit = stats.invweibull(*stats.invweibull.fit(stats.CensoredData(x, right=[x[-1]] * 2), floc=0))
+        found = solve(WEIBULL.exponentiated(), sample, truth=truth).estimate
+        assert found.loglik > limit.logpdf(x).sum() + 2 * limit.logsf(x[-1]) - 1e-3
 
 
 def test_a_ridge_that_rises_for_ever_keeps_its_peak():
