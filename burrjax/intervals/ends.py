@@ -197,10 +197,9 @@ class _Search:
         change = jnp.abs(here.excess - before.excess)
         clear = (jnp.abs(moved) >= long_stride) & (change < jnp.abs(here.excess) / _CLEAR)
         stride = jnp.maximum(_SHORTEST_STRIDE, _GROWTH * jnp.abs(here.distance))
-        is_settling = (
-            clear & ~self.path.has_units & (jnp.abs(here.distance) * self.path.maximum.scale < _SETTLED_BY)
-        )
-        stride = jnp.where(is_settling, _SETTLING_STRIDE / self.path.maximum.scale, stride)
+        levelling = clear & self.path.ends_on_level_ground
+        is_near = ~self.path.has_units & (jnp.abs(here.distance) * self.path.maximum.scale < _SETTLED_BY)
+        stride = jnp.where(levelling & is_near, _SETTLING_STRIDE / self.path.maximum.scale, stride)
         following = bracket.advanced(secant, jnp.where(jnp.isfinite(bracket.width), jnp.inf, stride))
         nearest, farthest = self._horizon(-1), self._horizon(1)
         # From a plateau the secant points far beyond the estimate, where the peak would be lost.
@@ -211,7 +210,7 @@ class _Search:
         trial = jnp.where(narrow, outside.distance, jnp.clip(following.trial, least, farthest))
         closed = narrow & (here.distance == outside.distance)
 
-        level = clear & (change < _LEVEL)
+        level = levelling & (change < _LEVEL)
         # On the way in from a far estimate, level ground is a plateau and not a limit.
         maximum, value = self.path.maximum, self.value_at(here.distance)
         passed = self.outward * (value - maximum.ordinary_value) > 0

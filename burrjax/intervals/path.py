@@ -50,6 +50,15 @@ class Path:
         """Whether the target's free scale is its own, and not a logarithm or a logit."""
         return holds(self.target, lambda target: target.has_units)
 
+    @property
+    def ends_on_level_ground(self) -> Array:
+        """Whether a statistic that has levelled off is taken to stay so.
+
+        Far from the data, a law's hazard or quantile can change by many powers of ten at no cost in likelihood, and
+        still have a limit. Those keep their digits, so they are followed until floats run out.
+        """
+        return ~holds(self.target, lambda target: target.is_pointwise)
+
     @cached_property
     def by_holding(self) -> bool:
         """Whether the target is a family's parameter that can simply be held fixed, leaving one peak."""

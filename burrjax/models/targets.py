@@ -63,6 +63,11 @@ class Target:
         return self.kind in _SIDES
 
     @property
+    def is_pointwise(self) -> bool:
+        """Whether it is a quantile, a probability or a hazard, which are all formed in logarithms."""
+        return self.is_point_of_cdf or self.kind == "hazard"
+
+    @property
     def has_units(self) -> bool:
         """Whether its free scale is its own, and not a logarithm or a logit."""
         return self.range == REAL
@@ -114,7 +119,7 @@ class Target:
         if self.kind == "coefficient":
             weights = self._argument
             return jnp.sum(jnp.where(weights == 0, 0, weights * model.unconstrain(theta)))
-        if not (self.is_point_of_cdf or self.kind == "hazard"):
+        if not self.is_pointwise:
             return self.freed(self.at(model, theta))
         family, own = self._placed(model, theta)
         if self.kind in PROBABILITIES:

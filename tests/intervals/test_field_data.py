@@ -2,6 +2,7 @@
 
 import importlib
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
@@ -59,9 +60,24 @@ def test_every_end_is_a_root_or_the_edge(seed):
 def test_every_end_of_more_targets(seed):
     def targets(first, last):
         times = [(kind, time) for kind in ("sf", "hazard") for time in (0.85 * first, 3 * last)]
+        times.append(("hazard", 30 * last))
         return [("ppf", 0.1), ("ppf", 1e-4), ("c", None), ("k", None), ("scale", None), *times]
 
     require_verified_ends(seed, targets)
+
+
+def test_a_hazard_far_beyond_the_data_has_a_limit_beyond_level_ground():
+    """The profile is level until the hazard reaches that of the Weibull limit, and only then falls."""
+    require_verified_ends(100, lambda first, last: [("hazard", 30 * last)])
+
+
+@pytest.mark.slow
+def test_a_written_law_has_a_limit_beyond_level_ground():
+    data, shapes = independent.field_sample(109), {"c": "positive", "k": "positive"}
+    law = bj.custom_family("xii", logsf=lambda x, c, k: -k * jnp.log1p(x**c), params=shapes, support="positive")
+    fit = bj.fit(law.scaled(), bj.Sample.right_censored(*data[:2], count=data[2]), warn=False)
+    lower = fit.interval("ppf(0.1)", method="profile").lower
+    assert fit.loglik - independent.ScaledXII(*data).profile("ppf", 0.1, lower) == pytest.approx(Z**2 / 2, abs=1e-3)
 
 
 def test_an_infinite_mean_gets_a_lower_limit():
