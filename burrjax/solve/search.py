@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -171,7 +171,7 @@ class Search:
     def _can_explore(self) -> bool:
         return self.explores and self.coordinates.closed_index is None and bool(self.size)
 
-    def _arm_values(self, values: Vector, keys: list[Arm]) -> dict[Arm, Vector]:
+    def _arm_values(self, values: Vector, keys: list[Arm]) -> Mapping[Arm, Vector]:
         return self.likelihood.model.arm_values(values, self.likelihood.covariates, keys) if keys else {}
 
     def _with_lines(self, plan: Plan, for_resample: bool, explores: bool) -> Plan:
