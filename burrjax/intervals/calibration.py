@@ -83,15 +83,24 @@ def reference_of(model: Parametric, data: Data) -> Reference:
 
 
 def usable(resamples: Resamples, status: Array) -> Resamples | None:
-    """Those that gave a root, in one run; None if they are too few to stand for the rest.
+    """Those that gave a root, in one run; None if they are too few to stand for the rest."""
+    kept = _gave_root(resamples)
+    enough = kept.sum() >= _FEWEST and 1 - share_lost(resamples, status) >= LEAST_USABLE
+    return Resamples(*(column[kept] for column in resamples)) if enough else None
+
+
+def share_lost(resamples: Resamples, status: Array) -> float:
+    """The share that gave no root, of those that should have.
 
     A resample that can have no estimate, as when nothing fails, would get no interval. So it is no loss: the level
     is that among the samples that do.
     """
-    kept = np.isfinite(resamples.roots + resamples.true.sum(axis=-1))
     possible = np.sum((status != Status.UNIDENTIFIED) & (status != Status.UNBOUNDED))
-    enough = kept.sum() >= max(LEAST_USABLE * possible, _FEWEST)
-    return Resamples(*(column[kept] for column in resamples)) if enough else None
+    return float(max(possible - _gave_root(resamples).sum(), 0) / max(possible, 1))
+
+
+def _gave_root(resamples: Resamples) -> np.ndarray:
+    return np.isfinite(resamples.roots + resamples.true.sum(axis=-1))
 
 
 def features(likelihood: Likelihood, reference: Reference, theta: Array) -> Array:

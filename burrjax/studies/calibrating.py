@@ -15,6 +15,7 @@ from burrjax.intervals.calibration import (
     Table,
     identity_table,
     reference_of,
+    share_lost,
     tabulated,
     usable,
 )
@@ -28,9 +29,11 @@ from burrjax.numerics.precision import to_host
 from burrjax.solve.verdict import solve
 from burrjax.studies.cell import Cell
 from burrjax.studies.replicate import Inputs
+from burrjax.warning import warn
 
 _PILOTS = 16  # replicates that fix the reference points, and the start where the truth is not of the fitted family
 _TIMES_RESAMPLES = 10  # one table serves every replicate, so it is worth more resamples than one fit's
+_NOTABLE_LOSS = 0.025  # so many resamples could be the whole of one tail of a 95% interval
 _lock = threading.Lock()
 
 
@@ -54,9 +57,15 @@ def _tables(cell: Cell) -> Table:
     device = study_devices()[0]  # that of the thread that asks first
     with planned(1, device if cell.is_large or device.platform != "cpu" else None):
         resamples, status = simulated(inputs.family, inputs.scheme, targets, reference, initial, inputs.words)
+    by_target = [Resamples(*(column[:, :, index] for column in resamples)) for index in range(len(chosen))]
+    if (lost := max(share_lost(own, status) for own in by_target)) > _NOTABLE_LOSS:
+        warn(
+            f"In the calibration of {cell.distribution!r} under {cell.scheme!r}, up to {lost:.0%} of the resamples "
+            "could not be refitted, and were left out. That cell's calibrated intervals may not keep their level."
+        )
     tables = []
-    for index in range(len(chosen)):
-        if found := usable(Resamples(*(column[:, :, index] for column in resamples)), status):
+    for own in by_target:
+        if found := usable(own, status):
             tables.append(tabulated(reference, found, found)[0])
         else:  # so "calibrated" goes unanswered, and "auto" does without
             blank = identity_table(reference)

@@ -9,6 +9,7 @@ from scipy import stats
 
 import burrjax as bj
 from burrjax.intervals.calibration import Reference, Resamples, score, tabulated, usable
+from burrjax.intervals.simulation import simulated
 from burrjax.schemes.pattern import under_shown_scheme
 from burrjax.solve.verdict import Status
 
@@ -105,6 +106,19 @@ def test_the_default_answers_where_calibration_fails(monkeypatch):
     np.testing.assert_allclose(stats.gamma.cdf(np.array(found) * np.log(2.1), 3), [0.025, 0.975], rtol=0.01)
     with pytest.raises(ValueError, match="could not be calibrated"):
         fit.interval("k", method="calibrated")
+
+
+@pytest.mark.parametrize(("every", "said"), [(10, ["10%"]), (100, [])])
+def test_a_study_says_when_its_calibration_loses_resamples(monkeypatch, recwarn, every, said):
+    def lossy(*arguments):
+        resamples, status = simulated(*arguments)
+        roots = np.array(resamples.roots)
+        roots.flat[::every] = np.nan
+        return resamples._replace(roots=roots), status
+
+    monkeypatch.setattr("burrjax.studies.calibrating.simulated", lossy)
+    bj.study(LOMAX(k=2), SAMPLE.scheme, replicates=4, intervals=["calibrated"], resamples=99, seed=every)
+    assert re.findall(r"(\d+%) of the resamples", " ".join(str(each.message) for each in recwarn)) == said
 
 
 @pytest.mark.slow
