@@ -49,4 +49,5 @@ def _has_set_types(step: Step) -> bool:
 
 
 def _narrowed(value: Array) -> Array:
-    return lax.convert_element_type(value, np.float32) if jax.typeof(value).dtype == np.float64 else value
+    with np.errstate(over="ignore"):  # a huge constant becomes inf, as a huge variable does
+        return lax.convert_element_type(value, np.float32) if jax.typeof(value).dtype == np.float64 else value

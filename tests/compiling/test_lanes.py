@@ -103,6 +103,12 @@ def test_single_precision_is_offered_only_where_every_step_has_it():
     assert in_float32(functools.partial(lax.fori_loop, 0, 3, lambda _, x: x * x), x) is None
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_constant_beyond_single_precision_brings_no_warning():
+    capped = jax.jit(lambda x: in_float32(lambda x: jnp.minimum(x, 1e300), x)(x.astype(np.float32)))
+    assert capped(np.float64(2)) == 2
+
+
 def test_first_steps_in_single_precision_cost_no_accuracy():
     """A normal sample has its peak at the mean and the log deviation. The last one is beyond float32."""
 

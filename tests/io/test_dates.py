@@ -83,7 +83,7 @@ def test_refusals(read_with, text, flags, words):
 
 def dated(name, numbers, step=1):
     """With a step of 0.5, two rows have each date."""
-    days = np.datetime64("2020-01-01") + (np.arange(len(numbers)) * step).astype(int)
+    days = np.datetime64("2020-01-01") + (np.arange(len(numbers)) * step).astype(int).astype("timedelta64[D]")
     return table(f"when;{name}", days, numbers)
 
 
