@@ -26,6 +26,10 @@ _BREAKS = np.array([120.0, 180, 260, 380, 540, 660])  # in t; e^−t underflows 
 # A huge value times a weight that has all but underflowed is unknown, not zero.
 _HUGE, _UNDERFLOWED = 1e100, 1e-290
 _ROUND_TRIP = 1e-7  # how closely a user's function must give a cumulative hazard back
+# Closer to a pole than this share of its place, the rounding of x hides the integrand's trend, which is continued.
+_NEAR_POLE = 1e-11
+_IN_TAIL = 1e-3  # the most probability that is so replaced; nearer the middle of a law, no trend has set in
+_POLE_GROWTH = 4.0  # at a thousandth of that distance; a logarithm grows less, and rounding does it little harm
 # The integrand of each of a distribution's own means, of x and the method's argument
 _INTEGRANDS: dict[str, np.ufunc] = {
     "moment": np.power,
@@ -129,10 +133,12 @@ def adaptive_expectation(
 
     That is smooth between the `breaks`, and negligible past the last. `middle` is a typical t.
     """
-    low, high = applied(family, values, "support", "end", [0.0, 1.0])
+    low, high = edges = applied(family, values, "support", "end", [0.0, 1.0])
 
     def quantile(t: Array) -> Array:
         x = applied(family, values, "ilogsf", "logp", -start - t)
+        near_pole = np.any(np.abs(x[..., None] - poles) < _NEAR_POLE * np.abs(poles), axis=-1)
+        x = np.where(near_pole & (density(t) * t < _IN_TAIL), np.nan, x)
         if not is_inverted_numerically(family.law):
             return x
         # A user's function rounds off or overflows sooner or later, and there its inverse is not one.
@@ -145,7 +151,7 @@ def adaptive_expectation(
         first = function(typical)
     if np.size(first) != 1 or np.isnan(first):
         raise ValueError(f"function must give one finite number, but gave {first!r} at x = {float(typical)!r}")
-    sides = _sides(function)
+    sides, poles = _sides(function), _poles(function, edges)
     faults: dict[float, float] = {}  # values that are not finite, by their x
 
     def integrand(t: Array) -> Array:
@@ -171,6 +177,19 @@ def adaptive_expectation(
         return sum(map(float, infinite))
     require_accuracy(error / size if size else error, subject)
     return float(value)
+
+
+def _poles(function: Function, edges: Array) -> Array:
+    """The edges of the support, other than 0 and ±inf, toward which the function grows as a power does."""
+
+    def is_pole(edge: float, inward: int) -> bool:
+        distances = abs(edge) * _NEAR_POLE * np.array([0, 1e-3, 1])
+        with np.errstate(all="ignore"):
+            at, close, near = np.abs(_applied(function, edge + inward * distances)).tolist()
+        return not np.isfinite(at) and close > _POLE_GROWTH * near
+
+    sides = zip(edges.tolist(), (1, -1), strict=True)
+    return np.array([edge for edge, inward in sides if 0 < abs(edge) < math.inf and is_pole(edge, inward)])
 
 
 def _infinite_in_the_end(function: Callable[[Array], Array]) -> set[float]:

@@ -55,6 +55,8 @@ CASES = {
     "location": (bj.burr12.shifted()(2, 3, 5), lambda x: jnp.log(x - 5), -0.75),
     "very heavy": (bj.burr12(1, 0.1), jnp.log, special.digamma(1) - special.digamma(0.1)),
     "step stress": (WEIBULL.step_stress(0.5)(c=1, scale=1, b=2), lambda x: x, 1 - math.exp(-0.5) / 2),
+    "pole at a location": (WEIBULL.shifted()(c=2, loc=5, scale=1), lambda x: (x - 5) ** -2, INF),
+    "stronger pole": (bj.burr1(), lambda x: (1 - x) ** -0.7, 1 / 0.3),
     "constant": (D, lambda x: 2, 2),
 }
 
@@ -64,6 +66,11 @@ CASES = {
 def test_closed_forms(case):
     d, function, expected = CASES[case]
     assert both_ways(d, function) == close([expected] * 2)
+
+
+def test_a_pole_at_a_huge_location_is_not_taken_to_diverge():
+    with pytest.raises(ValueError, match="cannot be computed in float64"):
+        WEIBULL.shifted()(c=1, loc=1e11, scale=1).expect(lambda x: (x - 1e11) ** -0.5)
 
 
 def test_given_a_range_at_any_depth():
