@@ -182,7 +182,7 @@ def xlsb(second_cell, after=b"", hidden=None):
     )
     link = '<Relationships><Relationship Id="r1" Target="worksheets/sheet1.bin"/></Relationships>'
     book = record(156, struct.pack("<II", 0, 1) + wide("r1") + wide("s")) + record(144) + record(132)
-    sheet = record(148, struct.pack("<4I", 0, 2, 0, 1)) + record(145) + rows + record(146) + after
+    sheet = record(148, struct.pack("<4I", 0, 2, 0, 1)) + record(145) + rows + record(146) + after + record(130)
     root = (
         '<Relationships><Relationship Id="r1" Target="xl/workbook.bin" Type="http://schemas.openxmlformats.org/'
         'officeDocument/2006/relationships/officeDocument"/></Relationships>'
@@ -198,7 +198,8 @@ def xlsb(second_cell, after=b"", hidden=None):
 
 def test_xlsb():
     assert bounds(xlsb(record(5, struct.pack("<IId", 1, 1, 0.5)))) == [(2, 2), (-INF, 0.5)]
-    assert bounds(xlsb(b"", record(176, struct.pack("<4I", 1, 2, 1, 1)))) == [(2, 2), (2, 2)]
+    merge = record(177, struct.pack("<I", 1)) + record(176, struct.pack("<4I", 1, 2, 1, 1)) + record(178)
+    assert bounds(xlsb(b"", merge)) == [(2, 2), (2, 2)]
     with pytest.raises(ReadError, match="line 3, column 'x': '#DIV/0!'"):
         bounds(xlsb(record(3, struct.pack("<IIB", 1, 0, 7))))
 

@@ -36,11 +36,12 @@ def sheet_grid(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         name = _choose(book, names, options.sheet)
-        sheet = book.get_sheet_by_name(name)
+        knows_merges = not _is_opendocument(archive)
+        sheet = book.get_sheet_by_name(name, load_merged_cells=knows_merges)
         check_limit("cells", (sheet.total_height + 1) * (sheet.total_width + 1))
         cells = sheet.to_python(skip_empty_area=False)
         details = _details(content, archive, name, notes)
-        merged = details.merged or sheet.merged_cell_ranges or []
+        merged = sheet.merged_cell_ranges if knows_merges else details.merged
     except (ReadError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust reader is not an Exception
@@ -71,14 +72,17 @@ def _choose(book: Any, names: list[str], wanted: str | int | None) -> str:
     return choices[folded(str(wanted))]
 
 
+def _is_opendocument(archive: zipfile.ZipFile | None) -> bool:
+    return archive is not None and "content.xml" in archive.namelist()
+
+
 def _details(content: bytes, archive: zipfile.ZipFile | None, name: str, notes: list[str]) -> Details:
     try:
         if archive is None:
             from burrjax.io.workbook import xls
 
             return xls.details(content, name)
-        parts = archive.namelist()
-        module = xlsb if "xl/workbook.bin" in parts else ods if "content.xml" in parts else xlsx
+        module = ods if _is_opendocument(archive) else xlsb if "xl/workbook.bin" in archive.namelist() else xlsx
         return module.details(archive, name)
     except ReadError:
         raise
@@ -154,4 +158,4 @@ def _holding(book: Any, names: list[str], test: Callable[[str], bool]) -> list[s
         check_limit("cells", sheet.height * sheet.width)
         return any(test(str(cell)) for row in sheet.to_python(nrows=200) for cell in row)
 
-    return [name for name in names if holds(book.get_sheet_by_name(name))]
+    return [name for name in names if holds(book.get_sheet_by_name(name, load_merged_cells=False))]

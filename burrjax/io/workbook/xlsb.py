@@ -1,4 +1,4 @@
-"""The errors, number formats and merged cells of an .xlsb sheet, which only calculating programs write."""
+"""The errors and number formats of an .xlsb sheet, which only calculating programs write."""
 
 import struct
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from burrjax.io.workbook.details import Details, shows_text
 from burrjax.io.workbook.xlsx import linked_part
 
 # Record types and error codes in [MS-XLSB].
-_ROW, _FORMAT, _STYLE, _SHEET, _MERGED, _CELL_STYLES = 0, 44, 47, 156, 176, 617
+_ROW, _FORMAT, _STYLE, _SHEET, _CELL_STYLES = 0, 44, 47, 156, 617
 _CELLS, _ERRORS = range(1, 12), (3, 11)
 _SHORT_CELLS = range(12, 19)  # those of types 1 to 7 without their column, which is the one after the last
 _HIDDEN = 0x10  # in the twelfth byte of a row
@@ -32,9 +32,6 @@ def details(archive: ZipFile, name: str) -> Details:
                 found.texts[row, column] = error_text(_ERROR_NAMES.get(body[8], ""))
             elif (style := _integer(body[4:7])) in formats:
                 found.formats[row, column] = formats[style]
-        elif kind == _MERGED:
-            top, bottom, left, right = struct.unpack_from("<4I", body)
-            found.merged.append(((top, left), (bottom, right)))
     return found
 
 
