@@ -51,7 +51,7 @@ def test_tidy_files_need_no_options_and_agree_with_pandas(data_folder):
     paths = sorted(path for path in data_folder.glob("*.csv") if path.stem not in ("fibres", "alt_load2"))
     assert paths
     for path in paths:
-        frame, reading = pd.read_csv(path, float_precision="round_trip"), read_data(path)
+        frame, reading = pd.read_csv(path), read_data(path)
         if "time" in frame:
             lower, upper = frame["time"], np.where(frame.get("event", 1) == 1, frame["time"], np.inf)
         else:
