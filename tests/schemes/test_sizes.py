@@ -46,7 +46,8 @@ def test_absurd_sizes_are_refused_in_words(name):
 
 def draws(scheme, d, count):
     with jax.enable_x64(True):
-        return jax.jit(jax.vmap(lambda key: scheme.simulate(key, d)))(jax.random.split(jax.random.key(1), count))
+        keys = jax.random.split(jax.random.key(1), count)
+        return jax.device_get(jax.jit(jax.vmap(lambda key: scheme.simulate(key, d)))(keys))
 
 
 def brief(scheme, d):
