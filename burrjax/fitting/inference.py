@@ -46,6 +46,7 @@ _LOCATIONS = ("ppf", "isf", "mean")  # targets that are values of x; the other m
 
 _ends = Kernel(methods.ends, ["settings"])
 _is_near_limit = Kernel(is_near_limit)
+_lacks_rstar = Kernel(roots.lacks_rstar)
 _statistics = Kernel(roots.statistics, ["name", "boundaries"])
 _peaks = Kernel(peaks_of, ["boundaries"])
 _median_unbiased = Kernel(bias.median_unbiased)
@@ -188,16 +189,25 @@ def _root(fit: Estimates, target: Target, method: str, name: str, resamples: Any
     effect, problem = design_effect(fit, target, corrected=method == "auto"), _with_peaks(fit)
     if is_surveyed(fit.sample):
         problem = problem._replace(design_effect=np.array(effect.ratio))
-    if name != "calibrated":
-        return _Root(name, problem, target, effect, None, [effect.note] * is_surveyed(fit.sample))
-    calibration = _calibration(fit, target, resamples, seed)
-    if calibration.table is not None:
-        problem = problem._replace(calibration=calibration.table)
-        return _Root(name, problem, target, effect, calibration, [calibration.note])
-    failure = f"r could not be calibrated for this sample. {calibration.note}"
-    if method != "auto":
-        raise ValueError(failure)
-    return _Root(_without_simulation(fit), problem, target, effect, None, [failure, "So the level is only rough."])
+    notes = [effect.note] * is_surveyed(fit.sample)
+    if name == "calibrated":
+        calibration = _calibration(fit, target, resamples, seed)
+        if calibration.table is not None:
+            problem = problem._replace(calibration=calibration.table)
+            return _Root(name, problem, target, effect, calibration, [calibration.note])
+        failure = f"r could not be calibrated for this sample. {calibration.note}"
+        if method != "auto":
+            raise ValueError(failure)
+        name, notes = _without_simulation(fit), [failure, "So the level is only rough."]
+    if name in ("auto", "rstar") and _is_grouped(fit) and _lacks_rstar(problem, among_usual(fit.family, target)):
+        name = "profile"
+        notes.append("The units fall into too few different intervals for r*, so the level is only rough.")
+    return _Root(name, problem, target, effect, None, notes)
+
+
+def _is_grouped(fit: Estimates) -> bool:
+    """Exact values seldom share a score, so a sample that has them and no intervals is spared the check."""
+    return any(each.terms.interval is not None or each.terms.exact is None for each in by_arm(fit.sample).values())
 
 
 def _calibration(fit: Estimates, target: Target, resamples: Any, seed: Any) -> Calibration:

@@ -31,6 +31,11 @@ def statistics(name: str, problem: Problem, target: Target | Choice, value: Arra
     return profile.statistics_at(path, target.freed(floats(value)), adjustment_for(name, path))[1]
 
 
+def lacks_rstar(problem: Problem, target: Target | Choice) -> Array:
+    """Whether the sample has no r*, so that the methods that use it leave r as it is."""
+    return problem.converged & rstar.TangentModel(Path(problem, target, boundaries=False)).is_singular()
+
+
 def adjustment_for(name: str, path: Path) -> rstar.Adjustment | None:
     """What the method adds to r. Given a calibration, "auto" chooses sample by sample."""
     if name == "calibrated":
@@ -62,17 +67,19 @@ def _calibration(path: Path) -> rstar.Adjustment:
 
 def _third_order(name: str, path: Path) -> rstar.Adjustment:
     """r* − r. Where it cannot be computed, as on the way to a limit, it is taken as zero."""
-    adjust = rstar.adjustment(path)
+    tangent = rstar.TangentModel(path)
+    singular = path.problem.converged & tangent.is_singular()
     exact = moves_values(path.problem.model, path.problem.data) and (name == "rstar" or path.one_peak)
 
     def guarded(point: ProfilePoint, r: Array) -> Array:
-        shift = adjust(point, r)
+        shift = tangent.adjustment(point, r)
         shift = jnp.where(point.regular & jnp.isfinite(shift) & ~jnp.asarray(is_on_break(path.problem)), shift, 0)
         if exact:
             return shift
         # As a parameter runs off, q vanishes and the shift reaches its bound; rounding would then undo that.
         bound = -jnp.clip(r, -_LARGEST_SHIFT, _LARGEST_SHIFT)
         forced = path.problem.converged & path.is_forced_to_limit(point)
-        return jnp.where(forced, bound, jnp.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+        shift = jnp.where(forced, bound, jnp.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+        return jnp.where(singular, 0, shift)
 
     return guarded
