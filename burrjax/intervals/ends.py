@@ -165,7 +165,7 @@ class _Search:
         )
         known = self._recorded(select(confirming, forgotten, state), here, point)
         before = select(confirming, forgotten.last, state.last)
-        following = self._decided(known, here, before, tolerance, path.runs_to_limit(point, self.outward))
+        following = self._decided(known, here, before, tolerance, point)
         return select(confirmed, state._replace(done=confirmed, confirmed=confirmed), following._replace(root=root))
 
     def _recorded(self, state: _State, here: _Probe, point: ProfilePoint) -> _State:
@@ -186,7 +186,9 @@ class _Search:
             probes=state.probes + 1,
         )
 
-    def _decided(self, state: _State, here: _Probe, before: _Probe, tolerance: float, at_limit: Flag) -> _State:
+    def _decided(
+        self, state: _State, here: _Probe, before: _Probe, tolerance: float, point: ProfilePoint
+    ) -> _State:
         """The state with its end, if that is now known; or else with its next trial."""
         inside, outside = state.inside, state.outside
         bracket = Bracket(here.distance, inside.distance, outside.distance, state.longest)
@@ -222,10 +224,12 @@ class _Search:
         polished = here.distance + jnp.where(jnp.abs(secant) < jnp.abs(moved), secant, 0)
         stays_inside = clear | (self.rises & (here.distance >= 0) & (here.excess < -_INSIDE))
         cases = (
+            # Another parameter may overflow first, as a scale does when the shape nears 0.
+            ((here.excess < tolerance) & self.path.nears_overflow(point), jnp.inf),
             (jnp.abs(here.excess) < tolerance, polished),
             (only_inside & ((level & (passed | self.path.by_holding)) | (here.distance >= farthest)), jnp.inf),
             # Nearer to a limit the climbs only grow harder.
-            (only_inside & at_limit & stays_inside, jnp.inf),
+            (only_inside & self.path.runs_to_limit(point, self.outward) & stays_inside, jnp.inf),
             # Every value that floats can tell from the estimate is rejected, as when the mean is surely infinite.
             (only_outside & ((level & ~estimate_ahead) | (here.distance <= nearest)), -jnp.inf),
             (closed & jnp.isfinite(inside.excess + outside.excess), outside.distance),

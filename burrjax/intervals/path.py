@@ -25,6 +25,8 @@ from burrjax.solve.climbs import climb_from
 _NEAR_LOG_POWERS = (-8.0, 8.0)  # beyond these a family is its limiting law, to three digits
 _TOUCHING = 1e-3  # a gap to a closed edge, in spreads, that a search for an end cannot tell from none
 _STOPPED = 2e-2  # of a target's steepest slope; at a smooth extreme, a search ends at about a fifth of this
+_TANGENT_REACH = 3.0  # standard errors; followed further, a tangent can overshoot onto a plateau
+_LAST_FLOATS = 0.8  # of the largest float's logarithm: beyond it, a parameter is about to overflow or underflow
 _GAPS = (0.0, 0.5, 2.0, 8.0)  # between the data and a closed edge, in spreads, at which a finite target is sought
 
 
@@ -128,6 +130,16 @@ class Path:
         touches = jnp.asarray(False) if closed is None else point.z[closed] < _TOUCHING
         return touches | (self.steepness(point) < _STOPPED * steepest)
 
+    def nears_overflow(self, point: ProfilePoint) -> Flag:
+        """Whether holding the target has taken another parameter nearly out of the range of floats."""
+        if not self.by_holding:
+            return False  # it may be on its way to a limiting law, whatever the target's value
+
+        def is_extreme(theta: Array) -> Array:
+            return (theta != 0) & (abs(jnp.log(jnp.abs(theta))) > _LAST_FLOATS * np.log(jnp.finfo(theta.dtype).max))
+
+        return jnp.any(is_extreme(point.theta) & ~is_extreme(self.maximum.point.theta))
+
     def runs_to_limit(self, point: ProfilePoint, outward: Array) -> Flag:
         """Whether the target is a power or a rate that has run this way, to near a declared limit."""
         family = self.surface.likelihood.alone
@@ -191,7 +203,10 @@ class Path:
         # Near the estimate, the other parameters follow their regression on this one.
         slopes = jax.jvp(family.unconstrain, (theta,), (cov[index],))[1]
         tangent = jnp.nan_to_num(slopes / slopes[index])
-        start = family.constrain(family.unconstrain(previous.theta) + tangent * (value - previous.value))
+        reach = _TANGENT_REACH * self.maximum.error
+        step = jnp.clip(value - previous.value, -reach, reach)
+        start = family.constrain(family.unconstrain(previous.theta) + tangent * step)
+        start = jnp.where(previous.regular, start, theta)  # from a plateau, a climb cannot find its way back
         held = self.target.bounded(value)
         likelihood = self.surface.likelihood.with_family(self._holding(held))
         climb = climb_from(likelihood, start[others], active=active, polish=0)
