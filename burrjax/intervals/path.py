@@ -26,7 +26,7 @@ _NEAR_LOG_POWERS = (-8.0, 8.0)  # beyond these a family is its limiting law, to 
 _TOUCHING = 1e-3  # a gap to a closed edge, in spreads, that a search for an end cannot tell from none
 _STOPPED = 2e-2  # of a target's steepest slope; at a smooth extreme, a search ends at about a fifth of this
 _TANGENT_REACH = 3.0  # standard errors; followed further, a tangent can overshoot onto a plateau
-_LAST_FLOATS = 0.8  # of the largest float's logarithm: beyond it, a parameter is about to overflow or underflow
+_LAST_FLOATS = 0.4  # of the largest float's logarithm; at 0.5 a parameter's square overflows in the Hessian
 _GAPS = (0.0, 0.5, 2.0, 8.0)  # between the data and a closed edge, in spreads, at which a finite target is sought
 
 
@@ -134,11 +134,9 @@ class Path:
         """Whether holding the target has taken another parameter nearly out of the range of floats."""
         if not self.by_holding:
             return False  # it may be on its way to a limiting law, whatever the target's value
-
-        def is_extreme(theta: Array) -> Array:
-            return (theta != 0) & (abs(jnp.log(jnp.abs(theta))) > _LAST_FLOATS * np.log(jnp.finfo(theta.dtype).max))
-
-        return jnp.any(is_extreme(point.theta) & ~is_extreme(self.maximum.point.theta))
+        far = _LAST_FLOATS * np.log(jnp.finfo(point.theta.dtype).max)
+        size, at_first = jnp.log(jnp.abs(point.theta)), jnp.log(jnp.abs(self.maximum.point.theta))
+        return jnp.any((point.theta != 0) & (jnp.abs(size) > far) & (jnp.abs(size - at_first) > far / 2))
 
     def runs_to_limit(self, point: ProfilePoint, outward: Array) -> Flag:
         """Whether the target is a power or a rate that has run this way, to near a declared limit."""
