@@ -204,7 +204,8 @@ class Path:
         reach = _TANGENT_REACH * self.maximum.error
         step = jnp.clip(value - previous.value, -reach, reach)
         start = family.constrain(family.unconstrain(previous.theta) + tangent * step)
-        start = jnp.where(previous.regular, start, theta)  # from a plateau, a climb cannot find its way back
+        # From a plateau a climb cannot find its way back, so it sets out from the estimate, if there is one.
+        start = jnp.where(self.problem.converged & ~previous.regular, theta, start)
         held = self.target.bounded(value)
         likelihood = self.surface.likelihood.with_family(self._holding(held))
         climb = climb_from(likelihood, start[others], active=active, polish=0)

@@ -139,3 +139,11 @@ def test_a_function_at_the_end_of_its_range_gets_a_half_open_interval(at_pareto)
         return scaled_xii_loglik(c, k, log_scale, HEAVY_TAILED)
 
     assert at_pareto.loglik - highest(loglik, [(1, 0), (3, -0.1), (8, -0.107)]) == pytest.approx(DROP, abs=2e-3)
+
+
+def test_a_held_power_is_tested_against_the_supremum_at_the_pareto_limit():
+    x = np.array([1.2, 1.5, 1.9, 2.6, 4.0])
+    supremum = stats.pareto.logpdf(x, 1 / np.mean(np.log(x))).sum()
+    held = -optimize.minimize_scalar(lambda c: -stats.burr12.logpdf(x, c, 0.3).sum(), bounds=(0.1, 50)).fun
+    found = bj.fit(bj.burr12, bj.Sample.complete(x), warn=False).test("k", 0.3, "profile")
+    assert found.statistic == pytest.approx(-np.sqrt(2 * (supremum - held)), abs=1e-5)
